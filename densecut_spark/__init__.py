@@ -1,0 +1,1 @@
+"""Local structure in huge graphs, on Spark."""

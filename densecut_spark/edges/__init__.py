@@ -1,0 +1,1 @@
+"""Files and DataFrames become one clean table: of edges, of seeds or of labels."""

@@ -1,0 +1,1 @@
+"""The Spark steps, one to a file."""

@@ -1,0 +1,117 @@
+"""The Spark session: the one that the user made or submitted, or else an embedded one."""
+
+import dataclasses
+import itertools
+import os
+import shutil
+import sys
+from collections.abc import Iterator
+
+import pyspark
+from pyspark.sql import SparkSession
+
+from densecut_spark.errors import InputError
+from densecut_spark.settings import Settings, option
+
+GRAPHFRAMES_PACKAGE = (
+    "io.graphframes:graphframes-spark3_2.12:0.11.0"
+    if pyspark.__version__.startswith("3.")
+    else "io.graphframes:graphframes-spark4_2.13:0.12.3"
+)
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class SparkOptions(Settings):
+    """Spark (under spark-submit, give these to spark-submit)"""
+
+    master: str | None = option(None, "the Spark master (default: embedded, on all cores)", metavar="URL")
+    packages: str | None = option(None, "Maven coordinates of JVM packages, with commas between")
+    conf: tuple[str, ...] = option((), "a Spark property; may be repeated", metavar="KEY=VALUE")
+
+    def _conflicts(self) -> Iterator[str]:
+        if any("=" not in pair for pair in self.conf):
+            yield "--conf takes KEY=VALUE, as in --conf spark.driver.memory=4g"
+
+
+def get_session(options: SparkOptions | None = None) -> SparkSession:
+    """Return the running session, or start one. Nothing that the user has set is overridden."""
+    if running := SparkSession.getActiveSession():
+        return running
+    options = options or SparkOptions()
+    builder = SparkSession.builder
+    for key, value in _properties(options).items():
+        builder = builder.config(key, value)
+    return builder.getOrCreate()
+
+
+def cores(spark: SparkSession) -> int:
+    """How many tasks can run at once, as far as Spark knows now."""
+    return max(1, spark.sparkContext.defaultParallelism)
+
+
+def _properties(options: SparkOptions) -> dict[str, str]:
+    chosen = dict(pair.split("=", 1) for pair in options.conf)
+    if options.master:
+        chosen["spark.master"] = options.master
+    if options.packages:
+        chosen["spark.jars.packages"] = options.packages
+    if "PYSPARK_GATEWAY_PORT" in os.environ or pyspark.SparkContext._active_spark_context:
+        return chosen
+    _require_java()
+    os.environ.setdefault("PYSPARK_PYTHON", sys.executable)
+    preset = _preset_properties()
+    master = {**preset, **chosen}.get("spark.master", "local[*]")
+    defaults = {"spark.app.name": "densecut"} | (_embedded() if master.startswith("local") else {})
+    return {key: value for key, value in defaults.items() if key not in preset} | chosen
+
+
+def _embedded() -> dict[str, str]:
+    os.environ.setdefault("SPARK_LOCAL_IP", "127.0.0.1")
+    quiet = os.path.join(os.path.dirname(__file__), "log4j2.properties")
+    log_option = f' "-Dlog4j2.configurationFile=file:{quiet}"' if os.path.exists(quiet) else ""
+    return {
+        "spark.master": "local[*]",
+        "spark.driver.host": "127.0.0.1",
+        "spark.driver.bindAddress": "127.0.0.1",
+        # The heavy work is done in Python workers, so they and the page cache get most of the memory.
+        "spark.driver.memory": f"{max(1024, _machine_bytes() // 4 >> 20)}m",
+        "spark.driver.extraJavaOptions": "-XX:+UseParallelGC" + log_option,
+        "spark.sql.shuffle.partitions": str(2 * (os.cpu_count() or 1)),
+        "spark.ui.enabled": "false",
+        "spark.ui.showConsoleProgress": "false",
+    }
+
+
+def _preset_properties() -> dict[str, str]:
+    """What spark-defaults.conf, PYSPARK_SUBMIT_ARGS and MASTER will give the JVM when it starts."""
+    preset = {"spark.master": os.environ["MASTER"]} if "MASTER" in os.environ else {}
+    folder = os.environ.get("SPARK_CONF_DIR") or os.path.join(os.environ.get("SPARK_HOME", "/"), "conf")
+    if os.path.isfile(defaults := os.path.join(folder, "spark-defaults.conf")):
+        with open(defaults, encoding="utf-8") as file:
+            pairs = (line.replace("=", " ", 1).split(None, 1) for line in file if line.startswith("spark."))
+            preset |= {pair[0]: pair[-1].strip() for pair in pairs}
+    words = os.environ.get("PYSPARK_SUBMIT_ARGS", "").split()
+    for word, value in itertools.pairwise(words):
+        if word == "--conf":
+            preset[value.partition("=")[0]] = value.partition("=")[2]
+        elif word in ("--master", "--driver-memory"):
+            preset["spark." + word[2:].replace("-", ".")] = value
+    return preset
+
+
+def _machine_bytes() -> int:
+    memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    try:
+        with open("/sys/fs/cgroup/memory.max", encoding="ascii") as file:
+            return min(memory, int(file.read()))
+    except (OSError, ValueError):  # no container, or one with no limit
+        return memory
+
+
+def _require_java() -> None:
+    home = os.environ.get("JAVA_HOME")
+    if not shutil.which(os.path.join(home, "bin", "java") if home else "java"):
+        raise InputError(
+            "Spark needs Java 17 or later, and none is in JAVA_HOME or on the PATH. Install one, for "
+            "example with `apt-get install openjdk-17-jre-headless` or `brew install openjdk@17`."
+        )

@@ -1,0 +1,1 @@
+"""The graph store: its format, its writer and its reader."""

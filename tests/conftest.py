@@ -1,0 +1,24 @@
+import os
+from pathlib import Path
+
+import pytest
+
+DATA = Path(os.environ.get("DENSECUT_DATA", Path(__file__).parents[2] / "shared" / "data"))
+
+
+@pytest.fixture(scope="session")
+def spark():
+    """The one session that all Spark tests share. It has GraphFrames' JVM package."""
+    from densecut_spark.pipeline.session import GRAPHFRAMES_PACKAGE, SparkOptions, get_session
+
+    session = get_session(SparkOptions(packages=GRAPHFRAMES_PACKAGE, conf=("spark.driver.memory=2g",)))
+    yield session
+    session.stop()
+
+
+@pytest.fixture(scope="session")
+def data():
+    """The folder of public graphs, which are not ours to redistribute."""
+    if not DATA.is_dir():
+        pytest.skip("the public graphs are absent: set DENSECUT_DATA (see docs/development.md)")
+    return DATA
