@@ -1,0 +1,117 @@
+"""How this package uses numba.
+
+Kernels allocate nothing: their callers hand them arrays. That lets them run without reference counts, which
+makes tuples of arrays free to pass, and lets them raise without leaking.
+
+numba's own cache fails at import where no folder is writable, and misses a changed callee in another file.
+So the cache lives in the first writable folder of a few, under a hash of all the compiled source, and
+kernels go uncached where there is none.
+"""
+
+import functools
+import hashlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic, register_jitable
+
+from densecut_spark.folders import cache_folder
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+_OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+
+def kernel(function: F) -> F:
+    """Compile a function that Python calls."""
+    compiled = numba.njit(**_OPTIONS)(function)
+    if folder := _kernel_folder():
+        before, numba.config.CACHE_DIR = numba.config.CACHE_DIR, folder
+        try:
+            compiled.enable_caching()
+        except RuntimeError:  # the function has no source file, or the folder has just gone
+            pass
+        finally:
+            numba.config.CACHE_DIR = before
+    return cast(F, compiled)
+
+
+def step(function: F) -> F:
+    """Compile a function that only kernels call. It needs no wrapper, so it compiles sooner."""
+    return cast(F, register_jitable(**_OPTIONS)(function))
+
+
+@functools.cache
+def _kernel_folder() -> str | None:
+    package = Path(__file__).parent
+    root = cache_folder()
+    if root is None or not package.is_dir():  # not a folder: imported from a zip
+        return None
+    sources = [path.read_bytes() for path in sorted(package.rglob("*.py"))]
+    digest = hashlib.sha256(b"".join(text for text in sources if b"densecut_spark.jit" in text))
+    return str(root / "kernels" / digest.hexdigest()[:16])
+
+
+@intrinsic
+def pointer(context: Any, address: Any) -> Any:
+    """An integer address as a pointer, for `numba.carray`."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.inttoptr(arguments[0], context.get_value_type(types.voidptr))
+
+    return types.voidptr(types.int64), generate
+
+
+@intrinsic
+def call_back(context: Any, address: Any, argument: Any) -> Any:
+    """Call the C function `int64 f(int64)` at an address. Unlike a function argument, this caches."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        shape = ir.FunctionType(ir.IntType(64), [ir.IntType(64)])
+        return builder.call(builder.inttoptr(arguments[0], shape.as_pointer()), [arguments[1]])
+
+    return types.int64(types.int64, types.int64), generate
+
+
+@intrinsic
+def bits_of(context: Any, value: Any) -> Any:
+    """The 64 bits of a float."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.bitcast(arguments[0], ir.IntType(64))
+
+    return types.uint64(types.float64), generate
+
+
+@intrinsic
+def float_of(context: Any, bits: Any) -> Any:
+    """The float with these 64 bits."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.bitcast(arguments[0], ir.DoubleType())
+
+    return types.float64(types.uint64), generate
+
+
+@step
+def mix(value: Any) -> Any:
+    """The SplitMix64 step: a bijection of 64-bit words that looks random. Stores and ids depend on it."""
+    value = np.uint64(value) + np.uint64(0x9E3779B97F4A7C15)
+    value = (value ^ (value >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    value = (value ^ (value >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return value ^ (value >> np.uint64(31))
+
+
+def mixed(values: np.ndarray) -> np.ndarray:
+    """`mix` for each integer of an array."""
+    return mix(values.astype(np.uint64))
+
+
+def record(**fields: Any) -> np.dtype:
+    """A record type with the fields in this order."""
+    return np.dtype(list(fields.items()), align=True)

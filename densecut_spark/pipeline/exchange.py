@@ -1,0 +1,211 @@
+"""Spark stages that pass whole Arrow tables to one another.
+
+A task posts *letters* (box, topic, table), and the next stage gets each box's letters in one task. Spark
+shuffles a few large values where it would have shuffled millions of small rows, and still schedules, spills
+and retries as usual. Letters arrive in any order, so a stage sorts what it must.
+"""
+
+import dataclasses
+import json
+import re
+import threading
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+from pyspark.sql import DataFrame, SparkSession
+
+from densecut_spark import errors
+from densecut_spark.tables import from_bytes, scatter, to_bytes
+
+Letter = tuple[int, str, pa.Table]
+Inbox = dict[str, pa.Table]
+"""The letters of each topic that came, as one table."""
+
+_SCHEMA = "route int, box int, topic string, body binary"
+_LETTER_BYTES = 2 << 20
+_RELAYED = re.compile(r"densecut stopped: (\[.*\])")
+
+
+def to_boxes(topic: str, table: pa.Table, boxes: np.ndarray) -> Iterator[Letter]:
+    """Letters that take each row to its box."""
+    return ((box, topic, part) for box, part in scatter(table, boxes))
+
+
+def note(topic: str, value: Any) -> Letter:
+    """A letter with a small JSON value, for `notes`."""
+    return 0, topic, pa.table({"json": [json.dumps(value)]})
+
+
+def notes(inbox: Inbox, topic: str) -> list[Any]:
+    return [json.loads(text) for text in inbox[topic]["json"].to_pylist()] if topic in inbox else []
+
+
+@dataclasses.dataclass(frozen=True)
+class Mail:
+    """The letters that a stage will post. Nothing runs until `collect`."""
+
+    frame: DataFrame
+    task: Callable[[Iterator[pa.RecordBatch]], Iterable[Letter]]
+
+    @classmethod
+    def from_tasks(cls, spark: SparkSession, count: int, task: Callable[[int], Iterable[Letter]]) -> "Mail":
+        """Run task(0) to task(count - 1), each as a Spark task."""
+
+        def each(batches: Iterator[pa.RecordBatch]) -> Iterator[Letter]:
+            for batch in batches:
+                for number in batch.column(0).to_pylist():
+                    yield from task(number)
+
+        return cls(spark.range(0, count, 1, max(count, 1)), each)
+
+    @classmethod
+    def from_rows(cls, frame: DataFrame, task: Callable[[pa.Table], Iterable[Letter]], rows: int) -> "Mail":
+        """Run the task on the rows of a DataFrame, about so many at a time."""
+
+        def each(batches: Iterator[pa.RecordBatch]) -> Iterator[Letter]:
+            held: list[pa.RecordBatch] = []
+            count = 0
+            for batch in batches:
+                held.append(batch)
+                count += len(batch)
+                if count >= rows:
+                    yield from task(_plain(held))
+                    held, count = [], 0
+            if count:
+                yield from task(_plain(held))
+
+        return cls(frame, each)
+
+    def deliver(self, boxes: int, task: Callable[[int, Inbox], Iterable[Letter]]) -> "Mail":
+        """Run the task for each box, of 0 to boxes - 1, that has letters."""
+
+        def each(batches: Iterator[pa.RecordBatch]) -> Iterator[Letter]:
+            opened = _open(batches)
+            while opened:
+                yield from task(*opened.popitem())
+
+        return Mail(self._posted(boxes).repartition(boxes, "route"), each)
+
+    def collect(self, on_progress: Callable[[int], None] | None = None) -> Inbox:
+        """Run all the stages, and bring the last one's letters to the driver.
+
+        `on_progress` is told from time to time how many tasks of the last stage have finished.
+        """
+        frame = self._posted(1)
+        done = threading.Event()
+        if on_progress:
+            _watch(frame.sparkSession, done, on_progress)
+        try:
+            rows = frame.select("topic", "body").collect()
+        except Exception as error:
+            raise relayed(error) from None
+        finally:
+            done.set()
+        tables = defaultdict(list)
+        for topic, body in rows:
+            tables[topic].append(from_bytes(pa.py_buffer(body)))
+        return {topic: _joined(parts) for topic, parts in tables.items()}
+
+    def _posted(self, boxes: int) -> DataFrame:
+        task, routes = self.task, _routes(boxes)
+
+        def post(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+            try:
+                yield from _packed(task(batches), routes)
+            except errors.DensecutError as error:
+                raise RuntimeError(f"densecut stopped: {json.dumps([_family(error), str(error)])}") from None
+
+        return self.frame.mapInArrow(post, _SCHEMA)  # type: ignore[arg-type]
+
+
+def relayed(error: Exception) -> Exception:
+    """The error that a task raised for the user, if Spark's exception holds one; else Spark's own."""
+    if found := _RELAYED.search(str(error)):
+        family, message = json.loads(found[1])
+        return getattr(errors, family)(message)
+    return error
+
+
+def _family(error: Exception) -> str:
+    return next(kind.__name__ for kind in type(error).__mro__ if kind.__module__ == errors.__name__)
+
+
+def _packed(letters: Iterable[Letter], routes: np.ndarray) -> Iterator[pa.RecordBatch]:
+    held: list[tuple[int, str, pa.Buffer]] = []
+    size = 0
+
+    def batch() -> pa.RecordBatch:
+        boxes, topics, bodies = zip(*held, strict=True)
+        numbers = np.array(boxes, np.int32)
+        offsets = np.cumsum([0, *map(len, bodies)], dtype=np.int32)
+        buffers = [None, pa.py_buffer(offsets), pa.py_buffer(b"".join(bodies))]
+        columns = [routes[numbers % len(routes)], numbers, pa.array(topics)]
+        columns.append(pa.Array.from_buffers(pa.binary(), len(bodies), buffers))
+        return pa.record_batch(columns, names=["route", "box", "topic", "body"])
+
+    for box, topic, table in letters:
+        rows = max(1, len(table) * _LETTER_BYTES // max(table.nbytes, 1))
+        for start in range(0, max(len(table), 1), rows):
+            held.append((box, topic, to_bytes(table.slice(start, rows))))
+            size += held[-1][2].size
+            if size >= _LETTER_BYTES:
+                yield batch()
+                held, size = [], 0
+    if held:
+        yield batch()
+
+
+def _open(batches: Iterator[pa.RecordBatch]) -> dict[int, Inbox]:
+    boxes: dict[int, dict[str, list[pa.Table]]] = defaultdict(lambda: defaultdict(list))
+    for batch in batches:
+        addresses = zip(batch["box"].to_pylist(), batch["topic"].to_pylist(), strict=True)
+        for (box, topic), body in zip(addresses, batch["body"], strict=True):
+            boxes[box][topic].append(from_bytes(body.as_buffer()))
+    return {box: {topic: _joined(parts) for topic, parts in held.items()} for box, held in boxes.items()}
+
+
+def _joined(tables: list[pa.Table]) -> pa.Table:
+    return pa.concat_tables(tables, promote_options="permissive").combine_chunks()
+
+
+def _plain(batches: list[pa.RecordBatch]) -> pa.Table:
+    """One table, with ordinary strings whichever kind Spark was set to send."""
+    table = pa.Table.from_batches(batches)
+    kinds = [pa.string() if pa.types.is_large_string(kind) else kind for kind in table.schema.types]
+    return table.cast(pa.schema(zip(table.column_names, kinds, strict=True)))
+
+
+def _routes(boxes: int) -> np.ndarray:
+    """For each box, an int that Spark's hash partitioning (Murmur3, seed 42) sends to that partition.
+
+    Box numbers themselves would collide, leaving some tasks with several boxes and others with none.
+    Only balance rests on this: equal routes meet under any hash.
+    """
+
+    def rotated(words: np.ndarray, bits: int) -> np.ndarray:
+        return words << np.uint32(bits) | words >> np.uint32(32 - bits)
+
+    keys = np.arange(32 * boxes, dtype=np.uint32)
+    state = rotated(keys * np.uint32(0xCC9E2D51), 15) * np.uint32(0x1B873593) ^ np.uint32(42)
+    state = (rotated(state, 13) * np.uint32(5) + np.uint32(0xE6546B64)) ^ np.uint32(4)
+    for shift, factor in ((16, 0x85EBCA6B), (13, 0xC2B2AE35), (16, 1)):
+        state = (state ^ state >> np.uint32(shift)) * np.uint32(factor)
+    routes = np.zeros(boxes, np.int32)
+    routes[state.view(np.int32) % boxes] = keys
+    return routes
+
+
+def _watch(spark: SparkSession, done: threading.Event, on_progress: Callable[[int], None]) -> None:
+    tracker = spark.sparkContext.statusTracker()
+    earlier = set(tracker.getActiveStageIds())
+
+    def poll() -> None:
+        while not done.wait(0.5):
+            stages = [tracker.getStageInfo(stage) for stage in set(tracker.getActiveStageIds()) - earlier]
+            if len(stages) == 1 and stages[0] and not done.is_set():
+                on_progress(stages[0].numCompletedTasks)
+
+    threading.Thread(target=poll, daemon=True).start()

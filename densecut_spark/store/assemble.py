@@ -1,0 +1,281 @@
+"""From raw edges to a store, in three passes that need no join.
+
+An edge is two *halves*, one for each end. Halves are ordered by (owner, other) and cut into shards of equal
+length, even in the middle of a hub's row.
+
+1. `split` sends each half to its shard.
+2. `merge` folds repeated edges, numbers the shard's vertices and sums their degrees. Each half has a mirror
+   image, so telling the mirror's shard about the owner tells every shard about all its neighbours.
+3. `finish` puts what it was told in order and writes the shard.
+
+A vertex's number is the rank of its id: a function of the edges alone, the same on every attempt of a task.
+Nothing here needs Spark: the passes take and return Arrow tables.
+"""
+
+import dataclasses
+import hashlib
+import math
+import zlib
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from densecut_spark.errors import InputError
+from densecut_spark.jit import kernel
+from densecut_spark.store import ids as id_blocks
+from densecut_spark.store.files import Location
+from densecut_spark.store.format import BOTH, COVER, FORMAT_VERSION, MAX_VERTICES, ids_file, rows_file
+from densecut_spark.store.ids import ordinals
+from densecut_spark.store.manifest import stamped
+from densecut_spark.store.writer import Rows, digest, write_rows
+from densecut_spark.tables import run_starts, scatter
+
+UNSTABLE = "The edges changed while they were read. Write them to files first, and build from those."
+
+
+@dataclasses.dataclass(frozen=True)
+class Blueprint:
+    root: Location
+    directed: bool
+    weighted: bool
+    adds: bool
+    """Whether repeated edges add up. If not, the heaviest stands for all."""
+    cuts: pa.Table
+    """The first half (owner, other) of each shard but the first."""
+
+    @property
+    def shards(self) -> int:
+        return len(self.cuts) + 1
+
+    @property
+    def views(self) -> tuple[str, ...]:
+        return ("both", "out", "in") if self.directed else ("both",)
+
+
+def choose_cuts(sample: pa.Table, shards: int) -> pa.Table:
+    """Cuts at the quantiles of a sample of the edges. No shard is empty, so there may be fewer."""
+    halves = _halves(sample.select(["src", "dst"]), directed=False)
+    owner, other = ordinals(halves["owner"], halves["other"])
+    keys = owner << 32 | other
+    order = np.argsort(keys)
+    picked = order[np.arange(shards) * len(order) // shards] if len(order) else order
+    return halves.take(picked[run_starts(keys[picked])][1:])
+
+
+def split(plan: Blueprint, edges: pa.Table) -> Iterator[tuple[int, pa.Table]]:
+    halves = _halves(edges, plan.directed)
+    return scatter(_narrowed(halves), _shards_of(plan, halves["owner"], halves["other"]))
+
+
+def merge(plan: Blueprint, shard: int, halves: pa.Table) -> tuple[pa.Table, Iterator[tuple[int, pa.Table]]]:
+    """Return the shard's summary, which every shard needs, and the mirrors for each shard."""
+    owner, other = ordinals(halves["owner"], halves["other"])
+    kept, weights = _fold(plan, owner << 32 | other << 1, halves)
+    owners, others = (halves[name].take(kept).combine_chunks() for name in ("owner", "other"))
+    starts = run_starts(owner[kept])
+    rank = np.repeat(np.arange(len(starts), dtype=np.uint32), np.diff(starts, append=len(kept)))
+    degrees = {view: np.add.reduceat(weights[view], starts, dtype=np.float64) for view in plan.views}
+
+    mirrors = {"id": others, "sender": np.full(len(kept), shard, np.uint16), "rank": rank}
+    for view in plan.views:
+        mirrors[f"degree_{view}"] = degrees[view].astype(np.float64 if plan.weighted else np.uint32)[rank]
+        if plan.weighted or view != "both":
+            mirrors[f"weight_{view}"] = weights[view]
+    ids = owners.take(starts)
+    content = zlib.crc32(id_blocks.tags_of(ids).data, zlib.crc32(starts.data, zlib.crc32(degrees["both"].data)))
+    summary = {
+        "shard": shard,
+        "count": len(ids),
+        "halves": len(kept),
+        "content": content,
+        "first_id": ids[0].as_py(),
+        "last_id": ids[-1].as_py(),
+        "first_degrees": [degrees[view][0] for view in plan.views],
+        "last_degrees": [degrees[view][-1] for view in plan.views],
+    }
+    targets = _shards_of(plan, others, owners)
+    return pa.Table.from_pylist([summary]), scatter(_narrowed(pa.table(mirrors)), targets)
+
+
+def finish(plan: Blueprint, shard: int, summaries: pa.Table, mirrors: pa.Table) -> dict[str, Any]:
+    """Write the shard, and return what the manifest needs of it."""
+    listed = summaries.sort_by("shard").to_pylist()
+    firsts, hubs = _number(plan, listed)
+    salt = zlib.crc32(np.array([summary["content"] for summary in listed], "<u4").data)
+    (owner,) = ordinals(mirrors["id"])
+    neighbours = firsts[mirrors["sender"].to_numpy()] + mirrors["rank"].to_numpy()
+    order = np.argsort(owner << 32 | neighbours)
+    neighbours, starts = neighbours[order], run_starts(owner[order])
+    if (len(starts), len(order)) != (listed[shard]["count"], listed[shard]["halves"]):
+        raise InputError(UNSTABLE)
+    ids = mirrors["id"].take(order[starts]).combine_chunks()
+    ids = ids if pa.types.is_string(ids.type) else ids.cast(pa.int64())
+    tags, first = id_blocks.tags_of(ids), int(firsts[shard])
+
+    def rows_of(view: str, mirrored: str) -> Rows:
+        """The owner's edges in `view` are the neighbour's edges in `mirrored`."""
+        name = f"weight_{mirrored}"
+        weights = mirrors[name].to_numpy()[order] if name in mirrors.column_names else np.ones(len(order), bool)
+        present = slice(None) if view == "both" else weights > 0
+        counts = np.add.reduceat(weights > 0, starts, dtype=np.int64)
+        degrees = np.add.reduceat(weights, starts, dtype=np.float64)
+        theirs = mirrors[f"degree_{mirrored}"].to_numpy()[order]
+        _complete(degrees, first + np.arange(len(starts)), hubs, plan.views.index(view))
+        _complete(theirs, neighbours, hubs, plan.views.index(mirrored))
+        kept_weights = weights[present] if plan.weighted else None
+        return Rows(first, counts, degrees, tags, neighbours[present], theirs[present], kept_weights)
+
+    planes = {BOTH: rows_of("both", "both")}
+    if plan.directed:
+        planes[COVER] = _interleave(rows_of("out", "in"), rows_of("in", "out"))
+    pieces = id_blocks.encode(ids, salt + first)
+    (plan.root / ids_file(shard)).write(*pieces)
+    report = {"shard": shard, "first": first, "count": len(ids), "last_id": ids[-1].as_py(), "salt": salt}
+    report["ids_bytes"] = pieces[0].nbytes + len(pieces[1])
+    for name, rows in planes.items():
+        write_rows(plan.root / rows_file(name, shard), rows, salt)
+        volume = len(rows.neighbours) if rows.weights is None else rows.weights.sum()
+        report[name] = {"entries": len(rows.neighbours), "volume": float(volume)}
+    return report | {"digest": f"{digest(planes[COVER if plan.directed else BOTH]):x}"}
+
+
+def manifest_of(plan: Blueprint, reports: list[dict[str, Any]], id_type: str) -> dict[str, Any]:
+    if len(reports) != plan.shards:
+        raise InputError(UNSTABLE)
+    reports = sorted(reports, key=lambda report: report["shard"])
+    planes: dict[str, Any] = {
+        name: {
+            "volume": sum(report[name]["volume"] for report in reports),
+            "entries": [report[name]["entries"] for report in reports],
+        }
+        for name in ((BOTH, COVER) if plan.directed else (BOTH,))
+    }
+    if not all(math.isfinite(plane["volume"]) for plane in planes.values()):
+        raise InputError("The weights add up to more than a 64-bit float holds. Scale them down.")
+    main = planes[COVER if plan.directed else BOTH]
+    content = sum(int(report["digest"], 16) for report in reports) % 2**64
+    body = {
+        "vertices": reports[-1]["first"] + reports[-1]["count"],
+        "edges": sum(main["entries"]) // 2,
+        "total_weight": main["volume"] / 2,
+        "directed": plan.directed,
+        "weighted": plan.weighted,
+        "id_type": id_type,
+        "fingerprint": hashlib.sha256(f"{plan.directed} {content}".encode()).hexdigest()[:16],
+        "salt": reports[0]["salt"],
+        "shards": {key: [each[key] for each in reports] for key in ("first", "count", "last_id", "ids_bytes")},
+        "planes": planes,
+    }
+    return stamped("store", FORMAT_VERSION, body)
+
+
+def _halves(edges: pa.Table, directed: bool) -> pa.Table:
+    extras = edges.drop_columns(["src", "dst"]).column_names
+    forward = edges.select(["src", "dst", *extras]).rename_columns(["owner", "other", *extras])
+    backward = edges.select(["dst", "src", *extras]).rename_columns(["owner", "other", *extras])
+    halves = pa.concat_tables([forward, backward], promote_options="default")
+    return halves.append_column("enters", pa.array(np.repeat([False, True], len(edges)))) if directed else halves
+
+
+def _narrowed(table: pa.Table) -> pa.Table:
+    """Integer ids that fit travel in 32 bits. The receiver widens them where senders differ."""
+    fields = [field.with_type(pa.int32()) if field.type == pa.int64() else field for field in table.schema]
+    try:
+        return table.cast(pa.schema(fields))
+    except pa.ArrowInvalid:
+        return table
+
+
+def _shards_of(plan: Blueprint, owners: pa.Array, others: pa.Array) -> np.ndarray:
+    shards = np.zeros(len(owners), np.uint16)
+    if len(plan.cuts):
+        columns = (owners, others, plan.cuts["owner"], plan.cuts["other"])
+        if pa.types.is_string(owners.type):
+            _search_cuts(*ordinals(*columns), shards)
+        else:
+            _search_cuts(*(np.array(column.to_numpy(), np.int64) for column in columns), shards)
+    return shards
+
+
+@kernel
+def _search_cuts(owners: Any, others: Any, cut_owners: Any, cut_others: Any, shards: np.ndarray) -> None:
+    for half in range(len(owners)):
+        owner, other = owners[half], others[half]
+        low, span = 0, len(cut_owners) + 1
+        while span > 1:
+            cut = low + span // 2 - 1
+            beyond = (owner > cut_owners[cut]) | ((owner == cut_owners[cut]) & (other >= cut_others[cut]))
+            low += beyond * (span // 2)
+            span -= span // 2
+        shards[half] = low
+
+
+def _fold(plan: Blueprint, pairs: np.ndarray, halves: pa.Table) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+    """One half for each (owner, other), in order: its place in `halves`, and its weight in each view."""
+    keys = pairs | halves["enters"].to_numpy() if plan.directed else pairs
+    order = np.argsort(keys)
+    keys = keys[order]
+    starts = run_starts(keys)
+    combine = np.add if plan.adds else np.maximum
+    if plan.weighted:
+        raw = halves["weight"].to_numpy()[order] if "weight" in halves.column_names else np.ones(len(keys))
+        # Float sums depend on their order, so repeats are put in one that the input cannot affect.
+        lengths = np.diff(starts, append=len(keys))
+        repeats = np.flatnonzero(np.repeat(lengths > 2, lengths))
+        raw[repeats] = raw[repeats][np.lexsort((raw[repeats], keys[repeats]))]
+        weights = combine.reduceat(raw, starts)
+    else:
+        weights = np.ones(len(starts), np.uint8)
+    if not plan.directed:
+        return order[starts], {"both": weights}
+    enters, joint = keys[starts] & 1 == 1, run_starts(keys[starts] >> 1)
+    leaving, entering = (np.maximum.reduceat(weights * which, joint) for which in (~enters, enters))
+    return order[starts[joint]], {"both": combine(leaving, entering), "out": leaving, "in": entering}
+
+
+def _number(plan: Blueprint, summaries: list[dict[str, Any]]) -> tuple[np.ndarray, dict[int, np.ndarray]]:
+    """Each shard's first vertex, and the whole degrees of the vertices at the shards' ends."""
+    if len(summaries) != plan.shards:
+        raise InputError(UNSTABLE)
+    firsts, end, last_id = [], 0, None
+    degrees: dict[int, np.ndarray] = defaultdict(lambda: np.zeros(len(plan.views)))
+    for summary in summaries:
+        firsts.append(end - (summary["first_id"] == last_id))
+        end, last_id = firsts[-1] + summary["count"], summary["last_id"]
+        degrees[firsts[-1]] += summary["first_degrees"]
+        if summary["count"] > 1:
+            degrees[end - 1] += summary["last_degrees"]
+    if end > MAX_VERTICES:
+        raise InputError(f"The graph has {end:,} vertices, and a store holds {MAX_VERTICES:,}. Filter it.")
+    return np.array(firsts, np.int64), degrees
+
+
+def _complete(degrees: np.ndarray, vertices: np.ndarray, hubs: dict[int, np.ndarray], view: int) -> None:
+    """Replace the degrees that one shard saw only a part of."""
+    known = np.array(sorted(hubs))
+    places = np.flatnonzero(np.isin(vertices, known))
+    degrees[places] = np.array([hubs[hub][view] for hub in known])[np.searchsorted(known, vertices[places])]
+
+
+def _interleave(leaving: Rows, entering: Rows) -> Rows:
+    """The rows of the semi-double cover: each vertex's edges out, then its edges in."""
+    counts, degrees = (np.column_stack(pair).ravel() for pair in zip(leaving[1:3], entering[1:3], strict=True))
+    enters = np.repeat(np.arange(len(counts)) & 1 == 1, counts)
+
+    def weave(out: np.ndarray, into: np.ndarray) -> np.ndarray:
+        woven = np.empty(len(enters), out.dtype)
+        woven[~enters], woven[enters] = out, into
+        return woven
+
+    return Rows(
+        2 * leaving.first,
+        counts,
+        degrees,
+        np.repeat(leaving.tags, 2),
+        weave(2 * leaving.neighbours + 1, 2 * entering.neighbours),
+        weave(leaving.neighbour_degrees, entering.neighbour_degrees),
+        None if leaving.weights is None or entering.weights is None else weave(leaving.weights, entering.weights),
+    )

@@ -1,0 +1,222 @@
+"""An open store."""
+
+import bisect
+import functools
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from densecut_spark.errors import DamagedError
+from densecut_spark.store import ids as id_blocks
+from densecut_spark.store.fetch import Fetcher, File, Range
+from densecut_spark.store.files import Location, PathLike
+from densecut_spark.store.format import (
+    FORMAT_VERSION,
+    RECORD,
+    ROWS_PER_VERTEX,
+    entry_type,
+    ids_file,
+    rows_file,
+)
+from densecut_spark.store.manifest import read_manifest
+
+ARROW_ID_TYPES = {
+    "tinyint": pa.int8(),
+    "smallint": pa.int16(),
+    "int": pa.int32(),
+    "bigint": pa.int64(),
+    "string": pa.string(),
+}
+
+
+class Plane(NamedTuple):
+    """One of a store's undirected graphs. Shard s holds rows firsts[s] to ends[s], in files[s]."""
+
+    name: str
+    firsts: np.ndarray
+    ends: np.ndarray
+    files: list[File]
+    entries: int
+    volume: float
+
+    @property
+    def rows(self) -> int:
+        return int(self.ends[-1])
+
+
+class Store:
+    """What kernels and tasks need of a store. It is light, and pickles without what it has read."""
+
+    def __init__(self, location: Location, manifest: dict[str, Any] | None = None) -> None:
+        self.location = location
+        self.manifest = manifest or read_manifest(location, "store", FORMAT_VERSION)
+        self.vertices: int = self.manifest["vertices"]
+        self.directed: bool = self.manifest["directed"]
+        self.weighted: bool = self.manifest["weighted"]
+        self.id_type: str = self.manifest["id_type"]
+        self.salt: int = self.manifest["salt"]
+        self.firsts = np.array(self.manifest["shards"]["first"], np.int64)
+        self.ends = self.firsts + self.manifest["shards"]["count"]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Store, (self.location, self.manifest)
+
+    @property
+    def key(self) -> str:
+        """Equal for stores with the same bytes."""
+        return f"{self.manifest['fingerprint']}-{self.salt:08x}"
+
+    @property
+    def shards(self) -> int:
+        return len(self.firsts)
+
+    @property
+    def textual(self) -> bool:
+        return self.id_type == "string"
+
+    @property
+    def wide_id_type(self) -> pa.DataType:
+        """The type of ids within the store and between tasks."""
+        return pa.string() if self.textual else pa.int64()
+
+    @functools.cached_property
+    def fetcher(self) -> Fetcher:
+        return Fetcher(self.location, self.key)
+
+    def plane(self, name: str) -> Plane:
+        described, scale = self.manifest["planes"][name], ROWS_PER_VERTEX[name]
+        sizes = (self.ends - self.firsts) * scale * RECORD.itemsize
+        sizes += np.array(described["entries"]) * entry_type(self.weighted).itemsize
+        files = [File(rows_file(name, shard), int(size)) for shard, size in enumerate(sizes)]
+        entries = sum(described["entries"])
+        return Plane(name, self.firsts * scale, self.ends * scale, files, entries, described["volume"])
+
+    def shard_of(self, vertices: np.ndarray) -> np.ndarray:
+        """The first shard that holds each vertex."""
+        return np.searchsorted(self.ends, vertices, side="right")
+
+    def shard_of_ids(self, ids: pa.Array) -> np.ndarray:
+        """The first shard that holds each id, if any does."""
+        last_ids = pa.array(self.manifest["shards"]["last_id"], self.wide_id_type)
+        codes, lasts = id_blocks.ordinals(ids, last_ids)
+        return np.searchsorted(lasts[:-1], codes)
+
+    def ids(self, vertices: np.ndarray) -> pa.Array:
+        """The user's ids of these vertices, as `wide_id_type`."""
+        if not len(vertices):
+            return pa.array([], self.wide_id_type)
+        shards = self.shard_of(vertices)
+        block, place = np.divmod(vertices - self.firsts[shards], id_blocks.BLOCK)
+        wanted, which = np.unique(shards << 32 | block, return_inverse=True)
+        blocks = self._blocks([divmod(key, 1 << 32) for key in wanted.tolist()])
+        starts = np.cumsum([0, *map(len, blocks)])
+        return pa.concat_arrays(blocks).take(starts[which] + place)
+
+    def few_ids(self, vertices: Iterable[int]) -> list[Any]:
+        """`ids` for one cluster. Arrow's compute functions take longer to import than this takes to run."""
+        places = []
+        for vertex in vertices:
+            shard = bisect.bisect_right(self.ends, vertex)
+            places.append((shard, *divmod(vertex - int(self.firsts[shard]), id_blocks.BLOCK)))
+        wanted = sorted({(shard, block) for shard, block, _ in places})
+        blocks = dict(zip(wanted, self._blocks(wanted), strict=True))
+        return [blocks[shard, block][place].as_py() for shard, block, place in places]
+
+    def find(self, vertex_id: Any) -> int:
+        """The vertex with this id, or -1. It reads two blocks."""
+        shard = bisect.bisect_left(self.manifest["shards"]["last_id"], vertex_id)
+        if shard == self.shards:
+            return -1
+        (fence,) = self._blocks([(shard, self._block_count(shard))])
+        block = max(0, bisect.bisect_right(fence, vertex_id, key=lambda each: each.as_py()) - 1)
+        ids = self._blocks([(shard, block)])[0].to_pylist()
+        first = int(self.firsts[shard]) + block * id_blocks.BLOCK
+        return first + ids.index(vertex_id) if vertex_id in ids else -1
+
+    def shard_ids(self, shard: int) -> pa.Array:
+        """The ids of vertices firsts[shard] to ends[shard], from one read."""
+        file = self._ids_file(shard)
+        (content,) = self.fetcher.read([Range(file, 0, file.size)])
+        count = self._block_count(shard)
+        offsets = np.frombuffer(content, "<u8", count + 1).tolist()
+        spans = (self._span(file, offsets[block], offsets[block + 1]) for block in range(count))
+        return pa.concat_arrays(
+            [self._decode(content.slice(*span[1:]), shard, block) for block, span in enumerate(spans)]
+        )
+
+    def _blocks(self, wanted: Sequence[tuple[int, int]]) -> list[pa.Array]:
+        heads = [Range(self._ids_file(shard), 8 * block, 16) for shard, block in wanted]
+        spans = [
+            self._span(head.file, *np.frombuffer(bounds, "<u8").tolist())
+            for head, bounds in zip(heads, self.fetcher.read(heads), strict=True)
+        ]
+        return [self._decode(raw, *key) for raw, key in zip(self.fetcher.read(spans), wanted, strict=True)]
+
+    def _span(self, file: File, start: int, stop: int) -> Range:
+        if not start < stop <= file.size:
+            raise DamagedError.at(self.location / file.name, "a block of ids lies outside it")
+        return Range(file, start, stop - start)
+
+    def _decode(self, raw: pa.Buffer, shard: int, block: int) -> pa.Array:
+        ids = id_blocks.decode(raw, block, self.salt + int(self.firsts[shard]), self.textual)
+        if ids is None:
+            raise DamagedError.at(self.location / ids_file(shard), "a checksum does not match")
+        return ids
+
+    def _ids_file(self, shard: int) -> File:
+        return File(ids_file(shard), self.manifest["shards"]["ids_bytes"][shard])
+
+    def _block_count(self, shard: int) -> int:
+        return id_blocks.block_count(int(self.ends[shard] - self.firsts[shard]))
+
+
+class Graph:
+    """A graph store, open for `cluster`, `sweep`, `detect` and `partition`. It needs no Spark."""
+
+    def __init__(self, store: Store) -> None:
+        self._store = store
+
+    @property
+    def path(self) -> str:
+        return self._store.location.uri
+
+    @property
+    def vertices(self) -> int:
+        return self._store.vertices
+
+    @property
+    def edges(self) -> int:
+        return int(self._store.manifest["edges"])
+
+    @property
+    def total_weight(self) -> float:
+        """The weight of all edges, each once."""
+        return float(self._store.manifest["total_weight"])
+
+    @property
+    def directed(self) -> bool:
+        return self._store.directed
+
+    @property
+    def weighted(self) -> bool:
+        return self._store.weighted
+
+    @property
+    def fingerprint(self) -> str:
+        """A hash of the vertices, edges and weights, whatever file they came from."""
+        return str(self._store.manifest["fingerprint"])
+
+    def __repr__(self) -> str:
+        kind = ("directed" if self.directed else "undirected") + (", weighted" if self.weighted else "")
+        return f"<Graph {self.path}: {self.vertices:,} vertices, {self.edges:,} edges, {kind}>"
+
+
+def open_graph(path: PathLike) -> Graph:
+    """Open a store that `build` wrote. Only its manifest is read."""
+    return Graph(Store(Location.of(path)))
+
+
+def store_of(graph: Graph | PathLike) -> Store:
+    return (graph if isinstance(graph, Graph) else open_graph(graph))._store

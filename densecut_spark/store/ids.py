@@ -1,0 +1,97 @@
+"""The vertex table: a shard's sorted ids, in small blocks that can be read and checked one at a time.
+
+A file is the blocks' offsets (uint64), the blocks, and one more block that holds the first id of each.
+A block is a CRC-32 and then either 64-bit integers, or a count, int32 offsets and UTF-8 text.
+"""
+
+import zlib
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from densecut_spark.jit import kernel, mix, mixed
+
+BLOCK = 128
+
+
+def block_count(ids: int) -> int:
+    return -(-ids // BLOCK)
+
+
+def encode(ids: pa.Array, salt: int) -> list[Any]:
+    """The pieces of the file for these ids."""
+    parts = [ids.slice(start, BLOCK) for start in range(0, len(ids), BLOCK)]
+    parts.append(ids.take(np.arange(0, len(ids), BLOCK)))
+    payloads = [_payload(part) for part in parts]
+    blocks = [_crc(payload, number, salt) + payload for number, payload in enumerate(payloads)]
+    offsets = np.cumsum([8 * (len(blocks) + 1), *map(len, blocks)], dtype="<u8")
+    return [offsets, b"".join(blocks)]
+
+
+def decode(block: Any, number: int, salt: int, textual: bool) -> pa.Array | None:
+    """The ids of a block, or None if it is damaged."""
+    view = memoryview(block).cast("B")
+    payload = bytes(view[4:])
+    if bytes(view[:4]) != _crc(payload, number, salt):
+        return None
+    buffer = pa.py_buffer(payload)
+    if not textual:
+        return pa.Array.from_buffers(pa.int64(), len(payload) // 8, [None, buffer])
+    count = int.from_bytes(payload[:4], "little")
+    return pa.Array.from_buffers(pa.string(), count, [None, buffer[4:], buffer[4 * count + 8 :]])
+
+
+def _payload(ids: pa.Array) -> bytes:
+    if not pa.types.is_string(ids.type):
+        return bytes(ids.to_numpy().astype("<i8"))
+    offsets, text = _text_of(ids)
+    head = np.concatenate([[len(ids)], offsets - offsets[0]]).astype("<i4")
+    return bytes(head) + bytes(text[offsets[0] : offsets[-1]])
+
+
+def _crc(payload: bytes, number: int, salt: int) -> bytes:
+    return zlib.crc32(payload, (salt + number) & 0xFFFFFFFF).to_bytes(4, "little")
+
+
+def _text_of(ids: pa.Array) -> tuple[np.ndarray, np.ndarray]:
+    _, offsets, text = ids.buffers()
+    bounds = np.frombuffer(offsets, np.int32, len(ids) + 1, 4 * ids.offset)
+    return bounds, np.frombuffer(text or b"", np.uint8)
+
+
+def tags_of(ids: pa.Array) -> np.ndarray:
+    """A 64-bit hash of each id, from which cluster ids and random numbers are drawn."""
+    if not pa.types.is_string(ids.type):
+        return mixed(ids.to_numpy())
+    tags = np.empty(len(ids), np.uint64)
+    offsets, text = _text_of(ids)
+    _hash_text(offsets.copy(), text.copy(), tags)
+    return tags
+
+
+@kernel
+def _hash_text(offsets: np.ndarray, text: np.ndarray, tags: np.ndarray) -> None:
+    for index in range(len(tags)):
+        tag = np.uint64(0)
+        for place in range(offsets[index], offsets[index + 1]):
+            tag = mix(tag ^ np.uint64(text[place]))
+        tags[index] = tag
+
+
+def ordinals(*columns: pa.Array | pa.ChunkedArray) -> list[np.ndarray]:
+    """Columns of ids as int64 codes below 2**31 that compare as the ids do, within and across columns."""
+    chunks = [chunk for column in columns for chunk in getattr(column, "chunks", [column])]
+    ids = pa.chunked_array(chunks, columns[0].type)
+    codes = np.zeros(0, np.int64)
+    if len(ids) and pa.types.is_integer(ids.type):
+        low, high = (bound.as_py() for bound in pc.min_max(ids).values())
+        if high - low < 2**31:
+            codes = np.subtract(ids.to_numpy(), low, dtype=np.int64)
+    if len(codes) < len(ids):
+        encoded = ids.dictionary_encode().combine_chunks()
+        ranks = np.empty(len(encoded.dictionary), np.int64)
+        ranks[pc.sort_indices(encoded.dictionary).to_numpy()] = np.arange(len(ranks))
+        codes = ranks[encoded.indices.to_numpy()]
+    return np.split(codes, np.cumsum([len(column) for column in columns])[:-1])

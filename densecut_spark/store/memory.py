@@ -1,0 +1,57 @@
+"""A store of a small graph that lives in this process: no Spark and no files."""
+
+import dataclasses
+from collections import defaultdict
+from typing import Any
+
+import pyarrow as pa
+
+from densecut_spark.store import assemble
+from densecut_spark.store.fetch import Fetcher, File
+from densecut_spark.store.files import Location
+from densecut_spark.store.graph import Store
+
+
+def assemble_here(plan: assemble.Blueprint, edges: pa.Table) -> dict[str, Any]:
+    """Run the passes of a build one after the other, and return the manifest."""
+    summaries, mirrors = [], defaultdict(list)
+    for shard, halves in assemble.split(plan, edges):
+        summary, letters = assemble.merge(plan, shard, halves)
+        summaries.append(summary)
+        for target, table in letters:
+            mirrors[target].append(table)
+    reports = [
+        assemble.finish(plan, shard, pa.concat_tables(summaries), pa.concat_tables(parts, promote_options="permissive"))
+        for shard, parts in mirrors.items()
+    ]
+    return assemble.manifest_of(plan, reports, "string" if edges["src"].type == pa.string() else "bigint")
+
+
+def store_in_memory(edges: pa.Table, directed: bool) -> Store:
+    """`edges` has int64 or string `src` and `dst`, no self-loops, and perhaps a positive `weight`."""
+    folder = _Folder("memory")
+    weighted = "weight" in edges.column_names
+    plan = assemble.Blueprint(folder, directed, weighted, weighted, assemble.choose_cuts(edges[:0], 1))
+    store = Store(folder, assemble_here(plan, edges))
+    store.fetcher = _Holder(folder, store.key)
+    return store
+
+
+@dataclasses.dataclass(frozen=True)
+class _Folder(Location):
+    """Keeps what is written below it in a dictionary."""
+
+    files: dict[str, pa.Buffer] = dataclasses.field(default_factory=dict, repr=False, compare=False)
+
+    def __truediv__(self, name: str) -> "_Folder":
+        return _Folder(name, files=self.files)
+
+    def write(self, *pieces: Any) -> None:
+        self.files[self.uri] = pa.py_buffer(b"".join(pieces))
+
+
+class _Holder(Fetcher):
+    root: _Folder
+
+    def mapped(self, file: File) -> pa.Buffer:
+        return self.root.files[file.name]

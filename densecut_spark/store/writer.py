@@ -1,0 +1,51 @@
+"""Sorted adjacency rows become the files of one shard."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from densecut_spark.jit import kernel, mixed
+from densecut_spark.store.files import Location
+from densecut_spark.store.format import RECORD, checksum, entry_type, seal
+
+
+class Rows(NamedTuple):
+    """Consecutive rows of one plane."""
+
+    first: int
+    counts: np.ndarray
+    degrees: np.ndarray
+    tags: np.ndarray
+    neighbours: np.ndarray
+    """Row after row, ascending within each."""
+    neighbour_degrees: np.ndarray
+    weights: np.ndarray | None
+
+
+def write_rows(file: Location, rows: Rows, salt: int) -> None:
+    entries = np.empty(len(rows.neighbours), entry_type(rows.weights is not None))
+    entries["row"], entries["degree"] = rows.neighbours, rows.neighbour_degrees
+    if rows.weights is not None:
+        entries["weight"] = rows.weights
+    records = np.zeros(len(rows.counts), RECORD)
+    records["start"] = np.cumsum(rows.counts) - rows.counts
+    records["count"], records["degree"], records["tag"] = rows.counts, rows.degrees, rows.tags
+    _sign(records, entries.view(np.uint32), entries.itemsize // 4, rows.first, salt)
+    file.write(records.view(np.uint8), entries.view(np.uint8))
+
+
+def digest(rows: Rows) -> int:
+    """A hash of the entries and their owners' ids. Its sum over shards does not depend on the cuts."""
+    words = np.repeat(rows.tags, rows.counts) ^ mixed(rows.neighbours)
+    if rows.weights is not None:
+        words += (rows.weights - 1.0).view(np.uint64)  # a weight of 1 hashes as no weight does
+    return int(mixed(words).sum())
+
+
+@kernel
+def _sign(records: np.ndarray, words: np.ndarray, width: int, first: int, salt: int) -> None:
+    for index in range(len(records)):
+        head = records[index]
+        start = np.int64(head.start) * width
+        head.checksum = checksum(words[start : start + np.int64(head.count) * width])
+        head.seal = seal(head, first + index, salt)

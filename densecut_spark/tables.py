@@ -1,0 +1,40 @@
+"""Small helpers for Arrow tables and sorted arrays."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pyarrow as pa
+
+
+def run_starts(values: np.ndarray) -> np.ndarray:
+    """Where each run of equal values begins."""
+    return np.flatnonzero(np.concatenate([np.ones(min(len(values), 1), bool), values[1:] != values[:-1]]))
+
+
+def scatter(table: pa.Table, targets: np.ndarray) -> Iterator[tuple[int, pa.Table]]:
+    """Deal the rows out to their targets, keeping their order."""
+    if len(targets) and targets.max() < 2**16:
+        targets = targets.astype(np.uint16, copy=False)  # numpy sorts these by radix
+    order = np.argsort(targets, kind="stable")
+    table, targets = table.take(order), targets[order]
+    starts = run_starts(targets)
+    for start, length in zip(starts, np.diff(starts, append=len(targets)), strict=True):
+        yield int(targets[start]), table.slice(start, length)
+
+
+def to_bytes(table: pa.Table) -> pa.Buffer:
+    sink = pa.BufferOutputStream()
+    with pa.ipc.new_stream(sink, table.schema) as writer:
+        writer.write_table(table)
+    return sink.getvalue()
+
+
+def from_bytes(buffer: pa.Buffer) -> pa.Table:
+    return pa.ipc.open_stream(buffer).read_all()
+
+
+def ragged(column: pa.ChunkedArray) -> tuple[np.ndarray, np.ndarray]:
+    """A column of lists as offsets and values, in arrays of their own, as kernels want them."""
+    lists = column.combine_chunks()
+    offsets = lists.offsets.to_numpy() if len(lists) else np.zeros(1, np.int64)
+    return (offsets - offsets[0]).astype(np.int64), np.array(lists.flatten())

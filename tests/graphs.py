@@ -1,0 +1,39 @@
+"""Small graphs for tests, stored without Spark."""
+
+import numpy as np
+import pyarrow as pa
+
+from densecut_spark.store import assemble
+from densecut_spark.store.files import Location
+from densecut_spark.store.graph import open_graph
+from densecut_spark.store.manifest import write_manifest
+from densecut_spark.store.memory import assemble_here
+
+
+def stored(path, src, dst, weight=None, *, directed=False, shards=1, adds=None):
+    """Write a store as `build` would, and open it."""
+    columns = {"src": pa.array(src), "dst": pa.array(dst)}
+    columns = {name: ids if ids.type == pa.string() else ids.cast(pa.int64()) for name, ids in columns.items()}
+    edges = pa.table(columns if weight is None else columns | {"weight": np.asarray(weight, float)})
+    adds = weight is not None if adds is None else adds
+    root = Location.of(path)
+    cuts = assemble.choose_cuts(edges, shards)
+    plan = assemble.Blueprint(root, directed, weight is not None or adds, adds, cuts)
+    write_manifest(root, assemble_here(plan, edges))
+    return open_graph(path)
+
+
+def stored_matrix(path, matrix, *, directed=False, shards=1):
+    src, dst = np.nonzero(matrix if directed else np.triu(matrix))
+    weight = matrix[src, dst]
+    return stored(path, src, dst, None if (weight == 1).all() else weight, directed=directed, shards=shards)
+
+
+def random_matrix(seed, size=30, density=0.15, *, weighted=True, directed=False):
+    """A dense adjacency matrix. A ring through all vertices keeps it (strongly) connected."""
+    rng = np.random.default_rng(seed)
+    present = rng.random((size, size)) < density / (1 if directed else 2)
+    present[np.arange(size), (np.arange(size) + 1) % size] = True
+    np.fill_diagonal(present, False)
+    matrix = present * (rng.uniform(0.2, 5, (size, size)) if weighted else 1.0)
+    return matrix if directed else np.maximum(matrix, matrix.T)
