@@ -1,9 +1,12 @@
 """How to read an edge table."""
 
 import dataclasses
+from collections.abc import Iterator
 from typing import Literal
 
-from densecut_spark.settings import Settings, option
+from densecut_spark.settings import Settings, flag, option
+
+DELIMITERS = {"comma": ",", "semicolon": ";", "tab": "\t", "pipe": "|", "space": " "}
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -11,9 +14,57 @@ class EdgeOptions(Settings):
     """Reading the edges"""
 
     directed: bool | None = option(None, "edges run from source to target (default: as the file says, or no)")
+    two_mode: bool | None = option(
+        None, "sources and targets are different things that may share ids; they become src:ID and dst:ID"
+    )
     src: str | int | None = option(None, "the source column, by name or by number from 1", metavar="COLUMN")
     dst: str | int | None = option(None, "the target column", metavar="COLUMN")
     weight: str | int | None = option(None, "the weight column, or none", metavar="COLUMN")
     duplicates: Literal["once", "sum", "max"] | None = option(
         None, "what a repeated edge weighs (default: once without a weight column, sum with one)"
     )
+    where: str | None = option(None, "read only the rows that meet a Spark SQL condition", metavar="SQL")
+    bad_rows: Literal["stop", "quarantine"] = option(
+        "stop", "stop at malformed rows, or set them aside in a table and go on"
+    )
+    delimiter: str | None = option(
+        None, "comma, semicolon, tab, pipe, space or any one character (default: detected)", metavar="NAME"
+    )
+    header: bool | None = option(None, "the first row names the columns (default: detected)")
+    comment: str | None = option(
+        None, "the characters that start a comment line, or none (default: detected)", metavar="CHARACTERS"
+    )
+    encoding: str | None = option(None, "such as cp1251 or gbk (default: detected)", metavar="NAME")
+    decimal: Literal["point", "comma"] | None = option(None, "the weights' decimal mark (default: detected)")
+
+    @property
+    def unweighted(self) -> bool:
+        """Whether the user has said that no column is a weight."""
+        return str(self.weight).lower() == "none"
+
+    @property
+    def separator(self) -> str | None:
+        """The character that `delimiter` stands for."""
+        if self.delimiter is None:
+            return None
+        return DELIMITERS.get(self.delimiter.lower(), self.delimiter.replace("\\t", "\t"))
+
+    def _conflicts(self) -> Iterator[str]:
+        given = {name: getattr(self, name) for name in ("src", "dst", "weight")}
+        columns = {name: str(column) for name, column in given.items() if column is not None}
+        for name, column in columns.items():
+            if not column.strip() or (isinstance(given[name], int) and given[name] < 1):
+                yield f"{flag(name)} takes a column's name, or its number from 1, not {given[name]!r}"
+        if len(set(columns.values())) < len(columns):
+            yield "--src, --dst and --weight must be different columns"
+        if (mark := self.separator) is not None and (len(mark) != 1 or not mark.isascii() or mark in '"\r\n'):
+            yield f"--delimiter must be {', '.join(DELIMITERS)} or one character, not {self.delimiter!r}"
+        if self.where is not None and not self.where.strip():
+            yield "--where is empty: give a condition, such as \"day = '2025-01-31'\""
+        if self.comment not in (None, "none") and (not self.comment or any(map(str.isspace, self.comment))):
+            yield f"--comment takes characters such as '#', or none, not {self.comment!r}"
+        if self.encoding is not None:
+            try:
+                "a".encode(self.encoding)
+            except (LookupError, ValueError):
+                yield f"--encoding must name an encoding, such as utf-8, cp1252 or gbk, not {self.encoding!r}"

@@ -6,7 +6,12 @@ from typing import Any
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
+from densecut_spark.edges.frames import Typed, open_source
 from densecut_spark.edges.options import EdgeOptions
+from densecut_spark.edges.text import read_text_edges
+from densecut_spark.edges.understood import dropped_rows, is_two_mode, understand
+from densecut_spark.edges.verdicts import read_typed
+from densecut_spark.errors import InputError
 from densecut_spark.store.files import Location
 
 
@@ -27,9 +32,39 @@ class EdgeTable:
 def read_edges(
     spark: SparkSession, source: Any, options: EdgeOptions, scratch: Location, quarantine: Location
 ) -> EdgeTable:
-    frame = source if isinstance(source, DataFrame) else spark.read.parquet(str(source))
-    frame = frame.where(F.col("src") != F.col("dst"))
-    id_type = frame.schema["src"].dataType.simpleString()
-    wide = "string" if id_type == "string" else "bigint"
-    frame = frame.withColumns({name: F.col(name).cast(wide) for name in ("src", "dst")})
-    return EdgeTable(frame, frame.count(), id_type, bool(options.directed), {})
+    """Read a DataFrame, a GraphFrame, `table:NAME`, or one or more files, folders or globs.
+
+    The frame may read from `scratch`, so that folder must outlive it. `quarantine` is emptied, and gets a
+    table of `file`, `text` and `reason` if rows are set aside.
+    """
+    if not isinstance(source, DataFrame) and isinstance(getattr(source, "edges", None), DataFrame):
+        source = source.edges
+    opened = open_source(spark, source)
+    staging = scratch / "edges"
+    staging.delete()
+    quarantine.delete()
+    if isinstance(opened, Typed):
+        frame, id_type, reading = read_typed(opened, options, staging, quarantine)
+    else:
+        frame, id_type, reading = read_text_edges(spark, opened, options, staging, quarantine)
+
+    tally = reading.tally
+    if options.bad_rows == "stop":
+        tally.refuse_bad_rows()
+    if not tally.kept:
+        cause = (
+            f"all its rows were dropped ({dropped_rows(tally.dropped)})"
+            if tally.rows_read
+            else "it has no rows"
+        )
+        condition = f" that meet --where {options.where!r}" if options.where else ""
+        raise InputError(
+            f"There are no edges in {reading.source}{condition}: {cause}. Check the input and its columns."
+        )
+    if is_two_mode(reading.declared, options):
+        id_type = "string"
+        frame = frame.withColumns(
+            {end: F.concat(F.lit(f"{end}:"), F.col(end).cast("string")) for end in ("src", "dst")}
+        )
+    understood = understand(reading, options, id_type, quarantine)
+    return EdgeTable(frame, tally.kept, id_type, understood["directed"], understood)

@@ -1,0 +1,73 @@
+"""Text becomes integers and weights, with no guess where a number can be read in two ways."""
+
+import contextlib
+import re
+from collections.abc import Iterable
+from typing import Literal
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+Decimal = Literal["point", "comma", "unknown"]
+
+_GROUPS = "[ \xa0\u202f']"
+_EXPONENT = r"(?:[eE][+-]?\d+)?"
+_POINT = re.compile(
+    rf"[+-]?(?:\d+\.?\d*|\.\d+|[1-9]\d{{0,2}}(?:(?:,|{_GROUPS})\d{{3}})+(?:\.\d*)?){_EXPONENT}"
+)
+_SWAP_MARKS = str.maketrans(",.", ".,")
+
+
+def parse(text: str, decimal: Decimal) -> float | None:
+    """The value, or None if it is no number. With an unknown mark, 1,5 is one and 1,500 is not."""
+    if decimal == "unknown":
+        readings = {parse(text, "point"), parse(text, "comma")} - {None}
+        return readings.pop() if len(readings) == 1 else None
+    if decimal == "comma":
+        text = text.translate(_SWAP_MARKS)
+    return float(re.sub(f",|{_GROUPS}", "", text)) if _POINT.fullmatch(text) else None
+
+
+def is_number(text: str) -> bool:
+    return bool(_POINT.fullmatch(text) or _POINT.fullmatch(text.translate(_SWAP_MARKS)))
+
+
+def is_integer(text: str) -> bool:
+    return bool(re.fullmatch(r"-?[0-9]+", text))
+
+
+def decimal_mark(values: Iterable[str], delimiter: str) -> Decimal:
+    """The mark that a sample proves. Without proof it is a point, unless commas or semicolons cast doubt."""
+    marked = {value for value in values if "." in value or "," in value}
+    readable = {(parse(value, "point") is not None, parse(value, "comma") is not None) for value in marked}
+    point, comma = (True, False) in readable, (False, True) in readable
+    if point != comma:
+        return "point" if point else "comma"
+    return "unknown" if delimiter == ";" or any("," in value for value in marked) else "point"
+
+
+def parse_all(texts: pa.Array, decimal: Decimal) -> pa.Array:
+    """Doubles, with null for what is no number."""
+    if decimal == "point" or not pc.any(pc.match_substring(texts, ".")).as_py():
+        plain = pc.replace_substring(texts, ",", ".") if decimal == "comma" else texts
+        if (values := _cast(plain, pa.float64())) is not None:
+            return values
+    distinct = pc.dictionary_encode(texts)
+    parsed = pa.array([parse(text, decimal) for text in distinct.dictionary.to_pylist()], pa.float64())
+    return parsed.take(distinct.indices)
+
+
+def plain_integers(texts: pa.Array) -> pa.Array | None:
+    """The 64-bit integers that print as exactly these texts, or None if there is one like 007, +7 or 0x7."""
+    if (values := _cast(texts, pa.int64())) is None:
+        return None
+    unusual = pc.less(texts, "1")  # signs and zeros sort before the other digits
+    same = pc.equal(values.filter(unusual).cast(pa.string()), texts.filter(unusual))
+    return values if pc.all(same, min_count=0).as_py() else None
+
+
+def _cast(texts: pa.Array, to: pa.DataType) -> pa.Array | None:
+    with contextlib.suppress(pa.ArrowInvalid):
+        texts[:100].cast(to)  # a cast that fails in every row is slow
+        return texts.cast(to)
+    return None
