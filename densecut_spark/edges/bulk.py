@@ -21,6 +21,8 @@ def read_columns(block: bytes, layout: Layout, wanted: list[int]) -> dict[int, p
 
 def _delimited(block: bytes, layout: Layout, wanted: list[int]) -> dict[int, pa.Array] | None:
     spaced, quoted = layout.delimiter == cells.SPACE, b'"' in block
+    if spaced and b"{" in block and b"{'" in block:
+        return None
     if spaced and b"\t" in block:
         if quoted:
             return None

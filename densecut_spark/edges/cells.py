@@ -11,11 +11,18 @@ SPACE = " "
 WHOLE_LINE = "\n"
 """As a delimiter: the line is one cell."""
 
+NO_ATTRIBUTES = "{}"
+"""The third cell of an edge that NetworkX wrote with no weight."""
+
+_NETWORKX_EDGE = re.compile(r"(\S+)\s(\S+)\s(\{'.*\})\s*")
 _TRAILING_COMMENT = re.compile(r"[ \t]#(?:[ \t].*)?$")
 
 
 def split(line: str, delimiter: str) -> list[str] | None:
     """The trimmed, unquoted cells, or None if a quote is left open."""
+    if delimiter == SPACE and "{" in line and (edge := _NETWORKX_EDGE.fullmatch(line)):
+        weight = re.search(r"'weight': (?:np\.\w+\()?([^,)}]+)", edge[3])
+        return [edge[1], edge[2], weight[1] if weight else NO_ATTRIBUTES]
     if '"' in line:
         return _split_quoted(line, delimiter)
     if delimiter != SPACE:

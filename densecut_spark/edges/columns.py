@@ -1,10 +1,12 @@
 """Which columns are the source, the target and the weight."""
 
+import itertools
 import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
 from densecut_spark.edges import names
+from densecut_spark.edges.cells import NO_ATTRIBUTES
 from densecut_spark.edges.layout import Layout, excerpt
 from densecut_spark.edges.numbers import is_integer, is_number
 from densecut_spark.edges.options import EdgeOptions
@@ -25,7 +27,7 @@ class Roles(NamedTuple):
     def named(self, header: Sequence[str] | None) -> dict[str, str | int]:
         """The columns as the user would give them."""
         used = {"src": self.src, "dst": self.dst, "weight": self.weight}
-        return {role: (header and header[at]) or at + 1 for role, at in used.items() if at is not None}
+        return {role: (header[at] if header else "") or at + 1 for role, at in used.items() if at is not None}
 
 
 def is_edge_header(row: list[str], options: EdgeOptions) -> bool:
@@ -56,14 +58,12 @@ def roles_by_name(
     notes = []
     spare = [name for at, name in enumerate(header) if name and numeric[at] and at not in (src, dst)]
     if weight is None and spare and not options.unweighted:
-        notes.append(
-            f"no column is named weight, so edges are unweighted; --weight {spare[0]} would use that one"
-        )
+        notes.append(f"no column is named weight; give --weight {spare[0]} if that is one")
     kinds = [names.key(header[end]).removesuffix("id") for end in (src, dst)]
     if options.two_mode is None and set(kinds) & names.ACTORS and set(kinds) & names.THINGS:
         if numeric[src] and numeric[dst]:
             raise InputError(
-                f"In {source}, {header[src]} 1 and {header[dst]} 1 may be different things with the same number. "
+                f"In {source}, {header[src]} 1 and {header[dst]} 1 may be different things. "
                 "Give --two-mode to keep them apart, or --no-two-mode if a number means one vertex."
             )
         notes.append(f"a {kinds[0]} and a {kinds[1]} with the same id are one vertex; --two-mode parts them")
@@ -91,32 +91,51 @@ def roles_in_text(layout: Layout, options: EdgeOptions) -> Roles:
 def _roles_by_position(layout: Layout, options: EdgeOptions) -> Roles:
     file, declared = layout.file.location, layout.declared
     src, dst, weight = _given(None, layout.width, options, file)
-    first = excerpt(" | ".join(layout.sample[0])) if layout.sample else "empty"
-    third = [value for value in layout.column(2) if value] if layout.width > 2 else []
     if src is None or dst is None:
-        plain = layout.width == 2 or (
-            layout.width == 3 and any(is_number(cell) or cell == "{}" for cell in third)
-        )
-        if not (plain or declared.positional or options.weight is not None):
+        if not (declared.positional or options.weight is not None or _is_plain_edge_list(layout)):
+            first = f", as in {excerpt(' | '.join(layout.sample[0]))}" if layout.sample else ""
             raise InputError(
-                f"{file} has {layout.width} columns and no header; its first row is {first}. "
-                "Say which are the ends of an edge, as in --src 1 --dst 2, and any weight, as in --weight 3."
+                f"{file} has {layout.width} columns and no header{first}. Say which are the ends of an edge, "
+                "as in --src 1 --dst 2, and any weight, as in --weight 3; or give another --delimiter."
             )
-        free = (column for column in range(layout.width + 2) if column not in (src, dst, weight))
+        free = (column for column in itertools.count() if column not in (src, dst, weight))
         src, dst = (next(free) if end is None else end for end in (src, dst))
         if max(src, dst) >= layout.width:
             raise InputError(f"{file} has only {layout.width} columns: too few for two ends and a weight.")
-    is_third = (
-        {src, dst} == {0, 1} and (layout.width == 3 or declared.positional) and any(map(is_number, third))
-    )
-    if options.weight is None and (declared.weighted or (is_third and declared.weighted is None)):
-        if not declared.positional and all(_TIME.fullmatch(value) for value in third):
-            raise InputError(
-                f"The third column of {file} looks like a time, not a weight: {third[0]}. "
-                "Give --weight none to ignore it, or --weight 3 if it is a weight."
-            )
-        weight = 2
-    return _distinct(Roles(src, dst, weight), file)
+    may_be_weighted = options.weight is None and {src, dst} == {0, 1} and layout.width > 2
+    return _distinct(Roles(src, dst, 2 if may_be_weighted and _third_is_weight(layout) else weight), file)
+
+
+def _is_plain_edge_list(layout: Layout) -> bool:
+    """Whether columns with no names can only be source, target and perhaps weight."""
+    if layout.width > 3:
+        return False
+    first, second, *rest = (layout.column(at) for at in range(layout.width))
+    if _are_fractions(second) and not any(map(is_number, first)):
+        return False  # a name and a measure
+    if not rest or not first:
+        return True
+    if all(map(is_integer, first + rest[0])) and not any(map(is_number, second)):
+        return False  # as in 1,likes,2
+    return any(is_number(cell) or cell == NO_ATTRIBUTES for cell in rest[0])
+
+
+def _are_fractions(values: list[str]) -> bool:
+    return all(map(is_number, values)) and not all(value.lstrip("+-").isdigit() for value in values)
+
+
+def _third_is_weight(layout: Layout) -> bool:
+    third = [value for value in layout.column(2) if value]
+    if layout.declared.positional:
+        return layout.declared.weighted is not False
+    if layout.width > 3 or not any(map(is_number, third)):
+        return False
+    if all(_TIME.fullmatch(value) for value in third):
+        raise InputError(
+            f"The third column of {layout.file.location} looks like a time, not a weight: {third[0]}. "
+            "Give --weight none to ignore it, or --weight 3 if it is a weight."
+        )
+    return True
 
 
 def _given(
@@ -134,7 +153,7 @@ def _given(
 
 
 def _locate(flag: str, column: str | int, header: Sequence[str] | None, width: int, source: object) -> int:
-    """A name is matched exactly if it can be, and else in any case. Digits are a name only if no number fits."""
+    """A name matches exactly if it can, and else in any case. Digits are a name only if no number fits."""
     if is_integer(str(column)) and 1 <= int(column) <= width:
         return int(column) - 1
     if header is None:
@@ -192,13 +211,13 @@ def _distinct(roles: Roles, source: object) -> Roles:
 
 
 def _refuse_ids_turned_floats(layout: Layout, roles: Roles) -> None:
-    """pandas writes 7 as 7.0 in a column that has a gap. Read as they stand, no source would meet a target."""
+    """pandas writes 7 as 7.0 in a column that has a gap, and then no source would meet a target."""
     ends = [[value for value in layout.column(end) if value] for end in (roles.src, roles.dst)]
     for floats, integers in (ends, ends[::-1]):
-        if floats and integers and all(map(is_integer, integers)):
-            if all(re.fullmatch(r"-?\d+\.0+", value) for value in floats):
-                raise InputError(
-                    f"In {layout.file.location} one end of the edges is written like {integers[0]} and the "
-                    f"other like {floats[0]}, and these would never be the same vertex. Write both as integers "
-                    "(in pandas: astype('Int64')), or check --src and --dst."
-                )
+        are_floats = floats and all(re.fullmatch(r"-?\d+\.0+", value) for value in floats)
+        if are_floats and integers and all(map(is_integer, integers)):
+            raise InputError(
+                f"In {layout.file.location} one end of the edges is written like {integers[0]} and the "
+                f"other like {floats[0]}, and these would never be the same vertex. Write both as integers "
+                "(in pandas: astype('Int64')), or check --src and --dst."
+            )

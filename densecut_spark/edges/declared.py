@@ -14,6 +14,7 @@ class Declared:
     directed: bool | None = None
     two_mode: bool | None = None
     weighted: bool | None = None
+    width: int | None = None
     rows: int | None = None
     lines: int = 0
     """How many lines the declaration takes, where not all of them are comments."""
@@ -48,8 +49,8 @@ def _matrix_market(lines: list[str], file: object) -> Declared:
     kind = re.search(r"matrix coordinate (pattern|real|double|integer) (general|symmetric)$", banner)
     if not kind:
         raise InputError(
-            f"{file} declares {lines[0][:100]!r}. Only coordinate matrices that are pattern, integer or real, "
-            "and general or symmetric, are read. Convert it: scipy.io.mmwrite(new, "
+            f"{file} declares {lines[0][:100]!r}. Only coordinate matrices are read, of pattern, integer or "
+            "real values, general or symmetric. Convert it: scipy.io.mmwrite(new, "
             "scipy.sparse.coo_array(abs(scipy.io.mmread(old))))."
         )
     body = ((number, line) for number, line in enumerate(lines, 1) if line.strip()[:1] not in ("", "%"))
@@ -64,6 +65,7 @@ def _matrix_market(lines: list[str], file: object) -> Declared:
         directed=square and kind[2] == "general",
         two_mode=None if square else True,
         weighted=kind[1] != "pattern",
+        width=2 if kind[1] == "pattern" else 3,
         rows=entries,
         lines=number,
     )

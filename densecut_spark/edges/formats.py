@@ -70,5 +70,10 @@ def kind_of(location: Location) -> Kind:
     return "text"
 
 
+def require_text(location: Location) -> None:
+    if (kind := kind_of(location)) != "text":
+        raise InputError(f"{location} is {kind}, among text files. Name files of one kind, with a glob.")
+
+
 def _not_read(location: Location, name: str, advice: str) -> InputError:
     return InputError(f"{location} is {name}, which is not read. {advice}")

@@ -11,7 +11,7 @@ from pyspark.sql import Column, DataFrame, SparkSession
 from pyspark.sql import functions as F
 
 from densecut_spark.edges.formats import kind_of
-from densecut_spark.edges.sources import SourceFile, list_files, paths_of, table_name
+from densecut_spark.edges.sources import SourceFile, list_files, name_of, paths_of, table_name
 from densecut_spark.errors import InputError
 from densecut_spark.store.files import Location
 
@@ -55,10 +55,6 @@ def open_source(spark: SparkSession, source: Any) -> Typed | list[SourceFile]:
         return Typed(
             _load(spark, kind, files, paths), name_of(files), {"orc": "ORC"}.get(kind, "Parquet"), len(files)
         )
-
-
-def name_of(files: list[SourceFile]) -> str:
-    return str(files[0].location) + (f" (and {len(files) - 1:,} more)" if len(files) > 1 else "")
 
 
 def _load(spark: SparkSession, kind: str, files: list[SourceFile], paths: list[Any]) -> DataFrame:

@@ -2,8 +2,8 @@
 
 import dataclasses
 import re
-from collections.abc import Iterator
-from typing import NamedTuple
+from collections.abc import Callable, Iterator
+from typing import Literal, NamedTuple
 
 from densecut_spark.edges import cells
 from densecut_spark.edges.declared import Declared
@@ -14,6 +14,12 @@ from densecut_spark.errors import InputError
 JSON = "json"
 """As a delimiter: each line is a JSON object."""
 MAX_LINES_IN_A_ROW = 100
+MAX_TITLE_ROWS = 30
+
+Recogniser = Callable[[list[str]], bool]
+"""Tells whether some cells are surely a header."""
+MarkedRows = Literal["comment", "row", "doubt"]
+"""What a line such as `#a,b` is, that has a comment's mark and a row's form."""
 
 
 class Ambiguous(InputError):
@@ -40,9 +46,9 @@ class Layout:
     skip: int = 0
     """The lines above the first row."""
     comments: str = "#%"
-    marked_rows: str = "comment"
-    """What a line such as `#a,b` is, that has a comment's mark and a row's form: comment, row or doubt."""
+    marked_rows: MarkedRows = "comment"
     multiline: bool = False
+    """Whether quoted cells hold line breaks, so that a row need not start where a line does."""
     declared: Declared = dataclasses.field(default_factory=Declared)
     sample: tuple[list[str], ...] = ()
     notes: tuple[str, ...] = ()
@@ -95,7 +101,7 @@ class Layout:
             return False
         mark = line.lstrip(cells.BLANK)[0]
         raise Ambiguous(
-            f"In {self.file.location}, {excerpt(line)} may be a comment, or a row whose id starts with {mark}.",
+            f"In {self.file.location}, {excerpt(line)} may be a comment, or a row with {mark} in its id.",
             f"Give --comment '{mark}' to skip such lines, or --comment none to read them.",
         )
 

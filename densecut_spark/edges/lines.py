@@ -145,7 +145,8 @@ def _opened(location: Location, compression: str | None) -> Iterator[Any]:
     try:
         with location.fs.open_input_file(location.path) as file:
             if compression == "xz":
-                yield lzma.LZMAFile(file)
+                with lzma.LZMAFile(file) as stream:
+                    yield stream
             else:
                 yield pa.CompressedInputStream(file, compression) if compression else file
     except (OSError, EOFError, lzma.LZMAError) as error:

@@ -40,7 +40,7 @@ class EdgeOptions(Settings):
     @property
     def unweighted(self) -> bool:
         """Whether the user has said that no column is a weight."""
-        return str(self.weight).lower() == "none"
+        return isinstance(self.weight, str) and self.weight.lower() == "none"
 
     @property
     def separator(self) -> str | None:

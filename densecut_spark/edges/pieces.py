@@ -46,6 +46,7 @@ class Report:
     """Its line numbers count from the start of the piece."""
     lines: int = 0
     declared_rows: int | None = None
+    rows_if_counted: int | None = None
     folders: set[str] = dataclasses.field(default_factory=set)
     notes: list[str] = dataclasses.field(default_factory=list)
     error: str | None = None
@@ -67,6 +68,7 @@ class Stager:
             is_first = piece.file.location == self.first.layout.file.location
             if plan := self.first if is_first else plan_file(piece.file.location, self.options, self.first):
                 report.notes, report.declared_rows = plan.notes, plan.layout.declared.rows
+                report.rows_if_counted = plan.rows_if_counted if self.options.header is None else None
                 self._stage(plan, report)
         except InputError as error:
             report.error = str(error)
@@ -82,6 +84,7 @@ class Stager:
             name = f"part-{piece.number:06}-{index:06}.parquet"
             if self.options.where:
                 rows = [self._all_rows(part, plan, piece.file) for part in parts]
+                tally.kept += sum(map(len, rows))
                 self._write(ALL_ROWS, name, rows, report)
                 continue
             kept = [_kept(part, plan, tally) for part in parts]
@@ -195,10 +198,20 @@ def total(reports: list[Report]) -> Tally:
             report.tally.first_bad = bad._replace(line=bad.line + lines_above)
         tally.add(report.tally)
         lines_above, rows_above = lines_above + report.lines, rows_above + report.tally.rows_read
-        is_counted = piece.end >= piece.file.size and ALL_ROWS not in report.folders
-        if is_counted and report.declared_rows not in (None, rows_above):
-            raise InputError(
-                f"{piece.file.location} declares {report.declared_rows:,} entries and has {rows_above:,}. "
-                "If it was cut short, copy it again; if it was edited, correct its size line."
-            )
+        if piece.end >= piece.file.size:
+            _check_row_count(report, rows_above)
     return tally
+
+
+def _check_row_count(report: Report, rows: int) -> None:
+    file = report.piece.file.location
+    if report.declared_rows not in (None, rows):
+        raise InputError(
+            f"{file} declares {report.declared_rows:,} entries and has {rows:,}. "
+            "If it was cut short, copy it again; if it was edited, correct its size line."
+        )
+    if report.rows_if_counted == rows:
+        raise InputError(
+            f"The first row of {file} may be an edge, or the count of its vertices and {rows - 1:,} edges. "
+            "Give --header to skip it, or --no-header to read it."
+        )

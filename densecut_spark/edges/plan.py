@@ -2,14 +2,16 @@
 
 import dataclasses
 import functools
+import re
 
 from densecut_spark.edges import names
 from densecut_spark.edges.columns import Roles, is_edge_header, roles_in_text
-from densecut_spark.edges.formats import kind_of
+from densecut_spark.edges.formats import require_text
 from densecut_spark.edges.layout import Layout
 from densecut_spark.edges.numbers import Decimal, decimal_mark
 from densecut_spark.edges.options import EdgeOptions
 from densecut_spark.edges.sniff import sniff
+from densecut_spark.edges.sources import SourceFile, name_of
 from densecut_spark.edges.understood import is_two_mode
 from densecut_spark.errors import InputError
 from densecut_spark.store.files import Location
@@ -32,6 +34,18 @@ class Plan:
         return [*guess * self.layout.file.guessed, *self.layout.notes, *self.roles.notes]
 
     @property
+    def rows_if_counted(self) -> int | None:
+        """How many rows the file has, if its first is no edge but the numbers of vertices and edges."""
+        layout = self.layout
+        if layout.names or layout.declared.format or len(layout.sample) < 10:
+            return None
+        first, *rest = layout.sample
+        ids = [row[end] for row in rest for end in self.roles[:2]]
+        if not all(re.fullmatch(r"[0-9]{1,18}", cell) for cell in first + ids):
+            return None
+        return int(first[-1]) + 1 if int(first[0]) >= max(map(int, ids)) else None
+
+    @property
     def column_names(self) -> list[str]:
         """What --where calls the columns: by the header, or else by role, or else c1, c2 and so on."""
         roles = {self.roles.src: "src", self.roles.dst: "dst", self.roles.weight: "weight"}
@@ -39,11 +53,24 @@ class Plan:
         return [name or roles.get(column, f"c{column + 1}") for column, name in enumerate(header)]
 
 
+def first_plan(files: list[SourceFile], options: EdgeOptions) -> Plan:
+    """The plan of the first file that has a row below its header, or else of the first that has a header."""
+    empty = None
+    for plan in filter(None, (plan_file(file.location, options) for file in files)):
+        if plan.layout.sample:
+            return plan_file(plan.layout.file.location, options, empty) or plan
+        empty = empty or plan
+    if empty is None:
+        raise InputError(f"{name_of(files)} has no rows, only comments or empty lines. Check what wrote it.")
+    return empty
+
+
 def plan_file(location: Location, options: EdgeOptions, first: Plan | None = None) -> Plan | None:
     """None for a file with no rows."""
-    if (kind := kind_of(location)) != "text":
-        raise InputError(f"{location} is {kind}, among text files. Name files of one kind, with a glob.")
-    layout = sniff(location, options, functools.partial(_is_header, options, first), first and first.layout)
+    require_text(location)
+    layout = sniff(
+        location, options, functools.partial(_is_header, options, first), first.layout if first else None
+    )
     if layout is None:
         return None
     if first:

@@ -66,5 +66,5 @@ def read_edges(
         frame = frame.withColumns(
             {end: F.concat(F.lit(f"{end}:"), F.col(end).cast("string")) for end in ("src", "dst")}
         )
-    understood = understand(reading, options, id_type, quarantine)
+    understood = understand(reading, options, id_type)
     return EdgeTable(frame, tally.kept, id_type, understood["directed"], understood)

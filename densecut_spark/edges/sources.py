@@ -36,6 +36,10 @@ class SourceFile(NamedTuple):
         return {unquote(key): unquote(value) for key, value in pairs}
 
 
+def name_of(files: list[SourceFile]) -> str:
+    return str(files[0].location) + (f" (and {len(files) - 1:,} more)" if len(files) > 1 else "")
+
+
 def table_name(source: Any) -> str | None:
     is_table = isinstance(source, str) and source.startswith("table:")
     return source.removeprefix("table:") if is_table else None

@@ -81,5 +81,6 @@ class Tally:
         cause, advice = FAULTS[row.fault]
         raise InputError(
             f"{self.bad:,} of {self.rows_read:,} rows cannot be read. The first is in {row.place}: "
-            f"{excerpt(row.text)}, where {cause}. {advice}; or set such rows aside with --bad-rows quarantine."
+            f"{excerpt(row.text)}, where {cause}. {advice}; "
+            "or set such rows aside with --bad-rows quarantine."
         )

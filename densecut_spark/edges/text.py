@@ -10,12 +10,12 @@ from pyspark.sql import Column, DataFrame, SparkSession
 from pyspark.sql import functions as F
 
 from densecut_spark.edges import verdicts
-from densecut_spark.edges.frames import column_named, explained, literal_path, name_of
+from densecut_spark.edges.frames import column_named, explained, literal_path
 from densecut_spark.edges.layout import JSON
 from densecut_spark.edges.options import EdgeOptions
 from densecut_spark.edges.pieces import ALL_ROWS, INTEGER_IDS, TEXT_IDS, Report, Stager, cut, total
-from densecut_spark.edges.plan import DIRECTIONS, Plan, plan_file
-from densecut_spark.edges.sources import SourceFile
+from densecut_spark.edges.plan import DIRECTIONS, Plan, first_plan
+from densecut_spark.edges.sources import SourceFile, name_of
 from densecut_spark.edges.tally import Tally
 from densecut_spark.edges.understood import Reading
 from densecut_spark.errors import InputError
@@ -40,9 +40,7 @@ def read_text_edges(
     """The edges to keep, the type of their ids, and the account."""
     if options.where and (chosen := _partitions_meeting(spark, files, options.where)) is not None:
         files, options = chosen, dataclasses.replace(options, where=None)
-    plan = next(filter(None, (plan_file(file.location, options) for file in files)), None)
-    if plan is None:
-        raise InputError(f"{name_of(files)} has no rows, only comments or empty lines. Check what wrote it.")
+    plan = first_plan(files, options)
     if options.where:  # a mistake in it shows before anything is parsed
         nothing = spark.createDataFrame([], _all_rows_schema(plan))
         _filtered(nothing, plan, files, options.where, ["string"] * plan.layout.width)
@@ -81,7 +79,7 @@ def _stage(spark: SparkSession, files: list[SourceFile], stager: Stager) -> list
                 {"report": [pickle.dumps(stager.stage(each)) for each in pieces[task::tasks]]}
             )
 
-    rows = spark.range(tasks, numPartitions=tasks).mapInArrow(run, "report binary").collect()  # type: ignore[arg-type]
+    rows = spark.range(tasks, numPartitions=tasks).mapInArrow(run, "report binary").collect()
     return sorted((pickle.loads(row.report) for row in rows), key=lambda report: report.piece.number)
 
 

@@ -34,7 +34,7 @@ def is_two_mode(declared: Declared, options: EdgeOptions) -> bool:
     return bool(declared.two_mode if options.two_mode is None else options.two_mode)
 
 
-def understand(reading: Reading, options: EdgeOptions, id_type: str, quarantine: object) -> dict[str, Any]:
+def understand(reading: Reading, options: EdgeOptions, id_type: str) -> dict[str, Any]:
     """Weigh the flags against what the source declares. The flags win, and a note says so."""
     tally, declared, notes = reading.tally, _declared(reading, options), list(reading.notes)
     directed = bool(declared.directed if options.directed is None else options.directed)
@@ -71,7 +71,8 @@ def understand(reading: Reading, options: EdgeOptions, id_type: str, quarantine:
         "rows_kept": tally.kept,
         "dropped": dict(sorted((+tally.dropped).items())),
         "quarantined": tally.bad,
-        "notes": notes + [f"{tally.bad:,} malformed row(s) are set aside in {quarantine}"] * bool(tally.bad),
+        "notes": notes
+        + [f"{tally.bad:,} malformed row(s) are set aside in the store's quarantine table"] * bool(tally.bad),
     }
 
 

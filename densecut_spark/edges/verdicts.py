@@ -1,6 +1,6 @@
 """Rows that are judged in Spark: those of typed sources, and those that --where has to see.
 
-A frame of verdicts has `src`, `dst`, `weight`, `file`, `text` and a `reason` that is null for an edge to keep.
+A frame of verdicts has `src`, `dst`, `weight`, `file`, `text` and a `reason`, null for an edge to keep.
 """
 
 from pyspark.sql import Column, DataFrame

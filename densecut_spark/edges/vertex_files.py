@@ -9,8 +9,8 @@ import pyarrow as pa
 
 from densecut_spark.edges import cells, names, numbers
 from densecut_spark.edges.encoding import UNDECODED, printable
-from densecut_spark.edges.formats import kind_of
-from densecut_spark.edges.layout import Ambiguous, Layout, Row, excerpt
+from densecut_spark.edges.formats import require_text
+from densecut_spark.edges.layout import MAX_TITLE_ROWS, Ambiguous, Layout, MarkedRows, Row, excerpt
 from densecut_spark.edges.lines import TextFile
 from densecut_spark.edges.options import EdgeOptions
 from densecut_spark.edges.sniff import head_lines, sniff
@@ -52,11 +52,13 @@ class Shape(NamedTuple):
             )
         return {"vertex": vertex, **found}
 
+    def has_other_column(self, row: list[str]) -> bool:
+        return any(names.find(row, known) is not None for known in self.columns.values())
+
     def is_header(self, row: list[str]) -> bool:
-        has_other = any(names.find(row, known) is not None for known in self.columns.values())
-        return names.find(row, names.VERTEX) is not None and (
-            has_other or not any(map(numbers.is_number, row))
-        )
+        if names.find(row, ["vertex", "vertexid", "node", "nodeid"]) is not None:
+            return not any(map(numbers.is_number, row))
+        return names.find(row, names.VERTEX) is not None and self.has_other_column(row)
 
 
 SEEDS = Shape(
@@ -119,43 +121,61 @@ class VertexFile:
 
 def open_vertex_file(location: Location, shape: Shape, integer_ids: bool) -> VertexFile | None:
     """None for a file with no rows."""
-    if (kind := kind_of(location)) != "text":
-        raise InputError(f"{location} is {kind}, among text files. Name files of one kind, with a glob.")
+    require_text(location)
     file = TextFile.at(location)
-    lines = [line for line in head_lines(file) if not _is_comment(line, integer_ids)]
-    marked_rows = "comment" if integer_ids else "row"
+    head = head_lines(file)
+    lines = [line.strip(cells.BLANK) for line in head if not _is_comment(line, integer_ids)]
+    marked_rows: MarkedRows = "comment" if integer_ids else "row"
     try:
         if shape is TRUTH and (delimiter := _community_delimiter(lines, location)):
             return VertexFile(Layout(file, delimiter, 0, marked_rows=marked_rows), shape, None)
-        layout = sniff(location, _options(shape, lines), shape.is_header)
+        if shape is SEEDS and _is_one_a_line(lines):
+            skip = _lines_to_heading(head, integer_ids)
+            layout = Layout(file, cells.WHOLE_LINE, 1, skip=skip, marked_rows=marked_rows)
+            return VertexFile(layout, shape, {"vertex": 0})
+        found = sniff(location, EdgeOptions(comment="#%"), shape.is_header)
     except Ambiguous as error:
         raise InputError(f"{error.doubt} Start the file with a header, such as {shape.header}.") from None
-    if layout is None:
+    if found is None:
         return None
-    layout = dataclasses.replace(layout, marked_rows=marked_rows)
+    layout = dataclasses.replace(found, marked_rows=marked_rows)
     if layout.names:
         return VertexFile(layout, shape, shape.locate(layout.names, location))
-    if layout.width != 1 + shape.required:
+    roles = ["vertex", *shape.columns] if shape.required else ["vertex"]
+    if layout.width != len(roles):
         raise InputError(
             f"{location} has {layout.width} column(s) and no header, as in {excerpt(lines[0])}. "
-            f"Start it with one, such as {shape.header}{'' if shape.required else ', or write one id a line'}."
+            f"Start it with one, such as {shape.header}."
         )
-    return VertexFile(layout, shape, dict(zip(["vertex", *shape.columns], range(layout.width), strict=False)))
+    return VertexFile(layout, shape, {role: column for column, role in enumerate(roles)})
 
 
-def _options(shape: Shape, lines: list[str]) -> EdgeOptions:
-    """A list of seeds with no header has one a line, which may well hold spaces."""
-    spaced_header = any(
-        " " in line.strip() and shape.is_header(line.split()) and all(map(names.is_heading, line.split()[:2]))
-        for line in lines[:5]
-    )
-    parted = (
-        sum(bool(re.search(r"[,;\t|]", re.sub(r'"[^"]*"', "", line).strip())) for line in lines)
-        > len(lines) / 2
-    )
-    is_json = bool(lines) and lines[0].lstrip().startswith("{")
-    one_a_line = shape is SEEDS and not (spaced_header or parted or is_json)
-    return EdgeOptions(comment="#%", delimiter="\x1f" if one_a_line else None)
+def _is_one_a_line(lines: list[str]) -> bool:
+    """Ids may hold spaces, so spaces part columns only below a header that shows it."""
+    if lines and lines[0].startswith("{"):
+        return False
+    worded = (line.split() for line in lines[:MAX_TITLE_ROWS])
+    if any(SEEDS.is_header(words) and SEEDS.has_other_column(words) for words in worded):
+        return False
+    return sum(bool(re.search(r"[,;\t|]", _unquoted(line))) for line in lines) <= len(lines) / 2
+
+
+def _lines_to_heading(head: list[str], integer_ids: bool) -> int:
+    """The lines down to the heading of a single column. Among text ids it must open a paragraph."""
+    opens_paragraph = True
+    for number, line in enumerate(head[:MAX_TITLE_ROWS], 1):
+        text = line.strip(cells.BLANK + '"')
+        if numbers.is_number(text):
+            break
+        is_heading = names.is_heading(text) if integer_ids else names.key(text) in names.VERTEX
+        if is_heading and (integer_ids or (opens_paragraph and text[0].isalpha())):
+            return number
+        opens_paragraph = _is_comment(line, integer_ids)
+    return 0
+
+
+def _unquoted(text: str) -> str:
+    return re.sub(r'"[^"\n]*"', "", text)
 
 
 def _is_comment(line: str, integer_ids: bool) -> bool:
@@ -167,7 +187,7 @@ def _community_delimiter(lines: list[str], location: Location) -> str | None:
     """What parts the members, if each line is a community; None for a table of vertex and label."""
     if not lines or lines[0].lstrip().startswith("{"):
         return None
-    unquoted = re.sub(r'"[^"]*"', "", "\n".join(lines))
+    unquoted = _unquoted("\n".join(lines))
     delimiter = next((mark for mark in "\t;," if mark in unquoted), cells.SPACE)
     rows = [[cell for cell in cells.split(line, delimiter) or () if cell] for line in lines]
     if any(TRUTH.is_header(row) and len(row) > 1 for row in rows[:10]):

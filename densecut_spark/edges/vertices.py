@@ -1,7 +1,7 @@
 """Tables about vertices: seeds, labels, known communities and names.
 
-A source is a DataFrame, `table:NAME`, or files. `id_type` is that of the store: `vertex` comes out as a bigint
-for an integer type, and as a string otherwise. Every row is checked before a frame is returned.
+A source is a DataFrame, `table:NAME`, or files. `id_type` is that of the store: `vertex` comes out as a
+bigint for an integer type, and as a string otherwise. Every row is checked before a frame is returned.
 """
 
 from collections.abc import Iterator
@@ -12,8 +12,8 @@ from pyspark.sql import Column, DataFrame, SparkSession
 from pyspark.sql import functions as F
 
 from densecut_spark.edges import vertex_files
-from densecut_spark.edges.frames import INTEGER_TYPES, Typed, explained, name_of, open_source
-from densecut_spark.edges.sources import SourceFile
+from densecut_spark.edges.frames import INTEGER_TYPES, Typed, explained, open_source
+from densecut_spark.edges.sources import SourceFile, name_of
 from densecut_spark.edges.verdicts import exact_id, is_plain_integer
 from densecut_spark.edges.vertex_files import NUMBERS, Shape, open_vertex_file
 from densecut_spark.errors import InputError
@@ -88,7 +88,7 @@ def _text_rows(spark: SparkSession, files: list[SourceFile], shape: Shape, integ
                 yield pa.record_batch({name: pa.array([row.get(name)], pa.string()) for name in fields})
 
     tasks = spark.range(len(opened), numPartitions=max(1, len(opened)))
-    return tasks.mapInArrow(parse, ", ".join(f"`{name}` string" for name in fields))  # type: ignore[arg-type]
+    return tasks.mapInArrow(parse, ", ".join(f"`{name}` string" for name in fields))
 
 
 def _fault(shape: Shape, integer_ids: bool) -> Column:
