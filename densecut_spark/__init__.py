@@ -1,1 +1,57 @@
-"""Local structure in huge graphs, on Spark."""
+"""Local structure in huge graphs, on Spark: dense pairs, communities and traps for a random walk.
+
+Names are imported when first used, so that one query pays for neither Spark nor scipy.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from densecut_spark.version import __version__
+
+if TYPE_CHECKING:
+    from densecut_spark.api import aggregate, build, sweep
+    from densecut_spark.errors import DensecutError, InputError
+    from densecut_spark.methods import Bipartite, Directed, Escape, PageRank, PNorm
+    from densecut_spark.query import Cluster, cluster
+    from densecut_spark.result import Result, open_result
+    from densecut_spark.store.graph import Graph, open_graph
+
+_HOMES = {
+    "api": ("aggregate", "build", "sweep"),
+    "errors": ("DensecutError", "InputError"),
+    "methods": ("Bipartite", "Directed", "Escape", "PageRank", "PNorm"),
+    "query": ("Cluster", "cluster"),
+    "result": ("Result", "open_result"),
+    "store.graph": ("Graph", "open_graph"),
+}
+
+__all__ = [
+    "Bipartite",
+    "Cluster",
+    "DensecutError",
+    "Directed",
+    "Escape",
+    "Graph",
+    "InputError",
+    "PNorm",
+    "PageRank",
+    "Result",
+    "__version__",
+    "aggregate",
+    "build",
+    "cluster",
+    "open_graph",
+    "open_result",
+    "sweep",
+]
+
+
+def __getattr__(name: str) -> Any:
+    for home, names in _HOMES.items():
+        if name in names:
+            return getattr(importlib.import_module(f"{__name__}.{home}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

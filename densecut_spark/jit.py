@@ -4,12 +4,15 @@ Kernels allocate nothing: their callers hand them arrays. That lets them run wit
 makes tuples of arrays free to pass, and lets them raise without leaking.
 
 numba's own cache fails at import where no folder is writable, and misses a changed callee in another file.
-So the cache lives in the first writable folder of a few, under a hash of all the compiled source, and
-kernels go uncached where there is none.
+So the cache lives in the first writable folder of a few, under a hash of the kernel's source file and of those
+that it imports, and kernels go uncached where there is none.
 """
 
 import functools
 import hashlib
+import os
+import re
+import sys
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -24,13 +27,14 @@ from densecut_spark.folders import cache_folder
 
 F = TypeVar("F", bound=Callable[..., Any])
 
+_IMPORT = re.compile(r"^from (densecut_spark[.\w]*) import", re.MULTILINE)
 _OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 def kernel(function: F) -> F:
     """Compile a function that Python calls."""
     compiled = numba.njit(**_OPTIONS)(function)
-    if folder := _kernel_folder():
+    if folder := _kernel_folder(function.__module__):
         before, numba.config.CACHE_DIR = numba.config.CACHE_DIR, folder
         try:
             compiled.enable_caching()
@@ -46,25 +50,42 @@ def step(function: F) -> F:
     return cast(F, register_jitable(**_OPTIONS)(function))
 
 
+def view(function: F) -> F:
+    """Inline a step that returns part of an array, which a compiled function may not do here."""
+    return cast(F, numba.njit(inline="always")(function))
+
+
 @functools.cache
-def _kernel_folder() -> str | None:
-    package = Path(__file__).parent
+def _kernel_folder(module: str) -> str | None:
     root = cache_folder()
-    if root is None or not package.is_dir():  # not a folder: imported from a zip
-        return None
-    sources = [path.read_bytes() for path in sorted(package.rglob("*.py"))]
-    digest = hashlib.sha256(b"".join(text for text in sources if b"densecut_spark.jit" in text))
-    return str(root / "kernels" / digest.hexdigest()[:16])
+    sources, waiting = {}, [module, __name__]
+    while waiting:
+        name = waiting.pop()
+        path = getattr(sys.modules.get(name), "__file__", None) or ""
+        if root is None or not os.path.isfile(path):  # imported from a zip
+            return None
+        sources[name] = Path(path).read_text(encoding="utf-8")
+        if __name__ in sources[name]:  # other files hold no compiled code
+            waiting += set(_IMPORT.findall(sources[name])) - sources.keys()
+    digest = hashlib.sha256("".join(text for _, text in sorted(sources.items())).encode())
+    return f"{root}/kernels/{digest.hexdigest()[:16]}"
 
 
 @intrinsic
-def pointer(context: Any, address: Any) -> Any:
-    """An integer address as a pointer, for `numba.carray`."""
+def array_at(context: Any, address: Any, count: Any, dtype: Any) -> Any:
+    """The memory at an address as an array: `numba.carray`, which needs reference counts, without them."""
+    array_type = types.Array(dtype.dtype, 1, "C")
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.inttoptr(arguments[0], context.get_value_type(types.voidptr))
+        array = context.make_array(array_type)(context, builder)
+        width = context.get_constant(types.intp, context.get_abi_sizeof(context.get_data_type(dtype.dtype)))
+        data = builder.inttoptr(arguments[0], array.data.type)
+        context.populate_array(
+            array, data=data, shape=[arguments[1]], strides=[width], itemsize=width, meminfo=None
+        )
+        return array._getvalue()
 
-    return types.voidptr(types.int64), generate
+    return array_type(types.int64, types.intp, dtype), generate
 
 
 @intrinsic

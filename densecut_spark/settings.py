@@ -12,7 +12,7 @@ import numbers
 import types
 import typing
 from collections.abc import Iterable, Iterator, Mapping
-from typing import Any, Literal, Self
+from typing import Any, Literal
 
 from densecut_spark.errors import InputError
 
@@ -49,13 +49,6 @@ class Settings:
         """Name each fault that lies between fields. Every field is valid by itself here."""
         return iter(())
 
-    @classmethod
-    def _of(cls, values: Mapping[str, Any]) -> Self:
-        """Construct from keyword arguments of a user, with a suggestion for each unknown one."""
-        names = [field.name for field in dataclasses.fields(cls)]
-        refuse(unknown_key(key, names) for key in values if key not in names)
-        return cls(**values)
-
 
 class SettingsError(InputError):
     """One or more bad settings, kept apart so that those of several groups can be reported together."""
@@ -73,6 +66,24 @@ class SettingsError(InputError):
 def refuse(problems: Iterable[str]) -> None:
     if listed := list(dict.fromkeys(problems)):
         raise SettingsError(*listed)
+
+
+def grouped(values: Mapping[str, Any], *groups: type[Settings]) -> list[Any]:
+    """Deal keyword arguments out to the groups that they belong to, and report all faults together."""
+    known = [name for group in groups for name in names_of(group)]
+    problems = [unknown_key(key, known) for key in values if key not in known]
+    made = []
+    for group in groups:
+        try:
+            made.append(group(**{name: values[name] for name in names_of(group) if name in values}))
+        except SettingsError as error:
+            problems += error.problems
+    refuse(problems)
+    return made
+
+
+def names_of(group: type[Settings]) -> list[str]:
+    return [field.name for field in dataclasses.fields(group)]
 
 
 def flag(name: str) -> str:

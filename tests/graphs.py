@@ -13,7 +13,9 @@ from densecut_spark.store.memory import assemble_here
 def stored(path, src, dst, weight=None, *, directed=False, shards=1, adds=None):
     """Write a store as `build` would, and open it."""
     columns = {"src": pa.array(src), "dst": pa.array(dst)}
-    columns = {name: ids if ids.type == pa.string() else ids.cast(pa.int64()) for name, ids in columns.items()}
+    columns = {
+        name: ids if ids.type == pa.string() else ids.cast(pa.int64()) for name, ids in columns.items()
+    }
     edges = pa.table(columns if weight is None else columns | {"weight": np.asarray(weight, float)})
     adds = weight is not None if adds is None else adds
     root = Location.of(path)

@@ -9,11 +9,13 @@ from pyspark.sql import functions as F
 
 from densecut_spark.edges.options import EdgeOptions
 from densecut_spark.edges.read import EdgeTable, read_edges
+from densecut_spark.edges.sources import signature
 from densecut_spark.edges.understood import describe
 from densecut_spark.pipeline.exchange import Inbox, Letter, Mail, note, notes
-from densecut_spark.pipeline.options import BuildOptions
+from densecut_spark.pipeline.options import BuildOptions, SparkOptions
 from densecut_spark.pipeline.output import Output
 from densecut_spark.pipeline.progress import Stopwatch, log
+from densecut_spark.pipeline.session import get_session
 from densecut_spark.store import assemble
 from densecut_spark.store.files import Location, PathLike
 from densecut_spark.store.graph import Store
@@ -25,15 +27,28 @@ SAMPLES_PER_SHARD = 200
 
 
 def build_store(
-    spark: SparkSession, source: Any, path: PathLike, reading: EdgeOptions, layout: BuildOptions, overwrite: bool
+    source: Any,
+    path: PathLike,
+    reading: EdgeOptions,
+    layout: BuildOptions,
+    overwrite: bool,
+    spark: SparkOptions,
 ) -> Store:
+    signature(source)  # a missing file is named before Spark starts
     with Output(path, "store", ["shards", "quarantine"], overwrite) as output:
-        output.publish(write_shards(spark, source, output.stage, output.scratch, reading, layout))
+        output.publish(
+            write_shards(get_session(spark), source, output.stage, output.scratch, reading, layout)
+        )
     return Store(output.root)
 
 
 def write_shards(
-    spark: SparkSession, source: Any, root: Location, scratch: Location, reading: EdgeOptions, layout: BuildOptions
+    spark: SparkSession,
+    source: Any,
+    root: Location,
+    scratch: Location,
+    reading: EdgeOptions,
+    layout: BuildOptions,
 ) -> dict[str, Any]:
     """Write all of a store but its manifest, which is returned."""
     watch = Stopwatch()

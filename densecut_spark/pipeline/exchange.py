@@ -25,6 +25,7 @@ Inbox = dict[str, pa.Table]
 """The letters of each topic that came, as one table."""
 
 _SCHEMA = "route int, box int, topic string, body binary"
+_DRIVER = -1
 _LETTER_BYTES = 2 << 20
 _RELAYED = re.compile(r"densecut stopped: (\[.*\])")
 
@@ -35,8 +36,8 @@ def to_boxes(topic: str, table: pa.Table, boxes: np.ndarray) -> Iterator[Letter]
 
 
 def note(topic: str, value: Any) -> Letter:
-    """A letter with a small JSON value, for `notes`."""
-    return 0, topic, pa.table({"json": [json.dumps(value)]})
+    """A small JSON value for the driver, which reads it with `notes`. Later stages pass it on."""
+    return _DRIVER, topic, pa.table({"json": [json.dumps(value)]})
 
 
 def notes(inbox: Inbox, topic: str) -> list[Any]:
@@ -84,6 +85,7 @@ class Mail:
 
         def each(batches: Iterator[pa.RecordBatch]) -> Iterator[Letter]:
             opened = _open(batches)
+            yield from ((_DRIVER, *letter) for letter in opened.pop(_DRIVER, {}).items())
             while opened:
                 yield from task(*opened.popitem())
 

@@ -48,7 +48,9 @@ class Lock:
         self._claim.delete()
 
     def _write(self, beat: int) -> None:
-        self._claim.write_json({"host": socket.gethostname(), "space": _space(), "pid": os.getpid(), "beat": beat})
+        self._claim.write_json(
+            {"host": socket.gethostname(), "space": _space(), "pid": os.getpid(), "beat": beat}
+        )
 
     def _renew(self) -> None:
         beat = 0

@@ -28,7 +28,10 @@ class SweepOptions(Settings):
     sample: int | None = option(None, "run this many of the seeds, drawn with --random-seed", least=1)
     skip_covered: bool = option(False, "run seeds in waves, and skip those inside a cluster already kept")
     partitions: int | None = option(
-        None, "chunks to sweep in: each is one task and one commit (default: from the work)", least=1, most=10**6
+        None,
+        "chunks to sweep in: each is one task and one commit (default: from the work)",
+        least=1,
+        most=10**6,
     )
     cache_mb: float = option(256.0, "memory for the neighbourhood of each task, in MB", above=0)
     disk_cache_mb: float = option(10240.0, "disk for shards of a remote store on each node, in MB", least=0)
@@ -54,3 +57,25 @@ class MergeOptions(Settings):
     merge_engine: Literal["auto", "driver", "graphframes"] = option(
         "auto", "what finds the groups of alike results; auto takes the driver up to 20 million links"
     )
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class RemergeOptions(Settings):
+    """Merging"""
+
+    max_score: float | None = option(
+        None, "keep no cluster with a worse score (default: the sweep's)", least=0
+    )
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class SparkOptions(Settings):
+    """Spark (under spark-submit, give these to spark-submit)"""
+
+    master: str | None = option(None, "the Spark master (default: embedded, on all cores)", metavar="URL")
+    packages: str | None = option(None, "Maven coordinates of JVM packages, with commas between")
+    conf: tuple[str, ...] = option((), "a Spark property; may be repeated", metavar="KEY=VALUE")
+
+    def _conflicts(self) -> Iterator[str]:
+        if any("=" not in pair for pair in self.conf):
+            yield "--conf takes KEY=VALUE, as in --conf spark.driver.memory=4g"

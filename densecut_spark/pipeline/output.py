@@ -27,7 +27,7 @@ class Output:
         """Emptied when the job starts and when it ends, however it ends."""
         self.resumable = False
         """Whether the stage outlasts a failure, and is taken over from an earlier one."""
-        self._kind, self._names, self._overwrite = kind, names, overwrite
+        self._kind, self._names, self.overwrite = kind, names, overwrite
         self._ready = self.root / WORK / "ready.json"
         self._lock = Lock(self.root / WORK / "claims", self.root)
         self._old: list[str] = []
@@ -97,7 +97,7 @@ class Output:
             raise InputError(f"{self.root} is a file. Give a folder for the output.")
         present = self.root.names()
         if MANIFEST in present:
-            if not self._overwrite:
+            if not self.overwrite:
                 raise InputError(f"{self.root} is already complete. Pass --overwrite to replace it.")
             self._old = self._old_contents(present)
         if foreign := [name for name in present if name in self._names and name not in self._old]:

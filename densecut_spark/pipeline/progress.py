@@ -35,7 +35,11 @@ class Pace:
             self._reported, self._done = now, done
             rate = done / (now - self._started)
             left = duration((self._total - done) / rate)
-            log.info("  %s of %s seeds, %s seeds/s, %s left", *(f"{n:,.0f}" for n in (done, self._total, rate)), left)
+            log.info(
+                "  %s of %s seeds, %s seeds/s, %s left",
+                *(f"{n:,.0f}" for n in (done, self._total, rate)),
+                left,
+            )
 
 
 def duration(seconds: float) -> str:

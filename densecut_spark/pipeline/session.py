@@ -1,17 +1,18 @@
 """The Spark session: the one that the user made or submitted, or else an embedded one."""
 
-import dataclasses
+import contextlib
 import itertools
 import os
 import shutil
 import sys
-from collections.abc import Iterator
 
 import pyspark
+from pyspark.errors import PySparkRuntimeError
 from pyspark.sql import SparkSession
 
 from densecut_spark.errors import InputError
-from densecut_spark.settings import Settings, option
+from densecut_spark.pipeline.options import SparkOptions
+from densecut_spark.pipeline.progress import log
 
 GRAPHFRAMES_PACKAGE = (
     "io.graphframes:graphframes-spark3_2.12:0.11.0"
@@ -20,28 +21,30 @@ GRAPHFRAMES_PACKAGE = (
 )
 
 
-@dataclasses.dataclass(frozen=True, kw_only=True)
-class SparkOptions(Settings):
-    """Spark (under spark-submit, give these to spark-submit)"""
-
-    master: str | None = option(None, "the Spark master (default: embedded, on all cores)", metavar="URL")
-    packages: str | None = option(None, "Maven coordinates of JVM packages, with commas between")
-    conf: tuple[str, ...] = option((), "a Spark property; may be repeated", metavar="KEY=VALUE")
-
-    def _conflicts(self) -> Iterator[str]:
-        if any("=" not in pair for pair in self.conf):
-            yield "--conf takes KEY=VALUE, as in --conf spark.driver.memory=4g"
-
-
-def get_session(options: SparkOptions | None = None) -> SparkSession:
-    """Return the running session, or start one. Nothing that the user has set is overridden."""
+def get_session(options: SparkOptions | None = None, graphframes: bool = False) -> SparkSession:
+    """Return the running session, or start one, with GraphFrames if asked. No setting of the user is overridden."""
     if running := SparkSession.getActiveSession():
         return running
-    options = options or SparkOptions()
-    builder = SparkSession.builder
-    for key, value in _properties(options).items():
-        builder = builder.config(key, value)
-    return builder.getOrCreate()
+    properties = _properties(options or SparkOptions())
+    if graphframes and "spark.app.name" in properties and "spark.jars.packages" not in properties:
+        with contextlib.suppress(PySparkRuntimeError):  # offline: `require_graphframes` will say what to do
+            return _start(properties | {"spark.jars.packages": GRAPHFRAMES_PACKAGE})
+    return _start(properties)
+
+
+def _start(properties: dict[str, str]) -> SparkSession:
+    if "PYSPARK_GATEWAY_PORT" not in os.environ:
+        log.info("starting Spark ...")
+    return SparkSession.Builder().config(map=dict(properties)).getOrCreate()
+
+
+def require_graphframes(spark: SparkSession, purpose: str) -> None:
+    loader = spark._jvm.Thread.currentThread().getContextClassLoader()  # type: ignore[union-attr]
+    if loader.getResource("org/graphframes/GraphFrame.class") is None:
+        raise InputError(
+            f"{purpose} needs its JVM package. Add `--packages {GRAPHFRAMES_PACKAGE}` to spark-submit or "
+            "densecut, or set spark.jars.packages before the session starts."
+        )
 
 
 def cores(spark: SparkSession) -> int:

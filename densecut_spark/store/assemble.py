@@ -85,7 +85,9 @@ def merge(plan: Blueprint, shard: int, halves: pa.Table) -> tuple[pa.Table, Iter
         if plan.weighted or view != "both":
             mirrors[f"weight_{view}"] = weights[view]
     ids = owners.take(starts)
-    content = zlib.crc32(id_blocks.tags_of(ids).data, zlib.crc32(starts.data, zlib.crc32(degrees["both"].data)))
+    content = zlib.crc32(
+        id_blocks.tags_of(ids).data, zlib.crc32(starts.data, zlib.crc32(degrees["both"].data))
+    )
     summary = {
         "shard": shard,
         "count": len(ids),
@@ -118,7 +120,9 @@ def finish(plan: Blueprint, shard: int, summaries: pa.Table, mirrors: pa.Table) 
     def rows_of(view: str, mirrored: str) -> Rows:
         """The owner's edges in `view` are the neighbour's edges in `mirrored`."""
         name = f"weight_{mirrored}"
-        weights = mirrors[name].to_numpy()[order] if name in mirrors.column_names else np.ones(len(order), bool)
+        weights = (
+            mirrors[name].to_numpy()[order] if name in mirrors.column_names else np.ones(len(order), bool)
+        )
         present = slice(None) if view == "both" else weights > 0
         counts = np.add.reduceat(weights > 0, starts, dtype=np.int64)
         degrees = np.add.reduceat(weights, starts, dtype=np.float64)
@@ -166,7 +170,9 @@ def manifest_of(plan: Blueprint, reports: list[dict[str, Any]], id_type: str) ->
         "id_type": id_type,
         "fingerprint": hashlib.sha256(f"{plan.directed} {content}".encode()).hexdigest()[:16],
         "salt": reports[0]["salt"],
-        "shards": {key: [each[key] for each in reports] for key in ("first", "count", "last_id", "ids_bytes")},
+        "shards": {
+            key: [each[key] for each in reports] for key in ("first", "count", "last_id", "ids_bytes")
+        },
         "planes": planes,
     }
     return stamped("store", FORMAT_VERSION, body)
@@ -177,7 +183,9 @@ def _halves(edges: pa.Table, directed: bool) -> pa.Table:
     forward = edges.select(["src", "dst", *extras]).rename_columns(["owner", "other", *extras])
     backward = edges.select(["dst", "src", *extras]).rename_columns(["owner", "other", *extras])
     halves = pa.concat_tables([forward, backward], promote_options="default")
-    return halves.append_column("enters", pa.array(np.repeat([False, True], len(edges)))) if directed else halves
+    return (
+        halves.append_column("enters", pa.array(np.repeat([False, True], len(edges)))) if directed else halves
+    )
 
 
 def _narrowed(table: pa.Table) -> pa.Table:
@@ -262,7 +270,9 @@ def _complete(degrees: np.ndarray, vertices: np.ndarray, hubs: dict[int, np.ndar
 
 def _interleave(leaving: Rows, entering: Rows) -> Rows:
     """The rows of the semi-double cover: each vertex's edges out, then its edges in."""
-    counts, degrees = (np.column_stack(pair).ravel() for pair in zip(leaving[1:3], entering[1:3], strict=True))
+    counts, degrees = (
+        np.column_stack(pair).ravel() for pair in zip(leaving[1:3], entering[1:3], strict=True)
+    )
     enters = np.repeat(np.arange(len(counts)) & 1 == 1, counts)
 
     def weave(out: np.ndarray, into: np.ndarray) -> np.ndarray:
@@ -277,5 +287,7 @@ def _interleave(leaving: Rows, entering: Rows) -> Rows:
         np.repeat(leaving.tags, 2),
         weave(2 * leaving.neighbours + 1, 2 * entering.neighbours),
         weave(leaving.neighbour_degrees, entering.neighbour_degrees),
-        None if leaving.weights is None or entering.weights is None else weave(leaving.weights, entering.weights),
+        None
+        if leaving.weights is None or entering.weights is None
+        else weave(leaving.weights, entering.weights),
     )

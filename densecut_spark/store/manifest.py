@@ -12,7 +12,13 @@ MANIFEST = "manifest.json"
 WORK = "_work"
 """The folder in which a job keeps all that it writes until it is complete."""
 
-_NOUNS = {"store": "graph store", "result": "result", "diff": "diff", "generated": "generated graph"}
+_NOUNS = {
+    "store": "graph store",
+    "result": "result",
+    "sweep": "sweep",
+    "diff": "diff",
+    "generated": "generated graph",
+}
 
 
 def stamped(kind: str, format_version: int, body: dict[str, Any]) -> dict[str, Any]:

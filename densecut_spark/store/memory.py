@@ -21,7 +21,9 @@ def assemble_here(plan: assemble.Blueprint, edges: pa.Table) -> dict[str, Any]:
         for target, table in letters:
             mirrors[target].append(table)
     reports = [
-        assemble.finish(plan, shard, pa.concat_tables(summaries), pa.concat_tables(parts, promote_options="permissive"))
+        assemble.finish(
+            plan, shard, pa.concat_tables(summaries), pa.concat_tables(parts, promote_options="permissive")
+        )
         for shard, parts in mirrors.items()
     ]
     return assemble.manifest_of(plan, reports, "string" if edges["src"].type == pa.string() else "bigint")

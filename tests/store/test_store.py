@@ -22,7 +22,9 @@ def edges_of(store, direction):
     for shard in range(store.shards):
         slab = read_slab(store, shard, direction)
         coo = slab.matrix.tocoo()
-        edges |= {(ids[slab.first + u], ids[v]): w for u, v, w in zip(coo.row, coo.col, coo.data, strict=True)}
+        edges |= {
+            (ids[slab.first + u], ids[v]): w for u, v, w in zip(coo.row, coo.col, coo.data, strict=True)
+        }
         degrees |= {ids[slab.first + u]: degree for u, degree in enumerate(slab.degrees)}
     return edges, degrees
 
@@ -38,7 +40,9 @@ def test_a_store_holds_what_the_graph_rules_say(tmp_path, names, directed, weigh
     pairs = [(NAMES[names](u), NAMES[names](v)) for u, v in pairs.tolist() if u != v]
     weights = rng.uniform(0.5, 2, len(pairs)) if weighted else np.ones(len(pairs))
     src, dst = zip(*pairs, strict=True)
-    graph = stored(tmp_path, src, dst, weights if weighted else None, directed=directed, shards=shards, adds=adds)
+    graph = stored(
+        tmp_path, src, dst, weights if weighted else None, directed=directed, shards=shards, adds=adds
+    )
 
     seen = {direction: collections.defaultdict(list) for direction in ("both", "out", "in")}
     for (u, v), weight in zip(pairs, weights, strict=True):
@@ -48,7 +52,9 @@ def test_a_store_holds_what_the_graph_rules_say(tmp_path, names, directed, weigh
         expected = {key: (sum if adds else max)(each) for key, each in seen[direction].items()}
         edges, degrees = edges_of(store_of(graph), direction)
         assert edges == pytest.approx(expected)
-        assert degrees == pytest.approx({u: sum(w for (a, _), w in expected.items() if a == u) for u in degrees})
+        assert degrees == pytest.approx(
+            {u: sum(w for (a, _), w in expected.items() if a == u) for u in degrees}
+        )
     assert graph.edges == (len(seen["out"]) if directed else len(seen["both"]) // 2)
     assert graph.vertices == len({*src, *dst})
 

@@ -1,0 +1,159 @@
+"""From a command's signature to its arguments.
+
+A command is a function. Its positional parameters are the positional arguments, and each keyword parameter
+is a group of settings, whose fields become flags and keys of the settings file.
+"""
+
+import argparse
+import dataclasses
+import inspect
+import re
+import typing
+from collections.abc import Callable, Iterator
+from typing import Any, Literal, NamedTuple
+
+from densecut_spark.cli.method_choice import MethodChoice
+from densecut_spark.settings import SettingsError, flag, forms, grouped, names_of, refuse, unknown_key
+
+_RIVALS = {"size": "volume", "volume": "size", "seed": "seeds", "seeds": "seed"}
+"""A flag also wins over its rival in the settings file."""
+_NUMBERS = re.compile(r"[0-9][0-9_.,eE+-]*")
+
+
+class Reply(NamedTuple):
+    data: dict[str, Any]
+    """Printed with --json."""
+    text: str
+
+
+class _Field(NamedTuple):
+    forms: tuple[Any, ...]
+    help: str
+    metavar: str | None
+    section: str
+
+    @property
+    def items(self) -> tuple[Any, ...]:
+        """The types of the items, if a list is allowed."""
+        lists = (typing.get_args(form)[0] for form in self.forms if typing.get_origin(form) is tuple)
+        return next((typing.get_args(item) or (item,) for item in lists), ())
+
+    @property
+    def numeric(self) -> bool:
+        return all(form in (int, float, type(None)) for form in self.items or self.forms)
+
+
+class Command:
+    def __init__(self, function: Callable[..., Reply]) -> None:
+        self._function = function
+        parameters = inspect.signature(function).parameters.values()
+        self._positional = [each for each in parameters if each.kind is not each.KEYWORD_ONLY]
+        self._groups = {each.name: each.annotation for each in parameters if each.kind is each.KEYWORD_ONLY}
+        self.fields = {name: field for group in self._groups.values() for name, field in _fields(group)}
+
+    def run(self, arguments: list[str], every_setting: Callable[[], set[str]]) -> tuple[Reply, bool]:
+        """Check all settings, call the function, and say whether its reply is wanted as JSON."""
+        parsed, strays = self._parser().parse_known_intermixed_args(self._joined(arguments))
+        given = vars(parsed)
+        positional = [given.pop(each.name.upper()) for each in self._positional]
+        as_json, config = given.pop("json"), given.pop("config")
+        problems = [
+            unknown_key(word.partition("=")[0], map(flag, self.fields))
+            for word in strays
+            if word.startswith("-")
+        ] or [f"unexpected argument {word!r}" for word in strays]
+        values = {}
+        if config:
+            from densecut_spark.cli.settings_file import read_settings
+
+            values = read_settings(config)
+            as_json |= values.pop("json", False) is True
+            if others := [key for key in values if key not in self.fields]:
+                known = every_setting()
+                problems += [f"{config}: {unknown_key(key, known)}" for key in others if key not in known]
+        values = {key: value for key, value in values.items() if _RIVALS.get(key) not in given} | given
+        values = {key: _typed(self.fields[key], value) for key, value in values.items() if key in self.fields}
+
+        groups = {}
+        for name, group in self._groups.items():
+            try:
+                own = {key: values[key] for key, _ in _fields(group) if key in values}
+                groups[name] = MethodChoice(own) if group is MethodChoice else grouped(own, group)[0]
+            except SettingsError as error:
+                problems += error.problems
+        refuse(problems)
+        return self._function(*positional, **groups), as_json
+
+    def _parser(self) -> argparse.ArgumentParser:
+        name, about = self._function.__name__, inspect.getdoc(self._function)
+        wanted = " ".join(
+            each.name.upper() + "..." * (each.annotation == list[str]) for each in self._positional
+        )
+        parser = argparse.ArgumentParser(
+            f"densecut {name}", f"%(prog)s {wanted} [options]", about, allow_abbrev=False
+        )
+        for each in self._positional:
+            count = "+" if each.annotation == list[str] else None if each.default is each.empty else "?"
+            parser.add_argument(each.name.upper(), nargs=count, default=each.default, help=argparse.SUPPRESS)
+        parser.add_argument("--config", metavar="FILE", help="take options from a TOML file; flags win")
+        parser.add_argument("--json", action="store_true", help="print one JSON object")
+        sections = {field.section: None for field in self.fields.values()}
+        groups = {title: parser.add_argument_group(title) for title in sections}
+        for key, field in self.fields.items():
+            details: dict[str, Any] = {"default": argparse.SUPPRESS, "help": field.help.replace("%", "%%")}
+            if bool in field.forms:
+                details["action"] = argparse.BooleanOptionalAction
+            else:
+                details |= {"action": "append" if field.items else "store", "metavar": _metavar(field)}
+            groups[field.section].add_argument(flag(key), **details)
+        return parser
+
+    def _joined(self, arguments: list[str]) -> list[str]:
+        """Let a list of numbers be written with spaces too: `--size 50 100` is `--size 50,100`."""
+        lists = {flag(key) for key, field in self.fields.items() if field.items and field.numeric}
+        joined: list[str] = []
+        for word in arguments:
+            if len(joined) > 1 and joined[-2] in lists and _NUMBERS.fullmatch(word):
+                joined[-1] += "," + word
+            else:
+                joined.append(word)
+        return joined
+
+
+def _fields(group: Any) -> Iterator[tuple[str, _Field]]:
+    if group is MethodChoice:
+        for name, kind, field, text in MethodChoice.fields():
+            yield name, _Field(forms(kind, name), text, field.metadata["metavar"], "The method")
+        return
+    for name, field in zip(names_of(group), dataclasses.fields(group), strict=True):
+        text = field.metadata["help"]
+        if field.default not in (None, (), False) and "default" not in text:
+            text += f" (default: {field.default})"
+        section = (group.__doc__ or "").partition("\n")[0]
+        yield name, _Field(forms(group, name), text, field.metadata["metavar"], section)
+
+
+def _metavar(field: _Field) -> str:
+    choices = [typing.get_args(form) for form in field.forms if typing.get_origin(form) is Literal]
+    return field.metavar or ("|".join(choices[0]) if choices else "N" if field.numeric else "TEXT")
+
+
+def _typed(field: _Field, value: Any) -> Any:
+    """Text becomes a number where the field wants one. What does not is left for the field to refuse."""
+    if not field.numeric:
+        return value
+    if field.items and isinstance(value, str | list):
+        listed = value if isinstance(value, list) else [value]
+        parts = [part for each in listed for part in (each.split(",") if isinstance(each, str) else [each])]
+        numbers = [_number(part) for part in parts if part != ""]
+        return numbers[0] if len(numbers) == 1 else numbers
+    return _number(value)
+
+
+def _number(value: Any) -> Any:
+    for kind in (int, float) if isinstance(value, str) else ():
+        try:
+            return kind(value)
+        except ValueError:
+            continue
+    return value

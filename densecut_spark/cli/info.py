@@ -1,0 +1,28 @@
+"""info."""
+
+from densecut_spark.cli.arguments import Reply
+from densecut_spark.errors import InputError
+from densecut_spark.result import Result
+from densecut_spark.store.files import Location
+from densecut_spark.store.graph import Store
+from densecut_spark.store.manifest import read_manifest
+from densecut_spark.summary import describe_store
+
+_INTERNAL = ("planes", "salt", "recipe")
+
+
+def info(path: str) -> Reply:
+    """Describe the graph store or the result at PATH."""
+    location = Location.of(path)
+    kind = read_manifest(location)["kind"]
+    if kind == "result":
+        result = Result(location)
+        return Reply({"path": result.path} | result.manifest, repr(result))
+    if kind != "store":
+        raise InputError(f"{location} is neither a graph store nor a result. Its manifest.json describes it.")
+    store = Store(location)
+    facts = {key: value for key, value in store.manifest.items() if key not in _INTERNAL}
+    return Reply(
+        {"path": location.uri} | facts | {"shards": store.shards},
+        describe_store(store.manifest, location.uri),
+    )

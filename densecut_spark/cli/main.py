@@ -1,0 +1,84 @@
+"""The `densecut` command."""
+
+import argparse
+import importlib
+import json
+import logging
+import sys
+from collections.abc import Sequence
+
+from densecut_spark.cli.arguments import Command
+from densecut_spark.errors import DensecutError, InputError
+from densecut_spark.summary import printable
+from densecut_spark.version import __version__
+
+# Each command is the function of its name in a module here, which is imported only when it is run.
+COMMANDS = {
+    "run": ("main_job", "build a store from an edge table and sweep it"),
+    "build": ("main_job", "turn an edge table into a graph store"),
+    "sweep": ("main_job", "find the clusters around many seeds, and merge them"),
+    "aggregate": ("main_job", "merge a sweep again with other thresholds"),
+    "query": ("query", "find one cluster, without Spark"),
+    "detect": ("escape_time", "find the K vertices that a random walk is slowest to leave"),
+    "partition": ("escape_time", "split the graph into K parts that hold a random walk"),
+    "info": ("info", "describe a store or a result"),
+    "evaluate": ("evaluate", "score a result against known communities"),
+    "diff": ("morning", "match the clusters of two results"),
+    "report": ("morning", "write a result's report again"),
+    "generate": ("generate", "draw a graph with planted structure"),
+    "demo": ("generate", "plant pairs in a graph, sweep it, and show what was recovered"),
+}
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command. Return 0 if it is done, 2 for bad input or settings, and 1 for anything else."""
+    arguments = list(sys.argv[1:] if arguments is None else arguments)
+    name = _overview().parse_args(arguments[:1]).command
+    log = logging.getLogger("densecut_spark")
+    handler, level = _Progress(), log.level
+    log.addHandler(handler)
+    log.setLevel(logging.INFO)
+    try:
+        reply, as_json = command(name).run(arguments[1:], every_setting)
+    except (DensecutError, OSError) as error:
+        print(f"densecut: {_safe(error)}", file=sys.stderr)
+        return 2 if isinstance(error, InputError) else 1
+    except KeyboardInterrupt:
+        print("densecut: interrupted. The same command resumes a sweep.", file=sys.stderr)
+        return 1
+    finally:
+        log.removeHandler(handler)
+        log.setLevel(level)
+    print(json.dumps(reply.data, allow_nan=False) if as_json else _safe(reply.text))
+    return 0
+
+
+def command(name: str) -> Command:
+    return Command(getattr(importlib.import_module(f"densecut_spark.cli.{COMMANDS[name][0]}"), name))
+
+
+def every_setting() -> set[str]:
+    """One settings file may serve several commands, so a key is unknown only if none of them has it."""
+    return {setting for name in COMMANDS for setting in command(name).fields}
+
+
+def _overview() -> argparse.ArgumentParser:
+    listing = "\n".join(f"  {name:<10} {summary}" for name, (_, summary) in COMMANDS.items())
+    parser = argparse.ArgumentParser(
+        prog="densecut",
+        description="Find dense pairs, communities and random-walk traps in huge graphs.",
+        epilog=f"commands:\n{listing}\n\n`densecut COMMAND --help` lists a command's options.",
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    parser.add_argument("--version", action="version", version=f"densecut {__version__}")
+    parser.add_argument("command", choices=COMMANDS, metavar="COMMAND")
+    return parser
+
+
+def _safe(text: object) -> str:
+    return "\n".join(map(printable, str(text).split("\n")))
+
+
+class _Progress(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        print(_safe(record.getMessage()), file=sys.stderr, flush=True)

@@ -1,0 +1,59 @@
+"""query."""
+
+import dataclasses
+import textwrap
+from collections.abc import Iterator
+
+from densecut_spark.cli.arguments import Reply
+from densecut_spark.cli.method_choice import MethodChoice
+from densecut_spark.errors import InputError
+from densecut_spark.methods.outcomes import METRICS
+from densecut_spark.query import Cluster, cluster_in_store, shares_of
+from densecut_spark.settings import Settings, option
+from densecut_spark.store.graph import store_of
+from densecut_spark.summary import printable
+
+_SHOWN = 200
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class QueryOptions(Settings):
+    """The query"""
+
+    seed: tuple[str | int, ...] = option(
+        (), "the seed; repeat it for seeds that start together", metavar="VERTEX"
+    )
+
+    def _conflicts(self) -> Iterator[str]:
+        if not self.seed:
+            yield "give the vertex to start from with --seed"
+
+
+def query(store: str, *, asked: QueryOptions, method: MethodChoice) -> Reply:
+    """Find the cluster around one seed of STORE, whatever its score. Spark is not started."""
+    opened = store_of(store)
+    found = cluster_in_store(opened, shares_of(asked.seed), method.for_store(opened.directed))
+    if found.status == "unknown_vertex":
+        raise InputError(
+            f"{', '.join(map(repr, asked.seed))} is not a vertex of {store} (unknown_vertex). "
+            "Ids match exactly, and a vertex exists only if a kept edge touches it."
+        )
+    return Reply(vars(found) | {"size": found.size}, _describe(found))
+
+
+def _describe(found: Cluster) -> str:
+    if not found.members:
+        return (
+            f"{found.method}: {found.status}. Nothing with the seed fits the volume cap; try a larger --size."
+        )
+    measured = (f"{name} {getattr(found, name):.6g}" for name in METRICS if getattr(found, name) is not None)
+    lines = [f"{found.method}: {found.status}, {found.size:,} vertices", ", ".join(measured)]
+    for name, ids in (
+        {"L": found.left, "R": found.right} if found.left else {"members": found.members}
+    ).items():
+        more = [f"and {len(ids) - _SHOWN:,} more (--json lists all)"] if len(ids) > _SHOWN else []
+        text = f"{name} ({len(ids):,}): " + ", ".join([*map(printable, ids[:_SHOWN]), *more])
+        lines.append(
+            textwrap.fill(text, 100, subsequent_indent="  ", break_long_words=False, break_on_hyphens=False)
+        )
+    return "\n".join(lines)

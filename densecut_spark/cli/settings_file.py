@@ -1,0 +1,29 @@
+"""--config: options from a TOML file."""
+
+import tomllib
+from typing import Any
+
+from densecut_spark.edges.encoding import read_text
+from densecut_spark.errors import InputError
+from densecut_spark.store.files import Location
+
+
+def read_settings(path: str) -> dict[str, Any]:
+    """A key is a flag's name, with dashes or underscores. Sections only group keys for the reader."""
+    location = Location.of(path)
+    if not location.info().is_file:
+        raise InputError(f"The settings file {path} does not exist.")
+    try:
+        document = tomllib.loads(read_text(location))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f'{path} is not TOML: {error}. A line looks like: method = "pagerank"') from None
+    values: dict[str, Any] = {}
+    for outer, content in document.items():
+        for key, value in content.items() if isinstance(content, dict) else [(outer, content)]:
+            name = key.strip().lower().replace("-", "_")
+            if name.startswith("no_") and isinstance(value, bool):
+                name, value = name.removeprefix("no_"), not value
+            if name in values:
+                raise InputError(f"{path} sets {name} twice. Remove one.")
+            values[name] = value
+    return values

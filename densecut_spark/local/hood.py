@@ -1,0 +1,264 @@
+"""The neighbourhood: the part of a plane that kernels have seen, relabelled to compact local *nodes*.
+
+A node is known (it has a degree) once a loaded row names it, and loaded once `load` has been asked for it.
+Node numbers depend on what earlier seeds left behind, so no result may depend on them: kernels walk rows in
+their stored order and break ties by `row`.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from densecut_spark.jit import array_at, call_back, record, step, view
+from densecut_spark.store.format import PLAIN_ENTRY, RECORD, WEIGHTED_ENTRY, checksum, seal
+
+NODE = record(start="u4", stop="u4", row="u4", loaded="?", degree="f8", tag="u8")
+FLOW = record(residual="f8", gate="f8")
+CELL = record(value="f8", to_left="f8", to_right="f8", place="u4", listed="?", pinned="?", inside="?")
+RANKED = record(key="u8", node="u4")
+SHARD = record(first="i8", end="i8", size="i8", address="i8")
+PIECE = record(shard="i8", offset="i8", length="i8", address="i8", node="u4", checksum="u4")
+STATE = record(
+    # The plane.
+    rows="i8", total_volume="f8", weighted="?", cover="?", salt="i8", fetch="i8",
+    # What the neighbourhood holds, and what that took.
+    nodes="i8", entries="i8", rounds="i8", bytes="i8", damaged_shard="i8",
+    # The run in hand.
+    objective="i8", max_volume="f8", max_work="i8", work="i8", cut_short="?",
+    seeds="i8", listed="i8", size="i8", volume="f8", inner="f8",
+)  # fmt: skip
+
+RECORD_BYTES, PLAIN_BYTES, WEIGHTED_BYTES = RECORD.itemsize, PLAIN_ENTRY.itemsize, WEIGHTED_ENTRY.itemsize
+WORD = np.dtype(np.uint32)
+ABSENT = -1
+
+
+class Hood(NamedTuple):
+    state: np.ndarray
+    """One STATE."""
+    nodes: np.ndarray
+    targets: np.ndarray
+    """A loaded node's neighbours are targets[start:stop]."""
+    weights: np.ndarray
+    """Beside `targets`; empty if the store has none."""
+    slots: np.ndarray
+    """An open-addressed table of (row + 1) << 32 | node."""
+    shards: np.ndarray
+    """`address` is 0 for a file that is not mapped."""
+    pieces: np.ndarray
+    # One of each for each node. A run leaves them as it found them, at the cost of what it touched.
+    flow: np.ndarray
+    """What the inner loop of a diffusion needs, side by side. `gate` is the degree, or inf while queued."""
+    cells: np.ndarray
+    sides: np.ndarray
+    """+1 in the set (or in L), -1 in R, 0 outside."""
+    # Lists of nodes.
+    lists: np.ndarray
+    """One row for each of the names below."""
+    ranked: np.ndarray
+    """Two rows of RANKED: one to sort, one to sort with."""
+
+
+SEEDS, MEMBERS, LISTED, FRONTIER, WAITING, WANTED = range(6)
+LISTS = 6
+
+
+class Full(Exception):
+    """The neighbourhood has no room left. Its owner empties or enlarges it, and runs the seed again."""
+
+
+class Damaged(Exception):
+    """The file of `state.damaged_shard` failed a check."""
+
+
+class FetchFailed(Exception):
+    """The owner's callback raised, and holds the error."""
+
+
+@step
+def weight_at(hood: Hood, entry: int) -> float:
+    return hood.weights[entry] if len(hood.weights) else 1.0
+
+
+@step
+def _slot_of(slots: np.ndarray, row: int) -> Any:
+    """The slot that holds the row, or the empty one where it belongs."""
+    mask = np.uint64(len(slots) - 1)
+    slot = np.uint64(row) * np.uint64(0x9E3779B97F4A7C15) >> np.uint64(32) & mask
+    while slots[slot] and slots[slot] >> np.uint64(32) != np.uint64(row + 1):
+        slot = (slot + np.uint64(1)) & mask
+    return slot
+
+
+@step
+def known_node(hood: Hood, row: int) -> int:
+    """The row's node, or ABSENT."""
+    held = hood.slots[_slot_of(hood.slots, row)]
+    return np.int64(np.uint32(held)) if held else ABSENT
+
+
+@step
+def node_for(hood: Hood, row: int, degree: float) -> Any:
+    """The row's node, made if need be. Give a degree of 0 if it is unknown: `load` fills it in."""
+    slot = _slot_of(hood.slots, row)
+    node = np.uint32(hood.slots[slot])
+    if not hood.slots[slot]:
+        state = hood.state[0]
+        if state.nodes == len(hood.nodes):
+            raise Full
+        node = np.uint32(state.nodes)
+        state.nodes += 1
+        hood.slots[slot] = np.uint64(row + 1) << np.uint64(32) | np.uint64(node)
+        hood.nodes[node].row = row
+    elif degree == 0 or hood.nodes[node].degree != 0:
+        return node
+    hood.nodes[node].degree = hood.flow[node].gate = degree
+    return node
+
+
+@step
+def load(hood: Hood, wanted: np.ndarray, max_degree: float) -> None:
+    """One round: fetch the rows of these nodes together. A row heavier than max_degree gives only its degree."""
+    count = 0
+    for node in wanted:
+        if not hood.nodes[node].loaded:
+            hood.nodes[node].loaded = True
+            count = _ask_for_records(hood, node, count)
+            if count + len(hood.shards) > len(hood.pieces):
+                _fetch_rows(hood, hood.pieces[:count], max_degree)
+                count = 0
+    if count:
+        _fetch_rows(hood, hood.pieces[:count], max_degree)
+
+
+@step
+def _ask_for_records(hood: Hood, node: int, count: int) -> int:
+    """Add a piece for each shard that holds a part of the node's row."""
+    row = np.int64(hood.nodes[node].row)
+    shard, beyond = 0, len(hood.shards) - 1
+    while shard < beyond:
+        middle = (shard + beyond) // 2
+        if hood.shards[middle].end <= row:
+            shard = middle + 1
+        else:
+            beyond = middle
+    while shard < len(hood.shards) and hood.shards[shard].first <= row:
+        piece = hood.pieces[count]
+        piece.node, piece.shard = node, shard
+        piece.offset, piece.length = (row - hood.shards[shard].first) * RECORD_BYTES, RECORD_BYTES
+        shard, count = shard + 1, count + 1
+    return count
+
+
+@step
+def _fetch_rows(hood: Hood, pieces: np.ndarray, max_degree: float) -> None:
+    hood.state[0].rounds += 1
+    _locate(hood, pieces)
+    for index in range(len(pieces)):
+        _read_record(hood, pieces[index], max_degree)
+    _locate(hood, pieces)
+    for index in range(len(pieces)):
+        piece = pieces[index]
+        node = hood.nodes[piece.node]
+        if node.loaded:
+            if index == 0 or pieces[index - 1].node != piece.node:
+                node.start = hood.state[0].entries
+            _read_entries(hood, piece)
+            node.stop = hood.state[0].entries
+
+
+@step
+def _locate(hood: Hood, pieces: np.ndarray) -> None:
+    """Give each piece an address: in its mapped file, or else wherever the owner fetches it to."""
+    state, missing = hood.state[0], False
+    for index in range(len(pieces)):
+        piece = pieces[index]
+        base = hood.shards[piece.shard].address
+        piece.address = base + piece.offset if base else 0
+        missing |= base == 0
+        state.bytes += piece.length
+    if missing and call_back(state.fetch, len(pieces)):
+        raise FetchFailed
+
+
+@step
+def _read_record(hood: Hood, piece: Any, max_degree: float) -> None:
+    """Check the record that the piece points at, and point the piece at the entries instead."""
+    state, shard, node = hood.state[0], hood.shards[piece.shard], hood.nodes[piece.node]
+    head = array_at(piece.address, 1, RECORD)[0]
+    width = WEIGHTED_BYTES if state.weighted else PLAIN_BYTES
+    piece.offset = (shard.end - shard.first) * RECORD_BYTES + np.int64(head.start) * width
+    piece.length, piece.checksum = np.int64(head.count) * width, head.checksum
+    if head.seal != seal(head, np.int64(node.row), state.salt) or piece.offset + piece.length > shard.size:
+        state.damaged_shard = piece.shard
+        raise Damaged
+    if node.degree == 0:
+        node.degree = hood.flow[piece.node].gate = head.degree
+    node.tag = head.tag
+    if head.degree > max_degree:
+        node.loaded, piece.length = False, 0
+
+
+@step
+def _read_entries(hood: Hood, piece: Any) -> None:
+    state, address = hood.state[0], piece.address
+    count = piece.length // (WEIGHTED_BYTES if state.weighted else PLAIN_BYTES)
+    if state.entries + count > len(hood.targets):
+        raise Full
+    state.damaged_shard = piece.shard
+    if checksum(array_at(address, piece.length // 4, WORD)) != piece.checksum:
+        raise Damaged
+    plain, weighted = array_at(address, count, PLAIN_ENTRY), array_at(address, count, WEIGHTED_ENTRY)
+    for index in range(count):
+        if state.weighted:
+            row, degree = np.int64(weighted[index].row), weighted[index].degree
+            hood.weights[state.entries + index] = weighted[index].weight
+        else:
+            row, degree = np.int64(plain[index].row), np.float64(plain[index].degree)
+        if row >= state.rows:
+            raise Damaged
+        hood.targets[state.entries + index] = node_for(hood, row, degree)
+    state.entries += count
+
+
+@step
+def enlist(hood: Hood, node: int) -> None:
+    """Put the node on the list LISTED, once."""
+    if not hood.cells[node].listed:
+        hood.cells[node].listed = True
+        hood.lists[LISTED, hood.state[0].listed] = node
+        hood.state[0].listed += 1
+
+
+@step
+def unlist_all(hood: Hood) -> None:
+    """Empty LISTED, and wipe the scratch values of the nodes on it."""
+    for node in listed(hood):
+        cell = hood.cells[node]
+        cell.value = cell.to_left = cell.to_right = 0.0
+        cell.listed = cell.inside = False
+        cell.place = 0
+    hood.state[0].listed = 0
+
+
+@view
+def listed(hood: Hood) -> np.ndarray:
+    return hood.lists[LISTED][: hood.state[0].listed]
+
+
+@view
+def seeds(hood: Hood) -> np.ndarray:
+    return hood.lists[SEEDS][: hood.state[0].seeds]
+
+
+@view
+def members(hood: Hood) -> np.ndarray:
+    return hood.lists[MEMBERS][: hood.state[0].size]
+
+
+@step
+def out_of_work(hood: Hood) -> bool:
+    """Ask before more work is begun: a yes marks the run as cut short."""
+    state = hood.state[0]
+    state.cut_short |= state.work >= state.max_work
+    return state.cut_short

@@ -1,0 +1,122 @@
+"""Small sparse systems of the form (I + kill - P) x = 1, and their transposes, solved inside a kernel."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from densecut_spark.jit import step
+
+DEPTH = 30
+"""Directions kept before the solver restarts."""
+
+
+class Chain(NamedTuple):
+    """A random walk on a few vertices, which loses whatever steps outside them."""
+
+    starts: np.ndarray
+    columns: np.ndarray
+    chances: np.ndarray
+    """P, by rows."""
+    kill: np.ndarray
+    """Each vertex's extra rate of loss."""
+    basis: np.ndarray
+    """The solver's space: 2 * DEPTH + 1 vectors."""
+
+
+def new_chain(vertices: int, entries: int) -> Chain:
+    return Chain(
+        np.empty(vertices + 1, np.uint64),
+        np.empty(entries, np.uint32),
+        np.empty(entries),
+        np.empty(vertices),
+        np.empty((2 * DEPTH + 1, vertices)),
+    )
+
+
+@step
+def solve(chain: Chain, x: np.ndarray, transposed: bool, tolerance: float, max_products: int) -> int:
+    """Improve x by restarted conjugate residuals (GCR). Return the products taken, or their negative if it failed.
+
+    It succeeds when no residual exceeds the tolerance. The matrix is an M-matrix and the right side is 1,
+    so that also bounds the relative error of every entry.
+    """
+    size, products = len(x), 0
+    residual = chain.basis[2 * DEPTH][:size]
+    while True:
+        _apply(chain, x, residual, transposed)
+        products += 1
+        worst, largest = 0.0, 0.0
+        for i in range(size):
+            residual[i] = 1 - residual[i]
+            worst, largest = max(worst, abs(residual[i])), max(largest, abs(x[i]))
+        if worst <= tolerance + 1e-14 * largest:
+            return products
+        if products >= max_products:
+            return -products
+        for depth in range(min(DEPTH, size)):
+            direction, image = chain.basis[depth][:size], chain.basis[DEPTH + depth][:size]
+            _precondition(chain, residual, direction, transposed)
+            _apply(chain, direction, image, transposed)
+            products += 2
+            for earlier in range(depth):
+                overlap = _dot(image, chain.basis[DEPTH + earlier][:size])
+                _add(image, -overlap, chain.basis[DEPTH + earlier][:size])
+                _add(direction, -overlap, chain.basis[earlier][:size])
+            length = np.sqrt(_dot(image, image))
+            if not length > 0:
+                break
+            for i in range(size):
+                image[i] /= length
+                direction[i] /= length
+            stride = _dot(residual, image)
+            _add(x, stride, direction)
+            _add(residual, -stride, image)
+            if _dot(residual, residual) <= tolerance**2:
+                break
+
+
+@step
+def _apply(chain: Chain, x: np.ndarray, out: np.ndarray, transposed: bool) -> None:
+    for i in range(len(x)):
+        out[i] = (1 + chain.kill[i]) * x[i]
+    for i in range(len(x)):
+        gathered = 0.0
+        for entry in range(chain.starts[i], chain.starts[i + 1]):
+            if transposed:
+                out[chain.columns[entry]] -= chain.chances[entry] * x[i]
+            else:
+                gathered += chain.chances[entry] * x[chain.columns[entry]]
+        out[i] -= gathered
+
+
+@step
+def _precondition(chain: Chain, residual: np.ndarray, out: np.ndarray, transposed: bool) -> None:
+    """One Gauss-Seidel sweep from zero, along the walk's direction of information."""
+    size = len(residual)
+    for i in range(size):
+        out[i] = residual[i] if transposed else 0.0
+    for turn in range(size):
+        i = turn if transposed else size - 1 - turn
+        if transposed:
+            out[i] /= 1 + chain.kill[i]
+            for entry in range(chain.starts[i], chain.starts[i + 1]):
+                out[chain.columns[entry]] += chain.chances[entry] * out[i] * (chain.columns[entry] > i)
+        else:
+            gathered = residual[i]
+            for entry in range(chain.starts[i], chain.starts[i + 1]):
+                gathered += chain.chances[entry] * out[chain.columns[entry]]
+            out[i] = gathered / (1 + chain.kill[i])
+
+
+@step
+def _dot(a: np.ndarray, b: np.ndarray) -> float:
+    total = 0.0
+    for i in range(len(a)):
+        total += a[i] * b[i]
+    return total
+
+
+@step
+def _add(target: np.ndarray, factor: float, source: np.ndarray) -> None:
+    for i in range(len(target)):
+        target[i] += factor * source[i]

@@ -1,0 +1,84 @@
+"""Approximate personalised PageRank by pushing (Andersen, Chung and Lang), with or without a sign."""
+
+import numpy as np
+
+from densecut_spark.jit import step
+from densecut_spark.local.hood import (
+    FRONTIER,
+    WAITING,
+    WANTED,
+    Hood,
+    enlist,
+    listed,
+    load,
+    node_for,
+    out_of_work,
+    seeds,
+)
+from densecut_spark.local.scores import EXIT_RATE
+
+
+@step
+def push(hood: Hood, alpha: float, epsilon: float, sign: float, kept: float) -> None:
+    """Spread the seeds' residuals. The estimate p ends in `value` of the LISTED nodes, seeds first.
+
+    Throughout, p + pr(residual) = pr(start), and at the end |residual(v)| < epsilon * degree(v), which bounds
+    the error at v by the same. `alpha` is the teleport of the lazy walk; its self-loop is folded into a
+    larger one. A sign of -1 flips each step, which is PageRank on the double cover, simplified. A push
+    leaves `kept` * degree behind, which is coordinate descent on the l1-regularised problem.
+    """
+    state, teleport = hood.state[0], 2 * alpha / (1 + alpha)
+    frontier, waiting, rows = hood.lists[FRONTIER], hood.lists[WAITING], hood.lists[WANTED]
+    count = state.seeds
+    for place in range(count):
+        frontier[place] = seeds(hood)[place]
+        hood.flow[frontier[place]].gate = np.inf
+        enlist(hood, frontier[place])
+    while count:
+        for place in range(count):
+            rows[place] = walker(hood, frontier[place])
+        if not out_of_work(hood):
+            load(hood, rows[:count], np.inf)
+        due = 0
+        for place in range(count):
+            node = frontier[place]
+            flow = hood.flow[node]
+            flow.gate = hood.nodes[node].degree
+            if out_of_work(hood):
+                continue
+            mass = flow.residual if kept == 0 else max(0.0, flow.residual - kept * flow.gate)
+            flow.residual -= mass
+            hood.cells[node].value += teleport * mass
+            enlist(hood, node)
+            due = _spread(hood, rows[place], sign * (1 - teleport) * mass, epsilon, waiting, due)
+        frontier, waiting, count = waiting, frontier, due
+    for node in listed(hood):
+        row = hood.nodes[walker(hood, node)]
+        hood.flow[node].residual = 0.0
+        for target in hood.targets[row.start : row.stop]:
+            hood.flow[target].residual = 0.0
+
+
+@step
+def walker(hood: Hood, node: int) -> int:
+    """The node whose row a walk takes next: itself, or on a directed walk, its vertex's edges out."""
+    if hood.state[0].objective != EXIT_RATE or not hood.state[0].cover:
+        return np.uint32(node)
+    return node_for(hood, np.int64(hood.nodes[node].row) & -2, 0.0)
+
+
+@step
+def _spread(hood: Hood, node: int, mass: float, epsilon: float, waiting: np.ndarray, due: int) -> int:
+    """Share the mass among the node's neighbours, and queue those that it takes over their threshold."""
+    row, flows, targets, weights = hood.nodes[node], hood.flow, hood.targets, hood.weights
+    hood.state[0].work += row.stop - row.start
+    share, queued = mass / row.degree, np.uint64(due)
+    for entry in range(np.uint64(row.start), np.uint64(row.stop)):
+        target = targets[entry]
+        flow = flows[target]
+        flow.residual += share * weights[entry] if len(weights) else share
+        if abs(flow.residual) >= epsilon * flow.gate:
+            flow.gate = np.inf
+            waiting[queued] = target
+            queued += np.uint64(1)
+    return np.int64(queued)

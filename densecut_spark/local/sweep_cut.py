@@ -1,0 +1,64 @@
+"""The sweep cut: the best prefix of the nodes, in the order that a diffusion gives them."""
+
+import numpy as np
+
+from densecut_spark.jit import step
+from densecut_spark.local.hood import MEMBERS, Hood, listed, seeds, unlist_all, weight_at
+from densecut_spark.local.ranking import in_order, rank_by_merit
+from densecut_spark.local.scores import TOLERANCE, fits, partner, score_of
+
+
+@step
+def sweep_cut(hood: Hood, per_degree: bool) -> None:
+    """Make the best prefix the set. LISTED holds the support, all loaded, and is emptied.
+
+    The order is the seeds, then falling |value|, perhaps over the degree. The sign of a value is its side.
+    A node that would take the volume over its cap is passed over.
+    """
+    state, count = hood.state[0], 0
+    for node in listed(hood):
+        cell = hood.cells[node]
+        if cell.value != 0 and not cell.pinned:
+            rank_by_merit(
+                hood, count, node, cell.value / hood.nodes[node].degree if per_degree else cell.value
+            )
+            count += 1
+    order = in_order(hood, count)
+    for node in seeds(hood):
+        join(hood, node, -1 if hood.cells[node].value < 0 else 1)
+    size, volume, inner = state.size, state.volume, state.inner
+    best = score_of(state, volume, inner)
+    for place in range(count):
+        node = order[place].node
+        if fits(state, state.volume + hood.nodes[node].degree):
+            join(hood, node, -1 if hood.cells[node].value < 0 else 1)
+            score = score_of(state, state.volume, state.inner)
+            if score < best - TOLERANCE:
+                best, size, volume, inner = score, state.size, state.volume, state.inner
+    truncate(hood, size)
+    state.volume, state.inner = volume, inner
+    unlist_all(hood)
+
+
+@step
+def join(hood: Hood, node: int, side: int) -> None:
+    """Add a loaded node to the set."""
+    state, row = hood.state[0], hood.nodes[node]
+    wanted, link = partner(state, side), 0.0
+    for entry in range(np.uint64(row.start), np.uint64(row.stop)):
+        link += weight_at(hood, entry) * (hood.sides[hood.targets[entry]] == wanted)
+    hood.sides[node] = side
+    hood.lists[MEMBERS, state.size] = node
+    state.size += 1
+    state.volume += row.degree
+    state.inner += 2 * link
+    state.work += row.stop - row.start
+
+
+@step
+def truncate(hood: Hood, size: int) -> None:
+    """Keep the first members. Volume and inner weight are left at 0, for the caller to set."""
+    state = hood.state[0]
+    for place in range(size, state.size):
+        hood.sides[hood.lists[MEMBERS, place]] = 0
+    state.size, state.volume, state.inner = size, 0.0, 0.0

@@ -1,0 +1,244 @@
+"""One-way flows: EvoCutDirected of Macgregor and Sun (2021).
+
+A volume-biased evolving set (Andersen and Peres 2009) grows from the seed on the semi-double cover, where a
+vertex's even row stands for it in L and its odd row for it in R. One trial is a gamble, so several are run.
+"""
+
+import dataclasses
+import math
+from typing import Any, Literal
+
+import numpy as np
+
+from densecut_spark.errors import InputError
+from densecut_spark.jit import kernel, mix, step
+from densecut_spark.local.batch import Batch, begin, plant, report, unfinished
+from densecut_spark.local.hood import (
+    ABSENT,
+    FRONTIER,
+    WAITING,
+    WANTED,
+    Hood,
+    enlist,
+    listed,
+    load,
+    members,
+    node_for,
+    out_of_work,
+    seeds,
+    unlist_all,
+    weight_at,
+)
+from densecut_spark.local.ranking import in_order, rank_by_id
+from densecut_spark.local.refine import refine, tell_neighbours, twin_of
+from densecut_spark.local.scores import FLOW_RATIO, TOLERANCE, fits, score_of
+from densecut_spark.local.sweep_cut import join, truncate
+from densecut_spark.methods.base import Method
+from densecut_spark.settings import option
+from densecut_spark.store.format import COVER
+from densecut_spark.store.graph import Store
+
+NEAR_EQUAL = 0.02
+"""A union of two pairs scores as one does. So a volume e times off the target counts as this much worse."""
+
+_SIDES = {"left": (0, 1), "right": (1, 2), "both": (0, 2)}
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True, repr=False)
+class Directed(Method):
+    """Two sets with a heavy flow from L to R. Score: 1 - 2 w(L → R) / (vol_out(L) + vol_in(R))."""
+
+    side: Literal["left", "right", "both"] = option("both", "where the seed lies; both tries each")
+    steps: int = option(40, "steps of the evolving set in a trial", least=1, most=10**9)
+    trials: int = option(5, "trials for each side, of which the best is kept", least=1, most=10**9)
+
+    _name = "directed"
+    _score_column = "flow_ratio"
+    _sided = True
+    _work_factor = 5000.0
+
+    def _plane(self, store: Store) -> str:
+        if not store.directed:
+            raise InputError(
+                "The method `directed` needs a directed store, and this one is undirected. "
+                "Use --method bipartite, or build the store with --directed."
+            )
+        return COVER
+
+    def _run(self, hood: Hood, batch: Batch) -> None:
+        _find_flows(hood, batch, *_SIDES[self.side], self.steps, self.trials, self.refine, self.random_seed)
+
+
+@kernel
+def _find_flows(
+    hood: Hood,
+    batch: Batch,
+    first_side: int,
+    end_side: int,
+    steps: int,
+    trials: int,
+    refined: bool,
+    luck: int,
+) -> None:
+    state, champion = hood.state[0], hood.lists[WAITING]
+    while unfinished(hood, batch):
+        run = begin(hood, batch, FLOW_RATIO)
+        best, size = np.inf, 0
+        for side in range(first_side, end_side):
+            if not plant(hood, batch, run, side):
+                continue
+            for trial in range(trials):
+                if out_of_work(hood):
+                    break
+                stream = mix(mix(mix(luck) ^ hood.nodes[seeds(hood)[0]].tag) + np.uint64(2 * trial + side))
+                _evolve(hood, run, steps, stream)
+                if refined:
+                    refine(hood)
+                if _cost(state, run) < best - TOLERANCE:
+                    best, size = _cost(state, run), _copy_members(hood, champion)
+                truncate(hood, 0)
+        for node in champion[:size]:
+            join(hood, node, 1)
+        run.cut_imbalance = _cut_imbalance(hood)
+        report(hood, batch, run)
+
+
+@step
+def _evolve(hood: Hood, run: Any, steps: int, stream: int) -> None:
+    """One trial: make the best state of the process the set.
+
+    The process's own set S is the nodes marked `inside`; `to_left` is each listed node's weight to S.
+    """
+    state, kept = hood.state[0], hood.lists[FRONTIER]
+    volume = 0.0
+    for node in seeds(hood):
+        enlist(hood, node)
+        volume += _toggle(hood, node)
+    walker = _seed_by_degree(hood, _uniform(stream, 0) * volume)
+    best, size = np.inf, 0
+    for number in range(steps + 1):
+        _take_simple_part(hood)
+        if _cost(state, run) < best - TOLERANCE:
+            best, size = _cost(state, run), _copy_members(hood, kept)
+        truncate(hood, 0)
+        if number == steps or volume == 0 or out_of_work(hood):
+            break
+        walker = lazy_step(hood, walker, _uniform(stream, 2 * number + 1))
+        if not evolve_once(hood, (1 - _uniform(stream, 2 * number + 2)) * stay_chance(hood, walker)):
+            break
+    unlist_all(hood)
+    for node in kept[:size]:
+        join(hood, node, 1)
+
+
+@step
+def lazy_step(hood: Hood, node: int, draw: float) -> int:
+    """Stay with chance one half; else move along an edge, by weight."""
+    row = hood.nodes[node]
+    remaining = (2 * draw - 1) * row.degree
+    for entry in range(np.uint64(row.start), np.uint64(row.stop)):
+        if remaining < 0:
+            break
+        node = hood.targets[entry]
+        remaining -= weight_at(hood, entry)
+    return node
+
+
+@step
+def stay_chance(hood: Hood, node: int) -> float:
+    """q(v): the chance that a lazy step from the node lands in S."""
+    cell, degree = hood.cells[node], hood.nodes[node].degree
+    return 0.5 * cell.inside + 0.5 * (cell.to_left / degree if degree else cell.inside)
+
+
+@step
+def evolve_once(hood: Hood, level: float) -> bool:
+    """Replace S with {v : q(v) >= level}, unless that is over the cap. Only nodes that change are read."""
+    changing, count, volume = hood.lists[WANTED], 0, 0.0
+    for node in listed(hood):
+        inside = stay_chance(hood, node) >= max(level, TOLERANCE)
+        volume += inside * hood.nodes[node].degree
+        changing[count] = node
+        count += inside != hood.cells[node].inside
+    if not fits(hood.state[0], volume):
+        return False
+    load(hood, changing[:count], np.inf)
+    for node in changing[:count]:
+        _toggle(hood, node)
+    return True
+
+
+@step
+def _toggle(hood: Hood, node: int) -> float:
+    hood.cells[node].inside = not hood.cells[node].inside
+    tell_neighbours(hood, node, 1, 1.0 if hood.cells[node].inside else -1.0)
+    return hood.nodes[node].degree
+
+
+@step
+def _take_simple_part(hood: Hood) -> None:
+    """Make the set S with the seeds, and without the vertices that S has on both sides."""
+    for node in seeds(hood):
+        join(hood, node, 1)
+    for node in listed(hood):
+        if hood.cells[node].inside and not hood.cells[node].pinned:
+            twin = twin_of(hood, node)
+            if twin == ABSENT or not (hood.cells[twin].inside or hood.cells[twin].pinned):
+                join(hood, node, 1)
+
+
+@step
+def _cost(state: Any, run: Any) -> float:
+    """The score, and a little more the farther the volume is from the target. A set with no flow is last."""
+    if state.volume == 0 or not fits(state, state.volume):
+        return np.inf
+    if state.inner <= TOLERANCE * state.volume:
+        return 1000.0
+    distance = abs(math.log(state.volume / run.target_volume))
+    return score_of(state, state.volume, state.inner) + NEAR_EQUAL * distance
+
+
+@step
+def _copy_members(hood: Hood, target: np.ndarray) -> int:
+    for place in range(hood.state[0].size):
+        target[place] = members(hood)[place]
+    return hood.state[0].size
+
+
+@step
+def _seed_by_degree(hood: Hood, remaining: float) -> int:
+    for node in seeds(hood):
+        remaining -= hood.nodes[node].degree
+        if remaining < 0:
+            return node
+    return seeds(hood)[0]
+
+
+@step
+def _uniform(stream: int, number: int) -> float:
+    """The stream's number-th draw from [0, 1)."""
+    return (mix(stream + np.uint64(number)) >> np.uint64(11)) / 2.0**53
+
+
+@step
+def _cut_imbalance(hood: Hood) -> float:
+    """½ |w(L → R) - w(R → L)| / (w(L → R) + w(R → L)). It reads the edges that leave R."""
+    senders, count, forward, backward = hood.lists[WANTED], 0, 0.0, 0.0
+    for node in members(hood):
+        row = np.int64(hood.nodes[node].row)
+        if row & 1:
+            senders[count] = node_for(hood, row - 1, 0.0)
+            count += 1
+    load(hood, senders[:count], np.inf)
+    for place in range(count):
+        rank_by_id(hood, place, senders[place])
+    order = in_order(hood, count)  # so that the sums do not depend on how the pair was found
+    for place in range(count):
+        leaving = hood.nodes[order[place].node]
+        entering = hood.nodes[twin_of(hood, order[place].node)]
+        for entry in range(np.uint64(entering.start), np.uint64(entering.stop)):
+            forward += weight_at(hood, entry) * hood.sides[hood.targets[entry]]
+        for entry in range(np.uint64(leaving.start), np.uint64(leaving.stop)):
+            twin = twin_of(hood, hood.targets[entry])
+            backward += weight_at(hood, entry) * (twin != ABSENT and hood.sides[twin])
+    return 0.5 * abs(forward - backward) / (forward + backward)

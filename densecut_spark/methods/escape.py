@@ -1,0 +1,267 @@
+"""Traps for a random walk: a seeded, local form of the detector of Boyd, Fraiman, Marzuola, Mucha and Osting (2024).
+
+The set starts as the seed's top k by PageRank. Each rearrangement lets walks stray, at a price, into a window
+around the set, and keeps the k vertices on which the mean exit time depends most. A new set is accepted only
+if its exact exit time is longer.
+
+On a directed store a vertex is its node for edges in, which is what rows name, and `walker` gives its edges out.
+"""
+
+import dataclasses
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from densecut_spark.jit import kernel, step
+from densecut_spark.local.batch import Batch, begin, plant, pour, report, unfinished
+from densecut_spark.local.hood import (
+    WANTED,
+    Hood,
+    enlist,
+    listed,
+    load,
+    members,
+    node_for,
+    out_of_work,
+    seeds,
+    unlist_all,
+    weight_at,
+)
+from densecut_spark.local.krylov import Chain, new_chain, solve
+from densecut_spark.local.push import push, walker
+from densecut_spark.local.ranking import in_order, rank_by_id, rank_by_merit
+from densecut_spark.local.refine import tell_neighbours
+from densecut_spark.local.scores import EXIT_RATE, fits
+from densecut_spark.local.sweep_cut import join
+from densecut_spark.methods.base import Method, alpha_option, epsilon_option
+from densecut_spark.store.format import BOTH, COVER
+from densecut_spark.store.graph import Store
+
+LEAK = 1e-9
+"""A walk also ends at this rate anywhere, so a set with no way out has the exit time 1 / LEAK."""
+WINDOW = 3
+"""The window, the set included, over k."""
+PRICES = (0.1, 1.0)
+"""The rates at which walks end outside the set: a low one moves many vertices, a high one few."""
+GAIN = 1e-6
+"""An exit time is longer if it is so by this fraction."""
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True, repr=False)
+class Escape(Method):
+    """The `size` vertices that a random walk is slowest to leave. Score: 1 / their mean exit time."""
+
+    alpha: float = alpha_option(0.01)
+    epsilon: float | None = epsilon_option()
+
+    _name = "escape"
+    _score_column = "escape_time"
+    _work_factor = 20000.0
+
+    def _plane(self, store: Store) -> str:
+        return COVER if store.directed else BOTH
+
+    def _run(self, hood: Hood, batch: Batch) -> None:
+        runs = batch.runs
+        largest = max(runs["target_size"].max(), (runs["last_seed"] - runs["first_seed"]).max())
+        room = min(WINDOW * int(largest), len(hood.nodes))
+        space = _Space(*np.empty((3, room), np.uint32), *np.empty((2, room)))
+        _find_traps(hood, batch, space, new_chain(room, len(hood.targets)), self.alpha, self.refine)
+
+
+class _Space(NamedTuple):
+    best: np.ndarray
+    trial: np.ndarray
+    window: np.ndarray
+    times: np.ndarray
+    """The expected steps before a walk from each vertex ends."""
+    visits: np.ndarray
+    """The expected visits to each vertex by walks from all."""
+
+
+@kernel
+def _find_traps(hood: Hood, batch: Batch, space: _Space, chain: Chain, alpha: float, refined: bool) -> None:
+    state = hood.state[0]
+    while unfinished(hood, batch):
+        run = begin(hood, batch, EXIT_RATE)
+        if plant(hood, batch, run, 0):
+            state.max_volume = np.inf  # the edges in do not count
+            plant(hood, batch, run, 1)
+            state.max_volume = run.max_volume
+            pour(hood, batch, run, 1.0)
+            push(hood, alpha, run.epsilon, 1.0, 0.0)
+            _trap(hood, run, space, chain, refined)
+        _report(hood, batch, run)
+
+
+@step
+def _trap(hood: Hood, run: Any, space: _Space, chain: Chain, refined: bool) -> None:
+    """Go from the PageRank vector in LISTED to the set, with its score."""
+    k, count = max(run.target_size, hood.state[0].seeds), 0
+    for node in listed(hood):
+        if not hood.cells[node].pinned:
+            rank_by_merit(hood, count, node, hood.cells[node].value / hood.nodes[node].degree)
+            count += 1
+    size = _top(hood, count, k, space.best)
+    unlist_all(hood)
+    longest = _exit_time(hood, space.best[:size], space, chain)
+    stage, swaps = 0, k
+    while stage < len(PRICES) + refined and not out_of_work(hood):
+        width = _widen(hood, space.best[:size], space.window[: WINDOW * k])
+        if stage < len(PRICES):
+            count = _rank_by_gradient(hood, space, chain, size, width, PRICES[stage])
+        else:
+            count, swaps = _rank_for_swaps(hood, space, chain, size, width, swaps)
+        tried = _top(hood, count, k, space.trial)
+        time = _exit_time(hood, space.trial[:tried], space, chain)
+        if time > longest * (1 + GAIN):
+            longest, size = time, tried
+            for place in range(size):
+                space.best[place] = space.trial[place]
+        elif stage < len(PRICES) or swaps <= 1:
+            stage += 1
+        else:
+            swaps //= 2
+    run.score = 1 / longest if longest > 0 else np.nan
+    for node in space.best[:size]:
+        join(hood, walker(hood, node), 1)
+
+
+@step
+def _top(hood: Hood, count: int, k: int, chosen: np.ndarray) -> int:
+    """Choose the seeds, then ranked nodes while there is room for them. They end in the order of their ids."""
+    order, size, volume = in_order(hood, count), 0, 0.0
+    for place in range(-hood.state[0].seeds, count):
+        node = seeds(hood)[place] if place < 0 else order[place].node
+        degree = hood.nodes[walker(hood, node)].degree
+        if size < k and fits(hood.state[0], volume + degree):
+            chosen[size] = node
+            size, volume = size + 1, volume + degree
+    for place in range(size):
+        rank_by_id(hood, place, chosen[place])
+    order = in_order(hood, size)
+    for place in range(size):
+        chosen[place] = order[place].node
+    return size
+
+
+@step
+def _widen(hood: Hood, trap: np.ndarray, window: np.ndarray) -> int:
+    """Fill the window with the trap, then with the neighbours most tied to it, up to the cap's worth."""
+    size, count, volume = len(trap), 0, 0.0
+    for place in range(size):
+        window[place] = trap[place]
+        enlist(hood, trap[place])
+    for node in trap:
+        tell_neighbours(hood, walker(hood, node), 1, 1.0)
+    for node in listed(hood)[size:]:
+        rank_by_merit(hood, count, node, hood.cells[node].to_left / hood.nodes[node].degree)
+        count += 1
+    order, rows = in_order(hood, count), hood.lists[WANTED]
+    for place in range(count):
+        node = order[place].node
+        if size < len(window) and fits(hood.state[0], volume + hood.nodes[node].degree):
+            window[size], rows[size - len(trap)] = node, walker(hood, node)
+            size, volume = size + 1, volume + hood.nodes[node].degree
+    unlist_all(hood)
+    load(hood, rows[: size - len(trap)], np.inf)
+    return size
+
+
+@step
+def _rank_by_gradient(hood: Hood, space: _Space, chain: Chain, size: int, width: int, price: float) -> int:
+    """Rank the window by times * visits: how much the relaxed exit time gains by each vertex being in."""
+    _solve_both(hood, space, chain, size, width, price)
+    count = 0
+    for place in range(width):
+        if not hood.cells[space.window[place]].pinned:
+            rank_by_merit(hood, count, space.window[place], space.times[place] * space.visits[place])
+            count += 1
+    return count
+
+
+@step
+def _rank_for_swaps(hood: Hood, space: _Space, chain: Chain, size: int, width: int, most: int) -> Any:
+    """Rank so that at most so many outsiders displace members, each judged as if it alone joined.
+
+    Return the count ranked and the outsiders among them.
+    """
+    price = 1e3
+    _solve_both(hood, space, chain, size, width, price)
+    for place in range(size, width):
+        merit = space.times[place] * space.visits[place] * (1 + price) ** 2
+        rank_by_merit(hood, place - size, space.window[place], merit)
+    order, outsiders = in_order(hood, width - size), min(most, width - size)
+    for place in range(outsiders):
+        hood.ranked[0, place] = order[place]
+    count = outsiders
+    for place in range(size):
+        if not hood.cells[space.window[place]].pinned:
+            rank_by_merit(hood, count, space.window[place], space.times[place] * space.visits[place])
+            count += 1
+    return count, outsiders
+
+
+@step
+def _solve_both(hood: Hood, space: _Space, chain: Chain, size: int, width: int, price: float) -> None:
+    _lay_out(hood, space.window[:width], chain)
+    for place in range(size, width):
+        chain.kill[place] = price
+    _solve(hood, chain, space.times[:width], False, 1e-4)
+    _solve(hood, chain, space.visits[:width], True, 1e-4)
+
+
+@step
+def _exit_time(hood: Hood, trap: np.ndarray, space: _Space, chain: Chain) -> float:
+    """The members' mean exit time, or 0 if it could not be solved. A walk ends at a vertex with no edge out."""
+    _lay_out(hood, trap, chain)
+    total = 0.0
+    if _solve(hood, chain, space.times[: len(trap)], False, 1e-10):
+        for time in space.times[: len(trap)]:
+            total += time
+    return total / len(trap)
+
+
+@step
+def _solve(hood: Hood, chain: Chain, x: np.ndarray, transposed: bool, tolerance: float) -> bool:
+    for place in range(len(x)):
+        x[place] = 0.0
+    products = solve(chain, x, transposed, tolerance, 2000 + 100 * len(x))
+    hood.state[0].work += abs(products) * np.int64(chain.starts[len(x)])
+    hood.state[0].cut_short |= products < 0
+    return products > 0
+
+
+@step
+def _lay_out(hood: Hood, vertices: np.ndarray, chain: Chain) -> None:
+    """Make the chain the walk among these vertices."""
+    for place in range(len(vertices)):
+        hood.cells[vertices[place]].place = place + 1
+    count = np.uint64(0)
+    chain.starts[0] = 0
+    for place in range(len(vertices)):
+        row = hood.nodes[walker(hood, vertices[place])]
+        hood.state[0].work += row.stop - row.start
+        for entry in range(np.uint64(row.start), np.uint64(row.stop)):
+            column = hood.cells[hood.targets[entry]].place
+            if column:
+                chain.columns[count] = column - 1
+                chain.chances[count] = weight_at(hood, entry) / row.degree
+                count += np.uint64(1)
+        chain.starts[place + 1], chain.kill[place] = count, LEAK
+    for node in vertices:
+        hood.cells[node].place = 0
+
+
+@step
+def _report(hood: Hood, batch: Batch, run: Any) -> None:
+    """On a directed store the members are rows for edges out, and the cut is what leaves for other vertices."""
+    if not hood.state[0].cover:
+        return report(hood, batch, run)
+    arrivals, size = hood.lists[WANTED], hood.state[0].size
+    for place in range(size):
+        arrivals[place] = node_for(hood, np.int64(hood.nodes[members(hood)[place]].row) + 1, 0.0)
+        hood.sides[arrivals[place]] = 1
+    report(hood, batch, run)
+    for node in arrivals[:size]:
+        hood.sides[node] = 0

@@ -1,0 +1,42 @@
+"""From what a kernel wrote about a run to its status and its named metrics."""
+
+from typing import Any
+
+import numpy as np
+
+from densecut_spark.local.scores import TOLERANCE
+from densecut_spark.methods.base import Method
+
+STATUSES = ("ok", "above_max_score", "no_cluster", "work_limit", "covered", "unknown_vertex")
+OK, ABOVE_MAX_SCORE, NO_CLUSTER, WORK_LIMIT, COVERED, UNKNOWN_VERTEX = range(len(STATUSES))
+
+METRICS = (
+    "score",
+    "volume",
+    "cut",
+    "conductance",
+    "bipartiteness",
+    "flow_ratio",
+    "cut_imbalance",
+    "escape_time",
+)
+
+
+def good_enough(scores: np.ndarray, max_score: float) -> np.ndarray:
+    return scores <= max_score + TOLERANCE
+
+
+def statuses(runs: Any, max_score: float) -> np.ndarray:
+    """The status of each run that took place. `runs` maps cut_short, size and score to arrays."""
+    conditions = [runs["cut_short"], runs["size"] == 0, good_enough(runs["score"], max_score)]
+    return np.select(conditions, [WORK_LIMIT, NO_CLUSTER, OK], ABOVE_MAX_SCORE)
+
+
+def metrics(method: Method, results: Any) -> dict[str, np.ndarray]:
+    """Each of METRICS for the results, NaN where it does not apply."""
+    score = np.asarray(results["score"])
+    named = dict.fromkeys(METRICS, np.full(len(score), np.nan))
+    named |= {
+        name: np.asarray(results[name]) for name in ("score", "volume", "cut", "conductance", "cut_imbalance")
+    }
+    return named | {method._score_column: 1 / score if method._score_column == "escape_time" else score}

@@ -1,0 +1,44 @@
+"""Communities by personalised PageRank (Andersen, Chung and Lang 2006), plain or l1-regularised."""
+
+import dataclasses
+
+from densecut_spark.jit import kernel
+from densecut_spark.local.batch import Batch, begin, plant, pour, report, unfinished
+from densecut_spark.local.hood import Hood
+from densecut_spark.local.push import push
+from densecut_spark.local.refine import refine
+from densecut_spark.local.scores import CONDUCTANCE
+from densecut_spark.local.sweep_cut import sweep_cut
+from densecut_spark.methods.base import Method, alpha_option, epsilon_option
+from densecut_spark.settings import option
+
+L1_SLACK = 0.01
+"""At the l1 optimum the support's residuals equal epsilon * degree. They may end this fraction above it."""
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True, repr=False)
+class PageRank(Method):
+    """A set with few edges leaving it. Score: conductance, cut / min(vol, total - vol)."""
+
+    alpha: float = alpha_option(0.01)
+    epsilon: float | None = epsilon_option()
+    l1: bool = option(False, "solve the l1-regularised problem, with epsilon as its penalty")
+
+    _name = "pagerank"
+    _score_column = "conductance"
+
+    def _run(self, hood: Hood, batch: Batch) -> None:
+        _find_communities(hood, batch, self.alpha, self.l1, self.refine)
+
+
+@kernel
+def _find_communities(hood: Hood, batch: Batch, alpha: float, l1: bool, refined: bool) -> None:
+    while unfinished(hood, batch):
+        run = begin(hood, batch, CONDUCTANCE)
+        if plant(hood, batch, run, 0):
+            pour(hood, batch, run, 1.0)
+            push(hood, alpha, run.epsilon * (1 + L1_SLACK * l1), 1.0, run.epsilon * l1)
+            sweep_cut(hood, True)
+            if refined:
+                refine(hood)
+        report(hood, batch, run)

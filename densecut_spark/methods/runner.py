@@ -1,0 +1,62 @@
+"""Runs a method from many seeds, with no Python between one seed and the next."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from densecut_spark.local.batch import CURSOR, RUN, Batch
+from densecut_spark.local.hood import Hood
+from densecut_spark.local.neighbourhood import Neighbourhood
+from densecut_spark.methods.base import Method
+from densecut_spark.store.graph import Store
+
+DEFAULT_CACHE_BYTES = 256 << 20
+_TOKENS = 1 << 21
+"""About this many members of results are held before they are handed on."""
+
+
+class Starts(NamedTuple):
+    """Run i starts from vertices[bounds[i]:bounds[i + 1]], which are distinct and ascending."""
+
+    bounds: np.ndarray
+    vertices: np.ndarray
+    shares: np.ndarray
+    volumes: np.ndarray
+
+    @classmethod
+    def singly(cls, vertices: np.ndarray, volume: float) -> "Starts":
+        count = len(vertices)
+        return cls(np.arange(count + 1), vertices, np.zeros(count), np.full(count, volume))
+
+
+class Finished(NamedTuple):
+    """Consecutive runs, of type RUN, and the tokens to which they point."""
+
+    runs: np.ndarray
+    tokens: np.ndarray
+
+
+def neighbourhood_for(method: Method, store: Store, limit_bytes: int = DEFAULT_CACHE_BYTES) -> Neighbourhood:
+    return Neighbourhood(store, method._plane(store), limit_bytes)
+
+
+def run_all(method: Method, neighbourhood: Neighbourhood, starts: Starts) -> Iterator[Finished]:
+    runs = np.zeros(len(starts.volumes), RUN)
+    runs["first_seed"], runs["last_seed"] = starts.bounds[:-1], starts.bounds[1:]
+    runs["target_volume"], runs["cut_imbalance"] = starts.volumes, np.nan
+    method._set_limits(runs, neighbourhood.store)
+    vertices, shares = np.array(starts.vertices, np.int64), np.array(starts.shares, np.float64)
+    cursor = np.zeros(1, CURSOR)
+
+    while (first := int(cursor["run"][0])) < len(runs):
+        cursor["token"] = 0
+        batch = Batch(
+            cursor, runs, vertices, shares, np.empty(_TOKENS + len(neighbourhood.hood.nodes), np.uint32)
+        )
+
+        def kernel(hood: Hood, batch: Batch = batch) -> None:
+            method._run(hood, batch)
+
+        neighbourhood.run(kernel, lambda: int(cursor["run"][0]))
+        yield Finished(runs[first : cursor["run"][0]], batch.tokens[: cursor["token"][0]])

@@ -1,0 +1,155 @@
+"""One cluster from one seed, in this process."""
+
+import dataclasses
+import math
+import numbers
+import os
+import re
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from densecut_spark.errors import InputError
+from densecut_spark.methods import Method, default_method
+from densecut_spark.methods.outcomes import STATUSES, metrics, statuses
+from densecut_spark.methods.runner import Starts, neighbourhood_for, run_all
+from densecut_spark.store.graph import Graph, Store, store_of
+
+_SHOWN = 8
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Cluster:
+    """What a method found. Ids are the user's, in ascending order; a metric that does not apply is None."""
+
+    method: str
+    status: str
+    """`ok`, `above_max_score`, `work_limit`, `no_cluster` or `unknown_vertex`. The last two have no members."""
+    members: list[Any] = dataclasses.field(default_factory=list)
+    left: list[Any] = dataclasses.field(default_factory=list)
+    """For a pair: the senders if it is directed, and else the side of the seed."""
+    right: list[Any] = dataclasses.field(default_factory=list)
+    score: float | None = None
+    cluster_id: str | None = None
+    volume: float | None = None
+    cut: float | None = None
+    conductance: float | None = None
+    bipartiteness: float | None = None
+    flow_ratio: float | None = None
+    cut_imbalance: float | None = None
+    escape_time: float | None = None
+    work: int = 0
+    """Edge visits."""
+    bytes_fetched: int = dataclasses.field(default=0, compare=False)
+    rounds: int = dataclasses.field(default=0, compare=False)
+    """How often rows were fetched."""
+
+    @property
+    def size(self) -> int:
+        return len(self.members)
+
+    def __repr__(self) -> str:
+        if not self.members:
+            return f"<Cluster {self.method}: {self.status}>"
+        sides = {"left": self.left, "right": self.right} if self.left else {"members": self.members}
+        listing = "; ".join(f"{name} ({len(ids):,}): {_first_few(ids)}" for name, ids in sides.items())
+        return f"<Cluster {self.method}: {self.status}, score {self.score:.4g}; {listing}>"
+
+
+def cluster(graph: Any, seed: Any, method: Method | None = None) -> Cluster:
+    """Find the cluster around a seed, whatever its score.
+
+    `graph` is a Graph, the path of a store, a scipy sparse matrix or a NetworkX graph. `seed` is an id, a
+    list of ids that start together, or a mapping from ids to their shares of the starting mass.
+    """
+    if not isinstance(graph, Graph | str | os.PathLike):
+        from densecut_spark.in_memory import cluster_in_memory
+
+        return cluster_in_memory(graph, seed, method)
+    return cluster_in_store(store_of(graph), shares_of(seed), method)
+
+
+def shares_of(seed: Any) -> dict[Any, float]:
+    """Each seed's share of the mass, where 0 stands for its degree."""
+    if isinstance(seed, Mapping):
+        if not all(
+            isinstance(share, numbers.Real) and 0 < float(share) < math.inf for share in seed.values()
+        ):
+            raise InputError(f"The weights of seeds must be positive numbers, not {list(seed.values())!r}.")
+        shares = dict(seed)
+    else:
+        shares = dict.fromkeys(
+            [seed] if isinstance(seed, str) or not isinstance(seed, Iterable) else seed, 0.0
+        )
+    if not shares:
+        raise InputError("No seed was given.")
+    return shares
+
+
+def cluster_in_store(store: Store, shares: dict[Any, float], method: Method | None) -> Cluster:
+    method = checked_method(method, store)
+    volumes = method._volumes(store)
+    if len(volumes) > 1:
+        raise InputError(
+            "One cluster has one scale. Give one --size or --volume, or use a sweep for several."
+        )
+    neighbourhood = neighbourhood_for(method, store)
+    read_before = neighbourhood.bytes_fetched
+    found = {vertex: share for seed, share in shares.items() if (vertex := _find(store, seed)) >= 0}
+    if not found:
+        return Cluster(method=method._name, status="unknown_vertex")
+    vertices = sorted(found)
+    masses = np.array([found[vertex] for vertex in vertices])
+    starts = Starts(np.array([0, len(vertices)]), np.array(vertices), masses, np.array(volumes))
+    runs, tokens = list(run_all(method, neighbourhood, starts))[-1]
+
+    run = runs[0]
+    status = STATUSES[statuses(runs, method.max_score)[0]]
+    if not run["size"]:
+        return Cluster(method=method._name, status=status, work=int(run["work"]))
+    members, in_right = store.few_ids((tokens >> 1).tolist()), (tokens & 1).tolist()
+    left_side = in_right[np.searchsorted(tokens >> 1, next(iter(found)))] if method._mirrored else 0
+    sided = list(zip(members, in_right, strict=True)) if method._sided else []
+    measured = {name: float(values[0]) for name, values in metrics(method, runs).items()}
+    return Cluster(
+        method=method._name,
+        status=status,
+        members=members,
+        left=[member for member, side in sided if side == left_side],
+        right=[member for member, side in sided if side != left_side],
+        cluster_id=f"{run['key']:016x}",
+        work=int(run["work"]),
+        bytes_fetched=neighbourhood.bytes_fetched - read_before,
+        rounds=neighbourhood.rounds,
+        **{name: None if math.isnan(value) else value for name, value in measured.items()},  # type: ignore[arg-type]
+    )
+
+
+def checked_method(method: Method | None, store: Store) -> Method:
+    """The method, or the store's default, once it is known to suit the store."""
+    if method is None:
+        return default_method(store.directed)()
+    if not isinstance(method, Method):
+        raise InputError(f"The method must be a value such as dc.Bipartite(size=100), not {method!r}.")
+    method._plane(store)
+    return method
+
+
+def typed_id(store: Store, seed: Any) -> int | str | None:
+    """The seed in the type of the store's ids, or None if no such id reads that way."""
+    if isinstance(seed, bool) or not isinstance(seed, str | numbers.Integral):
+        raise InputError(f"A seed is an integer or a string, not {seed!r}.")
+    if store.textual:
+        return str(seed)
+    plain = re.fullmatch(r"0|-?[1-9][0-9]{0,18}", str(seed))
+    return int(seed) if plain and -(2**63) <= int(seed) < 2**63 else None
+
+
+def _find(store: Store, seed: Any) -> int:
+    typed = typed_id(store, seed)
+    return -1 if typed is None else store.find(typed)
+
+
+def _first_few(ids: list[Any]) -> str:
+    return ", ".join(map(repr, ids[:_SHOWN])) + (", ..." if len(ids) > _SHOWN else "")

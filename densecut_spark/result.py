@@ -1,0 +1,78 @@
+"""An open result."""
+
+from typing import TYPE_CHECKING, Any
+
+from densecut_spark.errors import InputError
+from densecut_spark.store.files import Location, PathLike
+from densecut_spark.store.graph import Graph, Store
+from densecut_spark.store.manifest import MANIFEST, read_manifest
+
+if TYPE_CHECKING:
+    from pyspark.sql import DataFrame
+
+FORMAT_VERSION = 1
+
+
+class Result:
+    """A complete output folder. Its tables are Spark DataFrames; the first use of one starts Spark."""
+
+    def __init__(self, location: Location) -> None:
+        self._location = location
+        self.manifest: dict[str, Any] = read_manifest(location, "result", FORMAT_VERSION)
+
+    @property
+    def path(self) -> str:
+        return self._location.uri
+
+    @property
+    def graph(self) -> Graph:
+        """The store that the result was found in."""
+        return Graph(store_for(self.manifest["graph"], self._location))
+
+    @property
+    def runs(self) -> "DataFrame":
+        return self._table("runs")
+
+    @property
+    def clusters(self) -> "DataFrame":
+        return self._table("clusters")
+
+    @property
+    def members(self) -> "DataFrame":
+        return self._table("members")
+
+    @property
+    def vertices(self) -> "DataFrame":
+        return self._table("vertices")
+
+    def _table(self, name: str) -> "DataFrame":
+        from densecut_spark.pipeline.session import get_session
+
+        if name not in self.manifest["contents"]:
+            raise InputError(
+                f"{self.path} has no table `{name}`. It holds {', '.join(self.manifest['contents'])}."
+            )
+        return get_session().read.parquet((self._location / name).for_spark)
+
+    def __repr__(self) -> str:
+        from densecut_spark.summary import describe_result
+
+        return describe_result(self.manifest, self.path)
+
+
+def open_result(path: PathLike) -> Result:
+    """Open what `sweep`, `detect` or `partition` wrote. Only its manifest is read."""
+    return Result(Location.of(path))
+
+
+def store_for(entry: dict[str, Any], *homes: Location) -> Store:
+    """Open the store that a manifest names. A relative path is looked for in each of the homes."""
+    absolute = entry["path"].startswith("/") or "://" in entry["path"]
+    places = [Location.of(entry["path"])] if absolute else [home / entry["path"] for home in homes]
+    store = Store(next((place for place in places if (place / MANIFEST).exists()), places[-1]))
+    if store.manifest["fingerprint"] != entry["fingerprint"]:
+        raise InputError(
+            f"The store {store.location} is no longer the graph that this result was found in. "
+            "Put that graph back there, or sweep again."
+        )
+    return store
