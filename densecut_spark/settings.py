@@ -6,7 +6,6 @@ Its annotation is its type: bool, int, float, str, a Literal, a tuple of one of 
 
 import dataclasses
 import difflib
-import functools
 import math
 import numbers
 import types
@@ -97,14 +96,13 @@ def unknown_key(key: str, known: Iterable[str]) -> str:
     return f"unknown setting {key!r}: {advice}"
 
 
-@functools.cache
-def forms(group: type, name: str) -> tuple[Any, ...]:
+def forms(group: type[Settings], name: str) -> tuple[Any, ...]:
     """The alternatives of a field's annotation."""
-    hint = typing.get_type_hints(group)[name]
+    hint = group.__dataclass_fields__[name].type
     return typing.get_args(hint) if typing.get_origin(hint) in (types.UnionType, typing.Union) else (hint,)
 
 
-def _checked(group: type, field: dataclasses.Field[Any], value: Any) -> Any:
+def _checked(group: type[Settings], field: dataclasses.Field[Any], value: Any) -> Any:
     """Return the value in its declared type, or raise."""
     allowed = forms(group, field.name)
     if value is None and type(None) in allowed:

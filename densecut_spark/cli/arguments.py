@@ -12,8 +12,8 @@ import typing
 from collections.abc import Callable, Iterator
 from typing import Any, Literal, NamedTuple
 
-from densecut_spark.cli.method_choice import MethodChoice
-from densecut_spark.settings import SettingsError, flag, forms, grouped, names_of, refuse, unknown_key
+from densecut_spark.cli.choices import Choice, help_of
+from densecut_spark.settings import SettingsError, flag, forms, grouped, refuse, unknown_key
 
 _RIVALS = {"size": "volume", "volume": "size", "seed": "seeds", "seeds": "seed"}
 """A flag also wins over its rival in the settings file."""
@@ -78,7 +78,7 @@ class Command:
         for name, group in self._groups.items():
             try:
                 own = {key: values[key] for key, _ in _fields(group) if key in values}
-                groups[name] = MethodChoice(own) if group is MethodChoice else grouped(own, group)[0]
+                groups[name] = group(own) if issubclass(group, Choice) else grouped(own, group)[0]
             except SettingsError as error:
                 problems += error.problems
         refuse(problems)
@@ -121,16 +121,14 @@ class Command:
 
 
 def _fields(group: Any) -> Iterator[tuple[str, _Field]]:
-    if group is MethodChoice:
-        for name, kind, field, text in MethodChoice.fields():
-            yield name, _Field(forms(kind, name), text, field.metadata["metavar"], "The method")
-        return
-    for name, field in zip(names_of(group), dataclasses.fields(group), strict=True):
-        text = field.metadata["help"]
-        if field.default not in (None, (), False) and "default" not in text:
-            text += f" (default: {field.default})"
+    if issubclass(group, Choice):
+        section, listed = group.section, list(group.fields())
+    else:
         section = (group.__doc__ or "").partition("\n")[0]
-        yield name, _Field(forms(group, name), text, field.metadata["metavar"], section)
+        listed = [(group, field.name, help_of(field)) for field in dataclasses.fields(group)]
+    for kind, name, text in listed:
+        metavar = next(field.metadata["metavar"] for field in dataclasses.fields(kind) if field.name == name)
+        yield name, _Field(forms(kind, name), text, metavar, section)
 
 
 def _metavar(field: _Field) -> str:

@@ -3,8 +3,8 @@
 from typing import Any
 
 from densecut_spark.cli.arguments import Reply
+from densecut_spark.cli.choices import MethodChoice
 from densecut_spark.cli.info import info
-from densecut_spark.cli.method_choice import MethodChoice
 from densecut_spark.edges.options import EdgeOptions
 from densecut_spark.edges.sources import signature
 from densecut_spark.pipeline import main_job

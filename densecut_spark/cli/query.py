@@ -5,7 +5,7 @@ import textwrap
 from collections.abc import Iterator
 
 from densecut_spark.cli.arguments import Reply
-from densecut_spark.cli.method_choice import MethodChoice
+from densecut_spark.cli.choices import MethodChoice
 from densecut_spark.errors import InputError
 from densecut_spark.methods.outcomes import METRICS
 from densecut_spark.query import Cluster, cluster_in_store, shares_of

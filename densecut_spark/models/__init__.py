@@ -1,0 +1,6 @@
+"""Random graphs with planted structure."""
+
+from densecut_spark.models.catalogue import MODELS, Cbm, CbmPlus, Cycle, Mickee, Pairs, Sbm
+from densecut_spark.models.sampling import Model, draw
+
+__all__ = ["MODELS", "Cbm", "CbmPlus", "Cycle", "Mickee", "Model", "Pairs", "Sbm", "draw"]
