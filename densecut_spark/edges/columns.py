@@ -14,6 +14,9 @@ from densecut_spark.errors import InputError
 
 _TIME = re.compile(r"(1\d{9}|[7-9]\d{8})(\d{3}){0,3}(\.\d+)?|(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d")
 """Unix time from 1992 to 2033, in seconds down to nanoseconds; or a date such as 20250131."""
+_WHOLE_FLOAT = re.compile(r"-?\d+\.0+|-?\d(\.\d+)?[eE]\+\d+")
+_ROW_NUMBERS = ("", "unnamed0", "indexlevel0")
+"""What pandas calls its index."""
 
 
 class Roles(NamedTuple):
@@ -56,7 +59,8 @@ def roles_by_name(
     if src is None or dst is None:
         src, dst = _ends(header, src, dst, weight, source)
     notes = []
-    spare = [name for at, name in enumerate(header) if name and numeric[at] and at not in (src, dst)]
+    spare = [name for at, name in enumerate(header) if numeric[at] and at not in (src, dst)]
+    spare = [name for name in spare if names.key(name) not in _ROW_NUMBERS]
     if weight is None and spare and not options.unweighted:
         notes.append(f"no column is named weight; give --weight {spare[0]} if that is one")
     kinds = [names.key(header[end]).removesuffix("id") for end in (src, dst)]
@@ -175,9 +179,7 @@ def _ends(
     header: Sequence[str], src: int | None, dst: int | None, weight: int | None, source: object
 ) -> tuple[int, int]:
     taken = {weight, *names.weight_columns(header)} - {src, dst}
-    free = [
-        at for at, name in enumerate(header) if at not in taken and names.key(name) not in ("", "unnamed0")
-    ]
+    free = [at for at, name in enumerate(header) if at not in taken and names.key(name) not in _ROW_NUMBERS]
     pairs = [pair for pair in names.end_pairs(header, weak=True) if weight not in pair]
     if src is not None or dst is not None:
         pairs = [*pairs, *(pair[::-1] for pair in pairs)]
@@ -214,7 +216,7 @@ def _refuse_ids_turned_floats(layout: Layout, roles: Roles) -> None:
     """pandas writes 7 as 7.0 in a column that has a gap, and then no source would meet a target."""
     ends = [[value for value in layout.column(end) if value] for end in (roles.src, roles.dst)]
     for floats, integers in (ends, ends[::-1]):
-        are_floats = floats and all(re.fullmatch(r"-?\d+\.0+", value) for value in floats)
+        are_floats = floats and all(map(_WHOLE_FLOAT.fullmatch, floats))
         if are_floats and integers and all(map(is_integer, integers)):
             raise InputError(
                 f"In {layout.file.location} one end of the edges is written like {integers[0]} and the "

@@ -8,19 +8,20 @@ from typing import Literal
 import pyarrow as pa
 import pyarrow.compute as pc
 
-Decimal = Literal["point", "comma", "unknown"]
+Decimal = Literal["point", "comma", "presumed point", "unknown"]
+"""Under a presumed point 1.500 is 1.5, but 1,500 is in doubt. Under an unknown mark both are."""
 
 _GROUPS = "[ \xa0\u202f']"
 _EXPONENT = r"(?:[eE][+-]?\d+)?"
 _POINT = re.compile(
-    rf"[+-]?(?:\d+\.?\d*|\.\d+|[1-9]\d{{0,2}}(?:(?:,|{_GROUPS})\d{{3}})+(?:\.\d*)?){_EXPONENT}"
+    rf"[+-]?(?:\d+(?:\.\d*)?|\.\d+|[1-9]\d{{0,2}}(?:(?:,|{_GROUPS})\d{{3}})+(?:\.\d*)?){_EXPONENT}"
 )
 _SWAP_MARKS = str.maketrans(",.", ".,")
 
 
 def parse(text: str, decimal: Decimal) -> float | None:
-    """The value, or None if it is no number. With an unknown mark, 1,5 is one and 1,500 is not."""
-    if decimal == "unknown":
+    """The value, or None if it is no number or is in doubt."""
+    if decimal == "unknown" or (decimal == "presumed point" and "," in text):
         readings = {parse(text, "point"), parse(text, "comma")} - {None}
         return readings.pop() if len(readings) == 1 else None
     if decimal == "comma":
@@ -37,18 +38,18 @@ def is_integer(text: str) -> bool:
 
 
 def decimal_mark(values: Iterable[str], delimiter: str) -> Decimal:
-    """The mark that a sample proves. Without proof it is a point, unless commas or semicolons cast doubt."""
+    """The mark that a sample proves. Without proof, a point is presumed unless something casts doubt."""
     marked = {value for value in values if "." in value or "," in value}
     readable = {(parse(value, "point") is not None, parse(value, "comma") is not None) for value in marked}
     point, comma = (True, False) in readable, (False, True) in readable
     if point != comma:
         return "point" if point else "comma"
-    return "unknown" if delimiter == ";" or any("," in value for value in marked) else "point"
+    return "unknown" if delimiter == ";" or any("," in value for value in marked) else "presumed point"
 
 
 def parse_all(texts: pa.Array, decimal: Decimal) -> pa.Array:
     """Doubles, with null for what is no number."""
-    if decimal == "point" or not pc.any(pc.match_substring(texts, ".")).as_py():
+    if decimal.endswith("point") or not pc.any(pc.match_substring(texts, ".")).as_py():
         plain = pc.replace_substring(texts, ",", ".") if decimal == "comma" else texts
         if (values := _cast(plain, pa.float64())) is not None:
             return values

@@ -79,7 +79,7 @@ def plan_file(location: Location, options: EdgeOptions, first: Plan | None = Non
         roles = roles_in_text(layout, options)
     weights = [] if roles.weight is None else layout.column(roles.weight)
     decimal = options.decimal or decimal_mark(weights, layout.delimiter)
-    if decimal == "unknown" and first and first.decimal == "comma":
+    if decimal not in ("point", "comma") and first and first.decimal == "comma":
         decimal = "comma"
     two_mode = first.two_mode if first else is_two_mode(layout.declared, options)
     return Plan(layout, roles, decimal, two_mode, _direction_column(layout))

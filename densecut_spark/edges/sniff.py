@@ -54,7 +54,7 @@ def sniff(
 
     texts = [text for _, text in body]
     layout = Layout(file, JSON, 0, skip=skip, comments=comments, declared=declared)
-    if not delimiter and re.match(r'\s*\{\s*"', texts[0]):
+    if not delimiter and sum(bool(re.match(r'\s*\{\s*"', text)) for text in texts) >= len(texts) / 2:
         keys = dict.fromkeys(key for text in texts for key in cells.json_object(text) or ())
         return _with_sample(dataclasses.replace(layout, width=len(keys), names=tuple(keys)), lines)
     delimiter = delimiter or find_delimiter(texts, recognise, like.delimiter if like else None, location)

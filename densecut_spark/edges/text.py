@@ -11,7 +11,8 @@ from pyspark.sql import functions as F
 
 from densecut_spark.edges import verdicts
 from densecut_spark.edges.frames import column_named, explained, literal_path
-from densecut_spark.edges.layout import JSON
+from densecut_spark.edges.layout import JSON, excerpt
+from densecut_spark.edges.numbers import is_number
 from densecut_spark.edges.options import EdgeOptions
 from densecut_spark.edges.pieces import ALL_ROWS, INTEGER_IDS, TEXT_IDS, Report, Stager, cut, total
 from densecut_spark.edges.plan import DIRECTIONS, Plan, first_plan
@@ -60,6 +61,8 @@ def read_text_edges(
         dialect |= {"delimiter": layout.delimiter, "header": layout.names is not None}
         dialect |= {"decimal": "comma" if plan.decimal == "comma" else "point"}
     notes = list(dict.fromkeys(note for report in reports for note in report.notes))[:MAX_NOTES]
+    if tally.text_id and any(is_number(row[end]) for row in layout.sample for end in plan.roles[:2]):
+        notes.append(f"ids are text, since {excerpt(tally.text_id)} is not a plainly written 64-bit integer")
     form = layout.format if plan.direction is None else "Gephi"
     columns = plan.roles.named(layout.names)
     reading = Reading(name_of(files), form, columns, tally, notes, len(files), dialect, layout.declared)

@@ -57,8 +57,6 @@ def understand(reading: Reading, options: EdgeOptions, id_type: str) -> dict[str
         )
     if two_mode:
         notes.append("two-mode: ids come out as src:ID and dst:ID")
-    elif tally.text_id is not None:
-        notes.append(f"ids are text, since {tally.text_id[:60]!r} is not a plainly written 64-bit integer")
     return {
         "format": reading.format,
         "files": reading.files,

@@ -3,6 +3,8 @@
 A frame of verdicts has `src`, `dst`, `weight`, `file`, `text` and a `reason`, null for an edge to keep.
 """
 
+from urllib.parse import unquote
+
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
@@ -122,7 +124,9 @@ def count(verdicts: DataFrame, options: EdgeOptions, quarantine: Location, *, fi
             bad.write.mode("overwrite").parquet(quarantine.for_spark)
         else:
             first = bad.take(1)[0]
-            tally.first_bad = BadRow(first.file.removeprefix("file://"), None, first.text, first.reason)
+            tally.first_bad = BadRow(
+                unquote(first.file.removeprefix("file://")), None, first.text, first.reason
+            )
     return tally
 
 

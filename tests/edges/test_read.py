@@ -80,6 +80,13 @@ def test_typed_files(read, tmp_path, write):
     assert (result.rows_read, result.dropped) == (4, {"self_loop": 1, "zero_weight": 1})
 
 
+def test_parquet_with_times_that_spark_has_no_type_for(read, tmp_path):
+    times = {"at": pa.array([5], pa.timestamp("ns")), "hour": pa.array([5], pa.time32("s"))}
+    ends = {"src": pa.array([1], pa.uint32()), "dst": pa.array([2], pa.uint8())}
+    pq.write_table(pa.table(times | ends), path := tmp_path / "edges.parquet")
+    assert read(path, where="at = 5").edges == [(1, 2)]
+
+
 def test_catalog_tables_and_graph_frames(read, spark):
     frame = spark.sql("SELECT * FROM VALUES (' a', 'NA', 1), ('007', '7', 2) AS t(src, dst, day)")
     frame.createOrReplaceTempView("nightly_edges")

@@ -35,6 +35,7 @@ DOUBTS = [
     ("src,dst\n#cats,ann\nann,bob\n", "--comment '#'", {"comment": "#"}, [("ann", "bob")]),
     ("a b\t0.5\nb c\t0.5\n", "--delimiter", {"delimiter": "space"}, [("a", "b", 0.5), ("b", "c", 0.5)]),
     ("10 9\n" + "1 2\n" * 9, "count of its vertices", {"header": True}, [("1", "2")] * 9),
+    ("src,dst\n1E+00,2\n2E+00,3\n", "Write both as integers", None, None),
     ("src,dst\n1,2.0\n2,3.0\n", "Write both as integers", None, None),
 ]
 
@@ -77,6 +78,11 @@ def test_a_bad_row_stops_or_is_set_aside(saved, parse, row):
     result = parse(path, bad_rows="quarantine")
     assert result.bad == [(str(path), row, BAD_ROWS[row])]
     assert len(result.edges) == 9001
+
+
+def test_a_doubtful_weight_far_below_whole_ones(saved, parse):
+    with pytest.raises(InputError, match=r"line 1,001.*--decimal"):
+        parse(saved("1\t2\t3\n" * 1000 + "1\t2\t1,500\n"))
 
 
 def test_stray_quotes_swallow_no_rows(saved, parse):
