@@ -4,23 +4,26 @@ Kernels allocate nothing: their callers hand them arrays. That lets them run wit
 makes tuples of arrays free to pass, and lets them raise without leaking.
 
 numba's own cache fails at import where no folder is writable, and misses a changed callee in another file.
-So the cache lives in the first writable folder of a few, under a hash of the kernel's source file and of those
-that it imports, and kernels go uncached where there is none.
+So the cache lives in the first writable folder of a few, under a hash of the kernel's source file and of
+those that it imports, and kernels go uncached where there is none. Where the source lies does not
+count, as Spark unpacks a zip or an archive to a new place for each job.
 """
 
+import contextlib
 import functools
 import hashlib
+import inspect
 import os
 import re
 import sys
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
 from llvmlite import ir
 from numba import types
+from numba.core import caching
 from numba.extending import intrinsic, register_jitable
 
 from densecut_spark.folders import cache_folder
@@ -35,13 +38,9 @@ def kernel(function: F) -> F:
     """Compile a function that Python calls."""
     compiled = numba.njit(**_OPTIONS)(function)
     if folder := _kernel_folder(function.__module__):
-        before, numba.config.CACHE_DIR = numba.config.CACHE_DIR, folder
-        try:
-            compiled.enable_caching()
-        except RuntimeError:  # the function has no source file, or the folder has just gone
-            pass
-        finally:
-            numba.config.CACHE_DIR = before
+        with contextlib.suppress(OSError):  # the folder has just gone
+            os.makedirs(folder, exist_ok=True)
+            compiled._cache = _KernelCache(function)
     return cast(F, compiled)
 
 
@@ -57,18 +56,42 @@ def view(function: F) -> F:
 
 @functools.cache
 def _kernel_folder(module: str) -> str | None:
-    root = cache_folder()
+    if (root := cache_folder()) is None:
+        return None
     sources, waiting = {}, [module, __name__]
     while waiting:
         name = waiting.pop()
-        path = getattr(sys.modules.get(name), "__file__", None) or ""
-        if root is None or not os.path.isfile(path):  # imported from a zip
+        try:
+            sources[name] = inspect.getsource(sys.modules[name])
+        except (KeyError, OSError, TypeError):
             return None
-        sources[name] = Path(path).read_text(encoding="utf-8")
         if __name__ in sources[name]:  # other files hold no compiled code
             waiting += set(_IMPORT.findall(sources[name])) - sources.keys()
     digest = hashlib.sha256("".join(text for _, text in sorted(sources.items())).encode())
     return f"{root}/kernels/{digest.hexdigest()[:16]}"
+
+
+class _KernelLocator(caching._CacheLocator):
+    def __init__(self, function: Callable[..., Any], file: str) -> None:
+        self._module, self._py_file = function.__module__, file
+
+    @classmethod
+    def from_function(cls, function: Callable[..., Any], file: str) -> "_KernelLocator":
+        return cls(function, file)
+
+    def get_cache_path(self) -> str | None:
+        return _kernel_folder(self._module)
+
+    def get_source_stamp(self) -> str:
+        return numba.__version__  # the folder's name stands for the source
+
+    def get_disambiguator(self) -> str:
+        return numba.__version__
+
+
+class _KernelCache(caching.FunctionCache):
+    class _impl_class(caching.CompileResultCacheImpl):
+        _locator_classes = (_KernelLocator,)
 
 
 @intrinsic

@@ -14,6 +14,7 @@ from typing import Any, Literal, NamedTuple
 
 from densecut_spark.cli.choices import Choice, help_of
 from densecut_spark.settings import SettingsError, flag, forms, grouped, refuse, unknown_key
+from densecut_spark.store.hadoop import announcing
 
 _RIVALS = {"size": "volume", "volume": "size", "seed": "seeds", "seeds": "seed"}
 """A flag also wins over its rival in the settings file."""
@@ -82,7 +83,8 @@ class Command:
             except SettingsError as error:
                 problems += error.problems
         refuse(problems)
-        return self._function(*positional, **groups), as_json
+        with announcing(pair for group in groups.values() for pair in getattr(group, "conf", ())):
+            return self._function(*positional, **groups), as_json
 
     def _parser(self) -> argparse.ArgumentParser:
         name, about = self._function.__name__, inspect.getdoc(self._function)

@@ -26,6 +26,7 @@ COMMANDS = {
     "diff": ("morning", "match the clusters of two results"),
     "report": ("morning", "write a result's report again"),
     "generate": ("generate", "draw a graph with planted structure"),
+    "pack": ("pack", "put densecut and its libraries in one file for spark-submit"),
     "demo": ("generate", "plant pairs in a graph, sweep it, and show what was recovered"),
 }
 

@@ -10,7 +10,7 @@ from densecut_spark.store.files import Location
 
 def read_settings(path: str) -> dict[str, Any]:
     """A key is a flag's name, with dashes or underscores. Sections only group keys for the reader."""
-    location = Location.of(path)
+    location = Location.of(path, local=True)
     if not location.info().is_file:
         raise InputError(f"The settings file {path} does not exist.")
     try:

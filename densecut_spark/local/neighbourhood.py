@@ -6,7 +6,6 @@ from collections.abc import Callable
 import numpy as np
 import pyarrow as pa
 
-from densecut_spark.errors import DamagedError
 from densecut_spark.local import hood as layout
 from densecut_spark.local.hood import Damaged, FetchFailed, Full, Hood
 from densecut_spark.store.fetch import Range
@@ -57,8 +56,8 @@ class Neighbourhood:
                 shard = int(self.hood.state["damaged_shard"][0])
                 self._start_over(grow=False)
                 if isinstance(error, Damaged):
-                    file = self.store.location / self.plane.files[shard].name
-                    raise DamagedError.at(file, "a checksum does not match") from None
+                    file = self.plane.files[shard]
+                    raise self.store.fetcher.damaged(file, "a checksum does not match") from None
                 if isinstance(error, FetchFailed) and self._failure:
                     raise self._failure from None
                 raise

@@ -14,6 +14,7 @@ from densecut_spark.edges.understood import describe
 from densecut_spark.pipeline.exchange import Inbox, Letter, Mail, note, notes
 from densecut_spark.pipeline.options import BuildOptions, SparkOptions
 from densecut_spark.pipeline.output import Output
+from densecut_spark.pipeline.preflight import preflight
 from densecut_spark.pipeline.progress import Stopwatch, log
 from densecut_spark.pipeline.session import get_session
 from densecut_spark.store import assemble
@@ -34,11 +35,13 @@ def build_store(
     overwrite: bool,
     spark: SparkOptions,
 ) -> Store:
-    signature(source)  # a missing file is named before Spark starts
-    with Output(path, "store", ["shards", "quarantine"], overwrite) as output:
-        output.publish(
-            write_shards(get_session(spark), source, output.stage, output.scratch, reading, layout)
-        )
+    files = signature(source)  # a missing file is named before Spark starts
+    request = files and repr((files, reading, layout))
+    with Output(path, "store", ["shards", "quarantine"], overwrite).answering(request) as output:
+        if not output.done:
+            session = get_session(spark)
+            preflight(session, output, source)
+            output.publish(write_shards(session, source, output.stage, output.scratch, reading, layout))
     return Store(output.root)
 
 
@@ -52,6 +55,7 @@ def write_shards(
 ) -> dict[str, Any]:
     """Write all of a store but its manifest, which is returned."""
     watch = Stopwatch()
+    root.require_connector()
     with watch.step("read"):
         edges = read_edges(spark, source, reading, scratch / "edges", root / "quarantine")
         log.info("%s", describe(edges.understood))

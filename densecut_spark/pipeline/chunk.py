@@ -2,11 +2,13 @@
 
 import dataclasses
 import time
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from densecut_spark.errors import DensecutError
 from densecut_spark.jit import mixed
 from densecut_spark.local.batch import RUN
 from densecut_spark.local.neighbourhood import Neighbourhood
@@ -19,6 +21,8 @@ from densecut_spark.pipeline.seeds import Deal, unit_tags
 from densecut_spark.store.files import Location
 from densecut_spark.tables import run_starts
 
+JOB = "job.json"
+"""Beside the chunks: which sweep they belong to."""
 WAVES = 7
 """With --skip-covered. Each takes the seeds run so far to three times as many."""
 _MEASURES = ("key", "score", "size", "right_size", "volume", "cut", "conductance", "cut_imbalance")
@@ -39,6 +43,7 @@ class Chunks:
     method: Method
     options: SweepOptions
     folder: Location
+    job: dict[str, Any]
 
     @property
     def waves(self) -> int:
@@ -66,7 +71,9 @@ class Chunks:
 
     def run(self, wave: int, chunk: int, covered: np.ndarray | None = None) -> None:
         """Run a chunk and commit it. A run is skipped if all its seeds have their `cover_keys` in `covered`."""
-        started, asked = time.perf_counter(), self.asked(wave, chunk)
+        started, ids_before = time.perf_counter(), self.deal.store.fetcher.bytes_fetched
+        asked = self.asked(wave, chunk)
+        of_ids = self.deal.store.fetcher.bytes_fetched - ids_before
         run, vertices = asked["run"].to_numpy(), asked["vertex"].to_numpy()
         known = vertices >= 0
         fresh = known if covered is None else known & ~np.isin(cover_keys(vertices, asked["scale"]), covered)
@@ -78,7 +85,7 @@ class Chunks:
         )
 
         neighbourhood = self._neighbourhood()
-        read_before = neighbourhood.bytes_fetched
+        read_before = neighbourhood.bytes_fetched - of_ids
         done, results, seen = [np.zeros(0, RUN)], [], np.zeros(0, np.uint64)
         for finished in run_all(self.method, neighbourhood, starts):
             done.append(finished.runs)
@@ -95,7 +102,16 @@ class Chunks:
         costs = {"bytes": neighbourhood.bytes_fetched - read_before, "seconds": time.perf_counter() - started}
         results = results or [_new_results(Finished(done[0], np.zeros(0, np.uint32)), seen)]
         tables = {"runs": runs, "results": pa.concat_tables(results), "costs": pa.Table.from_pylist([costs])}
+        if not self._still_wanted():
+            raise DensecutError(f"{self.folder} no longer holds this sweep. Run the same command again.")
         write_bundle(self.folder / chunk_name(wave, chunk), tables)
+
+    def _still_wanted(self) -> bool:
+        """A task can outlive its job: a speculative copy, or one whose driver died."""
+        try:
+            return bool((self.folder / JOB).read_json() == self.job)
+        except FileNotFoundError:
+            return False
 
     def _neighbourhood(self) -> Neighbourhood:
         store, limit = self.deal.store, int(self.options.cache_mb * 2**20)

@@ -1,8 +1,10 @@
 """The main job and its tails: run (build, sweep, aggregate), sweep (the last two), and aggregate alone."""
 
+import contextlib
 import dataclasses
 import json
-from collections.abc import Callable
+import os
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from pyspark.sql import SparkSession
@@ -13,10 +15,19 @@ from densecut_spark.errors import InputError
 from densecut_spark.methods import METHODS, Method
 from densecut_spark.pipeline.aggregate import aggregate_chunks
 from densecut_spark.pipeline.build import write_shards
-from densecut_spark.pipeline.options import BuildOptions, MergeOptions, SparkOptions, SweepOptions
+from densecut_spark.pipeline.chunk import JOB
+from densecut_spark.pipeline.options import (
+    BuildOptions,
+    MergeOptions,
+    ReviewOptions,
+    SparkOptions,
+    SweepOptions,
+)
 from densecut_spark.pipeline.output import Output
+from densecut_spark.pipeline.preflight import preflight
 from densecut_spark.pipeline.progress import Stopwatch, log
 from densecut_spark.pipeline.publish import GRAPH, RESULT_NAMES, graph_entry, publish_result
+from densecut_spark.pipeline.review import checked_review, review_again
 from densecut_spark.pipeline.session import get_session
 from densecut_spark.pipeline.sweep import SWEEP, sweep_seeds
 from densecut_spark.query import checked_method
@@ -37,9 +48,20 @@ class Job:
     sweeping: SweepOptions = dataclasses.field(default_factory=SweepOptions)
     seeds: Any = None
     spark: SparkOptions = dataclasses.field(default_factory=SparkOptions)
+    review: ReviewOptions = dataclasses.field(default_factory=ReviewOptions)
 
     def session(self) -> SparkSession:
         return get_session(self.spark, graphframes=self.merging.merge_engine == "graphframes")
+
+    @property
+    def seed_file(self) -> PathLike | None:
+        return self.seeds if isinstance(self.seeds, str | os.PathLike) and self.seeds != "all" else None
+
+    def request(self, *inputs: object) -> str | None:
+        """Equal for jobs that ask the same of these inputs; None if the seeds are a table."""
+        plain = not self.seed_file and isinstance(self.seeds, str | tuple | list | None)
+        seeds = repr(self.seeds) if plain else signature(self.seeds)
+        return seeds and repr((seeds, self.sweeping, self.merging, inputs))
 
 
 def run(
@@ -47,9 +69,18 @@ def run(
 ) -> Result:
     """The method is chosen once it is known whether the edges are directed."""
     files = signature(source)
+    checked_review(job.review)
     recipe = json.dumps([files, dataclasses.asdict(reading), dataclasses.asdict(layout)])
-    with Output(job.out, "result", [*RESULT_NAMES, GRAPH], job.overwrite).resuming() as output:
+    request = files and job.request(recipe, *_candidates(method_for))
+    with (
+        Output(job.out, "result", [*RESULT_NAMES, GRAPH], job.overwrite)
+        .resuming()
+        .answering(request) as output
+    ):
+        if output.done:
+            return open_result(job.out)
         spark, root = job.session(), output.stage / GRAPH
+        preflight(spark, output, source, job.seed_file)
         if files and (root / MANIFEST).exists() and read_manifest(root).get("recipe") == recipe:
             log.info("resuming: the graph was built before")
         else:
@@ -70,8 +101,12 @@ def run(
 
 def sweep(job: Job, store: Store, method: Method | None) -> Result:
     method = checked_method(method, store)
-    with Output(job.out, "result", RESULT_NAMES, job.overwrite).resuming() as output:
-        _sweep(job.session(), job, output, store, method, {})
+    checked_review(job.review)
+    request = job.request(store.key, method)
+    with Output(job.out, "result", RESULT_NAMES, job.overwrite).resuming().answering(request) as output:
+        if not output.done:
+            preflight(job.session(), output, store, job.seed_file)
+            _sweep(job.session(), job, output, store, method, {})
     return open_result(job.out)
 
 
@@ -81,7 +116,7 @@ def aggregate(job: Job, max_score: float | None) -> Result:
     if not (root / WORK).exists():
         read_manifest(root, "result", FORMAT_VERSION)
     with Output(root, "result", RESULT_NAMES, overwrite=True).resuming() as output:
-        home = output.stage if (output.stage / SWEEP).names() else root
+        home = output.stage if (output.stage / SWEEP / JOB).exists() else root
         if not (home / SWEEP / MANIFEST).exists():
             raise InputError(
                 f"{root} holds no finished sweep to merge. Run or resume `densecut sweep` first."
@@ -91,17 +126,25 @@ def aggregate(job: Job, max_score: float | None) -> Result:
         kind = METHODS[settings["method"]]
         method = kind(**{name: settings[name] for name in names_of(kind) if name in settings})
         store = store_for(swept["graph"], home, root)
+        preflight(job.session(), output, store)
+        swept["review"] = review_again(swept.get("review", {}), job.review, method._name)
         _merge(job.session(), job, output, store, method, home / SWEEP, swept | {"settings": settings})
     return open_result(job.out)
+
+
+def _candidates(method_for: Callable[[bool], Method]) -> Iterator[Method]:
+    for directed in (False, True):
+        with contextlib.suppress(InputError):
+            yield method_for(directed)
 
 
 def _sweep(
     spark: SparkSession, job: Job, output: Output, store: Store, method: Method, seconds: dict[str, float]
 ) -> None:
-    watch = Stopwatch()
+    watch, review = Stopwatch(), checked_review(job.review, method._name)
     with watch.step("sweep"):
         swept = sweep_seeds(spark, store, output, method, job.seeds, job.sweeping)
-    swept |= {"graph": graph_entry(store, output), "seconds": seconds | watch.seconds}
+    swept |= {"graph": graph_entry(store, output), "seconds": seconds | watch.seconds, "review": review}
     swept["settings"] |= dataclasses.asdict(job.sweeping)
     write_manifest(output.stage / SWEEP, stamped("sweep", FORMAT_VERSION, swept))
     _merge(spark, job, output, store, method, output.stage / SWEEP, swept)
@@ -128,4 +171,4 @@ def _merge(
         "resumed_chunks": swept["resumed_chunks"],
         "seconds": swept["seconds"] | watch.seconds,
     }
-    publish_result(spark, output, store, body, keep=[SWEEP])
+    publish_result(spark, output, store, body, keep=[SWEEP], review=ReviewOptions(**swept["review"]))

@@ -6,15 +6,21 @@ next one.
 """
 
 import contextlib
-import os
+import hashlib
 from collections.abc import Collection
 from types import TracebackType
 from typing import Any, Self
 
 from densecut_spark.errors import InputError
 from densecut_spark.pipeline.lock import Lock
-from densecut_spark.store.files import Location, PathLike
+from densecut_spark.pipeline.progress import log
+from densecut_spark.store import filesystems
+from densecut_spark.store.files import PARTIAL, Location, PathLike
 from densecut_spark.store.manifest import MANIFEST, WORK, read_manifest, write_manifest
+
+_RESUMABLE = ".resumable"
+"""Marks a stage that holds work worth keeping."""
+_WORK_NAMES = ("next", "scratch", "claims", "ready.json")
 
 
 class Output:
@@ -27,6 +33,9 @@ class Output:
         """Emptied when the job starts and when it ends, however it ends."""
         self.resumable = False
         """Whether the stage outlasts a failure, and is taken over from an earlier one."""
+        self.done = False
+        """Whether all that was left of the request given to `answering` was to move its output in."""
+        self._request: str | None = None
         self._kind, self._names, self.overwrite = kind, names, overwrite
         self._ready = self.root / WORK / "ready.json"
         self._lock = Lock(self.root / WORK / "claims", self.root)
@@ -36,21 +45,26 @@ class Output:
         self.resumable = True
         return self
 
+    def answering(self, request: str | None) -> Self:
+        """Describe the input and the settings in full, or give None if the input may have changed unseen."""
+        self._request = request and hashlib.sha256(request.encode(errors="replace")).hexdigest()
+        return self
+
     def __enter__(self) -> Self:
-        self._existed = self.root.exists()
-        if not (self.root / WORK).exists():
-            self._check_target()
         try:
+            self._existed = self.root.exists()
+            self._check_before_claiming()
             self._lock.acquire()
         except OSError as error:
             raise InputError(f"Cannot write to {self.root} ({error}). Choose another folder.") from None
         try:
             if self._ready.exists():
-                self._move_in()
-            self._check_target()
-            self.scratch.delete()
-            if not self.resumable:
-                self.stage.delete()
+                log.info("finishing the interrupted move of an earlier output into %s", self.root)
+                request = self._move_in()
+                self.done = request is not None and request == self._request
+            if not self.done:
+                self._check_target()
+                self._prepare_stage()
         except BaseException:
             self._leave()
             raise
@@ -70,14 +84,15 @@ class Output:
     def publish(self, manifest: dict[str, Any], keep: Collection[str] = ()) -> None:
         """Replace the old content, except the names in `keep`, with what is in the stage."""
         self._lock.confirm()
-        new = [name for name in self.stage.names() if name != MANIFEST and not name.startswith(".")]
+        new = [name for name in _visible(self.stage.names()) if name != MANIFEST]
         kept = [name for name in self._old if name in keep and name not in new]
         old = [name for name in self._old if name not in kept]
         manifest = manifest | {"contents": sorted(new + kept)}
-        self._ready.write_json({"old": old, "new": new, "manifest": manifest})
+        self._ready.write_json({"old": old, "new": new, "manifest": manifest, "request": self._request})
         self._move_in()
 
-    def _move_in(self) -> None:
+    def _move_in(self) -> str | None:
+        """Every step can be repeated. Return the request that the new content answers."""
         ready = self._ready.read_json()
         if ready["old"]:
             (self.root / MANIFEST).delete()
@@ -91,6 +106,31 @@ class Output:
         write_manifest(self.root, ready["manifest"])
         self.stage.delete()
         self._ready.delete()
+        return ready.get("request")
+
+    def _check_before_claiming(self) -> None:
+        work = self.root / WORK
+        if not work.exists():
+            self._check_target()
+        elif work.info().is_file or set(_visible(work.names())).difference(_WORK_NAMES):
+            raise InputError(
+                f"{work} is in the way, and is not densecut's. Move it, or choose another folder."
+            )
+
+    def _prepare_stage(self) -> None:
+        self.scratch.delete()
+        staged = self.stage.names()
+        if self.resumable:
+            if _RESUMABLE not in staged:
+                self.stage.delete()
+                (self.stage / _RESUMABLE).write(b"")
+        elif _RESUMABLE in staged and _visible(staged) and not self.overwrite:
+            raise InputError(
+                f"{self.root} holds an unfinished sweep. "
+                "Run its command again to resume it, or pass --overwrite to discard it."
+            )
+        else:
+            self.stage.delete()
 
     def _check_target(self) -> None:
         if self.root.info().is_file:
@@ -118,21 +158,26 @@ class Output:
                 f"{self.root} holds a {manifest['kind']}, which a {self._kind} may not replace. "
                 "Choose another folder."
             )
-        return list(manifest.get("contents", [name for name in present if name in self._names]))
+        return [name for name in present if name in manifest.get("contents", self._names)]
 
     def _leave(self) -> None:
-        idle = not self.stage.names() and not self._ready.exists()
-        self._lock.release()
+        try:
+            idle = not _visible(self.stage.names()) and not self._ready.exists()
+        finally:
+            self._lock.release()
         if idle and not (self.root / WORK / "claims").names():
             (self.root / WORK).delete()
             if not self._existed and not self.root.names():
                 self.root.delete()
 
 
+def _visible(names: list[str]) -> list[str]:
+    return [name for name in names if not name.startswith(".")]
+
+
 def _drop_partial_files(folder: Location) -> None:
     """Remove what killed tasks left half written. On an object store they leave nothing."""
-    if folder.is_local:
-        for parent, _, names in os.walk(folder.path):
-            for name in names:
-                if name.endswith(".partial"):
-                    Location.of(os.path.join(parent, name)).delete()
+    if not filesystems.is_object_store(folder.uri) and not folder.info().is_file:
+        for file in folder.files():
+            if file.name.endswith(PARTIAL):
+                file.delete()

@@ -1,7 +1,6 @@
 """The Spark session: the one that the user made or submitted, or else an embedded one."""
 
 import contextlib
-import itertools
 import os
 import shutil
 import sys
@@ -13,6 +12,7 @@ from pyspark.sql import SparkSession
 from densecut_spark.errors import InputError
 from densecut_spark.pipeline.options import SparkOptions
 from densecut_spark.pipeline.progress import log
+from densecut_spark.store.hadoop import preset_properties
 
 GRAPHFRAMES_PACKAGE = (
     "io.graphframes:graphframes-spark3_2.12:0.11.0"
@@ -62,7 +62,7 @@ def _properties(options: SparkOptions) -> dict[str, str]:
         return chosen
     _require_java()
     os.environ.setdefault("PYSPARK_PYTHON", sys.executable)
-    preset = _preset_properties()
+    preset = preset_properties()
     master = {**preset, **chosen}.get("spark.master", "local[*]")
     defaults = {"spark.app.name": "densecut"} | (_embedded() if master.startswith("local") else {})
     return {key: value for key, value in defaults.items() if key not in preset} | chosen
@@ -83,23 +83,6 @@ def _embedded() -> dict[str, str]:
         "spark.ui.enabled": "false",
         "spark.ui.showConsoleProgress": "false",
     }
-
-
-def _preset_properties() -> dict[str, str]:
-    """What spark-defaults.conf, PYSPARK_SUBMIT_ARGS and MASTER will give the JVM when it starts."""
-    preset = {"spark.master": os.environ["MASTER"]} if "MASTER" in os.environ else {}
-    folder = os.environ.get("SPARK_CONF_DIR") or os.path.join(os.environ.get("SPARK_HOME", "/"), "conf")
-    if os.path.isfile(defaults := os.path.join(folder, "spark-defaults.conf")):
-        with open(defaults, encoding="utf-8") as file:
-            pairs = (line.replace("=", " ", 1).split(None, 1) for line in file if line.startswith("spark."))
-            preset |= {pair[0]: pair[-1].strip() for pair in pairs}
-    words = os.environ.get("PYSPARK_SUBMIT_ARGS", "").split()
-    for word, value in itertools.pairwise(words):
-        if word == "--conf":
-            preset[value.partition("=")[0]] = value.partition("=")[2]
-        elif word in ("--master", "--driver-memory"):
-            preset["spark." + word[2:].replace("-", ".")] = value
-    return preset
 
 
 def _machine_bytes() -> int:

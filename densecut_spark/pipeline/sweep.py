@@ -2,14 +2,16 @@
 
 import dataclasses
 import json
+from collections.abc import Iterator
 from typing import Any
 
 from pyspark.sql import SparkSession
 
-from densecut_spark.errors import InputError
+from densecut_spark.errors import DamagedError, InputError
 from densecut_spark.methods import Method
-from densecut_spark.pipeline.chunk import Chunks, chunk_name
-from densecut_spark.pipeline.exchange import Letter, Mail
+from densecut_spark.pipeline.bundle import read_bundle
+from densecut_spark.pipeline.chunk import JOB, Chunks, chunk_name
+from densecut_spark.pipeline.exchange import Letter, Mail, note, notes
 from densecut_spark.pipeline.options import SweepOptions
 from densecut_spark.pipeline.output import Output
 from densecut_spark.pipeline.progress import Pace, log
@@ -17,11 +19,11 @@ from densecut_spark.pipeline.seeds import choose_seeds, chunk_count, deal_seeds
 from densecut_spark.pipeline.session import cores
 from densecut_spark.pipeline.waves import run_wave
 from densecut_spark.settings import flag
+from densecut_spark.store.files import Location
 from densecut_spark.store.graph import Store
 
 SWEEP = "sweep"
 """The folder of a result that holds the chunks, from which `aggregate` can merge again."""
-JOB = "job.json"
 
 
 def sweep_seeds(
@@ -37,10 +39,10 @@ def sweep_seeds(
     job = _begin(output, {"graph": store.manifest["fingerprint"], "settings": settings, "chunks": count})
 
     deal = deal_seeds(seeds, store, job["chunks"], method.random_seed, output.scratch)
-    chunks = Chunks(deal, method, options, output.stage / SWEEP)
-    committed = set(chunks.folder.names())
+    chunks = Chunks(deal, method, options, output.stage / SWEEP, job)
     names = [chunk_name(wave, chunk) for wave in range(chunks.waves) for chunk in range(deal.chunks)]
-    resumed = len(committed.intersection(names))
+    committed = _intact(spark, chunks.folder, sorted(set(names).intersection(chunks.folder.names())))
+    resumed = len(committed)
     if resumed:
         log.info("resuming: %s of %s chunks were finished before", resumed, len(names))
     for wave in range(chunks.waves):
@@ -52,6 +54,22 @@ def sweep_seeds(
         if chunks.waves > 1:
             log.info("  wave %s of %s", wave + 1, chunks.waves)
     return job | {"waves": chunks.waves, "resumed_chunks": resumed}
+
+
+def _intact(spark: SparkSession, folder: Location, names: list[str]) -> set[str]:
+    """Of the chunks that an earlier attempt committed, those that no crash of a machine has torn since."""
+    tasks = min(len(names), cores(spark))
+
+    def check(task: int) -> Iterator[Letter]:
+        for name in names[task::tasks]:
+            try:
+                read_bundle(folder / name)
+            except DamagedError:
+                yield note("torn", name)
+
+    return set(names).difference(
+        notes(Mail.from_tasks(spark, tasks, check).collect(), "torn") if names else ()
+    )
 
 
 def _run_chunks(spark: SparkSession, chunks: Chunks, todo: list[int], runs: int) -> None:

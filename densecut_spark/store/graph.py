@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from densecut_spark.errors import DamagedError
 from densecut_spark.store import ids as id_blocks
 from densecut_spark.store.fetch import Fetcher, File, Range
 from densecut_spark.store.files import Location, PathLike
@@ -156,13 +155,13 @@ class Store:
 
     def _span(self, file: File, start: int, stop: int) -> Range:
         if not start < stop <= file.size:
-            raise DamagedError.at(self.location / file.name, "a block of ids lies outside it")
+            raise self.fetcher.damaged(file, "a block of ids lies outside it")
         return Range(file, start, stop - start)
 
     def _decode(self, raw: pa.Buffer, shard: int, block: int) -> pa.Array:
         ids = id_blocks.decode(raw, block, self.salt + int(self.firsts[shard]), self.textual)
         if ids is None:
-            raise DamagedError.at(self.location / ids_file(shard), "a checksum does not match")
+            raise self.fetcher.damaged(self._ids_file(shard), "a checksum does not match")
         return ids
 
     def _ids_file(self, shard: int) -> File:

@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from densecut_spark.errors import DamagedError
 from densecut_spark.jit import kernel
 from densecut_spark.store.fetch import Range
 from densecut_spark.store.format import BOTH, COVER, RECORD, checksum, entry_type, seal
@@ -34,7 +33,7 @@ def read_slab(store: Store, shard: int, direction: str = "both") -> Slab:
     entries = np.frombuffer(content, entry_type(store.weighted), offset=records.nbytes).copy()
     intact = _intact(records, entries.view(np.uint32), entries.itemsize // 4, first, store.salt)
     if not intact or entries["row"].max(initial=0) >= plane.rows:
-        raise DamagedError.at(store.location / file.name, "a checksum does not match")
+        raise store.fetcher.damaged(file, "a checksum does not match")
     if plane.name == COVER:
         side = int(direction == "in")
         entries = entries[entries["row"] & 1 != side]

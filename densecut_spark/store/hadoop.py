@@ -1,0 +1,103 @@
+"""The storage settings of the Spark that this process drives or is about to start.
+
+Paths are opened before a session exists, and by commands that never start one, so this imports no pyspark.
+It asks the JVM where there is one, and else reads what the JVM would be given.
+"""
+
+import contextlib
+import itertools
+import os
+import sys
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+_announced: dict[str, str] = {}
+
+
+@contextlib.contextmanager
+def announcing(properties: Iterable[str]) -> Iterator[None]:
+    """Let the KEY=VALUE pairs of --conf count from now, although the session that gets them starts later."""
+    _announced.update(pair.split("=", 1) for pair in properties)
+    try:
+        yield
+    finally:
+        _announced.clear()
+
+
+def preset_properties() -> dict[str, str]:
+    """What spark-defaults.conf, PYSPARK_SUBMIT_ARGS and MASTER will give the JVM when it starts."""
+    preset = {"spark.master": os.environ["MASTER"]} if "MASTER" in os.environ else {}
+    folder = os.environ.get("SPARK_CONF_DIR") or os.path.join(os.environ.get("SPARK_HOME", "/"), "conf")
+    if os.path.isfile(defaults := os.path.join(folder, "spark-defaults.conf")):
+        with open(defaults, encoding="utf-8") as file:
+            pairs = (line.replace("=", " ", 1).split(None, 1) for line in file if line.startswith("spark."))
+            preset |= {pair[0]: pair[-1].strip() for pair in pairs}
+    words = os.environ.get("PYSPARK_SUBMIT_ARGS", "").split()
+    for word, value in itertools.pairwise(words):
+        if word == "--conf":
+            preset[value.partition("=")[0]] = value.partition("=")[2]
+        elif word in ("--master", "--driver-memory"):
+            preset["spark." + word[2:].replace("-", ".")] = value
+    return preset
+
+
+def submitted() -> bool:
+    return "PYSPARK_GATEWAY_PORT" in os.environ
+
+
+class Hadoop:
+    """Hadoop's configuration as it is now."""
+
+    def __init__(self) -> None:
+        self._jvm: Any = None
+        self._context: Any = None
+        self._live: Any = None
+        if pyspark := sys.modules.get("pyspark"):
+            if submitted():
+                pyspark.SparkContext._ensure_initialized()  # connects to the JVM that started this process
+            self._jvm, self._context = pyspark.SparkContext._jvm, pyspark.SparkContext._active_spark_context
+            if self._context and (session := pyspark.sql.SparkSession.getActiveSession()):
+                self._live = session._jsparkSession.sessionState().newHadoopConf()
+            elif self._context:
+                self._live = self._context._jsc.hadoopConfiguration()
+            elif submitted():
+                spark = self._jvm.org.apache.spark
+                self._live = spark.deploy.SparkHadoopUtil.get().newConfiguration(spark.SparkConf())
+        self._coming = (preset_properties() if self._live is None else {}) | _announced
+
+    def get(self, key: str) -> str | None:
+        """The value that somebody set. Hadoop's own defaults do not count."""
+        if (value := self._coming.get(f"spark.hadoop.{key}")) or self._live is None:
+            return value
+        value = self._live.getTrimmed(key)
+        return (
+            value if value and "core-default.xml" not in (self._live.getPropertySources(key) or ()) else None
+        )
+
+    def secret(self, key: str) -> str | None:
+        """`get`, or else a look into Hadoop's credential providers."""
+        if (value := self.get(key)) or self._live is None:
+            return value
+        letters = self._live.getPassword(key)
+        return None if letters is None else self._jvm.String(letters).strip() or None
+
+    def user(self) -> str:
+        """Only under spark-submit."""
+        return str(
+            self._jvm.org.apache.hadoop.security.UserGroupInformation.getCurrentUser().getShortUserName()
+        )
+
+    def offer(self, key: str, value: str) -> None:
+        """Give the running Spark a setting that it lacks."""
+        if self._context and not self.get(key):
+            self._context._jsc.hadoopConfiguration().set(key, value)
+
+    def lacks(self, java_class: str) -> bool:
+        """Whether Spark runs, and without this class."""
+        if not self._context:
+            return False
+        loader = self._jvm.Thread.currentThread().getContextClassLoader()
+        return loader.getResource(java_class.replace(".", "/") + ".class") is None
+
+    def version(self) -> str:
+        return str(self._jvm.org.apache.hadoop.util.VersionInfo.getVersion())

@@ -1,0 +1,44 @@
+"""Trying a remote request again, a few times."""
+
+import random
+import re
+import time
+from collections.abc import Callable
+from typing import TypeVar
+
+from densecut_spark.errors import DensecutError, InputError
+
+T = TypeVar("T")
+
+PAUSES = (0.5, 2.0, 8.0)
+"""The longest waits between tries, in seconds. Within a try, pyarrow makes quick ones of its own."""
+
+_DENIED = re.compile(
+    r"ACCESS_DENIED|INVALID_ACCESS_KEY|SIGNATURE_DOES_NOT_MATCH|ExpiredToken|PERMISSION_DENIED|UNAUTHENTICATED"
+    r"|Auth(entication|orization)\w*(Fail|Mismatch)|HTTP status 40[13]"
+)
+
+
+def retried(request: Callable[[], T], place: object) -> T:
+    """Make a request that is safe to repeat. A missing file is an answer, and passes as FileNotFoundError."""
+    pauses = iter(PAUSES)
+    while True:
+        try:
+            return request()
+        except (FileNotFoundError, NotADirectoryError):
+            raise
+        except OSError as error:
+            if isinstance(error, PermissionError) or _DENIED.search(str(error)):
+                raise InputError(
+                    f"Access to {place} was denied ({error}). Check the credentials and what they allow."
+                ) from None
+            if "NO_SUCH_BUCKET" in str(error):
+                raise InputError(
+                    f"The bucket of {place} does not exist. Check its name, or make it."
+                ) from None
+            if (pause := next(pauses, None)) is None:
+                raise DensecutError(
+                    f"{place} failed {len(PAUSES) + 1} times ({error}). "
+                    "Check the endpoint and the network, and run the same command again."
+                ) from None
+        time.sleep(random.uniform(pause / 2, pause))
