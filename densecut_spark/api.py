@@ -1,19 +1,26 @@
 """The Spark steps as Python functions. Their keyword options are the command line's flags in snake case."""
 
+import os
 from typing import Any
+
+from pyspark.sql import DataFrame
 
 from densecut_spark.edges.options import EdgeOptions
 from densecut_spark.methods import Method
+from densecut_spark.pipeline import diff as diff_job
 from densecut_spark.pipeline import main_job
 from densecut_spark.pipeline.build import build_store
 from densecut_spark.pipeline.options import (
     BuildOptions,
+    MatchOptions,
     MergeOptions,
     OutputOptions,
     RemergeOptions,
+    ReviewOptions,
     SparkOptions,
     SweepOptions,
 )
+from densecut_spark.pipeline.session import get_session
 from densecut_spark.result import Result
 from densecut_spark.settings import grouped
 from densecut_spark.store.files import PathLike
@@ -37,15 +44,39 @@ def sweep(
 
     `seeds` is "all", a list of ids, or a DataFrame or file with `vertex` and perhaps `group`, `weight` and
     `volume`. The options are those of `densecut sweep`: `sample`, `skip_covered`, `merge_jaccard`,
-    `overwrite` and so on. Calling it again after a failure resumes.
+    `previous`, `names`, `overwrite` and so on. Calling it again after a failure resumes.
     """
-    sweeping, merging, output = grouped(options, SweepOptions, MergeOptions, OutputOptions)
+    sweeping, merging, review, output = grouped(
+        _paths_as_text(options), SweepOptions, MergeOptions, ReviewOptions, OutputOptions
+    )
     return main_job.sweep(
-        main_job.Job(out, output.overwrite, merging, sweeping, seeds), store_of(graph), method
+        main_job.Job(out, output.overwrite, merging, sweeping, seeds, review=review), store_of(graph), method
     )
 
 
 def aggregate(out: PathLike, **options: Any) -> Result:
     """Merge a sweep again with another `max_score`, `merge_jaccard` or `merge_engine`."""
-    merging, again = grouped(options, MergeOptions, RemergeOptions)
-    return main_job.aggregate(main_job.Job(out, True, merging), again.max_score)
+    merging, again, review = grouped(_paths_as_text(options), MergeOptions, RemergeOptions, ReviewOptions)
+    return main_job.aggregate(main_job.Job(out, True, merging, review=review), again.max_score)
+
+
+def diff(old: Result | PathLike, new: Result | PathLike, out: PathLike, **options: Any) -> DataFrame:
+    """Match the clusters of two results, write the table `changes` to `out`, and return it.
+
+    The options are `match_jaccard` and `overwrite`.
+    """
+    matching, output = grouped(options, MatchOptions, OutputOptions)
+    nights = diff_job.Night.of(old), diff_job.Night.of(new)
+    folder = diff_job.diff(*nights, out, matching, output.overwrite, SparkOptions())
+    return get_session().read.parquet((folder / diff_job.CHANGES).for_spark)
+
+
+def _paths_as_text(options: dict[str, Any]) -> dict[str, Any]:
+    """Settings hold text, where a caller may have a Result or a Path."""
+
+    def text(value: Any) -> Any:
+        if isinstance(value, Result):
+            return value._location.for_spark
+        return f"file:{os.path.abspath(value)}" if isinstance(value, os.PathLike) else value
+
+    return {name: text(value) if name in ("previous", "names") else value for name, value in options.items()}

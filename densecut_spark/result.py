@@ -8,6 +8,7 @@ from densecut_spark.store.graph import Graph, Store
 from densecut_spark.store.manifest import MANIFEST, read_manifest
 
 if TYPE_CHECKING:
+    from graphframes import GraphFrame
     from pyspark.sql import DataFrame
 
 FORMAT_VERSION = 1
@@ -45,6 +46,26 @@ class Result:
     def vertices(self) -> "DataFrame":
         return self._table("vertices")
 
+    @property
+    def energy(self) -> "DataFrame":
+        """Of `detect` and `partition`: each start's energy, step by step."""
+        return self._table("energy")
+
+    @property
+    def changes(self) -> "DataFrame":
+        """What changed since the result that was given as `previous`."""
+        return self._table("changes")
+
+    def to_graphframe(self) -> "GraphFrame":
+        """The whole graph, with the columns of `vertices` beside each `id`.
+
+        Edges have `src`, `dst` and `weight`. An undirected edge is there both ways round, so that a motif
+        finds it from either end.
+        """
+        from densecut_spark.pipeline.graphframe import to_graphframe
+
+        return to_graphframe(self)
+
     def _table(self, name: str) -> "DataFrame":
         from densecut_spark.pipeline.session import get_session
 
@@ -59,6 +80,11 @@ class Result:
 
         return describe_result(self.manifest, self.path)
 
+    def _repr_html_(self) -> str:
+        from densecut_spark.report.page import notebook_summary
+
+        return notebook_summary(self.manifest, self.path)
+
 
 def open_result(path: PathLike) -> Result:
     """Open what `sweep`, `detect` or `partition` wrote. Only its manifest is read."""
@@ -68,7 +94,9 @@ def open_result(path: PathLike) -> Result:
 def store_for(entry: dict[str, Any], *homes: Location) -> Store:
     """Open the store that a manifest names. A relative path is looked for in each of the homes."""
     absolute = entry["path"].startswith("/") or "://" in entry["path"]
-    places = [Location.of(entry["path"])] if absolute else [home / entry["path"] for home in homes]
+    places = (
+        [Location.of(entry["path"], local=True)] if absolute else [home / entry["path"] for home in homes]
+    )
     store = Store(next((place for place in places if (place / MANIFEST).exists()), places[-1]))
     if store.manifest["fingerprint"] != entry["fingerprint"]:
         raise InputError(

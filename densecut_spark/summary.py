@@ -11,7 +11,9 @@ _COLUMNS = ("cluster_id", "score", "size", "left_size", "right_size", "volume", 
 
 def printable(value: object) -> str:
     """Text that cannot steer a terminal: whatever is not printable is spelled out."""
-    return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in str(value))
+    if (text := str(value)).isprintable():
+        return text
+    return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
 
 
 def grid(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
@@ -54,6 +56,8 @@ def describe_result(manifest: dict[str, Any], path: str) -> str:
             f"Nothing is under --max-score {manifest['settings']['max_score']:g}; the best score seen was "
             f"{manifest['best_score']:.4g}. `densecut aggregate {path} --max-score S` keeps more without sweeping."
         )
+    if "changes" in manifest:
+        lines.append(describe_changes(manifest["changes"]))
     lines += manifest.get("warnings", [])
     lines.append(
         "Time: " + ", ".join(f"{step} {duration(taken)}" for step, taken in manifest["seconds"].items())
@@ -63,6 +67,11 @@ def describe_result(manifest: dict[str, Any], path: str) -> str:
     if "report.html" in manifest["contents"]:
         lines.append(f"Report: {path}/report.html")
     return "\n".join(lines)
+
+
+def describe_changes(changes: dict[str, Any]) -> str:
+    counts = ", ".join(f"{count:,} {kind}" for kind, count in changes["kinds"].items())
+    return f"Since {changes['old']}: {counts}"
 
 
 def _cell(value: Any) -> str:

@@ -14,6 +14,7 @@ from densecut_spark.pipeline.options import (
     MergeOptions,
     OutputOptions,
     RemergeOptions,
+    ReviewOptions,
     SeedOptions,
     SparkOptions,
     SweepOptions,
@@ -31,11 +32,12 @@ def run(
     layout: BuildOptions,
     sweeping: SweepOptions,
     merging: MergeOptions,
+    review: ReviewOptions,
     output: OutputOptions,
     spark: SparkOptions,
 ) -> Reply:
     """Build a store from EDGES in OUT/graph, sweep it, and write the clusters to OUT. Run again to resume."""
-    job = main_job.Job(out, output.overwrite, merging, sweeping, _source(seeds), spark)
+    job = main_job.Job(out, output.overwrite, merging, sweeping, _source(seeds), spark, review)
     main_job.run(job, _one_or_all(edges), reading, layout, method.for_store)
     return info(out)
 
@@ -62,21 +64,28 @@ def sweep(
     seeds: SeedOptions,
     sweeping: SweepOptions,
     merging: MergeOptions,
+    review: ReviewOptions,
     output: OutputOptions,
     spark: SparkOptions,
 ) -> Reply:
     """Run a method from many seeds of STORE, and write the merged clusters to OUT. Run again to resume."""
-    job = main_job.Job(out, output.overwrite, merging, sweeping, _source(seeds), spark)
+    job = main_job.Job(out, output.overwrite, merging, sweeping, _source(seeds), spark, review)
     opened = store_of(store)
     main_job.sweep(job, opened, method.for_store(opened.directed))
     return info(out)
 
 
 def aggregate(
-    out: str, *, again: RemergeOptions, merging: MergeOptions, output: OutputOptions, spark: SparkOptions
+    out: str,
+    *,
+    again: RemergeOptions,
+    merging: MergeOptions,
+    review: ReviewOptions,
+    output: OutputOptions,
+    spark: SparkOptions,
 ) -> Reply:
     """Merge the sweep in OUT again, and replace its tables. No seed is run."""
-    main_job.aggregate(main_job.Job(out, True, merging, spark=spark), again.max_score)
+    main_job.aggregate(main_job.Job(out, True, merging, spark=spark, review=review), again.max_score)
     return info(out)
 
 

@@ -3,6 +3,7 @@
 import dataclasses
 import textwrap
 from collections.abc import Iterator
+from typing import Any
 
 from densecut_spark.cli.arguments import Reply
 from densecut_spark.cli.choices import MethodChoice
@@ -24,7 +25,12 @@ class QueryOptions(Settings):
         (), "the seed; repeat it for seeds that start together", metavar="VERTEX"
     )
 
+    plot: str | None = option(None, "draw the cluster in an .svg or .html file", metavar="FILE")
+    names: str | None = option(None, "a table of vertex and name, to show names for ids", metavar="FILE")
+
     def _conflicts(self) -> Iterator[str]:
+        if self.plot is not None and not self.plot.lower().endswith((".svg", ".html")):
+            yield f"--plot writes a file whose name ends in .svg or .html, not {self.plot!r}"
         if not self.seed:
             yield "give the vertex to start from with --seed"
 
@@ -38,10 +44,22 @@ def query(store: str, *, asked: QueryOptions, method: MethodChoice) -> Reply:
             f"{', '.join(map(repr, asked.seed))} is not a vertex of {store} (unknown_vertex). "
             "Ids match exactly, and a vertex exists only if a kept edge touches it."
         )
-    return Reply(vars(found) | {"size": found.size}, _describe(found))
+    data, names = vars(found) | {"size": found.size}, {}
+    if asked.names:
+        from densecut_spark.report.names import names_in_files
+
+        names = names_in_files(asked.names, opened.id_type)(found.members)
+        data["names"] = {str(member): names[member] for member in found.members if member in names}
+    text = _describe(found, names)
+    if asked.plot and found.members:
+        from densecut_spark.report.plot import write_plot
+
+        data["plot"] = write_plot(asked.plot, opened, found, names)
+        text += f"\nPlot: {data['plot']}"
+    return Reply(data, text)
 
 
-def _describe(found: Cluster) -> str:
+def _describe(found: Cluster, names: dict[Any, str]) -> str:
     if not found.members:
         return (
             f"{found.method}: {found.status}. Nothing with the seed fits the volume cap; try a larger --size."
@@ -52,7 +70,8 @@ def _describe(found: Cluster) -> str:
         {"L": found.left, "R": found.right} if found.left else {"members": found.members}
     ).items():
         more = [f"and {len(ids) - _SHOWN:,} more (--json lists all)"] if len(ids) > _SHOWN else []
-        text = f"{name} ({len(ids):,}): " + ", ".join([*map(printable, ids[:_SHOWN]), *more])
+        shown = (printable(f"{names[each]} ({each})" if each in names else each) for each in ids[:_SHOWN])
+        text = f"{name} ({len(ids):,}): " + ", ".join([*shown, *more])
         lines.append(
             textwrap.fill(text, 100, subsequent_indent="  ", break_long_words=False, break_on_hyphens=False)
         )

@@ -69,6 +69,31 @@ class RemergeOptions(Settings):
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
+class NameOptions(Settings):
+    """The report"""
+
+    names: str | None = option(None, "a table of vertex and name, to label the report with", metavar="FILE")
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class MatchOptions(Settings):
+    """Matching"""
+
+    match_jaccard: float = option(
+        0.3, "an old and a new cluster this alike may be one that changed", above=0, most=1
+    )
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class ReviewOptions(MatchOptions, NameOptions):
+    """The report, and changes since an earlier result"""
+
+    previous: str | None = option(
+        None, "an earlier result: write `changes`, and carry its lineage_id on", metavar="OLD"
+    )
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
 class SparkOptions(Settings):
     """Spark (under spark-submit, give these to spark-submit)"""
 

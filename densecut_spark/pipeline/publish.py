@@ -6,7 +6,9 @@ from typing import Any
 import pyspark
 from pyspark.sql import SparkSession
 
+from densecut_spark.pipeline.options import ReviewOptions
 from densecut_spark.pipeline.output import Output
+from densecut_spark.pipeline.review import add_review
 from densecut_spark.result import FORMAT_VERSION
 from densecut_spark.store.graph import Store
 from densecut_spark.store.manifest import stamped
@@ -17,7 +19,12 @@ RESULT_NAMES = ["runs", "clusters", "members", "vertices", "energy", "changes", 
 
 
 def publish_result(
-    spark: SparkSession, output: Output, store: Store, body: dict[str, Any], keep: Collection[str] = ()
+    spark: SparkSession,
+    output: Output,
+    store: Store,
+    body: dict[str, Any],
+    keep: Collection[str] = (),
+    review: ReviewOptions | None = None,
 ) -> None:
     """Complete the result whose tables are in the stage. `body` is the job's own part of the manifest."""
     if store.location != output.stage / GRAPH:
@@ -25,7 +32,8 @@ def publish_result(
     if store.location == output.root / GRAPH:
         keep = [*keep, GRAPH]
     manifest = stamped("result", FORMAT_VERSION, {"spark_version": pyspark.__version__})
-    output.publish(manifest | {"graph": graph_entry(store, output)} | body, keep)
+    manifest |= {"graph": graph_entry(store, output)} | body
+    output.publish(add_review(spark, output, store, manifest, review or ReviewOptions()), keep)
 
 
 def graph_entry(store: Store, output: Output) -> dict[str, Any]:

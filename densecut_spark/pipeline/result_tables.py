@@ -22,7 +22,7 @@ def schema_of(table: str, id_type: str) -> pa.Schema:
         "clusters": {"cluster_id": text, "method": text, "score": real}
         | dict.fromkeys(("size", "left_size", "right_size"), whole)
         | dict.fromkeys(METRICS, real)
-        | {"support": whole, "best_seed": vertex},
+        | {"support": whole, "best_seed": vertex, "lineage_id": text},
         "members": {"cluster_id": text, "vertex": vertex, "side": text},
         "vertices": {"vertex": vertex, "cluster_id": text, "side": text, "cluster_count": whole},
     }
@@ -32,6 +32,7 @@ def schema_of(table: str, id_type: str) -> pa.Schema:
 def as_table(table: str, id_type: str, columns: Mapping[str, Any]) -> pa.Table:
     """Columns in the table's order and types. NaN and a column left out are null; text may be a dictionary."""
     rows, arrays = len(next(iter(columns.values()), ())), {}
+    columns = {"lineage_id": columns.get("cluster_id"), **columns}  # until an earlier result says otherwise
     for field in schema_of(table, id_type):
         column = columns.get(field.name)
         if column is None:

@@ -1,0 +1,73 @@
+"""Which clusters of two results share members, and exactly how many.
+
+Joining all members would pair every two clusters that meet at a hub. So each cluster looks up a few of its
+members in the other result, and only its likeliest matches are counted in full.
+"""
+
+from pyspark.sql import Column, DataFrame, Window
+from pyspark.sql import functions as F
+
+PROBES = 16
+"""Members that a cluster looks up. They all miss a match that holds half of it once in 65,536 times."""
+HOLDERS = 64
+"""Clusters that one look-up returns, at most."""
+CANDIDATES = 4
+"""Matches of one cluster that are counted in full."""
+
+
+def member_rows(members: DataFrame, clusters: DataFrame, method: str | None) -> DataFrame:
+    """`cluster`, `size`, `member` and `right` for the members of the clusters that have those `id`s.
+
+    `method` is the one that both results share, if they do. A directed pair's member is a vertex on a side.
+    An undirected pair may have been turned round, so its sides are kept apart, in `right`.
+    """
+    identity = [F.col("vertex").cast("string"), *([F.col("side")] if method == "directed" else [])]
+    right = F.col("side").eqNullSafe("R") if method == "bipartite" else F.lit(False)
+    return members.join(clusters, members["cluster_id"] == clusters["id"]).select(
+        F.xxhash64("id").alias("cluster"), "size", F.xxhash64(*identity).alias("member"), right.alias("right")
+    )
+
+
+def overlaps(old: DataFrame, new: DataFrame) -> DataFrame:
+    """`old`, `new`, their sizes, `shared` and `jaccard`, for each cluster's likeliest matches."""
+    pairs = _candidates(old, new).toDF("old", "new").unionByName(_candidates(new, old).toDF("new", "old"))
+    agreeing = F.count_if(F.col("old_right") == F.col("new_right"))
+    counted = (
+        shared_members(pairs.distinct(), old, new)
+        .groupBy("old", "new", "old_size", "new_size")
+        .agg(F.greatest(agreeing, F.count("*") - agreeing).alias("shared"))
+    )
+    return counted.withColumn("jaccard", F.expr("shared / (old_size + new_size - shared)"))
+
+
+def shared_members(pairs: DataFrame, old: DataFrame, new: DataFrame) -> DataFrame:
+    """A row for each member that the `old` and the `new` cluster of a pair both have."""
+    return pairs.join(old.toDF("old", "old_size", "member", "old_right"), "old").join(
+        new.toDF("new", "new_size", "member", "new_right"), ["new", "member"]
+    )
+
+
+def _candidates(ours: DataFrame, theirs: DataFrame) -> DataFrame:
+    """Each of our clusters, beside those of theirs with the highest estimated Jaccard similarity."""
+    probes = _first(ours, "cluster", F.xxhash64("member"), PROBES)
+    holders = (
+        _first(theirs, "member", F.xxhash64("cluster", "member"), HOLDERS)
+        .groupBy("member")
+        .agg(F.collect_list(F.struct(F.col("cluster").alias("other"), F.col("size").alias("other_size"))))
+        .toDF("member", "holders")
+    )
+    hits = (
+        probes.join(holders, "member")
+        .repartition("cluster")  # while the lists are still packed
+        .select("cluster", "size", F.inline("holders"))
+        .groupBy("cluster", "size", "other", "other_size")
+        .count()
+    )
+    shared = F.least(F.col("count") * F.greatest(F.col("size") / PROBES, F.lit(1)), F.col("other_size"))
+    likeness = shared / (F.col("size") + F.col("other_size") - shared)
+    return _first(hits, "cluster", F.struct(-likeness, "other"), CANDIDATES).select("cluster", "other")
+
+
+def _first(rows: DataFrame, group: str, order: Column, count: int) -> DataFrame:
+    place = F.row_number().over(Window.partitionBy(group).orderBy(order))
+    return rows.withColumn("place", place).where(F.col("place") <= count).drop("place")

@@ -1,0 +1,1 @@
+"""Tables become one HTML page. Nothing here imports Spark, and nothing reads more than a bounded sample."""

@@ -1,0 +1,72 @@
+"""What to change when a run went badly. All of it is read from the manifest."""
+
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
+
+from densecut_spark.report.wording import counted, number, percent
+
+
+class Advice(NamedTuple):
+    """Backticks mark what is to be typed."""
+
+    trouble: str
+    remedy: str
+
+
+def advice_for(manifest: Mapping[str, Any]) -> Iterator[Advice]:
+    yield from (Advice("The job warned:", warning) for warning in manifest.get("warnings", ()))
+    if "statuses" in manifest:
+        yield from _on_scores(manifest)
+        yield from _on_statuses(manifest["statuses"], max(1, manifest["runs"]))
+        yield from _on_clusters(manifest)
+
+
+def _on_scores(manifest: Mapping[str, Any]) -> Iterator[Advice]:
+    best, limit = manifest["best_score"], manifest["settings"]["max_score"]
+    if not manifest["clusters"] and best is not None:
+        unit = 10.0 ** (math.floor(math.log10(best)) - 1)
+        enough = (best // unit + 1) * unit
+        yield Advice(
+            f"Nothing scored under `--max-score {limit:g}`. The best score seen was {number(best)}.",
+            f"`densecut aggregate OUT --max-score {enough:.3g}` keeps the best without sweeping again. If "
+            "that score is poor too, try other scales, such as `--size 20 100 500`, or another `--method`.",
+        )
+
+
+def _on_statuses(statuses: Mapping[str, int], runs: int) -> Iterator[Advice]:
+    if (share := statuses["work_limit"] / runs) >= 0.1:
+        yield Advice(
+            f"{percent(share)} of the runs stopped at the work limit, so their clusters may be incomplete.",
+            "Raise `--max-work`, or ask for less with a smaller `--size` or a larger `--epsilon`.",
+        )
+    if (share := statuses["no_cluster"] / runs) >= 0.25:
+        yield Advice(
+            f"{percent(share)} of the runs found nothing that fits the size limit.",
+            "Raise `--size` or `--max-volume`: a cluster must have room for all the edges of its seed.",
+        )
+    if unknown := statuses["unknown_vertex"]:
+        yield Advice(
+            f"{counted(unknown, 'run')} had a seed that is not in the graph.",
+            "Ids match exactly (`007` is not `7`), and a vertex exists only if an edge touches it. The table "
+            "`runs` lists them, with the status `unknown_vertex`.",
+        )
+
+
+def _on_clusters(manifest: Mapping[str, Any]) -> Iterator[Advice]:
+    best, vertices = manifest["best"], manifest["graph"]["vertices"]
+    if best and 2 * best[0]["size"] > vertices and manifest["method"] != "directed":
+        yield Advice(
+            f"The best cluster holds {percent(best[0]['size'] / vertices)} of the graph.",
+            f"For local structure ask for less, such as `--size {max(2, vertices // 10)}`.",
+        )
+    if len(best) >= 5 and all(cluster["cut"] == 0 for cluster in best):
+        yield Advice(
+            "The best clusters are islands, with no edge to the rest of the graph.",
+            "To see those inside the main graph, filter the table `clusters` with `cut > 0`.",
+        )
+    if manifest["clusters"] >= 100 and manifest["covered_vertices"] < 5 * manifest["clusters"]:
+        yield Advice(
+            "There are few vertices for so many clusters: many of them overlap heavily, or are tiny.",
+            "To keep fewer, run `densecut aggregate OUT` with a lower `--max-score` or `--merge-jaccard`.",
+        )

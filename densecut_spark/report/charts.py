@@ -1,0 +1,120 @@
+"""The two charts with axes: score against size, and the energy of each step."""
+
+import dataclasses
+import math
+from collections.abc import Iterator
+
+import numpy as np
+import pyarrow as pa
+from markupsafe import Markup
+
+from densecut_spark.report.svg import BLUE, FAINT, MUTED, ORANGE, canvas, element, text, tip
+from densecut_spark.report.wording import number
+from densecut_spark.tables import run_starts
+
+WIDTH, HEIGHT = 520, 300
+_LEFT, _RIGHT, _TOP, _BOTTOM = 66, WIDTH - 16, 12, HEIGHT - 44
+_DOTS, _BINS = 1200, 40
+_LINES, _POINTS = 24, 200
+
+
+@dataclasses.dataclass(frozen=True)
+class _Axis:
+    """Places values from `low` to `high` between two pixels."""
+
+    low: float
+    high: float
+    start: int
+    end: int
+    log: bool
+
+    @classmethod
+    def over(cls, values: np.ndarray, start: int, end: int, from_zero: bool) -> "_Axis":
+        """Logarithmic if the values are positive and far apart."""
+        low, high = float(values.min()), float(values.max())
+        if low > 0 and high > 20 * low:
+            return cls(low / 1.2, high * 1.2, start, end, True)
+        low = 0 if from_zero else low
+        slack = 0.08 * (high - low or abs(high) or 1)
+        return cls(low - slack if low else 0, high + slack, start, end, False)
+
+    def __call__(self, value: float) -> float:
+        scale = math.log if self.log else float
+        share = (scale(value) - scale(self.low)) / (scale(self.high) - scale(self.low))
+        return self.start + (self.end - self.start) * share
+
+    def ticks(self, whole: bool = False) -> list[float]:
+        if self.log:
+            decades = range(math.floor(math.log10(self.low)), math.ceil(math.log10(self.high)) + 1)
+            factors = (1, 2, 5) if len(decades) <= 5 else (1,)
+            ticks = [factor * 10.0**decade for decade in decades for factor in factors]
+        else:
+            unit = 10.0 ** math.floor(math.log10((self.high - self.low) / 6))
+            step = next(unit * each for each in (1, 2, 5, 10) if (self.high - self.low) / (unit * each) <= 7)
+            step = max(step, 1) if whole else step
+            ticks = [step * n for n in range(math.floor(self.low / step), math.ceil(self.high / step) + 1)]
+        return [tick for tick in ticks if self.low <= tick <= self.high]
+
+
+def profile(clusters: pa.Table) -> Markup:
+    """The network community profile: dots for some clusters, and a line through the best of each size."""
+    sizes, scores = clusters["size"].to_numpy(), clusters["score"].to_numpy()
+    x, y = _Axis.over(sizes, _LEFT, _RIGHT, True), _Axis.over(scores, _BOTTOM, _TOP, True)
+    bins = np.floor(np.log(sizes / sizes.min()) / math.log(sizes.max() / sizes.min() + 1) * _BINS)
+    bins = sizes if len(np.unique(sizes)) <= _BINS else bins
+    order = np.lexsort((sizes, scores, bins))
+    best = order[run_starts(bins[order])]
+    some = order[:: -(-len(order) // _DOTS)]
+    return canvas(
+        WIDTH,
+        HEIGHT,
+        "Score against cluster size",
+        *_axes(x, y, "Members", "Score (lower is better)"),
+        *(element("circle", cx=x(sizes[at]), cy=y(scores[at]), r=2, fill=MUTED, opacity=0.3) for at in some),
+        _line([(x(sizes[at]), y(scores[at])) for at in best], BLUE),
+        *(
+            element(
+                "circle",
+                tip(f"{sizes[at]:,} members, score {number(scores[at])}"),
+                cx=x(sizes[at]),
+                cy=y(scores[at]),
+                r=3.5,
+                fill=BLUE,
+            )
+            for at in best
+        ),
+    )
+
+
+def energy_chart(energy: pa.Table) -> Markup:
+    """A line for each search. Its rows are consecutive, and their `step` rises."""
+    steps, values = energy["step"].to_numpy(), energy["energy"].to_numpy()
+    x, y = _Axis.over(steps, _LEFT, _RIGHT, True), _Axis.over(values, _BOTTOM, _TOP, False)
+    searches = np.split(np.arange(len(steps)), np.flatnonzero(np.diff(steps) <= 0) + 1)[:_LINES]
+    drawn = []
+    for search in searches:
+        points = [
+            (x(steps[at]), y(values[at])) for at in (*search[:: -(-len(search) // _POINTS)], search[-1])
+        ]
+        drawn += [
+            _line(points, ORANGE),
+            element("circle", cx=points[-1][0], cy=points[-1][1], r=3, fill=ORANGE),
+        ]
+    return canvas(WIDTH, HEIGHT, "Energy at each step", *_axes(x, y, "Step", "Energy"), *drawn)
+
+
+def _line(points: list[tuple[float, float]], colour: str) -> Markup:
+    path = " ".join(f"{x:.1f},{y:.1f}" for x, y in points)
+    return element("polyline", points=path, fill="none", stroke=colour, stroke_width=1.5)
+
+
+def _axes(x: _Axis, y: _Axis, across: str, up: str) -> Iterator[Markup]:
+    for tick in x.ticks(whole=True):
+        yield element("line", x1=x(tick), x2=x(tick), y1=_TOP, y2=_BOTTOM, stroke=FAINT)
+        yield text(x(tick), _BOTTOM + 12, number(tick), anchor="middle", fill=MUTED, font_size=11)
+    for tick in y.ticks():
+        yield element("line", x1=_LEFT, x2=_RIGHT, y1=y(tick), y2=y(tick), stroke=FAINT)
+        yield text(_LEFT - 6, y(tick), number(tick), anchor="end", fill=MUTED, font_size=11)
+    middle = (_TOP + _BOTTOM) / 2
+    yield text((_LEFT + _RIGHT) / 2, HEIGHT - 10, across, anchor="middle")
+    yield text(9, middle, up, anchor="middle", transform=f"rotate(-90 9 {middle})")

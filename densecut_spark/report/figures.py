@@ -1,0 +1,151 @@
+"""One cluster as a picture: a pair as two sides that face each other, any other as an adjacency matrix."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+from markupsafe import Markup
+
+from densecut_spark.report.portrait import Portrait
+from densecut_spark.report.svg import (
+    BLUE,
+    FAINT,
+    MUTED,
+    ORANGE,
+    RED,
+    TEAL,
+    canvas,
+    clipped,
+    element,
+    text,
+    tip,
+)
+from densecut_spark.report.wording import number, percent
+
+WIDTH = 520
+_LABEL = 22
+_TOOLTIP = 200
+_ROW, _MATRIX, _TOP = 21, 288, 36
+
+
+class Figure(NamedTuple):
+    drawing: Markup
+    height: int
+    caption: str
+
+
+def figure_of(portrait: Portrait, cluster: Mapping[str, Any], names: Mapping[Any, str]) -> Figure:
+    """`cluster` is a row of the table `clusters`."""
+    labels = [_label(portrait, member, names) for member in range(len(portrait.ids))]
+    shown = len(labels)
+    which = "All members" if shown == cluster["size"] else f"{shown} leading members of {cluster['size']:,}"
+    if not portrait.whole:
+        which = f"{shown} members from one corner of the {cluster['size']:,}"
+    if portrait.right is None:
+        height, parts = _TOP + _cell_for(shown) * shown + 6, _matrix(portrait, labels)
+        key = "A filled square is an edge between the members of its row and its column"
+        key += "; darker is heavier." if _uneven(portrait.weights) else "."
+        key += " A bar is the share of a member's edges that stay inside." if portrait.whole else ""
+    else:
+        sides = [np.flatnonzero(portrait.right == side) for side in (False, True)]
+        sides = [side[np.argsort(-portrait.strengths[side], kind="stable")] for side in sides]
+        height, parts = _TOP + _ROW * max(map(len, sides)), _pair(portrait, cluster, labels, sides)
+        key = "Each line is an edge" + (" from left to right" if cluster["method"] == "directed" else "")
+        key += "; thicker is heavier." if _uneven(portrait.weights) else "."
+        if any(portrait.weights[np.ix_(side, side)].any() for side in sides):
+            key += " Red ones stay within a side."
+    return Figure(canvas(WIDTH, height, f"{which}. {key}", *parts), height, f"{which}. {key}")
+
+
+def _cell_for(members: int) -> int:
+    return min(24, _MATRIX // members)
+
+
+def _uneven(weights: np.ndarray) -> bool:
+    return len(np.unique(weights[weights > 0])) > 1
+
+
+def _label(portrait: Portrait, member: int, names: Mapping[Any, str]) -> tuple[str, Markup]:
+    vertex = portrait.ids[member]
+    name = names.get(vertex, str(vertex))
+    about = clipped(name if vertex not in names else f"{name} ({vertex})", _TOOLTIP)
+    return clipped(name, _LABEL), tip(f"{about}: degree {number(portrait.degrees[member])}")
+
+
+def _pair(
+    portrait: Portrait, cluster: Mapping[str, Any], labels: list[tuple[str, Markup]], sides: list[np.ndarray]
+) -> Iterator[Markup]:
+    margin = max(84.0, 7.0 * max(len(name) for name, _ in labels) + 16)
+    columns, tallest = (margin, WIDTH - margin), max(map(len, sides))
+    x, y = np.zeros(len(labels)), np.zeros(len(labels))
+    for side, column in zip(sides, columns, strict=True):
+        x[side], y[side] = column, _TOP + _ROW * (np.arange(len(side)) + (tallest - len(side)) / 2) + 4
+
+    yield from _edges(portrait.weights, [name for name, _ in labels], x, y)
+
+    titles = ("Senders", "Receivers") if cluster["method"] == "directed" else ("Left", "Right")
+    sizes, strongest = (cluster["left_size"], cluster["right_size"]), portrait.strengths.max() or 1.0
+    for side, column, title, size, colour, outward in zip(
+        sides, columns, titles, sizes, (BLUE, ORANGE), (-1, 1), strict=True
+    ):
+        yield text(column, 12, f"{title}: {size:,}", anchor="middle", fill=colour, font_weight=600)
+        for member in side:
+            name, about = labels[member]
+            radius = 2.5 + 4 * (portrait.strengths[member] / strongest) ** 0.5
+            yield element("circle", about, cx=column, cy=y[member], r=radius, fill=colour)
+            yield text(
+                column + 12 * outward, y[member], name, about, anchor="end" if outward < 0 else "start"
+            )
+
+
+def _edges(weights: np.ndarray, names: list[str], x: np.ndarray, y: np.ndarray) -> Iterator[Markup]:
+    """Lines across, and arcs within a side, the heaviest on top. The more there are, the finer they get."""
+    ends = np.argwhere(np.triu(weights))
+    shares = weights[*ends.T] / (weights.max() or 1)
+    boldest = float(np.clip(70 / max(1, shares.sum()), 0.8, 3 if _uneven(weights) else 1.2))
+    for edge in np.argsort(shares, kind="stable"):
+        (a, b), share = ends[edge], shares[edge]
+        within = x[a] == x[b]
+        bulge = x[a] + (WIDTH / 2 - x[a]) * (0.1 + abs(y[a] - y[b]) / 400)
+        course = f"Q{bulge:.0f} {(y[a] + y[b]) / 2:.0f} " if within else "L"
+        yield element(
+            "path",
+            tip(f"{names[a]} – {names[b]}: {number(weights[a, b])}"),
+            d=f"M{x[a]:.0f} {y[a]:.0f}{course}{x[b]:.0f} {y[b]:.0f}",
+            fill="none",
+            stroke=RED if within else MUTED,
+            stroke_width=0.4 + (boldest - 0.4) * share,
+            stroke_opacity=0.3 + 0.4 * share,
+        )
+
+
+def _matrix(portrait: Portrait, labels: list[tuple[str, Markup]]) -> Iterator[Markup]:
+    cell = _cell_for(len(labels))
+    extent, heaviest = cell * len(labels), portrait.weights.max()
+    left = max(6.0 * _LABEL + 8, (WIDTH - extent) / 2 - 20)
+    bars, bar_width = left + extent + 12, 70
+    yield text(left, _TOP - 14, "Who links to whom", fill=MUTED)
+    yield element("rect", x=left, y=_TOP, width=extent, height=extent, fill="#f3f5f8")
+    for row, column in np.argwhere(portrait.weights).tolist():
+        weight = portrait.weights[row, column]
+        yield element(
+            "rect",
+            tip(f"{labels[row][0]} – {labels[column][0]}: {number(weight)}"),
+            x=left + cell * column + 0.5,
+            y=_TOP + cell * row + 0.5,
+            width=cell - 1,
+            height=cell - 1,
+            fill=BLUE,
+            fill_opacity=0.2 + 0.7 * (weight / heaviest) ** 0.5,
+        )
+    for row, (name, about) in enumerate(labels):
+        top, inside = _TOP + cell * row, min(1.0, portrait.strengths[row] / portrait.degrees[row])
+        yield text(left - 6, top + cell / 2, name, about, anchor="end", font_size=10.5)
+        if portrait.whole:
+            told = tip(f"{name}: {percent(inside)} of its edges stay in the cluster")
+            yield element("rect", told, x=bars, y=top + cell / 2 - 4, width=bar_width, height=8, fill=FAINT)
+            yield element(
+                "rect", told, x=bars, y=top + cell / 2 - 4, width=bar_width * inside, height=8, fill=TEAL
+            )
+    if portrait.whole:
+        yield text(max(bars, left + 140), _TOP - 14, "Share inside", fill=MUTED)

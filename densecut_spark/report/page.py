@@ -1,0 +1,147 @@
+"""The pages: of a result, of a diff, and of one cluster."""
+
+import base64
+import functools
+import hashlib
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import jinja2
+import pyarrow as pa
+import pyarrow.compute as pc
+from markupsafe import Markup, escape
+
+from densecut_spark.pipeline.progress import duration
+from densecut_spark.report import wording
+from densecut_spark.report.advice import advice_for
+from densecut_spark.report.charts import energy_chart, profile
+from densecut_spark.report.figures import figure_of
+from densecut_spark.report.names import Names
+from densecut_spark.report.portrait import Portrait, portrait_of
+from densecut_spark.report.sample import first_rows, members_of
+from densecut_spark.report.svg import clipped
+from densecut_spark.settings import flag
+from densecut_spark.store.files import Location
+from densecut_spark.store.graph import Store
+from densecut_spark.summary import printable
+
+DRAWN = 6
+LISTED = 200
+CHANGES_OF_A_KIND = 20
+
+_COLUMNS = [
+    "cluster_id",
+    "score",
+    "size",
+    "left_size",
+    "right_size",
+    "volume",
+    "cut",
+    "escape_time",
+    "support",
+    "best_seed",
+]
+
+
+def result_page(folder: Location, manifest: Mapping[str, Any], store: Store | None, names: Names) -> str:
+    """The report of the tables in a folder. Without the store it has no pictures of clusters."""
+    sample = first_rows(folder / "clusters", _COLUMNS)
+    scored = sample.filter(pc.is_finite(sample["score"]))
+    listed = _best_of(sample, manifest["best"])
+    drawn = manifest["best"][:DRAWN] if store else []
+    portraits = _portraits(folder, manifest, store, drawn) if store and drawn else {}
+    seeds = [row["best_seed"] for row in listed if row["best_seed"] is not None]
+    named = names([*seeds, *(vertex for portrait in portraits.values() for vertex in portrait.ids)])
+    energy = first_rows(folder / "energy") if (folder / "energy").exists() else None
+    return render(
+        "result.html",
+        manifest=manifest,
+        sought=wording.sought(manifest["method"], manifest.get("command")),
+        advice=list(advice_for(manifest)),
+        cards=[
+            (rank, cluster, figure_of(portraits[cluster["cluster_id"]], cluster, named))
+            for rank, cluster in enumerate(drawn, 1)
+            if cluster["cluster_id"] in portraits
+        ],
+        has_store=store is not None,
+        listed=listed,
+        names=named,
+        sampled=len(sample),
+        profile=profile(scored) if len(scored) else None,
+        energy=energy_chart(energy) if energy else None,
+        changes=_notable_changes(folder) if "changes" in manifest else None,
+    )
+
+
+def diff_page(folder: Location, manifest: Mapping[str, Any]) -> str:
+    return render("diff.html", manifest=manifest, changes=_notable_changes(folder))
+
+
+def notebook_summary(manifest: Mapping[str, Any], path: str) -> str:
+    sought = wording.sought(manifest["method"], manifest.get("command"))
+    return render("notebook.html", manifest=manifest, path=path, sought=sought, advice=advice_for(manifest))
+
+
+def render(template: str, **values: Any) -> str:
+    return _environment().get_template(template).render(**values)
+
+
+def _best_of(sample: pa.Table, best: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """The manifest's best are those of the whole table, of which the sample may lack some."""
+    known = {cluster["cluster_id"] for cluster in best}
+    order = pc.select_k_unstable(sample, LISTED, [("score", "ascending"), ("cluster_id", "ascending")])
+    return [*best, *(row for row in sample.take(order).to_pylist() if row["cluster_id"] not in known)][
+        :LISTED
+    ]
+
+
+def _portraits(
+    folder: Location, manifest: Mapping[str, Any], store: Store, drawn: list[dict[str, Any]]
+) -> dict[str, Portrait]:
+    members = members_of(folder / "members", drawn, best_first=manifest.get("command") == "sweep")
+    portraits = {}
+    for cluster in drawn:
+        if own := members.filter(pc.equal(members["cluster_id"], cluster["cluster_id"])):
+            portraits[cluster["cluster_id"]] = portrait_of(store, manifest["method"], own, cluster["size"])
+    return portraits
+
+
+def _notable_changes(folder: Location) -> list[dict[str, Any]]:
+    """The best-scoring rows of each kind but `same`."""
+    rows = first_rows(folder / "changes")
+    rows = rows.append_column("score", pc.coalesce(rows["new_score"], rows["old_score"]))
+    rows = rows.sort_by([(name, "ascending") for name in ("score", "old_id", "new_id")])
+    kinds = (rows.filter(pc.equal(rows["kind"], kind)) for kind in wording.KINDS if kind != "same")
+    return [row for kind in kinds for row in kind[:CHANGES_OF_A_KIND].to_pylist()]
+
+
+def _typed(sentence: str) -> Markup:
+    """Backticks become <code>."""
+    return Markup(re.sub("`([^`]*)`", r"<code>\1</code>", str(escape(printable(sentence)))))
+
+
+@functools.cache
+def _environment() -> jinja2.Environment:
+    loader = jinja2.PackageLoader("densecut_spark.report")
+    environment = jinja2.Environment(
+        loader=loader,
+        autoescape=True,
+        finalize=lambda value: value if isinstance(value, Markup) else printable(value),
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    filters = (wording.counted, wording.number, wording.percent, wording.in_bytes, wording.edge_shares)
+    environment.filters |= {each.__name__: each for each in (*filters, duration, clipped, flag)} | {
+        "typed": _typed
+    }
+    style, script = (loader.get_source(environment, name)[0] for name in ("style.css", "sort.js"))
+    environment.globals |= {
+        "style": Markup(style),
+        "script": Markup(script),
+        "script_hash": base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
+        "STATUSES": wording.STATUSES,
+        "KINDS": wording.KINDS,
+    }
+    return environment

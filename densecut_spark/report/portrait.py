@@ -1,0 +1,92 @@
+"""What is drawn of one cluster: its leading members, and the edges among them."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from densecut_spark.store.format import BOTH, COVER
+from densecut_spark.store.graph import Store
+from densecut_spark.store.rows import find_all, read_rows
+
+PER_SIDE = 12
+UNSIDED = 24
+MAX_READ = 500
+"""The members whose edges are read. Of a larger cluster, they are those around its first."""
+MAX_ENTRIES = 1 << 19
+
+
+class Portrait(NamedTuple):
+    """The members that are shown. Each is followed by one that is closely tied to those before it."""
+
+    ids: list[Any]
+    right: np.ndarray | None
+    """Which of them are on the right side, if there are sides."""
+    weights: np.ndarray
+    """Their adjacency matrix."""
+    strengths: np.ndarray
+    """The weight of each one's edges within the cluster; of a pair, those to the other side."""
+    degrees: np.ndarray
+    whole: bool
+    """Whether the edges of all the cluster's members were read. If not, the strengths are too low."""
+
+
+def portrait_of(store: Store, method: str, members: pa.Table, size: int) -> Portrait:
+    """`members` has `vertex` and `side`, for the `size` members of a cluster or for some of them."""
+    ids = members["vertex"].combine_chunks().cast(store.wide_id_type)
+    right = members["side"].combine_chunks().cast(pa.string()).to_numpy(zero_copy_only=False) == "R"
+    cover, sided = method == "directed", bool(members["side"][0].is_valid)
+    plane = store.plane(COVER if cover else BOTH)
+    if len(ids) > MAX_READ:
+        near = _around(store, ids)
+        ids, right = ids.take(near), right[near]
+    vertices = find_all(store, ids)
+    rows, unique = np.unique(2 * vertices + right if cover else vertices, return_index=True)
+    ids, right = ids.take(unique), right[unique]
+
+    read = read_rows(store, plane, rows, MAX_ENTRIES)
+    inside = np.isin(read.neighbours, rows)
+    weights = np.zeros((len(rows), len(rows)))
+    weights[read.owners[inside], np.searchsorted(rows, read.neighbours[inside])] = read.weights[inside]
+    weights = np.maximum(weights, weights.T)  # a hub that was not read is seen from its neighbours
+    wanted = weights * (right[:, None] != right) if sided else weights
+    shown = _leading(wanted, right, PER_SIDE if sided else UNSIDED)
+    return Portrait(
+        ids.take(shown).to_pylist(),
+        right[shown] if sided else None,
+        weights[np.ix_(shown, shown)],
+        wanted.sum(axis=1)[shown],
+        read.degrees[shown],
+        whole=len(rows) == size,
+    )
+
+
+def _around(store: Store, ids: pa.Array) -> np.ndarray:
+    """The places of some members that lie together. A random few of a large cluster would share no edge."""
+    plane, chosen = store.plane(BOTH), np.zeros(len(ids), bool)
+    frontier = np.arange(1)
+    for _ in range(6):
+        chosen[frontier] = True
+        room = MAX_READ - chosen.sum()
+        if not room or not len(frontier):
+            break
+        read = read_rows(store, plane, find_all(store, ids.take(frontier)), MAX_ENTRIES)
+        neighbours, ties = np.unique(read.neighbours, return_counts=True)
+        closest = neighbours[np.argsort(-ties, kind="stable")[: 2 * MAX_READ]]
+        reached = pc.is_in(ids, store.ids(closest)).to_numpy(zero_copy_only=False)
+        frontier = np.flatnonzero(reached & ~chosen)[:room]
+    chosen[np.flatnonzero(~chosen)[: MAX_READ - chosen.sum()]] = True
+    return np.flatnonzero(chosen)
+
+
+def _leading(weights: np.ndarray, right: np.ndarray, per_side: int) -> np.ndarray:
+    """Take the strongest member, then again and again the one most tied to those taken and to the rest."""
+    merit, shown = weights.sum(axis=1) / 2, []
+    while merit.max() >= 0:
+        shown.append(best := int(merit.argmax()))
+        merit += weights[best]
+        merit[best] = -np.inf
+        if np.count_nonzero(right[shown] == right[best]) == per_side:
+            merit[right == right[best]] = -np.inf
+    return np.array(shown)

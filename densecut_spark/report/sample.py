@@ -1,0 +1,75 @@
+"""Bounded reads of a result's tables. Their files are ordered best first, so the start of each will do."""
+
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
+
+from densecut_spark.errors import DamagedError
+from densecut_spark.store.files import Location
+
+MAX_ROWS = 1 << 19
+"""Of one table, in memory."""
+MAX_FILES = 64
+_BATCH = 1 << 12
+_THREADS = 8
+
+
+def first_rows(folder: Location, columns: list[str] | None = None) -> pa.Table:
+    """The whole table if it is small, and else the first rows of some of its files."""
+    files = _files(folder)
+    files = files[:: -(-len(files) // MAX_FILES)]
+    share = MAX_ROWS // len(files)
+
+    def head(file: Location) -> pa.Table:
+        return next(_tables(file, columns, share))
+
+    with ThreadPoolExecutor(_THREADS) as pool:
+        return pa.concat_tables(pool.map(head, files))
+
+
+def members_of(folder: Location, best: list[dict[str, Any]], best_first: bool) -> pa.Table:
+    """The members of the best clusters, or of very large ones some. Each file is a shard of the vertices.
+
+    If the files are known to be ordered, reading one stops at the first row of another cluster.
+    """
+    files, wanted = _files(folder), pa.array([cluster["cluster_id"] for cluster in best], pa.string())
+    share = max(1, 4 * MAX_ROWS // len(files) // _BATCH)
+
+    def head(file: Location) -> pa.Table:
+        found = []
+        for _, table in zip(
+            range(share), _tables(file, ["cluster_id", "vertex", "side"], _BATCH), strict=False
+        ):
+            found.append(table.filter(pc.is_in(table["cluster_id"], wanted)))
+            if best_first and len(found[-1]) < len(table):
+                break
+        return pa.concat_tables(found)[: 4 * MAX_ROWS // len(files)]
+
+    with ThreadPoolExecutor(_THREADS) as pool:
+        return pa.concat_tables(pool.map(head, files))
+
+
+def _files(folder: Location) -> list[Location]:
+    names = [name for name in folder.names() if name.endswith(".parquet") and not name.startswith(".")]
+    if not names:
+        raise DamagedError.at(folder, "it has no Parquet files")
+    return [folder / name for name in names]
+
+
+def _tables(file: Location, columns: list[str] | None, rows: int) -> Iterator[pa.Table]:
+    """The file, so many rows at a time, and then an empty table. Only what is taken is fetched."""
+    try:
+        with file.fs.open_input_file(file.path) as stream:
+            parquet = pq.ParquetFile(
+                stream, buffer_size=1 << 16, pre_buffer=False, page_checksum_verification=True
+            )
+            present = [name for name in parquet.schema_arrow.names if columns is None or name in columns]
+            for batch in parquet.iter_batches(rows, columns=present, use_threads=False):
+                yield pa.Table.from_batches([batch])
+            yield parquet.schema_arrow.empty_table().select(present)
+    except (pa.ArrowException, OSError) as error:
+        raise DamagedError.at(file, f"it cannot be read as Parquet ({error})") from None

@@ -1,0 +1,109 @@
+"""Numbers and terms, as the report says them to someone who has not read the manual."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+
+class Sought(NamedTuple):
+    noun: str
+    meaning: str
+    score: str
+
+
+_COMMUNITY = Sought(
+    "community",
+    "A community is a group of vertices with many edges among them and few to the rest of the graph.",
+    "Its score (conductance) is the share of its members' edges that lead outside: 0 is perfect, 1 is worst.",
+)
+_TRAP = Sought(
+    "trap",
+    "A trap is a group of vertices that a random walk along the edges is slow to leave.",
+    "Its score is 1 over the mean number of steps that it takes to leave: lower is better.",
+)
+_SOUGHT = {
+    "bipartite": Sought(
+        "dense pair",
+        "A dense pair is two groups of vertices with many edges between them, and few within either or to "
+        "the rest of the graph.",
+        "Its score (bipartiteness) is the share of its members' edges that do not cross to the other side: "
+        "0 is perfect, 1 is worst.",
+    ),
+    "directed": Sought(
+        "directed pair",
+        "A directed pair is a group of senders whose edges mostly go to one group of receivers, who hear "
+        "from few others.",
+        "Its score (flow ratio) is the share of the sent and received edges that involve anyone else: "
+        "0 is perfect, 1 is worst.",
+    ),
+    "pagerank": _COMMUNITY,
+    "pnorm": _COMMUNITY,
+}
+_PART = _TRAP._replace(
+    noun="part", meaning="The graph is split into parts that a random walk along the edges is slow to leave."
+)
+
+STATUSES = {
+    "ok": "found a cluster that was kept",
+    "above_max_score": "found only a cluster that scores too badly to keep",
+    "no_cluster": "found nothing that fits the size limit",
+    "work_limit": "stopped early, with the best so far",
+    "covered": "skipped, as it lay in a cluster already",
+    "unknown_vertex": "not a vertex of the graph",
+}
+KINDS = {
+    "new": "no match before",
+    "gone": "no match now",
+    "split": "one became several",
+    "merged": "several became one",
+    "changed": "members came or went",
+    "same": "the same members",
+}
+
+
+def sought(method: str, command: str | None = None) -> Sought:
+    return _PART if command == "partition" else _SOUGHT.get(method, _TRAP)
+
+
+def counted(count: int, noun: str) -> str:
+    plural = "vertices" if noun == "vertex" else noun[:-1] + "ies" if noun.endswith("y") else noun + "s"
+    return f"{count:,} {noun if count == 1 else plural}"
+
+
+def number(value: float | None) -> str:
+    if value is None:
+        return "–"
+    return f"{value:,.0f}" if 100 <= abs(value) < 1e15 else f"{value:.3g}"
+
+
+def percent(share: float) -> str:
+    """Never 0% or 100% unless it is so."""
+    if 1e-12 < share < 0.001:
+        return "under 0.1%"
+    if 0.999 < share < 1 - 1e-12:
+        return "over 99.9%"
+    return f"{abs(share):.1%}".replace(".0%", "%")
+
+
+def in_bytes(size: float) -> str:
+    for unit in ("bytes", "KB", "MB", "GB"):
+        if size < 1000:
+            return f"{number(size)} {unit}"
+        size /= 1000
+    return f"{number(size)} TB"
+
+
+def edge_shares(cluster: Mapping[str, Any]) -> list[tuple[str, str, float]]:
+    """Where the edges of a cluster's members go: a style, the words, and the share."""
+    if cluster["method"] == "directed":
+        return [("good", "sender to receiver", 1 - cluster["score"]), ("out", "elsewhere", cluster["score"])]
+    if not cluster.get("volume") or cluster.get("cut") is None:
+        return []
+    leaving = cluster["cut"] / cluster["volume"]
+    if cluster["method"] == "bipartite":
+        idle = max(0, cluster["score"] - leaving)
+        return [
+            ("good", "across", 1 - cluster["score"]),
+            ("bad", "within a side", idle),
+            ("out", "outside", leaving),
+        ]
+    return [("good", "inside", 1 - leaving), ("out", "outside", leaving)]
