@@ -41,7 +41,7 @@ def _by_shard(
             for shard in batch["id"].to_pylist():
                 yield from read(store, shard).to_batches(max_chunksize=1 << 16)
 
-    return spark.range(0, store.shards, 1, store.shards).mapInArrow(each, schema)  # type: ignore[arg-type]
+    return spark.range(0, store.shards, 1, store.shards).mapInArrow(each, schema)
 
 
 def _ids(store: Store, shard: int) -> pa.Table:

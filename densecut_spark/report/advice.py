@@ -55,7 +55,7 @@ def _on_statuses(statuses: Mapping[str, int], runs: int) -> Iterator[Advice]:
 
 def _on_clusters(manifest: Mapping[str, Any]) -> Iterator[Advice]:
     best, vertices = manifest["best"], manifest["graph"]["vertices"]
-    if best and 2 * best[0]["size"] > vertices and manifest["method"] != "directed":
+    if best and 2 * best[0]["size"] > vertices >= 50 and manifest["method"] != "directed":
         yield Advice(
             f"The best cluster holds {percent(best[0]['size'] / vertices)} of the graph.",
             f"For local structure ask for less, such as `--size {max(2, vertices // 10)}`.",

@@ -16,6 +16,7 @@ WIDTH, HEIGHT = 520, 300
 _LEFT, _RIGHT, _TOP, _BOTTOM = 66, WIDTH - 16, 12, HEIGHT - 44
 _DOTS, _BINS = 1200, 40
 _LINES, _POINTS = 24, 200
+_PALE = "#b4bcc8"
 
 
 @dataclasses.dataclass(frozen=True)
@@ -65,12 +66,16 @@ def profile(clusters: pa.Table) -> Markup:
     order = np.lexsort((sizes, scores, bins))
     best = order[run_starts(bins[order])]
     some = order[:: -(-len(order) // _DOTS)]
+    opacity = 0.3 if len(some) > 100 else 0.6
     return canvas(
         WIDTH,
         HEIGHT,
         "Score against cluster size",
         *_axes(x, y, "Members", "Score (lower is better)"),
-        *(element("circle", cx=x(sizes[at]), cy=y(scores[at]), r=2, fill=MUTED, opacity=0.3) for at in some),
+        *(
+            element("circle", cx=x(sizes[at]), cy=y(scores[at]), r=2.2, fill=MUTED, opacity=opacity)
+            for at in some
+        ),
         _line([(x(sizes[at]), y(scores[at])) for at in best], BLUE),
         *(
             element(
@@ -87,19 +92,20 @@ def profile(clusters: pa.Table) -> Markup:
 
 
 def energy_chart(energy: pa.Table) -> Markup:
-    """A line for each search. Its rows are consecutive, and their `step` rises."""
-    steps, values = energy["step"].to_numpy(), energy["energy"].to_numpy()
-    x, y = _Axis.over(steps, _LEFT, _RIGHT, True), _Axis.over(values, _BOTTOM, _TOP, False)
-    searches = np.split(np.arange(len(steps)), np.flatnonzero(np.diff(steps) <= 0) + 1)[:_LINES]
+    """A line for each of the first few starts, and for those that won. A start's rows are consecutive."""
+    steps, values, chosen = (energy[name].to_numpy() for name in ("step", "energy", "chosen"))
+    x, y = (
+        _Axis.over(steps, _LEFT, _RIGHT, True),
+        _Axis.over(values[np.isfinite(values)], _BOTTOM, _TOP, False),
+    )
+    starts = np.split(np.arange(len(steps)), np.flatnonzero(np.diff(steps) <= 0) + 1)
     drawn = []
-    for search in searches:
-        points = [
-            (x(steps[at]), y(values[at])) for at in (*search[:: -(-len(search) // _POINTS)], search[-1])
-        ]
-        drawn += [
-            _line(points, ORANGE),
-            element("circle", cx=points[-1][0], cy=points[-1][1], r=3, fill=ORANGE),
-        ]
+    for won, colour in ((False, _PALE), (True, ORANGE)):
+        for rows in [rows for rows in starts if chosen[rows[0]] == won][:_LINES]:
+            thinned = (*rows[:: -(-len(rows) // _POINTS)], rows[-1])
+            points = [(x(steps[at]), y(values[at])) for at in thinned if np.isfinite(values[at])]
+            drawn.append(_line(points, colour))
+            drawn += [element("circle", cx=across, cy=up, r=3, fill=colour) for across, up in points[-1:]]
     return canvas(WIDTH, HEIGHT, "Energy at each step", *_axes(x, y, "Step", "Energy"), *drawn)
 
 

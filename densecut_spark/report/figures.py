@@ -114,8 +114,8 @@ def _edges(weights: np.ndarray, names: list[str], x: np.ndarray, y: np.ndarray) 
             d=f"M{x[a]:.0f} {y[a]:.0f}{course}{x[b]:.0f} {y[b]:.0f}",
             fill="none",
             stroke=RED if within else MUTED,
-            stroke_width=0.4 + (boldest - 0.4) * share,
-            stroke_opacity=0.3 + 0.4 * share,
+            stroke_width=0.7 + (boldest - 0.7) * share,
+            stroke_opacity=0.45 + 0.25 * share,
         )
 
 

@@ -15,6 +15,7 @@ from markupsafe import Markup, escape
 from densecut_spark.pipeline.progress import duration
 from densecut_spark.report import wording
 from densecut_spark.report.advice import advice_for
+from densecut_spark.report.changes import notable_changes
 from densecut_spark.report.charts import energy_chart, profile
 from densecut_spark.report.figures import figure_of
 from densecut_spark.report.names import Names
@@ -28,7 +29,6 @@ from densecut_spark.summary import printable
 
 DRAWN = 6
 LISTED = 200
-CHANGES_OF_A_KIND = 20
 
 _COLUMNS = [
     "cluster_id",
@@ -51,8 +51,10 @@ def result_page(folder: Location, manifest: Mapping[str, Any], store: Store | No
     listed = _best_of(sample, manifest["best"])
     drawn = manifest["best"][:DRAWN] if store else []
     portraits = _portraits(folder, manifest, store, drawn) if store and drawn else {}
-    seeds = [row["best_seed"] for row in listed if row["best_seed"] is not None]
-    named = names([*seeds, *(vertex for portrait in portraits.values() for vertex in portrait.ids)])
+    changes = notable_changes(folder, manifest["changes"]["old"], folder) if "changes" in manifest else None
+    shown = [row["best_seed"] for row in listed] + [row["seed"] for row in changes or ()]
+    shown += [vertex for portrait in portraits.values() for vertex in portrait.ids]
+    named = names([vertex for vertex in dict.fromkeys(shown) if vertex is not None])
     energy = first_rows(folder / "energy") if (folder / "energy").exists() else None
     return render(
         "result.html",
@@ -70,12 +72,13 @@ def result_page(folder: Location, manifest: Mapping[str, Any], store: Store | No
         sampled=len(sample),
         profile=profile(scored) if len(scored) else None,
         energy=energy_chart(energy) if energy else None,
-        changes=_notable_changes(folder) if "changes" in manifest else None,
+        changes=changes,
     )
 
 
 def diff_page(folder: Location, manifest: Mapping[str, Any]) -> str:
-    return render("diff.html", manifest=manifest, changes=_notable_changes(folder))
+    changes = notable_changes(folder, manifest["changes"]["old"], manifest["new"])
+    return render("diff.html", manifest=manifest, changes=changes)
 
 
 def notebook_summary(manifest: Mapping[str, Any], path: str) -> str:
@@ -105,15 +108,6 @@ def _portraits(
         if own := members.filter(pc.equal(members["cluster_id"], cluster["cluster_id"])):
             portraits[cluster["cluster_id"]] = portrait_of(store, manifest["method"], own, cluster["size"])
     return portraits
-
-
-def _notable_changes(folder: Location) -> list[dict[str, Any]]:
-    """The best-scoring rows of each kind but `same`."""
-    rows = first_rows(folder / "changes")
-    rows = rows.append_column("score", pc.coalesce(rows["new_score"], rows["old_score"]))
-    rows = rows.sort_by([(name, "ascending") for name in ("score", "old_id", "new_id")])
-    kinds = (rows.filter(pc.equal(rows["kind"], kind)) for kind in wording.KINDS if kind != "same")
-    return [row for kind in kinds for row in kind[:CHANGES_OF_A_KIND].to_pylist()]
 
 
 def _typed(sentence: str) -> Markup:

@@ -19,10 +19,9 @@ from densecut_spark.store.graph import Store
 
 def write_plot(path: str, store: Store, found: Cluster, names: Mapping[Any, str]) -> str:
     """A page if the file's name ends in .html, and else an SVG drawing. Return its full path."""
-    sides = ["L"] * len(found.left) + ["R"] * len(found.right) or [None] * found.size
-    members = pa.table(
-        {"vertex": found.left + found.right or found.members, "side": pa.array(sides, pa.string())}
-    )
+    sides = ["L"] * len(found.left) + ["R"] * len(found.right)
+    ids = found.left + found.right or found.members
+    members = pa.table({"vertex": ids, "side": sides or pa.nulls(len(ids), pa.string())})
     cluster = vars(found) | {"size": found.size, "left_size": len(found.left), "right_size": len(found.right)}
     figure = figure_of(portrait_of(store, found.method, members, found.size), cluster, names)
     sought = wording.sought(found.method)

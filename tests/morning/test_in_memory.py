@@ -1,0 +1,81 @@
+import networkx as nx
+import numpy as np
+import pytest
+from graphs import random_matrix, stored, stored_matrix
+from scipy import sparse
+
+import densecut_spark as dc
+
+
+@pytest.mark.parametrize("weighted", [False, True])
+@pytest.mark.parametrize(
+    ("method", "directed"),
+    [(dc.Bipartite(size=8), False), (dc.Bipartite(size=8), True), (dc.Directed(size=8), True)],
+    ids=repr,
+)
+def test_a_matrix_and_a_networkx_graph_give_what_a_store_gives(tmp_path, method, directed, weighted):
+    matrix = random_matrix(5, size=60, density=0.08, weighted=weighted, directed=directed)
+    wanted = dc.cluster(stored_matrix(tmp_path, matrix, directed=directed, shards=3), 7, method)
+    network = nx.from_numpy_array(
+        matrix, create_using=nx.DiGraph if directed else nx.Graph, edge_attr="weight" if weighted else None
+    )
+    assert wanted.size > 2
+    for graph in (
+        sparse.csr_array(matrix),
+        sparse.coo_matrix(matrix + np.eye(60) * weighted),
+        matrix,
+        network,
+    ):
+        assert dc.cluster(graph, np.int64(7), method) == wanted
+
+
+def test_text_nodes_have_the_cluster_id_that_they_have_in_a_store(tmp_path):
+    network = nx.davis_southern_women_graph()
+    graph = stored(tmp_path, *map(list, zip(*network.edges, strict=True)))
+    method = dc.Bipartite(size=8)
+    assert dc.cluster(network, "Evelyn Jefferson", method) == dc.cluster(graph, "Evelyn Jefferson", method)
+
+
+def test_any_hashable_is_a_node():
+    left, right = [(0, 1), frozenset("ab"), 2**70], ["1", 1, 2.5]
+    network = nx.complete_graph([("crowd", at) for at in range(12)])
+    network.add_edges_from([(a, b) for a in left for b in right] + [(2.5, ("crowd", 0))])
+    for seed in ((0, 1), [(0, 1), 2**70], {(0, 1): 2, 2**70: 1}):
+        found = dc.cluster(network, seed, dc.Bipartite(volume=20))
+        assert (set(found.left), set(found.right)) == (set(left), set(right))
+        assert found.score == pytest.approx(1 / 19)
+
+
+def test_parallel_edges_add_up_only_if_they_have_weights():
+    plain = nx.MultiGraph([("a", "b"), ("a", "b")])
+    heavy = nx.MultiGraph([("a", "b", {"weight": 2}), ("a", "b", {})])
+    assert (dc.cluster(plain, "a").volume, dc.cluster(heavy, "a").volume) == (2, 6)
+
+
+def test_a_symmetric_matrix_is_directed_if_the_method_asks():
+    found = dc.cluster(sparse.csr_array([[0, 1], [1, 0]]), 0, dc.Directed())
+    assert (found.score, sorted(found.left + found.right)) == (0, [0, 1])
+
+
+def test_a_seed_without_edges_is_unknown_and_the_input_is_left_alone():
+    matrix = sparse.csr_array(([1.0, 0.0, 1.0], [1, 2, 0], [0, 2, 3, 3]))
+    assert [dc.cluster(matrix, seed).status for seed in (2, 9, "0", 0)] == ["unknown_vertex"] * 3 + ["ok"]
+    assert matrix.nnz == 3
+
+
+@pytest.mark.parametrize(
+    ("graph", "message"),
+    [
+        (sparse.csr_array(np.ones((2, 3))), "bmat"),
+        (sparse.csr_array([[0, -1], [-1, 0]]), r"\(0, 1\) weighs -1"),
+        (sparse.csr_array([[0, np.nan], [1, 0]]), "weighs nan"),
+        (sparse.csr_array([[0, 1j], [1j, 0]]), "complex"),
+        (sparse.eye_array(3), "no edges"),
+        (nx.Graph(), "no edges"),
+        (nx.Graph([(0, 1, {"weight": "heavy"})]), "weighs 'heavy'"),
+        ([(0, 1)], "A list is not a graph"),
+    ],
+)
+def test_what_is_no_graph_is_refused(graph, message):
+    with pytest.raises(dc.InputError, match=message):
+        dc.cluster(graph, 0)
