@@ -123,6 +123,23 @@ def call_back(context: Any, address: Any, argument: Any) -> Any:
 
 
 @intrinsic
+def prefetch(context: Any, array: Any, index: Any) -> Any:
+    """Ask the processor for array[index] ahead of its use. An index out of range does no harm."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        data = context.make_array(array)(context, builder, arguments[0]).data
+        item = builder.bitcast(builder.gep(data, [arguments[1]]), context.get_value_type(types.voidptr))
+        word = ir.IntType(32)
+        shape = ir.FunctionType(ir.VoidType(), [item.type, word, word, word])
+        builder.call(
+            builder.module.declare_intrinsic("llvm.prefetch", [item.type], shape),
+            [item, word(0), word(3), word(1)],
+        )
+
+    return types.none(array, types.int64), generate
+
+
+@intrinsic
 def bits_of(context: Any, value: Any) -> Any:
     """The 64 bits of a float."""
 

@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from densecut_spark.by_reference import by_reference
 from densecut_spark.jit import mix, record, step
 from densecut_spark.local.hood import SEEDS, Hood, load, members, node_for, seeds, weight_at
 from densecut_spark.local.ranking import in_order, rank_by_id
@@ -21,6 +22,7 @@ RUN = record(
 CURSOR = record(run="i8", token="i8")
 
 
+@by_reference
 class Batch(NamedTuple):
     cursor: np.ndarray
     """One CURSOR: the first unfinished run, and the first free token."""
@@ -53,12 +55,12 @@ def plant(hood: Hood, batch: Batch, run: Any, side: int) -> bool:
     """Pin and load the run's seeds, on a side if the plane is a cover. False if they alone exceed the cap."""
     state, volume = hood.state[0], 0.0
     for node in seeds(hood):
-        hood.cells[node].pinned = False
+        hood.nodes[node].pinned = False
     state.seeds = 0
     for vertex in batch.vertices[run.first_seed : run.last_seed]:
         node = node_for(hood, 2 * vertex + side if state.cover else vertex, 0.0)
         hood.lists[SEEDS, state.seeds] = node
-        hood.cells[node].pinned = True
+        hood.nodes[node].pinned = True
         state.seeds += 1
     load(hood, seeds(hood), state.max_volume * (1 + TOLERANCE))
     for node in seeds(hood):

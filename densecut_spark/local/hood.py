@@ -9,12 +9,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from densecut_spark.by_reference import by_reference
 from densecut_spark.jit import array_at, call_back, record, step, view
 from densecut_spark.store.format import PLAIN_ENTRY, RECORD, WEIGHTED_ENTRY, checksum, seal
 
-NODE = record(start="u4", stop="u4", row="u4", loaded="?", degree="f8", tag="u8")
+NODE = record(
+    start="u4", stop="u4", row="u4", loaded="?", degree="f8", tag="u8",
+    # Scratch. With it a node fills one cache line.
+    value="f8", to_left="f8", to_right="f8", place="u4", listed="?", pinned="?", inside="?",
+)  # fmt: skip
 FLOW = record(residual="f8", gate="f8")
-CELL = record(value="f8", to_left="f8", to_right="f8", place="u4", listed="?", pinned="?", inside="?")
 RANKED = record(key="u8", node="u4")
 SHARD = record(first="i8", end="i8", size="i8", address="i8")
 PIECE = record(shard="i8", offset="i8", length="i8", address="i8", node="u4", checksum="u4")
@@ -33,6 +37,7 @@ WORD = np.dtype(np.uint32)
 ABSENT = -1
 
 
+@by_reference
 class Hood(NamedTuple):
     state: np.ndarray
     """One STATE."""
@@ -49,7 +54,6 @@ class Hood(NamedTuple):
     # One of each for each node. A run leaves them as it found them, at the cost of what it touched.
     flow: np.ndarray
     """What the inner loop of a diffusion needs, side by side. `gate` is the degree, or inf while queued."""
-    cells: np.ndarray
     sides: np.ndarray
     """+1 in the set (or in L), -1 in R, 0 outside."""
     # Lists of nodes.
@@ -224,8 +228,8 @@ def _read_entries(hood: Hood, piece: Any) -> None:
 @step
 def enlist(hood: Hood, node: int) -> None:
     """Put the node on the list LISTED, once."""
-    if not hood.cells[node].listed:
-        hood.cells[node].listed = True
+    if not hood.nodes[node].listed:
+        hood.nodes[node].listed = True
         hood.lists[LISTED, hood.state[0].listed] = node
         hood.state[0].listed += 1
 
@@ -234,7 +238,7 @@ def enlist(hood: Hood, node: int) -> None:
 def unlist_all(hood: Hood) -> None:
     """Empty LISTED, and wipe the scratch values of the nodes on it."""
     for node in listed(hood):
-        cell = hood.cells[node]
+        cell = hood.nodes[node]
         cell.value = cell.to_left = cell.to_right = 0.0
         cell.listed = cell.inside = False
         cell.place = 0

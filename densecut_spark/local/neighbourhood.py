@@ -66,7 +66,7 @@ class Neighbourhood:
         old = self.hood
         state = old.state[0]
         if not grow:
-            for array in (old.nodes, old.flow, old.cells, old.sides):
+            for array in (old.nodes, old.flow, old.sides):
                 array[: state["nodes"]].view(np.uint8).fill(0)
             old.slots.fill(0)
             state["nodes"] = state["entries"] = state["listed"] = state["size"] = state["seeds"] = 0
@@ -91,14 +91,13 @@ class Neighbourhood:
         shards["size"] = [file.size for file in plane.files]
         return Hood(
             state=state,
-            nodes=np.zeros(nodes, layout.NODE),
+            nodes=_aligned_zeros(nodes, layout.NODE),
             targets=np.empty(entries, np.uint32),
             weights=np.empty(entries if self.store.weighted else 0),
             slots=np.zeros(1 << (nodes * 3 // 2).bit_length(), np.uint64),
             shards=shards,
             pieces=np.empty(_PIECES + len(shards), layout.PIECE),
             flow=np.zeros(nodes, layout.FLOW),
-            cells=np.zeros(nodes, layout.CELL),
             sides=np.zeros(nodes, np.int8),
             lists=np.empty((layout.LISTS, nodes + 1), np.uint32),  # a queue writes one past its end
             ranked=np.empty((2, nodes), layout.RANKED),
@@ -122,3 +121,9 @@ class Neighbourhood:
             self._failure = error
             return 1
         return 0
+
+
+def _aligned_zeros(count: int, kind: np.dtype) -> np.ndarray:
+    """No item straddles two cache lines."""
+    space = np.zeros((count + 1) * kind.itemsize, np.uint8)
+    return space[-space.ctypes.data % kind.itemsize :][: count * kind.itemsize].view(kind)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from densecut_spark.jit import step
+from densecut_spark.jit import bits_of, float_of, prefetch, step
 from densecut_spark.local.hood import (
     FRONTIER,
     WAITING,
@@ -16,6 +16,8 @@ from densecut_spark.local.hood import (
     seeds,
 )
 from densecut_spark.local.scores import EXIT_RATE
+
+QUEUED = np.float64(np.inf).view(np.uint64)
 
 
 @step
@@ -37,6 +39,7 @@ def push(hood: Hood, alpha: float, epsilon: float, sign: float, kept: float) -> 
     while count:
         for place in range(count):
             rows[place] = walker(hood, frontier[place])
+            prefetch(hood.targets, hood.nodes[rows[place]].start)
         if not out_of_work(hood):
             load(hood, rows[:count], np.inf)
         due = 0
@@ -48,7 +51,7 @@ def push(hood: Hood, alpha: float, epsilon: float, sign: float, kept: float) -> 
                 continue
             mass = flow.residual if kept == 0 else max(0.0, flow.residual - kept * flow.gate)
             flow.residual -= mass
-            hood.cells[node].value += teleport * mass
+            hood.nodes[node].value += teleport * mass
             enlist(hood, node)
             due = _spread(hood, rows[place], sign * (1 - teleport) * mass, epsilon, waiting, due)
         frontier, waiting, count = waiting, frontier, due
@@ -69,7 +72,10 @@ def walker(hood: Hood, node: int) -> int:
 
 @step
 def _spread(hood: Hood, node: int, mass: float, epsilon: float, waiting: np.ndarray, due: int) -> int:
-    """Share the mass among the node's neighbours, and queue those that it takes over their threshold."""
+    """Share the mass among the node's neighbours, and queue those that it takes over their threshold.
+
+    No branch depends on a neighbour's residual, so the processor waits for many of them at once.
+    """
     row, flows, targets, weights = hood.nodes[node], hood.flow, hood.targets, hood.weights
     hood.state[0].work += row.stop - row.start
     share, queued = mass / row.degree, np.uint64(due)
@@ -77,8 +83,8 @@ def _spread(hood: Hood, node: int, mass: float, epsilon: float, waiting: np.ndar
         target = targets[entry]
         flow = flows[target]
         flow.residual += share * weights[entry] if len(weights) else share
-        if abs(flow.residual) >= epsilon * flow.gate:
-            flow.gate = np.inf
-            waiting[queued] = target
-            queued += np.uint64(1)
+        over = abs(flow.residual) >= epsilon * flow.gate
+        flow.gate = float_of(max(bits_of(flow.gate), np.uint64(over) * QUEUED))
+        waiting[queued] = target
+        queued += np.uint64(over)
     return np.int64(queued)

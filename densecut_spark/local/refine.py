@@ -59,9 +59,9 @@ def tell_neighbours(hood: Hood, node: int, side: int, change: float) -> None:
         target = hood.targets[entry]
         enlist(hood, target)
         if side > 0:
-            hood.cells[target].to_left += change * weight_at(hood, entry)
+            hood.nodes[target].to_left += change * weight_at(hood, entry)
         else:
-            hood.cells[target].to_right += change * weight_at(hood, entry)
+            hood.nodes[target].to_right += change * weight_at(hood, entry)
 
 
 @step
@@ -95,7 +95,7 @@ def _choose_movers(hood: Hood) -> int:
 @step
 def _best_move(hood: Hood, node: int, score: float) -> tuple[int, float]:
     """The side (0 for outside) to which the node had best move, and how far the score would fall."""
-    state, cell = hood.state[0], hood.cells[node]
+    state, cell = hood.state[0], hood.nodes[node]
     now, degree = np.int64(hood.sides[node]), hood.nodes[node].degree
     best = -1 if state.objective == BIPARTITENESS and cell.to_left > cell.to_right + TOLERANCE * degree else 1
     volume, inner = state.volume, state.inner
@@ -108,9 +108,9 @@ def _best_move(hood: Hood, node: int, score: float) -> tuple[int, float]:
     if state.objective == FLOW_RATIO and gain > TOLERANCE:
         twin = twin_of(hood, node)
         if twin != ABSENT and hood.sides[twin]:  # the vertex would change sides
-            if hood.cells[twin].pinned:
+            if hood.nodes[twin].pinned:
                 return 0, 0.0
-            volume, inner = volume - hood.nodes[twin].degree, inner - 2 * hood.cells[twin].to_left
+            volume, inner = volume - hood.nodes[twin].degree, inner - 2 * hood.nodes[twin].to_left
             gain = score - score_of(state, volume + degree, inner + 2 * cell.to_left)
     return best, gain if fits(state, volume + degree) else 0.0
 
@@ -137,5 +137,5 @@ def _move(hood: Hood, node: int, side: int) -> None:
 def _count(hood: Hood, node: int, side: int, change: float) -> None:
     state = hood.state[0]
     state.volume += change * hood.nodes[node].degree
-    state.inner += change * 2 * _link(state, hood.cells[node], side)
+    state.inner += change * 2 * _link(state, hood.nodes[node], side)
     tell_neighbours(hood, node, side, change)

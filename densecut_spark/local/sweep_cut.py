@@ -17,7 +17,7 @@ def sweep_cut(hood: Hood, per_degree: bool) -> None:
     """
     state, count = hood.state[0], 0
     for node in listed(hood):
-        cell = hood.cells[node]
+        cell = hood.nodes[node]
         if cell.value != 0 and not cell.pinned:
             rank_by_merit(
                 hood, count, node, cell.value / hood.nodes[node].degree if per_degree else cell.value
@@ -25,13 +25,13 @@ def sweep_cut(hood: Hood, per_degree: bool) -> None:
             count += 1
     order = in_order(hood, count)
     for node in seeds(hood):
-        join(hood, node, -1 if hood.cells[node].value < 0 else 1)
+        join(hood, node, -1 if hood.nodes[node].value < 0 else 1)
     size, volume, inner = state.size, state.volume, state.inner
     best = score_of(state, volume, inner)
     for place in range(count):
         node = order[place].node
         if fits(state, state.volume + hood.nodes[node].degree):
-            join(hood, node, -1 if hood.cells[node].value < 0 else 1)
+            join(hood, node, -1 if hood.nodes[node].value < 0 else 1)
             score = score_of(state, state.volume, state.inner)
             if score < best - TOLERANCE:
                 best, size, volume, inner = score, state.size, state.volume, state.inner

@@ -38,8 +38,10 @@ from densecut_spark.settings import option
 from densecut_spark.store.format import COVER
 from densecut_spark.store.graph import Store
 
-NEAR_EQUAL = 0.02
+OFF_TARGET = 0.02
 """A union of two pairs scores as one does. So a volume e times off the target counts as this much worse."""
+OFF_SEED = 0.05
+"""A trial may wander off to another pair. One with none of the seed's edges counts as this much worse."""
 
 _SIDES = {"left": (0, 1), "right": (1, 2), "both": (0, 2)}
 
@@ -50,7 +52,7 @@ class Directed(Method):
 
     side: Literal["left", "right", "both"] = option("both", "where the seed lies; both tries each")
     steps: int = option(40, "steps of the evolving set in a trial", least=1, most=10**9)
-    trials: int = option(5, "trials for each side, of which the best is kept", least=1, most=10**9)
+    trials: int = option(10, "trials, shared among the sides tried; the best is kept", least=1, most=10**9)
 
     _name = "directed"
     _score_column = "flow_ratio"
@@ -80,22 +82,22 @@ def _find_flows(
     refined: bool,
     luck: int,
 ) -> None:
-    state, champion = hood.state[0], hood.lists[WAITING]
+    champion = hood.lists[WAITING]
     while unfinished(hood, batch):
         run = begin(hood, batch, FLOW_RATIO)
         best, size = np.inf, 0
         for side in range(first_side, end_side):
             if not plant(hood, batch, run, side):
                 continue
-            for trial in range(trials):
+            for trial in range(max(1, trials // (end_side - first_side))):
                 if out_of_work(hood):
                     break
                 stream = mix(mix(mix(luck) ^ hood.nodes[seeds(hood)[0]].tag) + np.uint64(2 * trial + side))
                 _evolve(hood, run, steps, stream)
                 if refined:
                     refine(hood)
-                if _cost(state, run) < best - TOLERANCE:
-                    best, size = _cost(state, run), _copy_members(hood, champion)
+                if _cost(hood, run) < best - TOLERANCE:
+                    best, size = _cost(hood, run), _copy_members(hood, champion)
                 truncate(hood, 0)
         for node in champion[:size]:
             join(hood, node, 1)
@@ -109,8 +111,7 @@ def _evolve(hood: Hood, run: Any, steps: int, stream: int) -> None:
 
     The process's own set S is the nodes marked `inside`; `to_left` is each listed node's weight to S.
     """
-    state, kept = hood.state[0], hood.lists[FRONTIER]
-    volume = 0.0
+    kept, volume = hood.lists[FRONTIER], 0.0
     for node in seeds(hood):
         enlist(hood, node)
         volume += _toggle(hood, node)
@@ -118,13 +119,13 @@ def _evolve(hood: Hood, run: Any, steps: int, stream: int) -> None:
     best, size = np.inf, 0
     for number in range(steps + 1):
         _take_simple_part(hood)
-        if _cost(state, run) < best - TOLERANCE:
-            best, size = _cost(state, run), _copy_members(hood, kept)
+        if _cost(hood, run) < best - TOLERANCE:
+            best, size = _cost(hood, run), _copy_members(hood, kept)
         truncate(hood, 0)
         if number == steps or volume == 0 or out_of_work(hood):
             break
-        walker = lazy_step(hood, walker, _uniform(stream, 2 * number + 1))
-        if not evolve_once(hood, (1 - _uniform(stream, 2 * number + 2)) * stay_chance(hood, walker)):
+        walker = evolve_once(hood, walker, _uniform(stream, 2 * number + 1), _uniform(stream, 2 * number + 2))
+        if walker == ABSENT:
             break
     unlist_all(hood)
     for node in kept[:size]:
@@ -132,7 +133,7 @@ def _evolve(hood: Hood, run: Any, steps: int, stream: int) -> None:
 
 
 @step
-def lazy_step(hood: Hood, node: int, draw: float) -> int:
+def _lazy_step(hood: Hood, node: int, draw: float) -> int:
     """Stay with chance one half; else move along an edge, by weight."""
     row = hood.nodes[node]
     remaining = (2 * draw - 1) * row.degree
@@ -145,33 +146,38 @@ def lazy_step(hood: Hood, node: int, draw: float) -> int:
 
 
 @step
-def stay_chance(hood: Hood, node: int) -> float:
+def _stay_chance(hood: Hood, node: int) -> float:
     """q(v): the chance that a lazy step from the node lands in S."""
-    cell, degree = hood.cells[node], hood.nodes[node].degree
+    cell, degree = hood.nodes[node], hood.nodes[node].degree
     return 0.5 * cell.inside + 0.5 * (cell.to_left / degree if degree else cell.inside)
 
 
 @step
-def evolve_once(hood: Hood, level: float) -> bool:
-    """Replace S with {v : q(v) >= level}, unless that is over the cap. Only nodes that change are read."""
+def evolve_once(hood: Hood, walker: int, step_draw: float, level_draw: float) -> int:
+    """Move the walker, draw a level up to its q, and replace S with {v : q(v) >= level}.
+
+    Only nodes that change are read. Return the walker, or ABSENT if the new S would be over the cap.
+    """
+    walker = _lazy_step(hood, walker, step_draw)
+    level = (1 - level_draw) * _stay_chance(hood, walker)
     changing, count, volume = hood.lists[WANTED], 0, 0.0
     for node in listed(hood):
-        inside = stay_chance(hood, node) >= max(level, TOLERANCE)
+        inside = _stay_chance(hood, node) >= max(level, TOLERANCE)
         volume += inside * hood.nodes[node].degree
         changing[count] = node
-        count += inside != hood.cells[node].inside
+        count += inside != hood.nodes[node].inside
     if not fits(hood.state[0], volume):
-        return False
+        return ABSENT
     load(hood, changing[:count], np.inf)
     for node in changing[:count]:
         _toggle(hood, node)
-    return True
+    return walker
 
 
 @step
 def _toggle(hood: Hood, node: int) -> float:
-    hood.cells[node].inside = not hood.cells[node].inside
-    tell_neighbours(hood, node, 1, 1.0 if hood.cells[node].inside else -1.0)
+    hood.nodes[node].inside = not hood.nodes[node].inside
+    tell_neighbours(hood, node, 1, 1.0 if hood.nodes[node].inside else -1.0)
     return hood.nodes[node].degree
 
 
@@ -181,21 +187,27 @@ def _take_simple_part(hood: Hood) -> None:
     for node in seeds(hood):
         join(hood, node, 1)
     for node in listed(hood):
-        if hood.cells[node].inside and not hood.cells[node].pinned:
+        if hood.nodes[node].inside and not hood.nodes[node].pinned:
             twin = twin_of(hood, node)
-            if twin == ABSENT or not (hood.cells[twin].inside or hood.cells[twin].pinned):
+            if twin == ABSENT or not (hood.nodes[twin].inside or hood.nodes[twin].pinned):
                 join(hood, node, 1)
 
 
 @step
-def _cost(state: Any, run: Any) -> float:
-    """The score, and a little more the farther the volume is from the target. A set with no flow is last."""
+def _cost(hood: Hood, run: Any) -> float:
+    """The score, with the two preferences that decide between near-equal ones. A set with no flow is last."""
+    state = hood.state[0]
     if state.volume == 0 or not fits(state, state.volume):
         return np.inf
     if state.inner <= TOLERANCE * state.volume:
         return 1000.0
+    astray, total = 0.0, 0.0
+    for node in seeds(hood):
+        total += hood.nodes[node].degree
+        for entry in range(np.uint64(hood.nodes[node].start), np.uint64(hood.nodes[node].stop)):
+            astray += weight_at(hood, entry) * (hood.sides[hood.targets[entry]] == 0)
     distance = abs(math.log(state.volume / run.target_volume))
-    return score_of(state, state.volume, state.inner) + NEAR_EQUAL * distance
+    return score_of(state, state.volume, state.inner) + OFF_TARGET * distance + OFF_SEED * astray / total
 
 
 @step

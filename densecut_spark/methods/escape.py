@@ -99,8 +99,8 @@ def _trap(hood: Hood, run: Any, space: _Space, chain: Chain, refined: bool) -> N
     """Go from the PageRank vector in LISTED to the set, with its score."""
     k, count = max(run.target_size, hood.state[0].seeds), 0
     for node in listed(hood):
-        if not hood.cells[node].pinned:
-            rank_by_merit(hood, count, node, hood.cells[node].value / hood.nodes[node].degree)
+        if not hood.nodes[node].pinned:
+            rank_by_merit(hood, count, node, hood.nodes[node].value / hood.nodes[node].degree)
             count += 1
     size = _top(hood, count, k, space.best)
     unlist_all(hood)
@@ -155,7 +155,7 @@ def _widen(hood: Hood, trap: np.ndarray, window: np.ndarray) -> int:
     for node in trap:
         tell_neighbours(hood, walker(hood, node), 1, 1.0)
     for node in listed(hood)[size:]:
-        rank_by_merit(hood, count, node, hood.cells[node].to_left / hood.nodes[node].degree)
+        rank_by_merit(hood, count, node, hood.nodes[node].to_left / hood.nodes[node].degree)
         count += 1
     order, rows = in_order(hood, count), hood.lists[WANTED]
     for place in range(count):
@@ -174,7 +174,7 @@ def _rank_by_gradient(hood: Hood, space: _Space, chain: Chain, size: int, width:
     _solve_both(hood, space, chain, size, width, price)
     count = 0
     for place in range(width):
-        if not hood.cells[space.window[place]].pinned:
+        if not hood.nodes[space.window[place]].pinned:
             rank_by_merit(hood, count, space.window[place], space.times[place] * space.visits[place])
             count += 1
     return count
@@ -196,7 +196,7 @@ def _rank_for_swaps(hood: Hood, space: _Space, chain: Chain, size: int, width: i
         hood.ranked[0, place] = order[place]
     count = outsiders
     for place in range(size):
-        if not hood.cells[space.window[place]].pinned:
+        if not hood.nodes[space.window[place]].pinned:
             rank_by_merit(hood, count, space.window[place], space.times[place] * space.visits[place])
             count += 1
     return count, outsiders
@@ -236,21 +236,21 @@ def _solve(hood: Hood, chain: Chain, x: np.ndarray, transposed: bool, tolerance:
 def _lay_out(hood: Hood, vertices: np.ndarray, chain: Chain) -> None:
     """Make the chain the walk among these vertices."""
     for place in range(len(vertices)):
-        hood.cells[vertices[place]].place = place + 1
+        hood.nodes[vertices[place]].place = place + 1
     count = np.uint64(0)
     chain.starts[0] = 0
     for place in range(len(vertices)):
         row = hood.nodes[walker(hood, vertices[place])]
         hood.state[0].work += row.stop - row.start
         for entry in range(np.uint64(row.start), np.uint64(row.stop)):
-            column = hood.cells[hood.targets[entry]].place
+            column = hood.nodes[hood.targets[entry]].place
             if column:
                 chain.columns[count] = column - 1
                 chain.chances[count] = weight_at(hood, entry) / row.degree
                 count += np.uint64(1)
         chain.starts[place + 1], chain.kill[place] = count, LEAK
     for node in vertices:
-        hood.cells[node].place = 0
+        hood.nodes[node].place = 0
 
 
 @step

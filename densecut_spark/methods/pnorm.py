@@ -120,7 +120,7 @@ def _closed(hood: Hood) -> bool:
     """Whether no edge leaves the support."""
     for node in listed(hood):
         for target in hood.targets[hood.nodes[node].start : hood.nodes[node].stop]:
-            if not hood.cells[target].listed:
+            if not hood.nodes[target].listed:
                 return False
     return True
 
@@ -128,12 +128,12 @@ def _closed(hood: Hood) -> bool:
 @step
 def _lift(hood: Hood, node: int, space: np.ndarray, power: float, queue: np.ndarray, due: int) -> Any:
     """Raise the node until it holds its degree. Return the queue's length, and the weight to the ground."""
-    row, height = hood.nodes[node], hood.cells[node].value
+    row, height = hood.nodes[node], hood.nodes[node].value
     first, end = np.uint64(row.start), np.uint64(row.stop)
     hood.state[0].work += row.stop - row.start
     count, ground = np.uint64(0), 0.0
     for entry in range(first, end):
-        theirs = hood.cells[hood.targets[entry]].value
+        theirs = hood.nodes[hood.targets[entry]].value
         space[GAP, count], space[WEIGHT, count] = height - theirs, weight_at(hood, entry)
         ground += weight_at(hood, entry) * (theirs == 0)
         count += np.uint64(theirs != 0)
@@ -141,12 +141,12 @@ def _lift(hood: Hood, node: int, space: np.ndarray, power: float, queue: np.ndar
     excess = hood.flow[node].residual - row.degree
     rise, sent = _solve_rise(space, np.int64(count) + 1, power, excess, row.degree)
 
-    hood.cells[node].value += rise
+    hood.nodes[node].value += rise
     hood.flow[node].residual -= sent
     place = np.uint64(0)
     for entry in range(first, end):
         target = hood.targets[entry]
-        raised = hood.cells[target].value != 0
+        raised = hood.nodes[target].value != 0
         column = place if raised else count
         hood.flow[target].residual += weight_at(hood, entry) * (space[FLOW, column] - space[OLD_FLOW, column])
         due = _queue_if_over(hood, target, queue, due)
@@ -159,14 +159,13 @@ def _solve_rise(space: np.ndarray, count: int, power: float, excess: float, degr
     """The rise that sends the excess away, and what it sends; FLOW is left at that rise.
 
     Newton steps from the present height, kept within a bracket: the slope is infinite wherever two heights
-    meet. The steps aim a little beyond the root, so a vertex ends full to within EXCESS, and never over.
+    meet. The steps aim a little beyond the root, so a vertex never ends over full, and is within
+    EXCESS of the root both in mass per degree and in height.
     """
     before, slope = _outflow(space, count, power, 0.0)
     for column in range(count):
         space[OLD_FLOW, column] = space[FLOW, column]
-    slack = 0.5 * EXCESS * degree
-    goal = excess + slack
-    low, high, rise, sent = 0.0, np.inf, 0.0, 0.0
+    low, high, rise, sent, goal = 0.0, np.inf, 0.0, 0.0, excess
     for _ in range(100):
         guess = rise + (goal - sent) / slope
         if rise == 0 and space[GAP, count - 1] == 0 and space[WEIGHT, count - 1] > 0:
@@ -176,6 +175,8 @@ def _solve_rise(space: np.ndarray, count: int, power: float, excess: float, degr
         rise = guess
         after, slope = _outflow(space, count, power, rise)
         sent = after - before
+        slack = max(EXCESS * min(degree / 2, slope), 1e-12 * abs(after))
+        goal = excess + slack
         if abs(sent - goal) <= slack:
             break
         low, high = (rise, high) if sent < goal else (low, rise)
@@ -208,10 +209,10 @@ def _outflow(space: np.ndarray, count: int, power: float, rise: float) -> tuple[
 
 @step
 def _inverse_cube_root(value: float) -> float:
-    """Good to 1e-9: a guess from the exponent bits, then Newton steps that need no division, so it vectorises."""
+    """Good to 1e-15: a guess from the exponent bits, then Newton steps that need no division, so it vectorises."""
     high_bits = np.uint64(np.uint32(bits_of(value) >> np.uint64(32)))
     third = high_bits * np.uint64(0x55555556) >> np.uint64(32)
     root = float_of((np.uint64(0x553EF0FF) - third) << np.uint64(32))
-    for _ in range(3):
+    for _ in range(4):
         root *= 4 / 3 - value * (1 / 3) * (root * root * root)
     return root

@@ -1,0 +1,133 @@
+"""The baseline for `pnorm`: the same coordinate passes, with each vertex's height found by bisection."""
+
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numba
+import numpy as np
+from scipy import sparse
+
+import densecut_spark as dc
+from benchmarks.common import communities, real_graph, show
+from densecut_spark.jit import kernel
+from densecut_spark.local.batch import CURSOR, RUN, Batch, begin, plant, pour
+from densecut_spark.local.hood import Hood, listed, unlist_all
+from densecut_spark.local.scores import CONDUCTANCE
+from densecut_spark.methods import pnorm
+from densecut_spark.methods.runner import neighbourhood_for
+from densecut_spark.store.graph import store_of
+from densecut_spark.store.scan import read_slab
+
+P, PASSES, TOLERANCE = 4.0, 50, 1e-3
+SEEDS_PER_CLASS = 3
+
+
+@numba.njit
+def _flow(gap: float) -> float:
+    return np.sign(gap) * abs(gap) ** (1 / (P - 1))
+
+
+@numba.njit
+def _outflow(neighbours: np.ndarray, heights: np.ndarray, height: float) -> float:
+    total = 0.0
+    for other in neighbours:
+        total += _flow(height - heights[other])
+    return total
+
+
+@numba.njit
+def by_bisection(starts: np.ndarray, targets: np.ndarray, seed: int, mass: float) -> np.ndarray:
+    """The heights, on an unweighted graph. The passes, and what counts as settled, are those of `pnorm`."""
+    degrees = np.diff(starts)
+    heights, held, queued = np.zeros(len(degrees)), np.zeros(len(degrees)), np.zeros(len(degrees), np.bool_)
+    held[seed] = mass
+    frontier = [seed]
+    for _ in range(PASSES):
+        waiting = [seed][:0]
+        for vertex in frontier:
+            queued[vertex] = False
+            neighbours, old = targets[starts[vertex] : starts[vertex + 1]], heights[vertex]
+            wanted = (mass if vertex == seed else 0.0) - degrees[vertex]
+            low, high = old, old + 1
+            while _outflow(neighbours, heights, high) < wanted:
+                low, high = high, old + 2 * (high - old)
+            while high - low > max(TOLERANCE, 1e-15 * high):
+                middle = (low + high) / 2
+                if _outflow(neighbours, heights, middle) < wanted:
+                    low = middle
+                else:
+                    high = middle
+            heights[vertex] = (low + high) / 2
+            for other in neighbours:
+                sent = _flow(heights[vertex] - heights[other]) - _flow(old - heights[other])
+                held[vertex] -= sent
+                held[other] += sent
+                if held[other] > (1 + TOLERANCE) * degrees[other] and not queued[other]:
+                    queued[other] = True
+                    waiting.append(other)
+        frontier = waiting
+    return heights
+
+
+@kernel
+def _by_newton(hood: Hood, batch: Batch, space: np.ndarray, mass: float, heights: np.ndarray) -> None:
+    run = begin(hood, batch, CONDUCTANCE)
+    plant(hood, batch, run, 0)
+    pour(hood, batch, run, mass)
+    pnorm.diffuse(hood, space, 1 / (P - 1), PASSES)
+    for node in listed(hood):
+        heights[hood.nodes[node].row] = hood.nodes[node].value
+    unlist_all(hood)
+
+
+def objective(matrix: sparse.csr_array, heights: np.ndarray, seed: int, mass: float) -> Any:
+    """Equation 8 of the paper. Lower is better."""
+    heights = heights.astype(np.longdouble)  # the seed's term is vast, and the differences small
+    edges, q = sparse.triu(matrix).tocoo(), np.longdouble(P) / (P - 1)
+    stretch = (abs(heights[edges.row] - heights[edges.col]) ** q).sum() / q
+    return stretch + heights @ matrix.sum(axis=1) - heights[seed] * mass
+
+
+def newton(data: Path) -> None:
+    store = store_of(real_graph(data / "colgate" / "edges.txt"))
+    matrix = read_slab(store, 0).matrix
+    neighbourhood = neighbourhood_for(dc.PNorm(), store)
+    hood, runs = neighbourhood.hood, np.zeros(1, RUN)
+    runs["last_seed"], runs["max_volume"], runs["max_work"] = 1, np.inf, 2**62
+
+    def ours(seed: int, mass: float) -> np.ndarray:
+        heights = np.zeros(store.vertices)
+        batch = Batch(np.zeros(1, CURSOR), runs, np.array([seed]), np.zeros(1), np.zeros(0, np.uint32))
+        _by_newton(hood, batch, pnorm.workspace(hood), mass, heights)
+        return heights
+
+    def baseline(seed: int, mass: float) -> np.ndarray:
+        return by_bisection(matrix.indptr, matrix.indices, seed, mass)
+
+    def rows() -> Iterator[list[Any]]:
+        ours(0, 100.0), baseline(0, 100.0)
+        for year, group in enumerate(communities(data / "colgate" / "communities.txt"), 2004):
+            vertices = [store.find(member) for member in group]
+            mass, seeds = 3 * matrix[vertices].sum(), vertices[:SEEDS_PER_CLASS]
+            seconds, values = [], []
+            for solver in (baseline, ours):
+                started = time.process_time()
+                solutions = [solver(seed, mass) for seed in seeds]
+                seconds.append((time.process_time() - started) / len(seeds))
+                values.append(
+                    [objective(matrix, x, seed, mass) for x, seed in zip(solutions, seeds, strict=True)]
+                )
+            lower = np.subtract(values[0], values[1])
+            times = (f"{1000 * each:,.0f} ms" for each in seconds)
+            yield [
+                year,
+                *times,
+                f"{seconds[0] / seconds[1]:.1f} ×",
+                f"{(lower >= 0).sum()} of {len(seeds)}",
+                f"{lower.mean():.2g}",
+            ]
+
+    header = ["class", "bisection", "`pnorm`", "speed-up", "objective no worse", "lower by"]
+    show("`pnorm`: p = 4 on colgate, against compiled bisection", header, rows())

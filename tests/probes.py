@@ -1,0 +1,60 @@
+"""Kernels that stop halfway, so that tests can see the vectors behind a cluster."""
+
+import numpy as np
+
+from densecut_spark.jit import kernel
+from densecut_spark.local.batch import CURSOR, RUN, Batch, begin, plant, pour
+from densecut_spark.local.hood import enlist, listed, load, node_for, unlist_all
+from densecut_spark.local.neighbourhood import Neighbourhood
+from densecut_spark.local.push import push
+from densecut_spark.local.scores import CONDUCTANCE
+from densecut_spark.methods import directed, pnorm
+from densecut_spark.store.graph import store_of
+
+
+@kernel
+def _vector(hood, batch, space, mass, alpha, epsilon, sign, kept, p, passes, out):
+    run = begin(hood, batch, CONDUCTANCE)
+    plant(hood, batch, run, 0)
+    pour(hood, batch, run, mass)
+    if passes:
+        pnorm.diffuse(hood, space, 1 / (p - 1), passes)
+    else:
+        push(hood, alpha, epsilon, sign, kept)
+    for node in listed(hood):
+        out[hood.nodes[node].row] = hood.nodes[node].value
+    unlist_all(hood)
+
+
+def vector(graph, seed, *, mass=1.0, alpha=0.1, epsilon=1.0, sign=1.0, kept=0.0, p=2.0, passes=0):
+    """The PageRank estimate, or with `passes` the heights of a flow diffusion."""
+    neighbourhood, runs = Neighbourhood(store_of(graph), "both", 1 << 20), np.zeros(1, RUN)
+    runs["last_seed"], runs["max_volume"], runs["max_work"] = 1, np.inf, 2**62
+    batch = Batch(np.zeros(1, CURSOR), runs, np.array([seed]), np.zeros(1), np.zeros(0, np.uint32))
+    out, hood = np.zeros(graph.vertices), neighbourhood.hood
+    _vector(hood, batch, pnorm.workspace(hood), mass, alpha, epsilon, sign, kept, float(p), passes, out)
+    return out
+
+
+@kernel
+def _steps(hood, rows, walkers, draws, out):
+    hood.state[0].max_volume = np.inf
+    nodes = hood.lists[0][: len(rows)]
+    for place in range(len(rows)):
+        nodes[place] = node_for(hood, rows[place], 0.0)
+    load(hood, nodes, np.inf)
+    for trial in range(len(out)):
+        for node in nodes:
+            enlist(hood, node)
+            directed._toggle(hood, node)
+        directed.evolve_once(hood, nodes[walkers[trial]], draws[trial, 0], draws[trial, 1])
+        for node in listed(hood):
+            out[trial] += np.int64(hood.nodes[node].inside) << np.int64(hood.nodes[node].row)
+        unlist_all(hood)
+
+
+def evolving_steps(graph, rows, walkers, draws):
+    """One step from the set `rows` of the cover for each walker (a place in it). Each result is a bit set."""
+    neighbourhood, out = Neighbourhood(store_of(graph), "cover", 1 << 20), np.zeros(len(walkers), np.int64)
+    _steps(neighbourhood.hood, np.array(rows), walkers, draws, out)
+    return out
