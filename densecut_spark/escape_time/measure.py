@@ -1,0 +1,72 @@
+"""The exact figures of the sets that were found."""
+
+from typing import Any
+
+import numpy as np
+
+from densecut_spark.escape_time.goals import indicators
+from densecut_spark.escape_time.solve import MAX_PRODUCTS, System, solve
+from densecut_spark.escape_time.walk import OUT, Walk
+from densecut_spark.jit import mixed
+from densecut_spark.methods.escape import LEAK
+
+TOLERANCE = 1e-7
+
+
+def measure(walk: Walk, assignment: np.ndarray, sets: int) -> list[dict[str, Any]]:
+    """A row for each set that has members. If the solve fails, `escape_time` and `score` are None."""
+    members = indicators(assignment, sets)
+    leaving = members * walk.product(OUT, 1.0 - members)
+    times, converged = exit_times(walk, members, leaving > 0)
+    rows = []
+    for number in np.flatnonzero(members.any(axis=0)).tolist():
+        inside = members[:, number]
+        volume, cut = float(walk.degrees[inside].sum()), float(leaving[inside, number].sum())
+        smaller, time = min(volume, float(walk.degrees[~inside].sum())), float(times[inside, number].mean())
+        rows.append(
+            {
+                "set": number,
+                "key": int(mixed(mixed(walk.census.tags[inside]).sum(keepdims=True))[0]),
+                "size": int(inside.sum()),
+                "volume": volume,
+                "cut": cut,
+                "conductance": cut / smaller if smaller and not walk.directed else None,
+                "escape_time": time if converged else None,
+                "score": 1 / time if converged else None,
+            }
+        )
+    return rows
+
+
+def exit_times(walk: Walk, members: np.ndarray, doors: np.ndarray) -> tuple[np.ndarray, bool]:
+    """The expected steps before a walk from each member leaves its set or ends; and whether that converged.
+
+    `doors` are the members with an edge that leaves. Members that can reach none, and no sink, have the time
+    1 / LEAK. They are kept out of the system, which they would make all but singular; the others are solved
+    for their time until they leave or join those, and for their chance of joining them.
+    """
+    sinks = (walk.degrees == 0)[:, None]
+    free = _reaching(walk, members, members & (doors | sinks))
+    trapped = members & ~free
+    degrees = np.where(sinks, walk.mean_degree, walk.degrees[:, None])
+    sides = [free * degrees]
+    if walk.directed and trapped.any():
+        sides.append(free * walk.product(OUT, trapped.astype(float)))
+
+    def coupling(values: np.ndarray) -> np.ndarray:
+        return free * np.stack(walk.products(*((OUT, side) for side in values)))
+
+    system = System(degrees * (1 + LEAK), coupling, np.stack(sides), not walk.directed)
+    values, _, converged = solve(system, None, TOLERANCE)
+    return values[0] + (trapped + values[1:].sum(axis=0)) / LEAK, converged
+
+
+def _reaching(walk: Walk, members: np.ndarray, reached: np.ndarray) -> np.ndarray:
+    """The members with a path to `reached` within their set; all, if such paths are too long to follow."""
+    for _ in range(MAX_PRODUCTS):
+        if np.array_equal(reached, members):
+            break
+        before, reached = reached, reached | members & (walk.product(OUT, reached.astype(float)) > 0)
+        if np.array_equal(before, reached):
+            return reached
+    return members

@@ -1,0 +1,102 @@
+"""The iteration: solve, move vertices as the gradient says, and repeat, at one ε after another."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from densecut_spark.escape_time.energy import Fields, Relaxation, relax
+from densecut_spark.escape_time.goals import Goal, Partition, coarse, indicators
+from densecut_spark.escape_time.walk import BOTH, Walk
+
+GAIN = 1e-9
+"""An energy is better if it is so by this fraction."""
+
+
+class Step(NamedTuple):
+    """A row of the table `energy`."""
+
+    step: int
+    epsilon: float
+    energy: float
+    moved: int
+    converged: bool
+    """Whether all solves did, those of moves from here that were turned down included."""
+
+
+class Descent(NamedTuple):
+    assignment: np.ndarray
+    steps: list[Step]
+    settled: bool
+    """Whether the last ε ended for want of a better move, and not at the limit on iterations."""
+
+
+def better(goal: Goal, energy: float, than: float) -> bool:
+    return goal.sense * (energy - than) > GAIN * abs(than)
+
+
+def rearrange(
+    walk: Walk, goal: Goal, assignment: np.ndarray, labels: np.ndarray, prices: Sequence[float], limit: int
+) -> Descent:
+    """At each price, make up to `limit` moves. Only one that improves the energy is made."""
+    steps: list[Step] = []
+    fields: Fields | None = None
+    settled = limit == 0
+    for price in prices:
+        relaxation, epsilon = Relaxation(price, goal.leak), 1 / (price * walk.mean_degree)
+        fields = relax(walk, indicators(assignment, goal.sets), relaxation, fields)
+        steps.append(Step(len(steps), epsilon, goal.energy(fields, relaxation), 0, fields.converged))
+        for _ in range(limit):
+            following, fields, converged = _move(walk, goal, assignment, labels, relaxation, fields)
+            moved = int(np.count_nonzero(following != assignment))
+            if settled := not moved:
+                steps[-1] = steps[-1]._replace(converged=steps[-1].converged and converged)
+                break
+            assignment = following
+            steps.append(Step(len(steps), epsilon, goal.energy(fields, relaxation), moved, converged))
+    return Descent(assignment, steps, settled)
+
+
+def _move(
+    walk: Walk, goal: Goal, assignment: np.ndarray, labels: np.ndarray, relaxation: Relaxation, fields: Fields
+) -> tuple[np.ndarray, Fields, bool]:
+    """A better assignment and its fields, or else those given; and whether every solve converged."""
+    converged, last = True, assignment
+    for trial in _proposals(walk, goal, assignment, labels, relaxation, fields):
+        if np.array_equal(trial, assignment) or np.array_equal(trial, last):
+            continue
+        tried, last = relax(walk, indicators(trial, goal.sets), relaxation, fields), trial
+        converged &= tried.converged
+        if better(goal, goal.energy(tried, relaxation), goal.energy(fields, relaxation)):
+            return trial, tried, converged
+    return assignment, fields, converged
+
+
+def _proposals(
+    walk: Walk, goal: Goal, assignment: np.ndarray, labels: np.ndarray, relaxation: Relaxation, fields: Fields
+) -> Iterator[np.ndarray]:
+    """A bold move, the best of it in case it overshoots, and then the paper's own."""
+    slopes = goal.slopes(fields, relaxation)
+    merits = slopes * fields.differences
+    bold = goal.assign(merits, labels)
+    if isinstance(goal, Partition):
+        bold = _toward_neighbours(walk, fields.members, assignment, bold)
+    yield bold
+    yield goal.shorten(merits, assignment, bold)
+    yield goal.assign(slopes * fields.gradient, labels)
+
+
+def _toward_neighbours(walk: Walk, members: np.ndarray, old: np.ndarray, new: np.ndarray) -> np.ndarray:
+    """Only the moves that cut no more weight than they join.
+
+    The energy favours parts of equal size, so bold moves would fill a small, distinct part with strangers.
+    """
+    movers = np.flatnonzero(old != new)
+    if len(movers):
+        ties = coarse(walk.product(BOTH, members.astype(float))[movers])
+        places = np.arange(len(movers))
+        new = new.copy()
+        new[movers] = np.where(
+            ties[places, new[movers]] >= ties[places, old[movers]], new[movers], old[movers]
+        )
+    return new

@@ -1,0 +1,48 @@
+"""One start from beginning to end, and the choice among starts."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from densecut_spark.errors import InputError
+from densecut_spark.escape_time.goals import Goal
+from densecut_spark.escape_time.options import SearchOptions
+from densecut_spark.escape_time.rearrange import Descent, better, rearrange
+from densecut_spark.escape_time.starts import first_assignment
+from densecut_spark.escape_time.walk import Walk
+
+PAPER_CONSTANT = 50
+PRICE_RANGE = (1e-8, 1e12)
+"""Beyond it, double precision cannot tell one set's energy from another's."""
+
+
+def run_start(
+    walk: Walk, goal: Goal, labels: np.ndarray, options: SearchOptions, number: int
+) -> tuple[str, Descent]:
+    """The kind of the start with this number, and where it led."""
+    prices = _prices(walk, goal, options)
+    kind, assignment = first_assignment(walk, goal, labels, number, options.random_seed)
+    return kind, rearrange(walk, goal, assignment, labels, prices, options.max_iterations)
+
+
+def best_start(goal: Goal, energies: Sequence[float]) -> int:
+    """The first of those with the best last energy."""
+    best = 0
+    for number, energy in enumerate(energies):
+        if better(goal, energy, energies[best]):
+            best = number
+    return best
+
+
+def _prices(walk: Walk, goal: Goal, options: SearchOptions) -> Sequence[float]:
+    if options.epsilon is None:
+        return goal.prices
+    epsilons = PAPER_CONSTANT / walk.laplacian_norm if options.epsilon == "paper" else options.epsilon
+    prices = 1 / (np.atleast_1d(epsilons) * walk.mean_degree)
+    if prices.min() < PRICE_RANGE[0] or prices.max() > PRICE_RANGE[1]:
+        high, low = (1 / (price * walk.mean_degree) for price in PRICE_RANGE)
+        raise InputError(
+            f"--epsilon must lie between {low:.3g} and {high:.3g} on this graph, whose mean degree is "
+            f"{walk.mean_degree:.4g}. Leave it out to have it chosen."
+        )
+    return prices.tolist()

@@ -1,0 +1,101 @@
+"""A graph as the iteration sees it: its degrees, and its adjacency matrix times blocks of vectors."""
+
+import dataclasses
+import functools
+from collections.abc import Callable, Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from densecut_spark.store.graph import Store
+from densecut_spark.store.scan import Slab, read_slab
+
+OUT, IN, BOTH = "out", "in", "both"
+
+Request = tuple[str, np.ndarray]
+"""A direction, as `read_slab` takes it, and a block with a row for each vertex."""
+Multiply = Callable[[Sequence[Request]], list[np.ndarray]]
+
+
+class Census(NamedTuple):
+    """What is known of each vertex before any product."""
+
+    degrees: np.ndarray
+    """The weight of its edges out."""
+    squares: np.ndarray
+    """The sum of their squared weights."""
+    tags: np.ndarray
+
+    @classmethod
+    def of_slab(cls, slab: Slab) -> "Census":
+        return cls(slab.degrees, slab.matrix.power(2) @ np.ones(slab.matrix.shape[1]), slab.tags)
+
+    @classmethod
+    def joined(cls, store: Store, shards: Iterable["Census"]) -> "Census":
+        whole = cls(*np.zeros((2, store.vertices)), np.zeros(store.vertices, np.uint64))
+        for first, end, shard in zip(store.firsts, store.ends, shards, strict=True):
+            whole.degrees[first:end], whole.tags[first:end] = shard.degrees, shard.tags
+            whole.squares[first:end] += shard.squares
+        return whole
+
+
+@dataclasses.dataclass(frozen=True)
+class Walk:
+    """The random walk on a graph. `multiply` may hold the edges or send out for them."""
+
+    census: Census
+    directed: bool
+    multiply: Multiply
+
+    @property
+    def vertices(self) -> int:
+        return len(self.degrees)
+
+    @property
+    def degrees(self) -> np.ndarray:
+        return self.census.degrees
+
+    @functools.cached_property
+    def mean_degree(self) -> float:
+        return float(self.degrees.mean())
+
+    @property
+    def laplacian_norm(self) -> float:
+        """The Frobenius norm of D - A."""
+        return float(np.sqrt(self.degrees @ self.degrees + self.census.squares.sum()))
+
+    def products(self, *requests: Request) -> list[np.ndarray]:
+        """A, its transpose or its symmetrised form times each block, all in one pass over the edges."""
+        return self.multiply([(direction if self.directed else BOTH, block) for direction, block in requests])
+
+    def product(self, direction: str, block: np.ndarray) -> np.ndarray:
+        return self.products((direction, block))[0]
+
+    def undirected_degrees(self) -> np.ndarray:
+        return self.product(BOTH, np.ones((self.vertices, 1)))[:, 0] if self.directed else self.degrees
+
+
+def added_up(store: Store, pieces: Iterable[np.ndarray], columns: int) -> np.ndarray:
+    """A product from each shard's rows of it. Added in the shards' order, it has the same bits anywhere."""
+    total = np.zeros((store.vertices, columns))
+    for first, end, piece in zip(store.firsts, store.ends, pieces, strict=True):
+        total[first:end] += piece
+    return total
+
+
+def walk_in_memory(store: Store, directed: bool) -> Walk:
+    """Each direction is read when it is first used. A directed store may be read as undirected."""
+
+    @functools.cache
+    def slabs(direction: str) -> list[Slab]:
+        return [read_slab(store, shard, direction) for shard in range(store.shards)]
+
+    def multiply(requests: Sequence[Request]) -> list[np.ndarray]:
+        return [
+            added_up(store, (slab.matrix @ block for slab in slabs(direction)), block.shape[1])
+            for direction, block in requests
+        ]
+
+    return Walk(
+        Census.joined(store, map(Census.of_slab, slabs(OUT if directed else BOTH))), directed, multiply
+    )
