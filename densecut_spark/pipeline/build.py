@@ -38,8 +38,8 @@ def build_store(
     files = signature(source)  # a missing file is named before Spark starts
     request = files and repr((files, reading, layout))
     with Output(path, "store", ["shards", "quarantine"], overwrite).answering(request) as output:
+        session = get_session(spark)
         if not output.done:
-            session = get_session(spark)
             preflight(session, output, source)
             output.publish(write_shards(session, source, output.stage, output.scratch, reading, layout))
     return Store(output.root)

@@ -61,7 +61,7 @@ class Job:
         """Equal for jobs that ask the same of these inputs; None if the seeds are a table."""
         plain = not self.seed_file and isinstance(self.seeds, str | tuple | list | None)
         seeds = repr(self.seeds) if plain else signature(self.seeds)
-        return seeds and repr((seeds, self.sweeping, self.merging, inputs))
+        return seeds and repr((seeds, self.sweeping, self.merging, self.review, inputs))
 
 
 def run(
@@ -77,9 +77,9 @@ def run(
         .resuming()
         .answering(request) as output
     ):
+        spark, root = job.session(), output.stage / GRAPH
         if output.done:
             return open_result(job.out)
-        spark, root = job.session(), output.stage / GRAPH
         preflight(spark, output, source, job.seed_file)
         if files and (root / MANIFEST).exists() and read_manifest(root).get("recipe") == recipe:
             log.info("resuming: the graph was built before")
@@ -104,9 +104,10 @@ def sweep(job: Job, store: Store, method: Method | None) -> Result:
     checked_review(job.review)
     request = job.request(store.key, method)
     with Output(job.out, "result", RESULT_NAMES, job.overwrite).resuming().answering(request) as output:
+        spark = job.session()  # even if all is done: YARN fails a driver that starts none
         if not output.done:
-            preflight(job.session(), output, store, job.seed_file)
-            _sweep(job.session(), job, output, store, method, {})
+            preflight(spark, output, store, job.seed_file)
+            _sweep(spark, job, output, store, method, {})
     return open_result(job.out)
 
 

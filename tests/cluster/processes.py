@@ -1,0 +1,71 @@
+"""Processes that the tests start, wait for and end."""
+
+import contextlib
+import os
+import signal
+import socket
+import subprocess
+import time
+
+PATIENCE = 900
+"""Seconds. Only a test that is about to fail waits so long."""
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        return server.getsockname()[1]
+
+
+def wait_for(condition, what):
+    deadline = time.monotonic() + PATIENCE
+    while not (value := condition()):
+        assert time.monotonic() < deadline, f"gave up waiting for {what}"
+        time.sleep(0.1)
+    return value
+
+
+class Process:
+    """A command in a process group of its own, with its output in a file."""
+
+    def __init__(self, command, log, env, cwd=None):
+        self._log = log
+        with log.open("wb") as output:
+            self._child = subprocess.Popen(
+                [str(word) for word in command],
+                stdin=subprocess.DEVNULL,
+                stdout=output,
+                stderr=subprocess.STDOUT,
+                env=env,
+                cwd=cwd,
+                start_new_session=True,
+            )
+        self.pid = self._child.pid
+
+    @property
+    def output(self):
+        return self._log.read_text(errors="replace")
+
+    def until(self, condition, what):
+        """Wait for something that needs this process alive."""
+
+        def check():
+            running = self._child.poll() is None
+            value = condition()
+            assert value or running, f"the process ended before {what}:\n{self.output[-6000:]}"
+            return value
+
+        return wait_for(check, what)
+
+    def wait(self):
+        return self._child.wait(PATIENCE)
+
+    def succeeds(self):
+        assert self.wait() == 0, self.output[-6000:]
+        return self
+
+    def kill(self):
+        """End it and its children with no chance to tidy up."""
+        if self._child.returncode is None:
+            with contextlib.suppress(ProcessLookupError):
+                os.killpg(self.pid, signal.SIGKILL)
+            self._child.wait()
