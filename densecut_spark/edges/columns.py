@@ -12,8 +12,8 @@ from densecut_spark.edges.numbers import is_integer, is_number
 from densecut_spark.edges.options import EdgeOptions
 from densecut_spark.errors import InputError
 
-_TIME = re.compile(r"(1\d{9}|[7-9]\d{8})(\d{3}){0,3}(\.\d+)?|(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d")
-"""Unix time from 1992 to 2033, in seconds down to nanoseconds; or a date such as 20250131."""
+_TIME = re.compile(r"(1\d{9}|[7-9]\d{8})(\d{3}){0,3}(\.\d+)?|(19|20)\d\d((0[1-9]|1[0-2])[0-3]\d)?")
+"""Unix time from 1992 to 2033, in seconds down to nanoseconds; a year; or a date such as 20250131."""
 _WHOLE_FLOAT = re.compile(r"-?\d+\.0+|-?\d(\.\d+)?[eE]\+\d+")
 _ROW_NUMBERS = ("", "unnamed0", "indexlevel0")
 """What pandas calls its index."""

@@ -44,9 +44,9 @@ _MARKUP = [
     (r"version https://git-lfs", "a Git LFS pointer", "Fetch the data with `git lfs pull`."),
     (r"```", "Markdown, with a code fence", "Remove the lines of backticks."),
     (
-        r'\[\s*(\{\s*"|\[|\]\s*$)|\{[ \t]*\n|\{.*"(links|edges)"\s*:\s*\[',
+        r'\[\s*(\{\s*"|\[|\]\s*$)|\{[ \t]*\n|\{.*"(links|edges)"\s*:\s*\[|\{"[^"]*":\{"0":',
         "one JSON document",
-        "Write one edge a line (JSON Lines), as jq -c '.[]' or jq -c '.links[]' does.",
+        "Write one edge a line (JSON Lines), as jq -c '.[]' or pandas' to_json(lines=True) does.",
     ),
 ]
 

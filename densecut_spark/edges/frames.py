@@ -46,7 +46,7 @@ def open_source(spark: SparkSession, source: Any) -> Typed | list[SourceFile]:
         name = table_name(source[0] if isinstance(source, list | tuple) else source)
         if name is None:
             raise InputError(
-                f"A {type(source).__name__} cannot be read. Give a Spark DataFrame (spark.createDataFrame "
+                f"{type(source)} cannot be read. Give a Spark DataFrame (spark.createDataFrame "
                 "makes one from pandas or from a list), a path, a list of paths, or table:NAME."
             )
         with explained(f"The table {name!r} cannot be read"):
@@ -118,10 +118,25 @@ def column_named(name: str) -> Column:
 def explained(what: str) -> Iterator[None]:
     """Turn the failures of Spark that the input is to blame for into one line. Others pass."""
     try:
-        yield
+        with _no_query_log():
+            yield
     except (PySparkException, Py4JJavaError) as error:
         known = _DATA_ERRORS.search(str(error))
         if not known and not isinstance(error, AnalysisException):
             raise
         cause = known[0] if known else str(error).strip().partition("\n")[0]
         raise InputError(f"{what}: {cause.partition(' SQLSTATE')[0][:600]}") from None
+
+
+@contextlib.contextmanager
+def _no_query_log() -> Iterator[None]:
+    """PySpark 4 logs a failed query, with its stack as JSON, before it raises the same."""
+    with contextlib.ExitStack() as stack:
+        with contextlib.suppress(ImportError):
+            from pyspark.logger import PySparkLogger
+
+            for name in ("SQLQueryContextLogger", "DataFrameQueryContextLogger"):
+                logger = PySparkLogger.getLogger(name)
+                stack.callback(setattr, logger, "disabled", logger.disabled)
+                logger.disabled = True
+        yield

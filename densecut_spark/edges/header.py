@@ -7,8 +7,6 @@ from densecut_spark.edges import names
 from densecut_spark.edges.layout import MAX_TITLE_ROWS, Recogniser
 from densecut_spark.edges.numbers import is_number
 
-MAX_NAME_LENGTH = 200
-
 Rows = list[list[str]]
 
 
@@ -35,7 +33,7 @@ def _recurs(row: list[str], below: Rows) -> bool:
 
 def _is_header(first: list[str], below: Rows) -> bool | None:
     """Compare a row of unknown names with the rows below."""
-    if any(is_number(cell) or len(cell) > MAX_NAME_LENGTH for cell in first) or _recurs(first, below):
+    if any(is_number(cell) or len(cell) > names.MAX_NAME_LENGTH for cell in first) or _recurs(first, below):
         return False
     if all(names.is_heading(cell) for cell in first if cell):
         return True

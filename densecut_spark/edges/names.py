@@ -1,7 +1,13 @@
 """What people call their columns."""
 
+import collections
+import itertools
 import re
-from collections.abc import Sequence
+from collections.abc import Container, Iterator, Sequence
+
+MAX_NAME_LENGTH = 200
+
+Words = tuple[str, ...]
 
 _ENDS = [
     *[(start, end) for start in ("src", "source") for end in ("dst", "dest", "destination", "target")],
@@ -27,7 +33,7 @@ _HEADINGS = {
 
 def words(name: str) -> list[str]:
     """`FromNodeId`, `from_node_id` and `From node ID` are the same three words."""
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name[:MAX_NAME_LENGTH])
     return re.findall(r"[^\W\d_]+|\d+", spaced.casefold())
 
 
@@ -53,36 +59,43 @@ def end_pairs(names: Sequence[str], *, weak: bool = False) -> list[tuple[int, in
     Bare names go before longer ones, such as `from_account`. Weak pairs, such as `node1` and `node2`,
     name the ends of an edge in a header, but do not prove that a row is a header.
     """
-    worded = [words(name) for name in names]
+    places = collections.defaultdict(list)
+    for column, name in enumerate(names):
+        places[tuple(words(name))].append(column)
     for ends in [_ENDS, _WEAK_ENDS] if weak else [_ENDS]:
-        starts = {word for word, _ in ends}
-        sources = [(column, each) for column, each in enumerate(worded) if starts.intersection(each)]
         ranked = {
-            (source, target): rank
-            for source, first in sources
-            for target, second in enumerate(worded)
-            if (rank := _rank(first, second, ends)) is not None
+            pair: rank
+            for name, sources in places.items()
+            for counterpart, rank in _counterparts(name, ends)
+            if not _is_in_series(name, places)
+            for pair in itertools.product(sources[:2], places.get(counterpart, [])[:2])
         }
         if ranked:
             return [pair for pair, rank in ranked.items() if rank == min(ranked.values())]
-    for start, end in _ENDS:  # names in one case with nothing between the words, as in FROMNODEID
-        for tail in ("id", "node", "nodeid"):
-            source, target = find(names, [start + tail]), find(names, [end + tail])
-            if source is not None and target is not None:
-                return [(source, target)]
-    return []
+    run_together = {"".join(name): columns[0] for name, columns in places.items()}  # as in FROMNODEID
+    pairs = ((start + tail, end + tail) for start, end in _ENDS for tail in ("id", "node", "nodeid"))
+    return [
+        (run_together[one], run_together[other])
+        for one, other in pairs
+        if {one, other} <= run_together.keys()
+    ]
 
 
-def _rank(first: list[str], second: list[str], ends: list[tuple[str, str]]) -> int | None:
-    if len(first) != len(second):
-        return None
-    differing = [(one, other) for one, other in zip(first, second, strict=True) if one != other]
-    shared = set(first) & set(second)
-    if len(differing) != 1 or differing[0] not in ends or shared & _NOT_VERTICES:
-        return None
-    if differing[0] == ("start", "end") and not shared:  # as often times as vertices
-        return 3
-    return 0 if not shared else 1 if shared <= _FILLERS else 2
+def _counterparts(name: Words, ends: list[tuple[str, str]]) -> Iterator[tuple[Words, int]]:
+    """What the target would be called if this were the source, each with a rank: the lower the likelier."""
+    for at, word in enumerate(name):
+        for end in (end for start, end in ends if start == word):
+            shared = {*name[:at], *name[at + 1 :]}
+            if not shared & _NOT_VERTICES:
+                bare = 3 if word == "start" else 0  # start and end are as often times as vertices
+                rank = bare if not shared else 1 if shared <= _FILLERS else 2
+                yield (*name[:at], end, *name[at + 1 :]), rank
+
+
+def _is_in_series(name: Words, others: Container[Words]) -> bool:
+    """Whether columns are merely numbered, as `_c0`, `_c1` and `_c2` are."""
+    neighbours = {"1": "03", "a": "c"}.get(name[-1], "")
+    return any((*name[:-1], neighbour) in others for neighbour in neighbours)
 
 
 def weight_columns(names: Sequence[str]) -> list[int]:

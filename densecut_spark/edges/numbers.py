@@ -11,6 +11,8 @@ import pyarrow.compute as pc
 Decimal = Literal["point", "comma", "presumed point", "unknown"]
 """Under a presumed point 1.500 is 1.5, but 1,500 is in doubt. Under an unknown mark both are."""
 
+MAX_LENGTH = 400
+
 _GROUPS = "[ \xa0\u202f']"
 _EXPONENT = r"(?:[eE][+-]?\d+)?"
 _POINT = re.compile(
@@ -30,6 +32,8 @@ def parse(text: str, decimal: Decimal) -> float | None:
 
 
 def is_number(text: str) -> bool:
+    if len(text) > MAX_LENGTH:
+        return False
     return bool(_POINT.fullmatch(text) or _POINT.fullmatch(text.translate(_SWAP_MARKS)))
 
 

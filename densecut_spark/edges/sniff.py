@@ -10,6 +10,7 @@ from densecut_spark.edges import cells
 from densecut_spark.edges.cells import BLANK, SPACE
 from densecut_spark.edges.declared import declared_by
 from densecut_spark.edges.delimiter import CANDIDATES, find_delimiter, usual_width
+from densecut_spark.edges.encoding import printable
 from densecut_spark.edges.header import find_header
 from densecut_spark.edges.layout import (
     JSON,
@@ -25,6 +26,7 @@ from densecut_spark.edges.layout import (
 from densecut_spark.edges.lines import HEAD_BYTES, TextFile
 from densecut_spark.edges.numbers import is_integer, is_number
 from densecut_spark.edges.options import EdgeOptions
+from densecut_spark.errors import InputError
 from densecut_spark.store.files import Location
 
 SAMPLE_ROWS = 500
@@ -69,11 +71,14 @@ def sniff(
 
 def head_lines(file: TextFile) -> list[str]:
     """The first block of lines, and further ones while there is little but comments."""
-    head = b""
+    head, rows = b"", 0
     with contextlib.closing(file.blocks(size=HEAD_BYTES)) as blocks:
         for block in blocks:
             head += block
-            if len(head) > MAX_HEAD_BYTES or len(re.findall(rb"(?m)^[^#%\n]", head)) > 2 * MAX_TITLE_ROWS:
+            rows += len(re.findall(rb"(?m)^(?:[^#%\n]|#\w)", block))
+            if len(head) > MAX_HEAD_BYTES and not rows:
+                raise InputError(f"{file.location} opens with over 2 MiB of comments. Remove them.")
+            if len(head) > MAX_HEAD_BYTES or rows > 2 * MAX_TITLE_ROWS:
                 break
     return head.decode("utf-8", "surrogateescape").split("\n")[:-1]
 
@@ -111,7 +116,7 @@ def _with_header(
         )
     if not (is_header or options.header):
         return headless
-    names = tuple(rows[start][: max(cells.filled(rows[start]), width)])
+    names = tuple(map(printable, rows[start][: max(cells.filled(rows[start]), width)]))
     notes = (f"skipped {start} title row(s) above the header, from {excerpt(body[0][1])}",) if start else ()
     return dataclasses.replace(layout, width=len(names), names=names, skip=body[start][0] + 1, notes=notes)
 
@@ -122,7 +127,7 @@ def _with_commented_header(layout: Layout, above: list[str], recognise: Recognis
     for delimiter in (layout.delimiter, SPACE):
         names = cells.split(last, delimiter) or []
         if len(names) == layout.width and recognise(names):
-            return dataclasses.replace(layout, names=tuple(names), skip=len(above))
+            return dataclasses.replace(layout, names=tuple(map(printable, names)), skip=len(above))
     return layout
 
 

@@ -135,6 +135,11 @@ def test_spaces_in_every_id_do_not_part_columns(saved, parse):
     ]
 
 
+def test_a_very_wide_table(saved, parse):
+    header = ["node_1", "node_2", *(f"a_{n}" for n in range(3, 5000))]
+    assert parse(saved(",".join(header) + "\n" + ",".join(map(str, range(5000 - 1))))).edges == [("0", "1")]
+
+
 def test_hashtags_are_not_comments(saved, parse):
     expected = [("#cats", "#dogs"), ("#dogs", "#mice")]
     assert parse(saved("#cats,#dogs\n#dogs,#mice\n")).edges == expected
