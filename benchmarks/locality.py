@@ -120,7 +120,7 @@ def measure(path: Path, count: int, method: Any) -> tuple[list[Any], float, floa
         near, far = (cold_costs(server, uri, seeds, method, delay) for delay in (0, DELAY))
     cost, added = mean(near), mean(far).seconds - mean(near).seconds
     row = [f"{graph.edges:,}", f"{size / 1e6:,.0f}", f"{cost.bytes / 1e3:,.0f}", f"{cost.bytes / size:.3%}"]
-    row += [f"{cost.rounds:.1f}", f"{cost.requests:,.0f}", cost.seconds, mean(far).seconds]
+    row += [f"{cost.rounds:.1f}", f"{cost.requests:,.0f}", f"{cost.seconds:.2f}", f"{mean(far).seconds:.2f}"]
     row += [f"{added / DELAY / cost.rounds:.1f}", f"{added / DELAY / cost.requests:.3f}"]
     return row, cost.bytes, max(each.bytes for each in near) / size
 

@@ -178,6 +178,6 @@ def _visible(names: list[str]) -> list[str]:
 def _drop_partial_files(folder: Location) -> None:
     """Remove what killed tasks left half written. On an object store they leave nothing."""
     if not filesystems.is_object_store(folder.uri) and not folder.info().is_file:
-        for file in folder.files():
+        for file in folder.walk():
             if file.name.endswith(PARTIAL):
                 file.delete()

@@ -37,7 +37,7 @@ def preflight(spark: SparkSession, output: Output, *inputs: Any) -> None:
 
     Inputs of other kinds, such as DataFrames and None, are passed over. An embedded Spark is asked nothing.
     """
-    if re.fullmatch(r"local(\[.*\])?", spark.sparkContext.master):
+    if re.fullmatch(r"local(\[.*\])?", spark.sparkContext.master or ""):
         return
     folder = output.scratch / f"probe-{uuid.uuid4().hex}"
     (folder / "driver").write(b"")
@@ -83,7 +83,7 @@ def _run_probes(spark: SparkSession, parcel: bytes) -> list[tuple[str, str]]:
 
     count = min(max(2, cores(spark)), MAX_PROBES)
     try:
-        probes = spark.range(0, count, 1, count).mapInArrow(task, "name string, fault string")  # type: ignore[arg-type]
+        probes = spark.range(0, count, 1, count).mapInArrow(task, "name string, fault string")
         return [(row["name"], row["fault"]) for row in probes.collect()]
     except Exception as error:
         if found := _NO_PYTHON.search(str(error)):

@@ -89,7 +89,7 @@ class Location:
         """What the folder holds; nothing if it is absent."""
         return sorted(entry.base_name for entry in self._entries(recursive=False))
 
-    def files(self) -> list["Location"]:
+    def walk(self) -> list["Location"]:
         """All files below the folder."""
         paths = (entry.path for entry in self._entries(recursive=True) if entry.is_file)
         return [self / path.removeprefix(self.path).lstrip("/") for path in paths]
@@ -156,7 +156,7 @@ class Location:
             file._try(lambda: self.fs.copy_file(file.path, target.path + file.path.removeprefix(self.path)))
 
         with ThreadPoolExecutor(32) as pool:
-            list(pool.map(copy, [self] if self.info().is_file else self.files()))
+            list(pool.map(copy, [self] if self.info().is_file else self.walk()))
         self.delete()
 
     def _try(self, request: Callable[[], T]) -> T:

@@ -17,7 +17,7 @@ _announced: dict[str, str] = {}
 @contextlib.contextmanager
 def announcing(properties: Iterable[str]) -> Iterator[None]:
     """Let the KEY=VALUE pairs of --conf count from now, although the session that gets them starts later."""
-    _announced.update(pair.split("=", 1) for pair in properties)
+    _announced.update(pair.partition("=")[::2] for pair in properties)
     try:
         yield
     finally:

@@ -26,7 +26,7 @@ def planted_edges(vertices, side=10):
 
 def upload(folder, uri):
     source, target = Location.of(folder), Location.of(uri)
-    for file in source.files():
+    for file in source.walk():
         (target / file.uri.removeprefix(f"{source}/")).write(file.read())
     return target
 

@@ -44,7 +44,7 @@ def job(root, version, names, overwrite=True):
 
 
 def contents(root):
-    return {file.uri.removeprefix(f"{root}/") for file in root.files()} - {"manifest.json"}
+    return {file.uri.removeprefix(f"{root}/") for file in root.walk()} - {"manifest.json"}
 
 
 def die_at(monkeypatch, step):
@@ -128,7 +128,7 @@ def test_the_users_files_are_never_replaced(local, name):
     (local / name).write(b"{}")
     with pytest.raises(InputError, match=name.partition("/")[0]):
         job(local, "1", "a")
-    assert local.files() == [local / name]
+    assert local.walk() == [local / name]
 
 
 def test_a_second_job_is_refused_and_the_first_is_unharmed(root, monkeypatch):

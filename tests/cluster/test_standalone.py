@@ -110,7 +110,7 @@ def test_the_cluster_on_s3_gives_the_embedded_tables_and_shows_no_secret(cluster
     assert tables_of(out) == embedded.tables
     assert is_tidy(out)
     assert list(cluster.cache.glob("shards/*.data"))
-    assert not any(SECRET.encode() in file.read().to_pybytes() for file in Location.of(out).files())
+    assert not any(SECRET.encode() in file.read().to_pybytes() for file in Location.of(out).walk())
     assert SECRET not in cluster.logs()
 
 
@@ -165,7 +165,7 @@ def test_a_run_killed_at_any_step_is_finished_by_the_same_command(cluster, s3, e
     kill_at(step, s3, submit)
     with pytest.raises(InputError, match="not a complete"):
         open_result(out)
-    finished = {file.name for file in Location.of(out).files() if file.name.endswith(".chunk")}
+    finished = {file.name for file in Location.of(out).walk() if file.name.endswith(".chunk")}
     assert bool(finished) == (step not in ("read", "build"))
     s3.requests.clear()
     submit().succeeds()
