@@ -63,7 +63,7 @@ def likeness_to_groups(points: np.ndarray, founders: list[int] | np.ndarray) -> 
         if np.array_equal(before, groups):
             break
         members = indicators(groups, len(centres))
-        centres = np.where(members.any(axis=0)[:, None], _unit(members.T @ points), centres)
+        centres = np.where(members.sum(axis=0)[:, None] > 0, _unit(members.T @ points), centres)
     return likeness
 
 

@@ -32,7 +32,7 @@ class Census(NamedTuple):
 
     @classmethod
     def joined(cls, store: Store, shards: Iterable["Census"]) -> "Census":
-        whole = cls(*np.zeros((2, store.vertices)), np.zeros(store.vertices, np.uint64))
+        whole = cls(np.zeros(store.vertices), np.zeros(store.vertices), np.zeros(store.vertices, np.uint64))
         for first, end, shard in zip(store.firsts, store.ends, shards, strict=True):
             whole.degrees[first:end], whole.tags[first:end] = shard.degrees, shard.tags
             whole.squares[first:end] += shard.squares
