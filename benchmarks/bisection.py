@@ -76,7 +76,7 @@ def _by_newton(hood: Hood, batch: Batch, space: np.ndarray, mass: float, heights
     run = begin(hood, batch, CONDUCTANCE)
     plant(hood, batch, run, 0)
     pour(hood, batch, run, mass)
-    pnorm.diffuse(hood, space, 1 / (P - 1), PASSES)
+    pnorm.diffuse(hood, space, 1 / (P - 1), PASSES, 0)
     for node in listed(hood):
         heights[hood.nodes[node].row] = hood.nodes[node].value
     unlist_all(hood)

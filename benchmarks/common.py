@@ -13,8 +13,11 @@ import pandas as pd
 import pyarrow as pa
 
 from densecut_spark.models import Model, draw
-from densecut_spark.store.graph import Graph
-from densecut_spark.store.memory import store_in_memory
+from densecut_spark.store import assemble
+from densecut_spark.store.files import Location
+from densecut_spark.store.graph import Graph, open_graph
+from densecut_spark.store.manifest import write_manifest
+from densecut_spark.store.memory import assemble_here, store_in_memory
 
 
 def arguments(about: str | None, parts: Iterable[str]) -> argparse.Namespace:
@@ -49,6 +52,14 @@ def edge_table(path: Path) -> pa.Table:
 
 def real_graph(path: Path, directed: bool = False) -> Graph:
     return Graph(store_in_memory(edge_table(path), directed))
+
+
+def on_disk(edges: pa.Table, path: Path, directed: bool = False) -> Graph:
+    """A store of one shard, written without Spark."""
+    root, weighted = Location.of(path), "weight" in edges.column_names
+    plan = assemble.Blueprint(root, directed, weighted, weighted, assemble.choose_cuts(edges[:0], 1))
+    write_manifest(root, assemble_here(plan, edges))
+    return open_graph(path)
 
 
 def communities(path: Path) -> list[list[int]]:

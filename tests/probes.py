@@ -18,7 +18,7 @@ def _vector(hood, batch, space, mass, alpha, epsilon, sign, kept, p, passes, out
     plant(hood, batch, run, 0)
     pour(hood, batch, run, mass)
     if passes:
-        pnorm.diffuse(hood, space, 1 / (p - 1), passes)
+        pnorm.diffuse(hood, space, 1 / (p - 1), passes, 0)
     else:
         push(hood, alpha, epsilon, sign, kept)
     for node in listed(hood):

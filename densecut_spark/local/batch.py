@@ -46,7 +46,7 @@ def begin(hood: Hood, batch: Batch, objective: int) -> Any:
     """Return the next run, with its limits in force."""
     state, run = hood.state[0], batch.runs[batch.cursor[0].run]
     state.objective, state.max_volume, state.max_work = objective, run.max_volume, run.max_work
-    state.work, state.cut_short = 0, False
+    state.work, state.cut_short, state.volume, state.inner = 0, False, 0.0, 0.0
     return run
 
 

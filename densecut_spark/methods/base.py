@@ -52,7 +52,7 @@ class Method(Settings):
     _mirrored: ClassVar[bool] = False
     """Whether (L, R) is the same result as (R, L)."""
     _cap_factor: ClassVar[float] = 3.0
-    """The default max_volume over the volume."""
+    """The default max_volume over the volume. Conductance falls as sets grow, so it needs a tight one."""
     _work_factor: ClassVar[float] = 2000.0
     """The default max_work over the edges in that volume. A run should come near it only by accident."""
 
@@ -86,10 +86,10 @@ class Method(Settings):
         """Fill in what follows from each run's target volume."""
         plane, volumes = store.plane(self._plane(store)), runs["target_volume"]
         runs["target_size"] = np.clip(np.rint(volumes / self._mean_degree(store)), 1, store.vertices)
-        runs["max_volume"] = self.max_volume or self._cap_factor * volumes
         runs["epsilon"] = getattr(self, "epsilon", None) or 1 / (5 * volumes)
-        reach = np.minimum(np.maximum(volumes, 1 / (5 * runs["epsilon"])), plane.volume)
-        work = np.rint(self._work_factor * reach / plane.volume * plane.entries)
+        reach = np.maximum(volumes, 1 / (5 * runs["epsilon"]))  # a small epsilon asks for a larger scale
+        runs["max_volume"] = self.max_volume or np.minimum(self._cap_factor * reach, 3 * volumes)
+        work = np.rint(self._work_factor * np.minimum(reach / plane.volume, 1) * plane.entries)
         runs["max_work"] = self.max_work or np.maximum(work, MIN_WORK)
 
     def _run(self, hood: Hood, batch: Batch) -> None:

@@ -26,6 +26,7 @@ class PageRank(Method):
 
     _name = "pagerank"
     _score_column = "conductance"
+    _cap_factor = 1.5
 
     def _run(self, hood: Hood, batch: Batch) -> None:
         _find_communities(hood, batch, self.alpha, self.l1, self.refine)

@@ -32,6 +32,8 @@ from densecut_spark.settings import option
 
 EXCESS = 1e-3
 """A vertex is settled when it holds no more than this fraction over its degree."""
+PASSES, CHEAP_WORK = 50, 100_000
+"""The authors' limit, and the edge visits up to which we go on: on sparse graphs 50 passes stop far short."""
 FULLEST = 0.9
 """The mass is at most this fraction of the graph's volume: there must be room for it."""
 GAP, WEIGHT, OLD_FLOW, FLOW, SLOPE = range(5)
@@ -44,14 +46,18 @@ class PNorm(Method):
 
     p: float = option(4.0, "the norm of the flow", least=2, most=32)
     mass_factor: float = option(3.0, "the mass that diffuses, over the volume", above=0)
-    passes: int = option(50, "at most this many passes over the vertices with excess", least=1, most=10**9)
+    passes: int | None = option(
+        None, "passes over the vertices with excess (default: 50, and more while cheap)", least=1, most=10**9
+    )
 
     _name = "pnorm"
     _score_column = "conductance"
+    _cap_factor = 1.5
     _work_factor = 5000.0
 
     def _run(self, hood: Hood, batch: Batch) -> None:
-        _find_communities(hood, batch, workspace(hood), self.p, self.mass_factor, self.passes, self.refine)
+        passes, cheap = (self.passes, 0) if self.passes else (PASSES, CHEAP_WORK)
+        _find_communities(hood, batch, workspace(hood), self.p, self.mass_factor, passes, cheap, self.refine)
 
 
 def workspace(hood: Hood) -> np.ndarray:
@@ -60,13 +66,20 @@ def workspace(hood: Hood) -> np.ndarray:
 
 @kernel
 def _find_communities(
-    hood: Hood, batch: Batch, space: np.ndarray, p: float, mass_factor: float, passes: int, refined: bool
+    hood: Hood,
+    batch: Batch,
+    space: np.ndarray,
+    p: float,
+    mass_factor: float,
+    passes: int,
+    cheap: int,
+    refined: bool,
 ) -> None:
     while unfinished(hood, batch):
         run = begin(hood, batch, CONDUCTANCE)
         if plant(hood, batch, run, 0):
             pour(hood, batch, run, min(mass_factor * run.target_volume, FULLEST * hood.state[0].total_volume))
-            diffuse(hood, space, 1 / (p - 1), passes)
+            diffuse(hood, space, 1 / (p - 1), passes, cheap)
             sweep_cut(hood, False)
             if refined:
                 refine(hood)
@@ -74,7 +87,7 @@ def _find_communities(
 
 
 @step
-def diffuse(hood: Hood, space: np.ndarray, power: float, passes: int) -> None:
+def diffuse(hood: Hood, space: np.ndarray, power: float, passes: int, cheap: int) -> None:
     """Settle the mass, which is in `residual`. The heights end in `value` of the LISTED nodes.
 
     Heights only rise, and a raised vertex is full, so the support's volume stays below the mass. If the
@@ -84,9 +97,8 @@ def diffuse(hood: Hood, space: np.ndarray, power: float, passes: int) -> None:
     for node in seeds(hood):
         enlist(hood, node)
         count = _queue_if_over(hood, node, frontier, count)
-    for _ in range(passes):
-        if count == 0 or out_of_work(hood):
-            break
+    while count and (passes > 0 or hood.state[0].work < cheap) and not out_of_work(hood):
+        passes -= 1
         load(hood, frontier[:count], np.inf)
         due, outlet = 0, 0.0
         for node in frontier[:count]:

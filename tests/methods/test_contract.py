@@ -137,7 +137,7 @@ def test_awkward_graphs_end_with_a_status(tmp_path, method, shape, directed):
     for seed in (0, 1, max(src + dst)):
         for scale in ({}, {"size": 1}, {"volume": 1e9}):
             found = dc.cluster(graph, seed, having(method, **scale))
-            assert found.status in STATUSES[:3]
+            assert found.status in STATUSES[:4]
             assert (seed in found.members and np.isfinite(found.score)) != (found.status == "no_cluster")
             assert method._score_column != "conductance" or found.size < graph.vertices
     assert dc.cluster(graph, 9999, method).status == dc.cluster(graph, "x", method).status == "unknown_vertex"

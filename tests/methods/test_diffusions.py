@@ -82,17 +82,19 @@ def test_flow_diffusion_reaches_the_optimum_that_scipy_finds(tmp_path, p, draw):
 
 
 def dumbbell():
-    """A 7 x 7 grid whose middle column is cut down to one vertex on a bridge."""
-    cells = [(x, y) for x in range(7) for y in range(7) if x != 3 or y == 3]
-    pairs = [(a, b) for a, b in itertools.combinations(cells, 2) if abs(a[0] - b[0]) + abs(a[1] - b[1]) == 1]
-    return [7 * a[0] + a[1] for a, _ in pairs], [7 * b[0] + b[1] for _, b in pairs]
+    """A 7 x 7 grid, cut between its third and fourth columns but for the middle edge."""
+    down = [(v, v + 1) for v in range(49) if v % 7 != 6]
+    across = [(v, v + 7) for v in range(42) if v // 7 != 2 or v % 7 == 3]
+    return zip(*down, *across, strict=True)
 
 
 @pytest.mark.parametrize("refine", [False, True])
-@pytest.mark.parametrize("seed", [0, 8, 10, 17, 20])
-def test_the_4_norm_returns_the_seeds_half_of_a_dumbbell(tmp_path, seed, refine):
-    method = dc.PNorm(p=4, volume=121 / 3, refine=refine)
-    assert dc.cluster(stored(tmp_path, *dumbbell()), seed, method).members == list(range(21))
+def test_the_4_norm_returns_the_seeds_half_of_a_dumbbell(tmp_path, refine):
+    graph, method = (
+        stored(tmp_path, *dumbbell()),
+        dc.PNorm(p=4, volume=65, mass_factor=121 / 65, refine=refine),
+    )
+    assert [dc.cluster(graph, seed, method).members for seed in range(21)] == [list(range(21))] * 21
 
 
 def test_an_evolving_set_steps_by_the_volume_biased_kernel(tmp_path):

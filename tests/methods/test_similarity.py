@@ -34,7 +34,7 @@ def test_leaders_are_those_of_the_plain_greedy_rule(mirrored, threshold):
             and oracles.jaccard(clusters[leader], clusters[each], mirrored) >= threshold
         )
         expected[each] = next(near, each)
-        leading += [each] * (expected[each] == each)
+        leading += [each] * int(expected[each] == each)
     assert dict(enumerate(leaders(as_sets(clusters), order, groups, threshold, mirrored))) == expected
 
 

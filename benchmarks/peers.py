@@ -1,0 +1,52 @@
+"""NetworKit and STAG, in an environment of their own: STAG needs numpy < 2.
+
+`benchmarks.speed` runs this file with a JSON request, and reads one JSON answer.
+"""
+
+import json
+import sys
+import time
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+
+def networkit_finder(matrix: sparse.csr_matrix, alpha: float, epsilon: float) -> Callable[[int], Any]:
+    import networkit
+
+    networkit.setNumberOfThreads(1)
+    upper = sparse.triu(matrix).tocoo()
+    graph = networkit.GraphFromCoo(
+        (upper.row.astype(np.uint64), upper.col.astype(np.uint64)), n=matrix.shape[0]
+    )
+    nibble = networkit.scd.PageRankNibble(graph, alpha, epsilon)
+    return lambda seed, graph=graph: nibble.expandOneCommunity(seed)  # type: ignore[misc]
+
+
+def stag_finder(matrix: sparse.csr_matrix, alpha: float, epsilon: float) -> Callable[[int], Any]:
+    import stag.cluster
+    import stag.graph
+
+    graph = stag.graph.Graph(matrix.tocsc())
+    return lambda seed: stag.cluster.local_cluster_acl(graph, seed, alpha, epsilon)
+
+
+def main(peer: str, matrix: str, alpha: float, epsilon: float, seeds: list[int], keep: bool) -> None:
+    finder = {"networkit": networkit_finder, "stag": stag_finder}[peer]
+    find = finder(sparse.csr_matrix(sparse.load_npz(matrix)), alpha, epsilon)
+    find(seeds[0])
+    clusters, started = [], time.perf_counter()
+    for seed in seeds:
+        found = find(seed)
+        if keep:
+            clusters.append(found)
+    seconds = time.perf_counter() - started
+    print(
+        json.dumps({"seconds": seconds, "clusters": [[int(vertex) for vertex in each] for each in clusters]})
+    )
+
+
+if __name__ == "__main__":
+    main(**json.load(sys.stdin))

@@ -1,0 +1,104 @@
+"""Arguments, settings files and printing. Nothing here starts Spark."""
+
+import json
+import subprocess
+import sys
+
+import pytest
+from graphs import stored
+
+from densecut_spark.cli.main import COMMANDS, main
+
+
+@pytest.fixture
+def store(tmp_path):
+    pairs = [(f"l{u}", f"r{v}") for u in range(3) for v in range(4)] + [("r0", "x\x1b[2J"), ("x\x1b[2J", "y")]
+    return stored(tmp_path / "graph", *zip(*pairs, strict=True)).path
+
+
+@pytest.mark.parametrize("name", COMMANDS)
+def test_every_command_has_help(name, capsys):
+    with pytest.raises(SystemExit, match="0"):
+        main([name, "--help"])
+    assert f"densecut {name}" in capsys.readouterr().out
+
+
+def test_all_bad_settings_are_named_at_once(tmp_path, capsys):
+    (tmp_path / "job.toml").write_text("merge_jacard = 0.5\nsample = 'many'\n")
+    flags = [
+        "--alpha",
+        "0",
+        "--p",
+        "3",
+        "--sized",
+        "--merge-engine",
+        "gpu",
+        "--config",
+        str(tmp_path / "job.toml"),
+    ]
+    assert main(["run", "edges.csv", str(tmp_path / "out"), "--method", "pagerank", *flags]) == 2
+    error = capsys.readouterr().err
+    for words in (
+        "6 settings",
+        "--alpha",
+        "--p is for pnorm",
+        "'--size'?",
+        "'gpu'",
+        "'merge_jaccard'?",
+        "'many'",
+    ):
+        assert words in error
+    assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+def test_flags_win_over_a_settings_file_that_serves_other_commands_too(tmp_path, store, capsys, encoding):
+    text = 'method = "pagerank"\r\nsize = 1\r\nmerge-jaccard = 0.5\r\n[query]\r\nseed = "l0"\r\nno-refine = true\r\n'
+    (tmp_path / "job.toml").write_bytes(text.encode(encoding))
+    assert main(["query", store, "--config", str(tmp_path / "job.toml"), "--volume", "50", "--json"]) == 0
+    found = json.loads(capsys.readouterr().out)
+    assert found["method"] == "pagerank" and found["volume"] > 20
+
+
+@pytest.mark.parametrize("sizes", [["--size", "5,9"], ["--size", "5", "9"], ["--size", "5", "--size", "9"]])
+def test_a_list_of_scales_is_understood_however_it_is_written(store, capsys, sizes):
+    assert main(["query", *sizes, store, "--seed", "l0"]) == 2
+    assert "one scale" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        (["query", "STORE", "--seed", "nobody"], "'nobody' is not a vertex"),
+        (["query", "STORE"], "--seed"),
+        (["query", "STORE", "--seed", "l0", "--method", "directed"], "--directed"),
+        (["query", "nowhere", "--seed", "1"], "does not exist"),
+        (["aggregate", "STORE"], "is a graph store, not a result"),
+        (["build", "nowhere.csv", "out"], "nowhere.csv"),
+        (["sweep", "STORE", "STORE"], "already complete"),
+        (["sweep", "STORE", "STORE", "--overwrite"], "may not replace"),
+        (["generate", "lattice", "out"], "cbm-plus"),
+    ],
+)
+def test_bad_input_exits_with_2_and_one_message(store, capsys, arguments, words, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert main([store if word == "STORE" else word for word in arguments]) == 2
+    printed = capsys.readouterr()
+    assert words in printed.err and not printed.out
+
+
+def test_info_has_the_promised_keys(store, capsys):
+    assert main(["info", store, "--json"]) == 0
+    expected = {"vertices": 9, "edges": 14, "total_weight": 14, "directed": False, "format_version": 1}
+    assert expected.items() <= json.loads(capsys.readouterr().out).items()
+
+
+def test_a_query_prints_ids_as_text_and_imports_no_spark(store):
+    code = "import sys; from densecut_spark.cli.main import main; main(sys.argv[1:]); assert 'pyspark' not in sys.modules"
+    done = subprocess.run(
+        [sys.executable, "-c", code, "query", store, "--seed", "l1"],
+        capture_output=True,
+        text=True,
+        check=True,
+    )
+    assert "L (4): l0, l1, l2, x\\x1b[2J" in done.stdout
