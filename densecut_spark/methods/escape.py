@@ -12,8 +12,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from densecut_spark.by_reference import by_reference
 from densecut_spark.jit import kernel, step
 from densecut_spark.local.batch import Batch, begin, plant, pour, report, unfinished
+from densecut_spark.local.chain import Chain, new_chain, solve
 from densecut_spark.local.hood import (
     WANTED,
     Hood,
@@ -27,7 +29,6 @@ from densecut_spark.local.hood import (
     unlist_all,
     weight_at,
 )
-from densecut_spark.local.krylov import Chain, new_chain, solve
 from densecut_spark.local.push import push, walker
 from densecut_spark.local.ranking import in_order, rank_by_id, rank_by_merit
 from densecut_spark.local.refine import tell_neighbours
@@ -69,6 +70,7 @@ class Escape(Method):
         _find_traps(hood, batch, space, new_chain(room, len(hood.targets)), self.alpha, self.refine)
 
 
+@by_reference
 class _Space(NamedTuple):
     best: np.ndarray
     trial: np.ndarray
@@ -224,12 +226,10 @@ def _exit_time(hood: Hood, trap: np.ndarray, space: _Space, chain: Chain) -> flo
 
 @step
 def _solve(hood: Hood, chain: Chain, x: np.ndarray, transposed: bool, tolerance: float) -> bool:
-    for place in range(len(x)):
-        x[place] = 0.0
-    products = solve(chain, x, transposed, tolerance, 2000 + 100 * len(x))
-    hood.state[0].work += abs(products) * np.int64(chain.starts[len(x)])
-    hood.state[0].cut_short |= products < 0
-    return products > 0
+    solved, work = solve(chain, x, transposed, tolerance)
+    hood.state[0].work += work
+    hood.state[0].cut_short |= not solved
+    return solved
 
 
 @step

@@ -4,12 +4,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from densecut_spark.by_reference import by_reference
 from densecut_spark.jit import step
 
 DEPTH = 30
 """Directions kept before the solver restarts."""
+DENSE = 1000
+"""Up to so many vertices, a system on which it stalls is solved directly."""
 
 
+@by_reference
 class Chain(NamedTuple):
     """A random walk on a few vertices, which loses whatever steps outside them."""
 
@@ -21,6 +25,7 @@ class Chain(NamedTuple):
     """Each vertex's extra rate of loss."""
     basis: np.ndarray
     """The solver's space: 2 * DEPTH + 1 vectors."""
+    dense: np.ndarray
 
 
 def new_chain(vertices: int, entries: int) -> Chain:
@@ -30,12 +35,52 @@ def new_chain(vertices: int, entries: int) -> Chain:
         np.empty(entries),
         np.empty(vertices),
         np.empty((2 * DEPTH + 1, vertices)),
+        np.empty(min(vertices, DENSE) ** 2),
     )
 
 
 @step
-def solve(chain: Chain, x: np.ndarray, transposed: bool, tolerance: float, max_products: int) -> int:
-    """Improve x by restarted conjugate residuals (GCR). Return the products taken, or their negative if it failed.
+def solve(chain: Chain, x: np.ndarray, transposed: bool, tolerance: float) -> tuple[bool, int]:
+    """Set x to the solution, to a relative tolerance. Return whether that succeeded, and the edge visits it took."""
+    size, entries = len(x), np.int64(chain.starts[len(x)])
+    small = size * size <= len(chain.dense)
+    for i in range(size):
+        x[i] = 0.0
+    products = _iterate(chain, x, transposed, tolerance, 4 * DEPTH + size // 2 if small else 100 * size)
+    if products < 0 and small:
+        _eliminate(chain, x, transposed)
+        return True, size * size - products * entries
+    return products > 0, abs(products) * entries
+
+
+@step
+def _eliminate(chain: Chain, x: np.ndarray, transposed: bool) -> None:
+    """Gaussian elimination, for the long paths and closed sets on which iteration stalls. No pivot is small."""
+    size, matrix = len(x), chain.dense
+    for cell in range(size * size):
+        matrix[cell] = 0.0
+    for i in range(size):
+        x[i], matrix[i * size + i] = 1.0, 1 + chain.kill[i]
+        for entry in range(chain.starts[i], chain.starts[i + 1]):
+            j = np.int64(chain.columns[entry])
+            matrix[j * size + i if transposed else i * size + j] = -chain.chances[entry]
+    for i in range(size):
+        for below in range(i + 1, size):
+            factor = matrix[below * size + i] / matrix[i * size + i]
+            if factor:
+                _add(
+                    matrix[below * size + i : (below + 1) * size],
+                    -factor,
+                    matrix[i * size + i : (i + 1) * size],
+                )
+                x[below] -= factor * x[i]
+    for i in range(size - 1, -1, -1):
+        x[i] = (x[i] - _dot(matrix[i * size + i + 1 : (i + 1) * size], x[i + 1 :])) / matrix[i * size + i]
+
+
+@step
+def _iterate(chain: Chain, x: np.ndarray, transposed: bool, tolerance: float, max_products: int) -> int:
+    """Restarted conjugate residuals (GCR). Return the products taken, or their negative if it failed.
 
     It succeeds when no residual exceeds the tolerance. The matrix is an M-matrix and the right side is 1,
     so that also bounds the relative error of every entry.
