@@ -99,7 +99,8 @@ class Standalone:
             "spark.network.timeout": "600s",
         }
         for side in ("driver", "executor"):
-            properties[f"spark.{side}.extraClassPath"] = self._connector
+            # The AWS SDK slows a JVM's start, and only reading edges needs it.
+            properties[f"spark.{side}.extraClassPath"] = self._connector if job in ("run", "build") else None
             properties[f"spark.{side}.extraJavaOptions"] = _QUICK_JVM
         properties |= self._s3.properties | (conf or {})
         command = [SPARK_HOME / "bin/spark-submit", "--master", self.url]

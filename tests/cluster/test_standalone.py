@@ -157,21 +157,24 @@ def test_a_driver_killed_twice_resumes_through_a_failing_network(cluster, s3, em
 
 
 @long_form
-@pytest.mark.parametrize("step", KILL_POINTS)
-def test_a_run_killed_at_any_step_is_finished_by_the_same_command(cluster, s3, embedded, edges, out, step):
+def test_a_run_killed_at_every_step_in_turn_never_repeats_finished_work(cluster, s3, embedded, edges, out):
     def submit():
         return cluster.submit("run", edges, out, *SETTINGS, *LAYOUT, conf={"spark.speculation": "true"})
 
-    kill_at(step, s3, submit)
-    with pytest.raises(InputError, match="not a complete"):
-        open_result(out)
-    finished = {file.name for file in Location.of(out).walk() if file.name.endswith(".chunk")}
-    assert bool(finished) == (step not in ("read", "build"))
+    finished = set()
+    for step in KILL_POINTS:
+        s3.requests.clear()
+        kill_at(step, s3, submit)
+        with pytest.raises(InputError, match="not a complete"):
+            open_result(out)
+        assert not finished & set(commits(s3))
+        assert bool(s3.seen(r"^PUT .*/next/graph/shards/.")) == (step in ("build", "sweep"))
+        finished = {file.name for file in Location.of(out).walk() if file.name.endswith(".chunk")}
+    assert len(finished) == CHUNKS
+
     s3.requests.clear()
     submit().succeeds()
-
-    assert not finished & set(commits(s3))
-    assert bool(s3.seen(r"^PUT .*/shards/.")) == (step in ("read", "build"))
+    assert not commits(s3)
     assert tables_of(out) == embedded.tables
 
 
