@@ -92,20 +92,23 @@ def profile(clusters: pa.Table) -> Markup:
 
 
 def energy_chart(energy: pa.Table) -> Markup:
-    """A line for each of the first few starts, and for those that won. A start's rows are consecutive."""
-    steps, values, chosen = (energy[name].to_numpy() for name in ("step", "energy", "chosen"))
-    x, y = (
-        _Axis.over(steps, _LEFT, _RIGHT, True),
-        _Axis.over(values[np.isfinite(values)], _BOTTOM, _TOP, False),
+    """A line for each of the first few starts, and for those that won. A start's rows are consecutive.
+
+    Energies compare only at one epsilon, so the steps before a start's last epsilon are left out.
+    """
+    steps, values, chosen, epsilons = (
+        energy[name].to_numpy() for name in ("step", "energy", "chosen", "epsilon")
     )
     starts = np.split(np.arange(len(steps)), np.flatnonzero(np.diff(steps) <= 0) + 1)
+    starts = [rows[(epsilons[rows] == epsilons[rows[-1]]) & np.isfinite(values[rows])] for rows in starts]
+    shown = np.concatenate(starts)
+    x, y = _Axis.over(steps[shown], _LEFT, _RIGHT, True), _Axis.over(values[shown], _BOTTOM, _TOP, False)
     drawn = []
     for won, colour in ((False, _PALE), (True, ORANGE)):
-        for rows in [rows for rows in starts if chosen[rows[0]] == won][:_LINES]:
-            thinned = (*rows[:: -(-len(rows) // _POINTS)], rows[-1])
-            points = [(x(steps[at]), y(values[at])) for at in thinned if np.isfinite(values[at])]
+        for rows in [rows for rows in starts if len(rows) and chosen[rows[0]] == won][:_LINES]:
+            points = [(x(steps[at]), y(values[at])) for at in (*rows[:: -(-len(rows) // _POINTS)], rows[-1])]
             drawn.append(_line(points, colour))
-            drawn += [element("circle", cx=across, cy=up, r=3, fill=colour) for across, up in points[-1:]]
+            drawn.append(element("circle", cx=points[-1][0], cy=points[-1][1], r=3, fill=colour))
     return canvas(WIDTH, HEIGHT, "Energy at each step", *_axes(x, y, "Step", "Energy"), *drawn)
 
 

@@ -102,7 +102,8 @@ def _edges(weights: np.ndarray, names: list[str], x: np.ndarray, y: np.ndarray) 
     """Lines across, and arcs within a side, the heaviest on top. The more there are, the finer they get."""
     ends = np.argwhere(np.triu(weights))
     shares = weights[*ends.T] / (weights.max() or 1)
-    boldest = float(np.clip(70 / max(1, shares.sum()), 0.8, 3 if _uneven(weights) else 1.2))
+    limits = (1.5, 3) if _uneven(weights) else (0.8, 1.2)
+    boldest = float(np.clip(70 / max(1, shares.sum()), *limits))
     for edge in np.argsort(shares, kind="stable"):
         (a, b), share = ends[edge], shares[edge]
         within = x[a] == x[b]

@@ -16,8 +16,10 @@ from morning.written import Page, row_of, written
 
 import densecut_spark as dc
 from densecut_spark.cli.main import main
+from densecut_spark.pipeline.result_tables import write_part
 from densecut_spark.report import portrait, sample
 from densecut_spark.report.portrait import portrait_of
+from densecut_spark.store.files import Location
 
 HOSTILE = ["<script>alert(1)</script>", "\x1b]0;x\x07\x1b[31m", '"><img src=//x>', "{{ 7 * 7 }}`a`\u202e"]
 
@@ -164,6 +166,21 @@ def test_a_bad_run_is_told_what_to_change(tmp_path, manifest, advice):
     written(tmp_path / "out", stored(tmp_path / "graph", [1], [2]), [], **manifest)
     assert advice in report(tmp_path / "out").text
     assert advice in Page(dc.open_result(tmp_path / "out")._repr_html_()).text
+
+
+def test_detect_shows_score_against_size_and_the_energies_that_compare(tmp_path):
+    graph = stored_matrix(tmp_path / "graph", random_matrix(0))
+    sets = [{"members": range(size), "score": 1 / size} for size in (4, 8, 16)]
+    written(tmp_path / "out", graph, sets, "escape", command="detect")
+    steps = {"step": [0, 1, 2, 0, 1], "epsilon": [9, 1, 1, 9, 1], "energy": [900.0, 2, 3, 800, 1]}
+    write_part(
+        Location.of(tmp_path / "out/energy"), 0, pa.table(steps | {"chosen": [True] * 3 + [False] * 2})
+    )
+    page = report(tmp_path / "out")
+    assert "4 members, score 0.25 8 members, score 0.125 16 members, score 0.0625" in page.text
+    _, lost, won = ([*dict.fromkeys(line["points"].split())] for line in page.all("polyline"))
+    heights = [-float(point.split(",")[1]) for point in lost + won]
+    assert len(heights) == 3 and heights == sorted(heights)
 
 
 def test_names_come_from_text_and_a_bad_file_leaves_the_report_alone(pair, tmp_path, capsys):
