@@ -4,8 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from densecut_spark.by_reference import by_reference
-from densecut_spark.jit import mix, record, step
+from densecut_spark.jit import by_reference, mix, record, step
 from densecut_spark.local.hood import SEEDS, Hood, load, members, node_for, seeds, weight_at
 from densecut_spark.local.ranking import in_order, rank_by_id
 from densecut_spark.local.scores import BIPARTITENESS, CONDUCTANCE, FLOW_RATIO, TOLERANCE, fits

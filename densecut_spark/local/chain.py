@@ -4,8 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from densecut_spark.by_reference import by_reference
-from densecut_spark.jit import step
+from densecut_spark.jit import by_reference, step
 
 DEPTH = 30
 """Directions kept before the solver restarts."""

@@ -9,8 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from densecut_spark.by_reference import by_reference
-from densecut_spark.jit import array_at, call_back, record, step, view
+from densecut_spark.jit import array_at, by_reference, call_back, record, step, view
 from densecut_spark.store.format import PLAIN_ENTRY, RECORD, WEIGHTED_ENTRY, checksum, seal
 
 NODE = record(

@@ -12,8 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from densecut_spark.by_reference import by_reference
-from densecut_spark.jit import kernel, step
+from densecut_spark.jit import by_reference, kernel, step
 from densecut_spark.local.batch import Batch, begin, plant, pour, report, unfinished
 from densecut_spark.local.chain import Chain, new_chain, solve
 from densecut_spark.local.hood import (
