@@ -11,6 +11,8 @@ import sys
 from collections.abc import Iterable, Iterator
 from typing import Any
 
+_SPARK_3_DEFAULT = ("fs.s3a.endpoint", "s3.amazonaws.com")
+"""Spark 3.5 sets this where nobody has, and it must not hide AWS_ENDPOINT_URL."""
 _announced: dict[str, str] = {}
 
 
@@ -66,13 +68,13 @@ class Hadoop:
         self._coming = (preset_properties() if self._live is None else {}) | _announced
 
     def get(self, key: str) -> str | None:
-        """The value that somebody set. Hadoop's own defaults do not count."""
+        """The value that somebody set. Hadoop's and Spark's own defaults do not count."""
         if (value := self._coming.get(f"spark.hadoop.{key}")) or self._live is None:
             return value
         value = self._live.getTrimmed(key)
-        return (
-            value if value and "core-default.xml" not in (self._live.getPropertySources(key) or ()) else None
-        )
+        if not value or (key, value) == _SPARK_3_DEFAULT:
+            return None
+        return None if "core-default.xml" in (self._live.getPropertySources(key) or ()) else value
 
     def secret(self, key: str) -> str | None:
         """`get`, or else a look into Hadoop's credential providers."""

@@ -4,6 +4,7 @@ import pytest
 from cluster.s3 import S3
 
 from densecut_spark.store import retry
+from densecut_spark.store.files import Location
 
 
 @pytest.fixture(scope="package")
@@ -26,6 +27,8 @@ def s3(s3_server, monkeypatch):
     for name, value in s3_server.variables.items():
         monkeypatch.setenv(name, value)
     monkeypatch.setattr(retry, "PAUSES", (0.01,) * len(retry.PAUSES))
+    # No test may go on if some setting of this machine would send its requests elsewhere.
+    assert dict(Location.of("s3://any").access)["endpoint_override"] == f"127.0.0.1:{s3_server.server_port}"
     s3_server.requests.clear()
     yield s3_server
     getattr(s3_server.fault, "release", lambda: None)()
