@@ -203,4 +203,4 @@ def _warnings(
     if not all(contest.starts[contest.winner]["settled"] for contest in contests):
         yield "A chosen start was still improving at --max-iterations. Raise it for a better energy."
     if empty := sum(contest.goal.sets for contest in contests) - len(found):
-        yield f"{empty:,} part(s) ended empty and have no row: the energy was lower without them."
+        yield f"{empty:,} part(s) ended empty and have no row. Try fewer --parts, or more --starts."
