@@ -20,6 +20,7 @@ class Result:
     def __init__(self, location: Location) -> None:
         self._location = location
         self.manifest: dict[str, Any] = read_manifest(location, "result", FORMAT_VERSION)
+        self._frames: dict[tuple[Any, ...], DataFrame] = {}
 
     @property
     def path(self) -> str:
@@ -73,7 +74,12 @@ class Result:
             raise InputError(
                 f"{self.path} has no table `{name}`. It holds {', '.join(self.manifest['contents'])}."
             )
-        return get_session().read.parquet((self._location / name).for_spark)
+        # One frame a table, or `result.runs.where(result.runs.score < 1)` would mix the columns of two.
+        spark = get_session()
+        key = name, spark, (self._location / MANIFEST).info().mtime_ns
+        if key not in self._frames:
+            self._frames[key] = spark.read.parquet((self._location / name).for_spark)
+        return self._frames[key]
 
     def __repr__(self) -> str:
         from densecut_spark.summary import describe_result
