@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -72,11 +73,13 @@ def by_bisection(starts: np.ndarray, targets: np.ndarray, seed: int, mass: float
 
 
 @kernel
-def _by_newton(hood: Hood, batch: Batch, space: np.ndarray, mass: float, heights: np.ndarray) -> None:
+def _by_newton(
+    hood: Hood, batch: Batch, space: np.ndarray, mass: float, passes: int, heights: np.ndarray
+) -> None:
     run = begin(hood, batch, CONDUCTANCE)
     plant(hood, batch, run, 0)
     pour(hood, batch, run, mass)
-    pnorm.diffuse(hood, space, 1 / (P - 1), PASSES, 0)
+    pnorm.diffuse(hood, space, 1 / (P - 1), passes, 0)
     for node in listed(hood):
         heights[hood.nodes[node].row] = hood.nodes[node].value
     unlist_all(hood)
@@ -97,37 +100,41 @@ def newton(data: Path) -> None:
     hood, runs = neighbourhood.hood, np.zeros(1, RUN)
     runs["last_seed"], runs["max_volume"], runs["max_work"] = 1, np.inf, 2**62
 
-    def ours(seed: int, mass: float) -> np.ndarray:
+    def ours(passes: int, seed: int, mass: float) -> np.ndarray:
         heights = np.zeros(store.vertices)
         batch = Batch(np.zeros(1, CURSOR), runs, np.array([seed]), np.zeros(1), np.zeros(0, np.uint32))
-        _by_newton(hood, batch, pnorm.workspace(hood), mass, heights)
+        _by_newton(hood, batch, pnorm.workspace(hood), mass, passes, heights)
         return heights
 
-    def baseline(seed: int, mass: float) -> np.ndarray:
-        return by_bisection(matrix.indptr, matrix.indices, seed, mass)
+    def measure(solver: Any, seeds: list[int], mass: float) -> tuple[float, np.ndarray]:
+        solver(0, 100.0)
+        started = time.process_time()
+        solutions = [solver(seed, mass) for seed in seeds]
+        seconds = (time.process_time() - started) / len(seeds)
+        return seconds, np.array(
+            [objective(matrix, *each, mass) for each in zip(solutions, seeds, strict=True)]
+        )
 
     def rows() -> Iterator[list[Any]]:
-        ours(0, 100.0), baseline(0, 100.0)
         for year, group in enumerate(communities(data / "colgate" / "communities.txt"), 2004):
             vertices = [store.find(member) for member in group]
-            mass, seeds = 3 * matrix[vertices].sum(), vertices[:SEEDS_PER_CLASS]
-            seconds, values = [], []
-            for solver in (baseline, ours):
-                started = time.process_time()
-                solutions = [solver(seed, mass) for seed in seeds]
-                seconds.append((time.process_time() - started) / len(seeds))
-                values.append(
-                    [objective(matrix, x, seed, mass) for x, seed in zip(solutions, seeds, strict=True)]
-                )
-            lower = np.subtract(values[0], values[1])
-            times = (f"{1000 * each:,.0f} ms" for each in seconds)
-            yield [
-                year,
-                *times,
-                f"{seconds[0] / seconds[1]:.1f} ×",
-                f"{(lower >= 0).sum()} of {len(seeds)}",
-                f"{lower.mean():.2g}",
-            ]
+            asked = vertices[:SEEDS_PER_CLASS], 3 * matrix[vertices].sum()
+            slow, theirs = measure(partial(by_bisection, matrix.indptr, matrix.indices), *asked)
+            row = [year, f"{1000 * slow:,.0f} ms"]
+            for passes in (PASSES, pnorm.PASSES):
+                seconds, values = measure(partial(ours, passes), *asked)
+                row += [f"{slow / seconds:.1f} ×", f"{float(((values - theirs) / abs(theirs)).max()):+.0e}"]
+            yield row
 
-    header = ["class", "bisection", "`pnorm`", "speed-up", "objective no worse", "lower by"]
-    show("`pnorm`: p = 4 on colgate, against compiled bisection", header, rows())
+    header = [
+        "class",
+        "bisection, 50 passes",
+        "speed-up, 50 passes",
+        "objective",
+        "at our default of 100",
+        "objective",
+    ]
+    title = (
+        "`pnorm`: p = 4 on colgate against compiled bisection (objective: the worst relative excess over its)"
+    )
+    show(title, header, rows())

@@ -32,8 +32,8 @@ from densecut_spark.settings import option
 
 EXCESS = 1e-3
 """A vertex is settled when it holds no more than this fraction over its degree."""
-PASSES, CHEAP_WORK = 50, 100_000
-"""The authors' limit, and the edge visits up to which we go on: on sparse graphs 50 passes stop far short."""
+PASSES, CHEAP_WORK = 100, 100_000
+"""Twice the authors' limit, and the edge visits up to which we go on: sparse graphs need many passes."""
 FULLEST = 0.9
 """The mass is at most this fraction of the graph's volume: there must be room for it."""
 GAP, WEIGHT, OLD_FLOW, FLOW, SLOPE = range(5)
@@ -47,7 +47,7 @@ class PNorm(Method):
     p: float = option(4.0, "the norm of the flow", least=2, most=32)
     mass_factor: float = option(3.0, "the mass that diffuses, over the volume", above=0)
     passes: int | None = option(
-        None, "passes over the vertices with excess (default: 50, and more while cheap)", least=1, most=10**9
+        None, "passes over the vertices with excess (default: 100, and more while cheap)", least=1, most=10**9
     )
 
     _name = "pnorm"
