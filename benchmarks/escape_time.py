@@ -172,6 +172,7 @@ def _cost_of_a_step(case: Case, start: np.ndarray) -> tuple[float, float]:
         next(passes)
         return case.walk.multiply(requests)
 
+    case.walk.product("both", np.ones((case.walk.vertices, 1)))  # compiles the product
     walk, began = dataclasses.replace(case.walk, multiply=counted), time.process_time()
     steps = len(rearrange(walk, case.parts, start, case.labels(), [1.0], limit=1).steps)
     return next(passes) / steps, (time.process_time() - began) / steps

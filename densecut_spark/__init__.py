@@ -9,19 +9,17 @@ from typing import TYPE_CHECKING, Any
 from densecut_spark.version import __version__
 
 if TYPE_CHECKING:
-    from densecut_spark.api import aggregate, build, diff, sweep
+    from densecut_spark.api import aggregate, build, detect, diff, partition, sweep
     from densecut_spark.errors import DensecutError, InputError
     from densecut_spark.methods import Bipartite, Directed, Escape, PageRank, PNorm
-    from densecut_spark.pipeline.partition_api import detect, partition
     from densecut_spark.query import Cluster, cluster
     from densecut_spark.result import Result, open_result
     from densecut_spark.store.graph import Graph, open_graph
 
 _HOMES = {
-    "api": ("aggregate", "build", "diff", "sweep"),
+    "api": ("aggregate", "build", "detect", "diff", "partition", "sweep"),
     "errors": ("DensecutError", "InputError"),
     "methods": ("Bipartite", "Directed", "Escape", "PageRank", "PNorm"),
-    "pipeline.partition_api": ("detect", "partition"),
     "query": ("Cluster", "cluster"),
     "result": ("Result", "open_result"),
     "store.graph": ("Graph", "open_graph"),

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from densecut_spark.escape_time.product import times
 from densecut_spark.store.graph import Store
 from densecut_spark.store.scan import Slab, read_slab
 
@@ -92,7 +93,7 @@ def walk_in_memory(store: Store, directed: bool) -> Walk:
 
     def multiply(requests: Sequence[Request]) -> list[np.ndarray]:
         return [
-            added_up(store, (slab.matrix @ block for slab in slabs(direction)), block.shape[1])
+            added_up(store, (times(slab.matrix, block) for slab in slabs(direction)), block.shape[1])
             for direction, block in requests
         ]
 

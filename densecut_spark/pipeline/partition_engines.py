@@ -11,6 +11,7 @@ from pyspark.sql import SparkSession
 
 from densecut_spark.escape_time.budget import MB
 from densecut_spark.escape_time.lockstep import in_lockstep
+from densecut_spark.escape_time.product import times
 from densecut_spark.escape_time.walk import (
     BOTH,
     OUT,
@@ -98,7 +99,7 @@ class OverShards:
         def rows_of(shard: int, blocks: list[np.ndarray]) -> list[np.ndarray]:
             slabs = {direction: read_slab(store, shard, direction) for direction in set(directions)}
             return [
-                slabs[direction].matrix @ block.reshape(store.vertices, -1)
+                times(slabs[direction].matrix, block.reshape(store.vertices, -1))
                 for direction, block in zip(directions, blocks, strict=True)
             ]
 
