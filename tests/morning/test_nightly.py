@@ -129,6 +129,17 @@ def test_a_bad_previous_result_is_refused_before_any_work(nights, tmp_path, caps
         assert message in capsys.readouterr().err and not (tmp_path / "out").exists()
 
 
+def test_merging_again_never_drops_the_lineage_unasked(nights, capsys):
+    home, old, new, _ = nights
+    old.rename(home / "archived")
+    try:
+        assert main(["aggregate", str(new)]) == 2
+    finally:
+        (home / "archived").rename(old)
+    assert "--previous may be this result itself" in capsys.readouterr().err
+    assert "changes" in dc.open_result(new).manifest["contents"]
+
+
 def test_a_report_that_fails_loses_no_result(nights, tmp_path, monkeypatch, capsys):
     def broken(*_):
         raise ZeroDivisionError("no ink")
@@ -141,5 +152,6 @@ def test_a_report_that_fails_loses_no_result(nights, tmp_path, monkeypatch, caps
     printed = capsys.readouterr()
     assert "no ink" in printed.err and "report.html" not in json.loads(printed.out)["contents"]
     assert len(rows(tmp_path / "out/members")) == 18
-    assert main(["report", str(tmp_path / "out")]) == 0
-    assert "Corner Shop" in (tmp_path / "out/report.html").read_text("utf-8")
+    for again in ("report", "aggregate"):  # both remember the names
+        assert main([again, str(tmp_path / "out")]) == 0
+        assert "Corner Shop" in (tmp_path / "out/report.html").read_text("utf-8")
