@@ -6,8 +6,11 @@ and retries as usual. Letters arrive in any order, so a stage sorts what it must
 """
 
 import dataclasses
+import functools
+import gc
 import json
 import re
+import sys
 import threading
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
@@ -115,6 +118,7 @@ class Mail:
         task, routes = self.task, _routes(boxes)
 
         def post(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+            _spare_the_collector(len(sys.modules))
             try:
                 yield from _packed(task(batches), routes)
             except errors.DensecutError as error:
@@ -129,6 +133,12 @@ def relayed(error: Exception) -> Exception:
         family, message = json.loads(found[1])
         return getattr(errors, family)(message)
     return error
+
+
+@functools.cache
+def _spare_the_collector(modules: int) -> None:
+    """Spark collects garbage after every task, which takes 0.1 s unless what imports made is set aside."""
+    gc.freeze()
 
 
 def _family(error: Exception) -> str:
