@@ -26,7 +26,7 @@ JVM = ["--conf", "spark.driver.memory=3g"]
 
 
 def densecut(*words: Any) -> tuple[dict[str, Any], float, dict[str, int]]:
-    """The command's reply, its time, and the most private memory in MB that a Python or Java process of it held."""
+    """The command's reply, its time, and the peak private MB of its largest Python and Java processes."""
     peaks, started = {"python": 0, "java": 0}, time.perf_counter()
     command = [sys.executable, "-m", "densecut_spark", *map(str, words), "--json", *JVM]
     with tempfile.TemporaryFile() as reply:

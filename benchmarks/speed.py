@@ -153,7 +153,7 @@ def graphframes(data: Path) -> None:
         ours = (
             pd.read_parquet(f"{folder}/out/runs").sort_values("seed").score.fillna(1).to_numpy()[seeds].mean()
         )
-        pd.DataFrame(dict(zip(("src", "dst"), np.int64(matrix.nonzero()), strict=True))).to_parquet(
+        pd.DataFrame(dict(zip(("src", "dst"), np.array(matrix.nonzero(), np.int64), strict=True))).to_parquet(
             f"{folder}/e.parquet"
         )
 
@@ -162,7 +162,7 @@ def graphframes(data: Path) -> None:
         ranks = frame.parallelPersonalizedPageRank(
             2 * ALPHA / (1 + ALPHA), seeds.tolist(), maxIter=10
         ).vertices
-        ranks.select("id", F.posexplode(vector_to_array("pageranks"))).where(
+        ranks.select("id", F.posexplode(vector_to_array(F.col("pageranks")))).where(
             f"col > {EPSILON / 10}"
         ).write.parquet(f"{folder}/p")
         taken = time.perf_counter() - started

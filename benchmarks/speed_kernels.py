@@ -55,7 +55,7 @@ def mean_conductance(matrix: sparse.csr_array, clusters: list[list[int]]) -> flo
 
 
 def our_runs(store: Store, method: Method, seeds: np.ndarray, warm: bool = True) -> tuple[float, np.ndarray]:
-    """Seconds for a seed, and the runs. Warm, the neighbourhood holds the rows, as the peers hold the graph."""
+    """Seconds for a seed, and the runs. Warm, we hold the rows as the peers hold the graph."""
     starts = Starts.singly(seeds, method._volumes(store)[0])
     neighbourhood = neighbourhood_for(method, store)
     list(run_all(method, neighbourhood, starts if warm else Starts.singly(seeds[:1], starts.volumes[0])))
@@ -175,11 +175,13 @@ def start_up(data: Path) -> None:
     spark = seconds_of(
         "-c", "from densecut_spark.pipeline.session import get_session as g; g().range(9).count()"
     )
-    rows = [["`densecut query`, kernels cached", warm, "importing numba and pyarrow", imports]]
+    rows: list[list[Any]] = [
+        ["`densecut query`, kernels cached", warm, "importing numba and pyarrow", imports]
+    ]
     rows += [
         [f"compiling `{name}`", taken - warm, "Spark's first result", spark] for name, taken in cold.items()
     ]
     cells = (
         [a, f"{ours:.2f} s", b, f"{theirs:.2f} s", f"{ours / theirs:.2f}"] for a, ours, b, theirs in rows
-    )  # type: ignore[operator]
+    )
     show("Starting up", ["what", "time", "against", "time", "ratio"], cells)

@@ -25,7 +25,7 @@ class Cluster:
 
     method: str
     status: str
-    """`ok`, `above_max_score`, `work_limit`, `no_cluster` or `unknown_vertex`. The last two have no members."""
+    """`ok`, `above_max_score` or `work_limit`; with no members, `no_cluster` or `unknown_vertex`."""
     members: list[Any] = dataclasses.field(default_factory=list)
     left: list[Any] = dataclasses.field(default_factory=list)
     """For a pair: the senders if it is directed, and else the side of the seed."""
@@ -122,7 +122,7 @@ def cluster_in_store(store: Store, shares: dict[Any, float], method: Method | No
         work=int(run["work"]),
         bytes_fetched=neighbourhood.bytes_fetched - read_before,
         rounds=neighbourhood.rounds,
-        **{name: None if math.isnan(value) else value for name, value in measured.items()},  # type: ignore[arg-type]
+        **{name: None if math.isnan(value) else value for name, value in measured.items()},
     )
 
 

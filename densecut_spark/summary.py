@@ -28,7 +28,8 @@ def describe_store(manifest: dict[str, Any], path: str) -> str:
     weight = f"total weight {manifest['total_weight']:,.10g}" if manifest["weighted"] else "unweighted"
     lines = [
         f"Graph store {path}",
-        f"{manifest['vertices']:,} vertices ({manifest['id_type']} ids), {manifest['edges']:,} edges, {kind}, {weight}",
+        f"{manifest['vertices']:,} vertices ({manifest['id_type']} ids), "
+        f"{manifest['edges']:,} edges, {kind}, {weight}",
         f"{len(manifest['shards']['first'])} shard(s), format {manifest['format_version']}, "
         f"fingerprint {manifest['fingerprint']}",
     ]
@@ -41,8 +42,9 @@ def describe_store(manifest: dict[str, Any], path: str) -> str:
 
 def describe_result(manifest: dict[str, Any], path: str) -> str:
     lines = [
-        f"{manifest['clusters']:,} cluster(s) by {manifest['method']} cover {manifest['covered_vertices']:,} of "
-        f"{manifest['graph']['vertices']:,} vertices ({manifest['coverage']:.1%})"
+        f"{manifest['clusters']:,} cluster(s) by {manifest['method']} cover "
+        f"{manifest['covered_vertices']:,} of {manifest['graph']['vertices']:,} vertices "
+        f"({manifest['coverage']:.1%})"
     ]
     if "statuses" in manifest:
         counts = ", ".join(f"{count:,} {status}" for status, count in manifest["statuses"].items() if count)
@@ -54,7 +56,8 @@ def describe_result(manifest: dict[str, Any], path: str) -> str:
     elif manifest.get("best_score") is not None:
         lines.append(
             f"Nothing is under --max-score {manifest['settings']['max_score']:g}; the best score seen was "
-            f"{manifest['best_score']:.4g}. `densecut aggregate {path} --max-score S` keeps more without sweeping."
+            f"{manifest['best_score']:.4g}. `densecut aggregate {path} --max-score S` keeps more "
+            "without sweeping."
         )
     if "changes" in manifest:
         lines.append(describe_changes(manifest["changes"]))

@@ -53,7 +53,8 @@ def test_all_bad_settings_are_named_at_once(tmp_path, capsys):
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
 def test_flags_win_over_a_settings_file_that_serves_other_commands_too(tmp_path, store, capsys, encoding):
-    text = 'method = "pagerank"\r\nsize = 1\r\nmerge-jaccard = 0.5\r\n[query]\r\nseed = "l0"\r\nno-refine = true\r\n'
+    text = 'method = "pagerank"\r\nsize = 1\r\nmerge-jaccard = 0.5\r\n'
+    text += '[query]\r\nseed = "l0"\r\nno-refine = true\r\n'
     (tmp_path / "job.toml").write_bytes(text.encode(encoding))
     assert main(["query", store, "--config", str(tmp_path / "job.toml"), "--volume", "50", "--json"]) == 0
     found = json.loads(capsys.readouterr().out)
@@ -94,7 +95,8 @@ def test_info_has_the_promised_keys(store, capsys):
 
 
 def test_a_query_prints_ids_as_text_and_imports_no_spark(store):
-    code = "import sys; from densecut_spark.cli.main import main; main(sys.argv[1:]); assert 'pyspark' not in sys.modules"
+    code = "import sys; from densecut_spark.cli.main import main; main(sys.argv[1:]); "
+    code += "assert 'pyspark' not in sys.modules"
     done = subprocess.run(
         [sys.executable, "-c", code, "query", store, "--seed", "l1"],
         capture_output=True,

@@ -65,7 +65,7 @@ class _MethodName(Settings):
 
 
 class MethodChoice(Choice):
-    """Without --method, the method is known only once the store is. What suits neither default fails at once."""
+    """Without --method, the store decides. Flags that suit neither default fail at once."""
 
     section = "The method"
     _own = (_MethodName,)

@@ -37,7 +37,8 @@ def describe_figures(figures: dict[str, Any]) -> str:
     names = (*FIGURES, "purity", "coverage")
     lines = [
         f"{figures['matched_clusters']:,} of {figures['clusters']:,} clusters have a labelled member. "
-        f"{figures['recovered']:,} of {figures['communities']:,} communities are recovered (F1 ≥ {RECOVERED}).",
+        f"{figures['recovered']:,} of {figures['communities']:,} communities are recovered "
+        f"(F1 ≥ {RECOVERED}).",
         "",
         grid(names, [[figures[name] for name in names]]),
     ]

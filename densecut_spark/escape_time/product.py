@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from densecut_spark.jit import kernel, prefetch
+from densecut_spark.jit import kernel, prefetch, unsigned
 
 AHEAD = 32
 """A row of the block is asked for so many entries before it is used."""
@@ -12,7 +12,7 @@ AHEAD = 32
 def times(matrix: sparse.csr_array, block: np.ndarray) -> np.ndarray:
     """`matrix @ block`, at the same cost for each edge once the block has outgrown the processor's cache."""
     product = np.zeros((matrix.shape[0], block.shape[1]))
-    rows = np.require(block, float, "CW")
+    rows = np.require(block, float, ["C", "W"])
     _add_product(matrix.indptr, matrix.indices, matrix.data, rows.ravel(), product.ravel(), block.shape[1])
     return product
 
@@ -26,13 +26,13 @@ def _add_product(
     out: np.ndarray,
     width: int,
 ) -> None:
-    last, size = np.uint64(len(columns) - 1), np.uint64(width)
+    last, size = unsigned(len(columns) - 1), unsigned(width)
     for row in range(len(starts) - 1):
-        target = np.uint64(row) * size
-        for entry in range(np.uint64(starts[row]), np.uint64(starts[row + 1])):
-            coming = columns[min(entry + np.uint64(AHEAD), last)] * width
+        target = unsigned(row) * size
+        for entry in range(unsigned(starts[row]), unsigned(starts[row + 1])):
+            coming = columns[min(entry + unsigned(AHEAD), last)] * width
             prefetch(block, coming)
             prefetch(block, coming + width - 1)
-            source, weight = np.uint64(columns[entry]) * size, weights[entry]
+            source, weight = unsigned(columns[entry]) * size, weights[entry]
             for place in range(size):
                 out[target + place] += weight * block[source + place]

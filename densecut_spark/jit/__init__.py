@@ -5,7 +5,18 @@ makes arrays free to pass, and lets them raise without leaking.
 """
 
 from densecut_spark.jit.compiling import kernel, step, view
-from densecut_spark.jit.primitives import array_at, bits_of, call_back, float_of, mix, mixed, prefetch, record
+from densecut_spark.jit.primitives import (
+    array_at,
+    bits_of,
+    call_back,
+    float_of,
+    mix,
+    mixed,
+    prefetch,
+    record,
+    signed,
+    unsigned,
+)
 from densecut_spark.jit.reference import by_reference
 
 __all__ = [
@@ -19,6 +30,8 @@ __all__ = [
     "mixed",
     "prefetch",
     "record",
+    "signed",
     "step",
+    "unsigned",
     "view",
 ]

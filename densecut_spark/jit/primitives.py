@@ -1,6 +1,7 @@
 """Small operations that kernels need and numba lacks."""
 
-from typing import Any
+from collections.abc import Callable
+from typing import Any, cast
 
 import numpy as np
 from llvmlite import ir
@@ -8,6 +9,10 @@ from numba import types
 from numba.extending import intrinsic
 
 from densecut_spark.jit.compiling import step
+
+signed = cast(Callable[[Any], int], np.int64)
+unsigned = cast(Callable[[Any], int], np.uint64)
+"""numba checks a signed index for being negative, and makes a float of a signed plus an unsigned word."""
 
 
 @intrinsic

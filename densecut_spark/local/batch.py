@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from densecut_spark.jit import by_reference, mix, record, step
+from densecut_spark.jit import by_reference, mix, record, step, unsigned
 from densecut_spark.local.hood import SEEDS, Hood, load, members, node_for, seeds, weight_at
 from densecut_spark.local.ranking import in_order, rank_by_id
 from densecut_spark.local.scores import BIPARTITENESS, CONDUCTANCE, FLOW_RATIO, TOLERANCE, fits
@@ -92,16 +92,16 @@ def report(hood: Hood, batch: Batch, run: Any) -> None:
     for place in range(state.size):
         rank_by_id(hood, place, members(hood)[place])
     order = in_order(hood, state.size)
-    key, right_size, volume, cut, idle = np.uint64(0), 0, 0.0, 0.0, 0.0
+    key, right_size, volume, cut, idle = unsigned(0), 0, 0.0, 0.0, 0.0
     for place in range(state.size):
         node = hood.nodes[order[place].node]
         side = hood.sides[order[place].node]
         in_right = node.row & 1 if state.cover else side != hood.sides[order[0].node]
         batch.tokens[cursor.token + place] = node.row if state.cover else 2 * node.row + in_right
-        key += mix(node.tag + np.uint64(in_right))
+        key += mix(node.tag + unsigned(in_right))
         right_size += in_right
         volume += node.degree
-        for entry in range(np.uint64(node.start), np.uint64(node.stop)):
+        for entry in range(unsigned(node.start), unsigned(node.stop)):
             theirs = hood.sides[hood.targets[entry]]
             cut += weight_at(hood, entry) * (theirs == 0)
             idle += weight_at(hood, entry) * (theirs == side)

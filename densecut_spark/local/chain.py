@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from densecut_spark.jit import by_reference, step
+from densecut_spark.jit import by_reference, signed, step
 
 DEPTH = 30
 """Directions kept before the solver restarts."""
@@ -40,8 +40,8 @@ def new_chain(vertices: int, entries: int) -> Chain:
 
 @step
 def solve(chain: Chain, x: np.ndarray, transposed: bool, tolerance: float) -> tuple[bool, int]:
-    """Set x to the solution, to a relative tolerance. Return whether that succeeded, and the edge visits it took."""
-    size, entries = len(x), np.int64(chain.starts[len(x)])
+    """Solve for x, to a relative tolerance. Return whether that succeeded, and its edge visits."""
+    size, entries = len(x), signed(chain.starts[len(x)])
     small = size * size <= len(chain.dense)
     for i in range(size):
         x[i] = 0.0
@@ -54,14 +54,14 @@ def solve(chain: Chain, x: np.ndarray, transposed: bool, tolerance: float) -> tu
 
 @step
 def _eliminate(chain: Chain, x: np.ndarray, transposed: bool) -> None:
-    """Gaussian elimination, for the long paths and closed sets on which iteration stalls. No pivot is small."""
+    """Gaussian elimination, for the long paths and closed sets on which iteration stalls."""
     size, matrix = len(x), chain.dense
     for cell in range(size * size):
         matrix[cell] = 0.0
     for i in range(size):
         x[i], matrix[i * size + i] = 1.0, 1 + chain.kill[i]
         for entry in range(chain.starts[i], chain.starts[i + 1]):
-            j = np.int64(chain.columns[entry])
+            j = signed(chain.columns[entry])
             matrix[j * size + i if transposed else i * size + j] = -chain.chances[entry]
     for i in range(size):
         for below in range(i + 1, size):

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from densecut_spark.jit import array_at, by_reference, call_back, record, step, view
+from densecut_spark.jit import array_at, by_reference, call_back, record, signed, step, unsigned, view
 from densecut_spark.store.format import PLAIN_ENTRY, RECORD, WEIGHTED_ENTRY, checksum, seal
 
 NODE = record(
@@ -86,10 +86,10 @@ def weight_at(hood: Hood, entry: int) -> float:
 @step
 def _slot_of(slots: np.ndarray, row: int) -> Any:
     """The slot that holds the row, or the empty one where it belongs."""
-    mask = np.uint64(len(slots) - 1)
-    slot = np.uint64(row) * np.uint64(0x9E3779B97F4A7C15) >> np.uint64(32) & mask
-    while slots[slot] and slots[slot] >> np.uint64(32) != np.uint64(row + 1):
-        slot = (slot + np.uint64(1)) & mask
+    mask = unsigned(len(slots) - 1)
+    slot = unsigned(row) * unsigned(0x9E3779B97F4A7C15) >> unsigned(32) & mask
+    while slots[slot] and slots[slot] >> unsigned(32) != unsigned(row + 1):
+        slot = (slot + unsigned(1)) & mask
     return slot
 
 
@@ -97,7 +97,7 @@ def _slot_of(slots: np.ndarray, row: int) -> Any:
 def known_node(hood: Hood, row: int) -> int:
     """The row's node, or ABSENT."""
     held = hood.slots[_slot_of(hood.slots, row)]
-    return np.int64(np.uint32(held)) if held else ABSENT
+    return signed(np.uint32(held)) if held else ABSENT
 
 
 @step
@@ -111,7 +111,7 @@ def node_for(hood: Hood, row: int, degree: float) -> Any:
             raise Full
         node = np.uint32(state.nodes)
         state.nodes += 1
-        hood.slots[slot] = np.uint64(row + 1) << np.uint64(32) | np.uint64(node)
+        hood.slots[slot] = unsigned(row + 1) << unsigned(32) | unsigned(node)
         hood.nodes[node].row = row
     elif degree == 0 or hood.nodes[node].degree != 0:
         return node
@@ -121,7 +121,7 @@ def node_for(hood: Hood, row: int, degree: float) -> Any:
 
 @step
 def load(hood: Hood, wanted: np.ndarray, max_degree: float) -> None:
-    """One round: fetch the rows of these nodes together. A row heavier than max_degree gives only its degree."""
+    """One round: fetch these nodes' rows together. One heavier than max_degree gives only its degree."""
     count = 0
     for node in wanted:
         if not hood.nodes[node].loaded:
@@ -137,7 +137,7 @@ def load(hood: Hood, wanted: np.ndarray, max_degree: float) -> None:
 @step
 def _ask_for_records(hood: Hood, node: int, count: int) -> int:
     """Add a piece for each shard that holds a part of the node's row."""
-    row = np.int64(hood.nodes[node].row)
+    row = signed(hood.nodes[node].row)
     shard, beyond = 0, len(hood.shards) - 1
     while shard < beyond:
         middle = (shard + beyond) // 2
@@ -190,9 +190,9 @@ def _read_record(hood: Hood, piece: Any, max_degree: float) -> None:
     state, shard, node = hood.state[0], hood.shards[piece.shard], hood.nodes[piece.node]
     head = array_at(piece.address, 1, RECORD)[0]
     width = WEIGHTED_BYTES if state.weighted else PLAIN_BYTES
-    piece.offset = (shard.end - shard.first) * RECORD_BYTES + np.int64(head.start) * width
-    piece.length, piece.checksum = np.int64(head.count) * width, head.checksum
-    if head.seal != seal(head, np.int64(node.row), state.salt) or piece.offset + piece.length > shard.size:
+    piece.offset = (shard.end - shard.first) * RECORD_BYTES + signed(head.start) * width
+    piece.length, piece.checksum = signed(head.count) * width, head.checksum
+    if head.seal != seal(head, signed(node.row), state.salt) or piece.offset + piece.length > shard.size:
         state.damaged_shard = piece.shard
         raise Damaged
     if node.degree == 0:
@@ -214,10 +214,10 @@ def _read_entries(hood: Hood, piece: Any) -> None:
     plain, weighted = array_at(address, count, PLAIN_ENTRY), array_at(address, count, WEIGHTED_ENTRY)
     for index in range(count):
         if state.weighted:
-            row, degree = np.int64(weighted[index].row), weighted[index].degree
+            row, degree = signed(weighted[index].row), weighted[index].degree
             hood.weights[state.entries + index] = weighted[index].weight
         else:
-            row, degree = np.int64(plain[index].row), np.float64(plain[index].degree)
+            row, degree = signed(plain[index].row), np.float64(plain[index].degree)
         if row >= state.rows:
             raise Damaged
         hood.targets[state.entries + index] = node_for(hood, row, degree)

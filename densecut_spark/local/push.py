@@ -1,8 +1,10 @@
 """Approximate personalised PageRank by pushing (Andersen, Chung and Lang), with or without a sign."""
 
+from typing import Any
+
 import numpy as np
 
-from densecut_spark.jit import bits_of, float_of, prefetch, step
+from densecut_spark.jit import bits_of, float_of, prefetch, signed, step, unsigned
 from densecut_spark.local.hood import (
     FRONTIER,
     WAITING,
@@ -63,11 +65,11 @@ def push(hood: Hood, alpha: float, epsilon: float, sign: float, kept: float) -> 
 
 
 @step
-def walker(hood: Hood, node: int) -> int:
+def walker(hood: Hood, node: int) -> Any:
     """The node whose row a walk takes next: itself, or on a directed walk, its vertex's edges out."""
     if hood.state[0].objective != EXIT_RATE or not hood.state[0].cover:
         return np.uint32(node)
-    return node_for(hood, np.int64(hood.nodes[node].row) & -2, 0.0)
+    return node_for(hood, signed(hood.nodes[node].row) & -2, 0.0)
 
 
 @step
@@ -78,13 +80,13 @@ def _spread(hood: Hood, node: int, mass: float, epsilon: float, waiting: np.ndar
     """
     row, flows, targets, weights = hood.nodes[node], hood.flow, hood.targets, hood.weights
     hood.state[0].work += row.stop - row.start
-    share, queued = mass / row.degree, np.uint64(due)
-    for entry in range(np.uint64(row.start), np.uint64(row.stop)):
+    share, queued = mass / row.degree, unsigned(due)
+    for entry in range(unsigned(row.start), unsigned(row.stop)):
         target = targets[entry]
         flow = flows[target]
         flow.residual += share * weights[entry] if len(weights) else share
         over = abs(flow.residual) >= epsilon * flow.gate
-        flow.gate = float_of(max(bits_of(flow.gate), np.uint64(over) * QUEUED))
+        flow.gate = float_of(max(bits_of(flow.gate), unsigned(over) * QUEUED))
         waiting[queued] = target
-        queued += np.uint64(over)
-    return np.int64(queued)
+        queued += unsigned(over)
+    return signed(queued)

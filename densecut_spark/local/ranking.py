@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from densecut_spark.jit import bits_of, step, view
+from densecut_spark.jit import bits_of, step, unsigned, view
 from densecut_spark.local.hood import Hood
 
 
@@ -14,9 +14,9 @@ def rank_by_merit(hood: Hood, place: int, node: int, merit: float) -> None:
 
     Merits that agree to 21 bits tie, so that rounding does not decide between vertices that are alike.
     """
-    coarse = (bits_of(abs(merit)) + np.uint64(1 << 30)) >> np.uint64(31)
+    coarse = (bits_of(abs(merit)) + unsigned(1 << 30)) >> unsigned(31)
     entry = hood.ranked[0, place]
-    entry.key, entry.node = ~coarse << np.uint64(32) | np.uint64(hood.nodes[node].row), node
+    entry.key, entry.node = ~coarse << unsigned(32) | unsigned(hood.nodes[node].row), node
 
 
 @step
@@ -46,13 +46,13 @@ def _merge_sort(ranked: np.ndarray, count: int) -> int:
 
 @step
 def _merge(source: np.ndarray, target: np.ndarray, start: int, middle: int, stop: int) -> None:
-    one = np.uint64(1)  # unsigned indices spare the check for negative ones
-    left, right, place = np.uint64(start), np.uint64(middle), np.uint64(start)
-    while left < np.uint64(middle) and right < np.uint64(stop):
+    one = unsigned(1)  # unsigned indices spare the check for negative ones
+    left, right, place = unsigned(start), unsigned(middle), unsigned(start)
+    while left < unsigned(middle) and right < unsigned(stop):
         from_right = source[right].key < source[left].key
         target[place] = source[right if from_right else left]
-        left, right, place = left + np.uint64(not from_right), right + np.uint64(from_right), place + one
-    rest = left if left < np.uint64(middle) else right
-    while place < np.uint64(stop):
+        left, right, place = left + unsigned(not from_right), right + unsigned(from_right), place + one
+    rest = left if left < unsigned(middle) else right
+    while place < unsigned(stop):
         target[place] = source[rest]
         rest, place = rest + one, place + one

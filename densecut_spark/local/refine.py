@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from densecut_spark.jit import step
+from densecut_spark.jit import signed, step, unsigned
 from densecut_spark.local.hood import (
     ABSENT,
     MEMBERS,
@@ -34,7 +34,7 @@ def refine(hood: Hood) -> None:
     state = hood.state[0]
     for node in members(hood):
         enlist(hood, node)
-        tell_neighbours(hood, node, np.int64(hood.sides[node]), 1.0)
+        tell_neighbours(hood, node, signed(hood.sides[node]), 1.0)
     moved = True
     while moved:
         moved = False
@@ -52,10 +52,10 @@ def refine(hood: Hood) -> None:
 
 @step
 def tell_neighbours(hood: Hood, node: int, side: int, change: float) -> None:
-    """List the node's neighbours, and add its edges (change 1) to their weight to a side, or take them off."""
+    """List the node's neighbours, and add its edges (change 1) to their weight to a side, or remove them."""
     row = hood.nodes[node]
     hood.state[0].work += row.stop - row.start
-    for entry in range(np.uint64(row.start), np.uint64(row.stop)):
+    for entry in range(unsigned(row.start), unsigned(row.stop)):
         target = hood.targets[entry]
         enlist(hood, target)
         if side > 0:
@@ -67,7 +67,7 @@ def tell_neighbours(hood: Hood, node: int, side: int, change: float) -> None:
 @step
 def twin_of(hood: Hood, node: int) -> int:
     """In the semi-double cover, the same vertex on the other side, or ABSENT."""
-    return known_node(hood, np.int64(hood.nodes[node].row) ^ 1)
+    return known_node(hood, signed(hood.nodes[node].row) ^ 1)
 
 
 @step
@@ -96,7 +96,7 @@ def _choose_movers(hood: Hood) -> int:
 def _best_move(hood: Hood, node: int, score: float) -> tuple[int, float]:
     """The side (0 for outside) to which the node had best move, and how far the score would fall."""
     state, cell = hood.state[0], hood.nodes[node]
-    now, degree = np.int64(hood.sides[node]), hood.nodes[node].degree
+    now, degree = signed(hood.sides[node]), hood.nodes[node].degree
     best = -1 if state.objective == BIPARTITENESS and cell.to_left > cell.to_right + TOLERANCE * degree else 1
     volume, inner = state.volume, state.inner
     if now:
@@ -124,9 +124,9 @@ def _link(state: Any, cell: Any, side: int) -> float:
 @step
 def _move(hood: Hood, node: int, side: int) -> None:
     twin = twin_of(hood, node) if hood.state[0].objective == FLOW_RATIO else ABSENT
-    leaver = np.uint32(twin) if twin != ABSENT and hood.sides[twin] else node
+    leaver = twin if twin != ABSENT and hood.sides[twin] else signed(node)
     if hood.sides[leaver]:
-        _count(hood, leaver, np.int64(hood.sides[leaver]), -1.0)
+        _count(hood, leaver, signed(hood.sides[leaver]), -1.0)
         hood.sides[leaver] = 0
     if side:
         _count(hood, node, side, 1.0)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from densecut_spark.jit import kernel, mix, mixed, step
+from densecut_spark.jit import kernel, mix, mixed, signed, step, unsigned
 from densecut_spark.tables import run_starts
 
 MISSED = 0.01
@@ -98,16 +98,16 @@ def _min_hash(sets: Sets, factors: np.ndarray, least: np.ndarray, found: np.ndar
         for band in range(found.shape[1]):
             bucket = mix(band)
             for index in range(band * rows, (band + 1) * rows):
-                bucket = mix(bucket ^ np.uint64(least[index]))
+                bucket = mix(bucket ^ unsigned(least[index]))
             found[result, band] = bucket
 
 
 @step
 def _alike(sets: Sets, a: int, b: int, threshold: float, mirrored: bool) -> bool:
     """Whether the exact Jaccard similarity reaches the threshold."""
-    i, i_end = np.uint64(sets.offsets[a]), np.uint64(sets.offsets[a + 1])
-    j, j_end = np.uint64(sets.offsets[b]), np.uint64(sets.offsets[b + 1])
-    sizes = np.int64(i_end - i + j_end - j)
+    i, i_end = unsigned(sets.offsets[a]), unsigned(sets.offsets[a + 1])
+    j, j_end = unsigned(sets.offsets[b]), unsigned(sets.offsets[b + 1])
+    sizes = signed(i_end - i + j_end - j)
     needed = sizes * threshold / (1 + threshold) - 1e-9
     if min(i_end - i, j_end - j) < needed:
         return False
@@ -116,7 +116,7 @@ def _alike(sets: Sets, a: int, b: int, threshold: float, mirrored: bool) -> bool
         x, y = sets.tokens[i], sets.tokens[j]
         same += x == y
         opposite += x ^ y == 1
-        i, j = i + np.uint64(x >> 1 <= y >> 1), j + np.uint64(y >> 1 <= x >> 1)
+        i, j = i + unsigned(x >> 1 <= y >> 1), j + unsigned(y >> 1 <= x >> 1)
     return max(same, opposite * mirrored) >= needed
 
 
@@ -155,14 +155,14 @@ def _lead(
     led_by: np.ndarray,
 ) -> None:
     """Two results within the threshold share one of the first (1 - threshold) * size + 1 vertices of each."""
-    used, mask = 0, np.uint64(len(index.heads) - 1)
+    used, mask = 0, unsigned(len(index.heads) - 1)
     for rank in range(len(order)):
         result = order[rank]
         start, size = sets.offsets[result], sets.offsets[result + 1] - sets.offsets[result]
         prefix = sets.tokens[start : start + min(size, int(size * (1 - threshold) + 1e-6) + 1)]
         best = rank
         for token in prefix:
-            link = index.heads[mix(groups[result] + np.uint64(token >> 1)) & mask]
+            link = index.heads[mix(groups[result] + unsigned(token >> 1)) & mask]
             while link >= 0:
                 rival = index.ranks[link]
                 if rival < best and index.tried_for[rival] != rank and groups[order[rival]] == groups[result]:
@@ -173,6 +173,6 @@ def _lead(
         led_by[result] = order[best]
         if best == rank:
             for token in prefix:
-                slot = mix(groups[result] + np.uint64(token >> 1)) & mask
+                slot = mix(groups[result] + unsigned(token >> 1)) & mask
                 index.nexts[used], index.ranks[used], index.heads[slot] = index.heads[slot], rank, used
                 used += 1

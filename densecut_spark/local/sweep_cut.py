@@ -1,8 +1,6 @@
 """The sweep cut: the best prefix of the nodes, in the order that a diffusion gives them."""
 
-import numpy as np
-
-from densecut_spark.jit import step
+from densecut_spark.jit import step, unsigned
 from densecut_spark.local.hood import MEMBERS, Hood, listed, seeds, unlist_all, weight_at
 from densecut_spark.local.ranking import in_order, rank_by_merit
 from densecut_spark.local.scores import TOLERANCE, fits, partner, score_of
@@ -45,7 +43,7 @@ def join(hood: Hood, node: int, side: int) -> None:
     """Add a loaded node to the set."""
     state, row = hood.state[0], hood.nodes[node]
     wanted, link = partner(state, side), 0.0
-    for entry in range(np.uint64(row.start), np.uint64(row.stop)):
+    for entry in range(unsigned(row.start), unsigned(row.stop)):
         link += weight_at(hood, entry) * (hood.sides[hood.targets[entry]] == wanted)
     hood.sides[node] = side
     hood.lists[MEMBERS, state.size] = node

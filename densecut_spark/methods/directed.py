@@ -11,7 +11,7 @@ from typing import Any, Literal
 import numpy as np
 
 from densecut_spark.errors import InputError
-from densecut_spark.jit import kernel, mix, step
+from densecut_spark.jit import kernel, mix, signed, step, unsigned
 from densecut_spark.local.batch import Batch, begin, plant, report, unfinished
 from densecut_spark.local.hood import (
     ABSENT,
@@ -92,7 +92,7 @@ def _find_flows(
             for trial in range(max(1, trials // (end_side - first_side))):
                 if out_of_work(hood):
                     break
-                stream = mix(mix(mix(luck) ^ hood.nodes[seeds(hood)[0]].tag) + np.uint64(2 * trial + side))
+                stream = mix(mix(mix(luck) ^ hood.nodes[seeds(hood)[0]].tag) + unsigned(2 * trial + side))
                 _evolve(hood, run, steps, stream)
                 if refined:
                     refine(hood)
@@ -137,7 +137,7 @@ def _lazy_step(hood: Hood, node: int, draw: float) -> int:
     """Stay with chance one half; else move along an edge, by weight."""
     row = hood.nodes[node]
     remaining = (2 * draw - 1) * row.degree
-    for entry in range(np.uint64(row.start), np.uint64(row.stop)):
+    for entry in range(unsigned(row.start), unsigned(row.stop)):
         if remaining < 0:
             break
         node = hood.targets[entry]
@@ -204,7 +204,7 @@ def _cost(hood: Hood, run: Any) -> float:
     astray, total = 0.0, 0.0
     for node in seeds(hood):
         total += hood.nodes[node].degree
-        for entry in range(np.uint64(hood.nodes[node].start), np.uint64(hood.nodes[node].stop)):
+        for entry in range(unsigned(hood.nodes[node].start), unsigned(hood.nodes[node].stop)):
             astray += weight_at(hood, entry) * (hood.sides[hood.targets[entry]] == 0)
     distance = abs(math.log(state.volume / run.target_volume))
     return score_of(state, state.volume, state.inner) + OFF_TARGET * distance + OFF_SEED * astray / total
@@ -229,7 +229,7 @@ def _seed_by_degree(hood: Hood, remaining: float) -> int:
 @step
 def _uniform(stream: int, number: int) -> float:
     """The stream's number-th draw from [0, 1)."""
-    return (mix(stream + np.uint64(number)) >> np.uint64(11)) / 2.0**53
+    return (mix(stream + unsigned(number)) >> unsigned(11)) / 2.0**53
 
 
 @step
@@ -237,7 +237,7 @@ def _cut_imbalance(hood: Hood) -> float:
     """½ |w(L → R) - w(R → L)| / (w(L → R) + w(R → L)). It reads the edges that leave R."""
     senders, count, forward, backward = hood.lists[WANTED], 0, 0.0, 0.0
     for node in members(hood):
-        row = np.int64(hood.nodes[node].row)
+        row = signed(hood.nodes[node].row)
         if row & 1:
             senders[count] = node_for(hood, row - 1, 0.0)
             count += 1
@@ -248,9 +248,9 @@ def _cut_imbalance(hood: Hood) -> float:
     for place in range(count):
         leaving = hood.nodes[order[place].node]
         entering = hood.nodes[twin_of(hood, order[place].node)]
-        for entry in range(np.uint64(entering.start), np.uint64(entering.stop)):
+        for entry in range(unsigned(entering.start), unsigned(entering.stop)):
             forward += weight_at(hood, entry) * hood.sides[hood.targets[entry]]
-        for entry in range(np.uint64(leaving.start), np.uint64(leaving.stop)):
+        for entry in range(unsigned(leaving.start), unsigned(leaving.stop)):
             twin = twin_of(hood, hood.targets[entry])
             backward += weight_at(hood, entry) * (twin != ABSENT and hood.sides[twin])
     return 0.5 * abs(forward - backward) / (forward + backward)

@@ -1,10 +1,10 @@
-"""Traps for a random walk: a seeded, local form of the detector of Boyd, Fraiman, Marzuola, Mucha and Osting (2024).
+"""Traps for a random walk: a seeded, local form of the detector of Boyd and others (2024).
 
 The set starts as the seed's top k by PageRank. Each rearrangement lets walks stray, at a price, into a window
 around the set, and keeps the k vertices on which the mean exit time depends most. A new set is accepted only
 if its exact exit time is longer.
 
-On a directed store a vertex is its node for edges in, which is what rows name, and `walker` gives its edges out.
+On a directed store a vertex is its node for edges in, which rows name. `walker` gives its edges out.
 """
 
 import dataclasses
@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from densecut_spark.jit import by_reference, kernel, step
+from densecut_spark.jit import by_reference, kernel, signed, step, unsigned
 from densecut_spark.local.batch import Batch, begin, plant, pour, report, unfinished
 from densecut_spark.local.chain import Chain, new_chain, solve
 from densecut_spark.local.hood import (
@@ -130,7 +130,7 @@ def _trap(hood: Hood, run: Any, space: _Space, chain: Chain, refined: bool) -> N
 
 @step
 def _top(hood: Hood, count: int, k: int, chosen: np.ndarray) -> int:
-    """Choose the seeds, then ranked nodes while there is room for them. They end in the order of their ids."""
+    """Choose the seeds, then ranked nodes while there is room. They end in the order of their ids."""
     order, size, volume = in_order(hood, count), 0, 0.0
     for place in range(-hood.state[0].seeds, count):
         node = seeds(hood)[place] if place < 0 else order[place].node
@@ -214,7 +214,7 @@ def _solve_both(hood: Hood, space: _Space, chain: Chain, size: int, width: int, 
 
 @step
 def _exit_time(hood: Hood, trap: np.ndarray, space: _Space, chain: Chain) -> float:
-    """The members' mean exit time, or 0 if it could not be solved. A walk ends at a vertex with no edge out."""
+    """The members' mean exit time, or 0 if it could not be solved. A walk ends at a sink."""
     _lay_out(hood, trap, chain)
     total = 0.0
     if _solve(hood, chain, space.times[: len(trap)], False, 1e-10):
@@ -236,17 +236,17 @@ def _lay_out(hood: Hood, vertices: np.ndarray, chain: Chain) -> None:
     """Make the chain the walk among these vertices."""
     for place in range(len(vertices)):
         hood.nodes[vertices[place]].place = place + 1
-    count = np.uint64(0)
+    count = unsigned(0)
     chain.starts[0] = 0
     for place in range(len(vertices)):
         row = hood.nodes[walker(hood, vertices[place])]
         hood.state[0].work += row.stop - row.start
-        for entry in range(np.uint64(row.start), np.uint64(row.stop)):
+        for entry in range(unsigned(row.start), unsigned(row.stop)):
             column = hood.nodes[hood.targets[entry]].place
             if column:
                 chain.columns[count] = column - 1
                 chain.chances[count] = weight_at(hood, entry) / row.degree
-                count += np.uint64(1)
+                count += unsigned(1)
         chain.starts[place + 1], chain.kill[place] = count, LEAK
     for node in vertices:
         hood.nodes[node].place = 0
@@ -254,12 +254,12 @@ def _lay_out(hood: Hood, vertices: np.ndarray, chain: Chain) -> None:
 
 @step
 def _report(hood: Hood, batch: Batch, run: Any) -> None:
-    """On a directed store the members are rows for edges out, and the cut is what leaves for other vertices."""
+    """On a directed store the members are rows of edges out. Those that end at members are no cut."""
     if not hood.state[0].cover:
         return report(hood, batch, run)
     arrivals, size = hood.lists[WANTED], hood.state[0].size
     for place in range(size):
-        arrivals[place] = node_for(hood, np.int64(hood.nodes[members(hood)[place]].row) + 1, 0.0)
+        arrivals[place] = node_for(hood, signed(hood.nodes[members(hood)[place]].row) + 1, 0.0)
         hood.sides[arrivals[place]] = 1
     report(hood, batch, run)
     for node in arrivals[:size]:

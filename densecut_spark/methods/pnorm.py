@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from densecut_spark.jit import bits_of, float_of, kernel, step
+from densecut_spark.jit import bits_of, float_of, kernel, signed, step, unsigned
 from densecut_spark.local.batch import Batch, begin, plant, pour, report, unfinished
 from densecut_spark.local.hood import (
     FRONTIER,
@@ -141,28 +141,28 @@ def _closed(hood: Hood) -> bool:
 def _lift(hood: Hood, node: int, space: np.ndarray, power: float, queue: np.ndarray, due: int) -> Any:
     """Raise the node until it holds its degree. Return the queue's length, and the weight to the ground."""
     row, height = hood.nodes[node], hood.nodes[node].value
-    first, end = np.uint64(row.start), np.uint64(row.stop)
+    first, end = unsigned(row.start), unsigned(row.stop)
     hood.state[0].work += row.stop - row.start
-    count, ground = np.uint64(0), 0.0
+    count, ground = unsigned(0), 0.0
     for entry in range(first, end):
         theirs = hood.nodes[hood.targets[entry]].value
         space[GAP, count], space[WEIGHT, count] = height - theirs, weight_at(hood, entry)
         ground += weight_at(hood, entry) * (theirs == 0)
-        count += np.uint64(theirs != 0)
+        count += unsigned(theirs != 0)
     space[GAP, count], space[WEIGHT, count] = height, ground
     excess = hood.flow[node].residual - row.degree
-    rise, sent = _solve_rise(space, np.int64(count) + 1, power, excess, row.degree)
+    rise, sent = _solve_rise(space, signed(count) + 1, power, excess, row.degree)
 
     hood.nodes[node].value += rise
     hood.flow[node].residual -= sent
-    place = np.uint64(0)
+    place = unsigned(0)
     for entry in range(first, end):
         target = hood.targets[entry]
         raised = hood.nodes[target].value != 0
         column = place if raised else count
         hood.flow[target].residual += weight_at(hood, entry) * (space[FLOW, column] - space[OLD_FLOW, column])
         due = _queue_if_over(hood, target, queue, due)
-        place += np.uint64(raised)
+        place += unsigned(raised)
     return due, ground
 
 
@@ -221,10 +221,10 @@ def _outflow(space: np.ndarray, count: int, power: float, rise: float) -> tuple[
 
 @step
 def _inverse_cube_root(value: float) -> float:
-    """Good to 1e-15: a guess from the exponent bits, then Newton steps that need no division, so it vectorises."""
-    high_bits = np.uint64(np.uint32(bits_of(value) >> np.uint64(32)))
-    third = high_bits * np.uint64(0x55555556) >> np.uint64(32)
-    root = float_of((np.uint64(0x553EF0FF) - third) << np.uint64(32))
+    """A guess from the exponent bits, then Newton steps that need no division, so it vectorises."""
+    high_bits = unsigned(np.uint32(bits_of(value) >> unsigned(32)))
+    third = high_bits * unsigned(0x55555556) >> unsigned(32)
+    root = float_of((unsigned(0x553EF0FF) - third) << unsigned(32))
     for _ in range(4):
         root *= 4 / 3 - value * (1 / 3) * (root * root * root)
     return root

@@ -113,7 +113,7 @@ class CbmPlus(Cbm):
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Mickee(Model):
-    """Dense blocks of several sizes and a background, all tied by light edges (Boyd and others, section 3)."""
+    """Dense blocks of several sizes and a background, tied by light edges (Boyd and others)."""
 
     vertices: int = _count(1000, "vertices in all")
     sizes: tuple[int, ...] = option((80, 160, 240), "the planted blocks (default: 80,160,240)", least=2)
@@ -126,7 +126,7 @@ class Mickee(Model):
 
     def _conflicts(self) -> Iterator[str]:
         if not 0 < sum(self.sizes) <= self.vertices - 2:
-            yield f"--sizes add up to {sum(self.sizes):,}: they must leave some of the {self.vertices:,} --vertices"
+            yield f"--sizes add up to {sum(self.sizes):,}, and must be less than --vertices"
 
     def block_sizes(self) -> np.ndarray:
         return np.array([*self.sizes, self.vertices - sum(self.sizes)])

@@ -33,7 +33,7 @@ class Piece:
 
 @dataclasses.dataclass(frozen=True)
 class Block(Piece):
-    """Each pair of a vertex in `rows` and one in `columns` is an edge with one chance. They may be one range."""
+    """Each pair from `rows` and `columns`, which may be the same range, is an edge with one chance."""
 
     rows: range
     columns: range

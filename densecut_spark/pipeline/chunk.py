@@ -50,7 +50,7 @@ class Chunks:
         return WAVES if self.options.skip_covered else 1
 
     def asked(self, wave: int, chunk: int) -> pa.Table:
-        """One row for each seed and scale, with `run`: rows that start together share it, and are adjacent."""
+        """One row for each seed and scale. Rows that start together are adjacent, and share `run`."""
         seeds = self.deal.seeds_of(chunk)
         seeds = seeds.append_column("unit", pa.array(unit_tags(seeds)))
         if self.waves > 1:
@@ -70,7 +70,7 @@ class Chunks:
         return asked.append_column("run", pa.array(np.cumsum(begins) - 1))
 
     def run(self, wave: int, chunk: int, covered: np.ndarray | None = None) -> None:
-        """Run a chunk and commit it. A run is skipped if all its seeds have their `cover_keys` in `covered`."""
+        """Run a chunk and commit it. A run is skipped if `covered` has the `cover_keys` of all its seeds."""
         started, ids_before = time.perf_counter(), self.deal.store.fetcher.bytes_fetched
         asked = self.asked(wave, chunk)
         of_ids = self.deal.store.fetcher.bytes_fetched - ids_before

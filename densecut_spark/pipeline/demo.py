@@ -13,6 +13,8 @@ from densecut_spark.result import Result
 from densecut_spark.store.files import Location, PathLike
 
 DEMO_MODEL = Pairs()
+DEMO_METHOD = Bipartite(size=100, max_volume=3000)
+"""A pair has a volume of about 2,000. Under the default cap, a seed between two pairs may return both."""
 
 
 def run_demo(out: PathLike, spark: SparkOptions) -> tuple[Result, dict[str, Any]]:
@@ -20,5 +22,5 @@ def run_demo(out: PathLike, spark: SparkOptions) -> tuple[Result, dict[str, Any]
     drawn = Location.of(out) / "input"
     generate_graph(DEMO_MODEL, drawn.uri, True, spark)
     job = main_job.Job(out, True, MergeOptions(), spark=spark)
-    result = main_job.run(job, (drawn / "edges").uri, EdgeOptions(), BuildOptions(), lambda _: Bipartite())
+    result = main_job.run(job, (drawn / "edges").uri, EdgeOptions(), BuildOptions(), lambda _: DEMO_METHOD)
     return result, evaluate_result(job.session(), result, (drawn / "truth").uri)

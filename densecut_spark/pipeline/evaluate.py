@@ -53,8 +53,8 @@ def _score_clusters(
 ) -> DataFrame:
     """One row for each cluster with a labelled member, scored against the communities that fit it best."""
     right = F.coalesce(F.col("side") == "R", F.lit(False)).cast("long")
-    shared = result.members.join(truth, "vertex").groupBy("cluster_id", "label")
-    shared = shared.agg(F.sum(1 - right).alias("l"), F.sum(right).alias("r")).join(sizes, "label")
+    by_label = result.members.join(truth, "vertex").groupBy("cluster_id", "label")
+    shared = by_label.agg(F.sum(1 - right).alias("l"), F.sum(right).alias("r")).join(sizes, "label")
     clusters = result.clusters.select(
         *("cluster_id", "score", "size", "support"),
         F.coalesce("left_size", "size").alias("left"),
@@ -65,8 +65,8 @@ def _score_clusters(
         f1 = 2 * F.col(inside) / (F.col(side) + F.col("known"))
         return F.max(F.struct(f1.alias("f1"), "label", "known", "l", "r"))
 
-    pairs = shared.join(clusters, "cluster_id").groupBy(*clusters.columns)
-    pairs = pairs.agg(fit("l", "left").alias("a"), fit("r", "right").alias("b"))
+    by_cluster = shared.join(clusters, "cluster_id").groupBy(*clusters.columns)
+    pairs = by_cluster.agg(fit("l", "left").alias("a"), fit("r", "right").alias("b"))
     # A plain cluster, and a pair whose sides fit one community, are scored as one set against that one.
     both = (F.col("b.r") > 0) & (F.col("a.l") > 0) & (F.col("a.label") != F.col("b.label"))
     only = F.when(F.col("a.l") > 0, F.col("a")).otherwise(F.col("b"))
@@ -81,9 +81,8 @@ def _score_clusters(
     cells = [la, lb, left - la - lb, ra, rb, right - ra - rb, a - la - ra, b - lb - rb]
     cells.append(total - left - right - cells[-1] - cells[-2])
     margins = ([left, right, total - left - right], [a, b, total - a - b])
-    ari = _adjusted_rand(
-        *(sum(map(_pairs, group)) for group in (cells, *margins)), _pairs(F.lit(float(total)))
-    )
+    together, in_found, in_truth = (sum(map(_pairs, group)) for group in (cells, *margins))
+    ari = _adjusted_rand(together, in_found, in_truth, _pairs(F.lit(float(total))))
     hits, found, wanted = la + rb, left + right, a + b
     return pairs.select(
         *("cluster_id", "score", "size", "support"),

@@ -124,7 +124,7 @@ class Mail:
             except errors.DensecutError as error:
                 raise RuntimeError(f"densecut stopped: {json.dumps([_family(error), str(error)])}") from None
 
-        return self.frame.mapInArrow(post, _SCHEMA)  # type: ignore[arg-type]
+        return self.frame.mapInArrow(post, _SCHEMA)
 
 
 def relayed(error: Exception) -> Exception:

@@ -30,7 +30,7 @@ def schema_of(table: str, id_type: str) -> pa.Schema:
 
 
 def as_table(table: str, id_type: str, columns: Mapping[str, Any]) -> pa.Table:
-    """Columns in the table's order and types. NaN and a column left out are null; text may be a dictionary."""
+    """Columns in the table's order and types. NaN and absent columns are null; text may be coded."""
     rows, arrays = len(next(iter(columns.values()), ())), {}
     columns = {"lineage_id": columns.get("cluster_id"), **columns}  # until an earlier result says otherwise
     for field in schema_of(table, id_type):

@@ -22,7 +22,7 @@ GRAPHFRAMES_PACKAGE = (
 
 
 def get_session(options: SparkOptions | None = None, graphframes: bool = False) -> SparkSession:
-    """Return the running session, or start one, with GraphFrames if asked. No setting of the user is overridden."""
+    """The running session, or a new one, with GraphFrames if asked. The user's settings stand."""
     if running := SparkSession.getActiveSession():
         return running
     properties = _properties(options or SparkOptions())

@@ -202,14 +202,14 @@ def _shards_of(plan: Blueprint, owners: pa.Array, others: pa.Array) -> np.ndarra
     if len(plan.cuts):
         columns = (owners, others, plan.cuts["owner"], plan.cuts["other"])
         if pa.types.is_string(owners.type):
-            _search_cuts(*ordinals(*columns), shards)
+            _search_cuts(shards, *ordinals(*columns))
         else:
-            _search_cuts(*(np.array(column.to_numpy(), np.int64) for column in columns), shards)
+            _search_cuts(shards, *(np.array(column.to_numpy(), np.int64) for column in columns))
     return shards
 
 
 @kernel
-def _search_cuts(owners: Any, others: Any, cut_owners: Any, cut_others: Any, shards: np.ndarray) -> None:
+def _search_cuts(shards: np.ndarray, owners: Any, others: Any, cut_owners: Any, cut_others: Any) -> None:
     for half in range(len(owners)):
         owner, other = owners[half], others[half]
         low, span = 0, len(cut_owners) + 1
