@@ -144,7 +144,9 @@ def unit_tags(seeds: pa.Table) -> np.ndarray:
 def chunk_count(runs: int, edges_per_run: float, cores: int) -> int:
     """Enough chunks to keep the cores busy, each a few seconds' to a minute's work."""
     work = runs * max(edges_per_run, 100)
-    return max(1, min(runs, 10**6, max(math.ceil(work / 2e7), min(4 * cores, math.ceil(work / 2e5)))))
+    busy = min(4 * cores, math.ceil(work / 2e5))
+    chunks = busy if work < busy * 2e7 else cores * math.ceil(work / 2e7 / cores)
+    return min(runs, 10**6, chunks)
 
 
 def _listed(spark: SparkSession, store: Store, ids: Any) -> DataFrame:

@@ -31,7 +31,7 @@ from densecut_spark.store.format import BOTH, COVER, FORMAT_VERSION, MAX_VERTICE
 from densecut_spark.store.ids import ordinals
 from densecut_spark.store.manifest import stamped
 from densecut_spark.store.writer import Rows, digest, write_rows
-from densecut_spark.tables import run_starts, scatter
+from densecut_spark.tables import run_starts, scatter, sort_order
 
 UNSTABLE = "The edges changed while they were read. Write them to files first, and build from those."
 
@@ -73,7 +73,7 @@ def split(plan: Blueprint, edges: pa.Table) -> Iterator[tuple[int, pa.Table]]:
 def merge(plan: Blueprint, shard: int, halves: pa.Table) -> tuple[pa.Table, Iterator[tuple[int, pa.Table]]]:
     """Return the shard's summary, which every shard needs, and the mirrors for each shard."""
     owner, other = ordinals(halves["owner"], halves["other"])
-    kept, weights = _fold(plan, owner << 32 | other << 1, halves)
+    kept, weights = _fold(plan, owner, other, halves)
     owners, others = (halves[name].take(kept).combine_chunks() for name in ("owner", "other"))
     starts = run_starts(owner[kept])
     rank = np.repeat(np.arange(len(starts), dtype=np.uint32), np.diff(starts, append=len(kept)))
@@ -109,7 +109,7 @@ def finish(plan: Blueprint, shard: int, summaries: pa.Table, mirrors: pa.Table) 
     salt = zlib.crc32(np.array([summary["content"] for summary in listed], "<u4").data)
     (owner,) = ordinals(mirrors["id"])
     neighbours = firsts[mirrors["sender"].to_numpy()] + mirrors["rank"].to_numpy()
-    order = np.argsort(owner << 32 | neighbours)
+    order = sort_order(owner, neighbours)
     neighbours, starts = neighbours[order], run_starts(owner[order])
     if (len(starts), len(order)) != (listed[shard]["count"], listed[shard]["halves"]):
         raise InputError(UNSTABLE)
@@ -221,11 +221,14 @@ def _search_cuts(shards: np.ndarray, owners: Any, others: Any, cut_owners: Any, 
         shards[half] = low
 
 
-def _fold(plan: Blueprint, pairs: np.ndarray, halves: pa.Table) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+def _fold(
+    plan: Blueprint, owner: np.ndarray, other: np.ndarray, halves: pa.Table
+) -> tuple[np.ndarray, dict[str, np.ndarray]]:
     """One half for each (owner, other), in order: its place in `halves`, and its weight in each view."""
-    keys = pairs | halves["enters"].to_numpy() if plan.directed else pairs
-    order = np.argsort(keys)
-    keys = keys[order]
+    if plan.directed:
+        other = other << 1 | halves["enters"].to_numpy()
+    order = sort_order(owner, other)
+    keys = (owner << 32 | other)[order]
     starts = run_starts(keys)
     combine = np.add if plan.adds else np.maximum
     if plan.weighted:

@@ -7,6 +7,7 @@ from graphs import stored
 from densecut_spark.errors import DamagedError, InputError
 from densecut_spark.store.graph import open_graph, store_of
 from densecut_spark.store.scan import read_slab
+from densecut_spark.tables import sort_order
 
 NAMES = {
     "small": lambda n: n,
@@ -97,3 +98,10 @@ def test_a_shard_of_another_store_is_refused(tmp_path):
     (tmp_path / "a/shards/00000.both").write_bytes((tmp_path / "b/shards/00000.both").read_bytes())
     with pytest.raises(DamagedError, match=r"00000\.both"):
         read_slab(store_of(open_graph(tmp_path / "a")), 0)
+
+
+@pytest.mark.parametrize("bits", [3, 32])
+def test_pairs_of_any_width_are_sorted(bits):
+    major, minor = np.random.default_rng(0).integers(2**bits, size=(2, 5000))
+    major[::2] = major[1::2]
+    assert (sort_order(major, minor) == np.lexsort((minor, major))).all()
