@@ -14,6 +14,7 @@ from densecut_spark.pipeline.options import MatchOptions, SparkOptions
 from densecut_spark.pipeline.ordered import write_ordered
 from densecut_spark.pipeline.output import Output
 from densecut_spark.pipeline.overlap import member_rows, overlaps
+from densecut_spark.pipeline.preflight import preflight
 from densecut_spark.pipeline.progress import Stopwatch
 from densecut_spark.pipeline.report import REPORT, never_fatal
 from densecut_spark.pipeline.result_tables import write_part
@@ -55,6 +56,7 @@ def diff(
     check_comparable(old, new.manifest["method"])
     with Output(out, "diff", [CHANGES, REPORT], overwrite) as output:
         session, watch = get_session(spark), Stopwatch()
+        preflight(session, output)
         with watch.step("diff"):
             summary = write_changes(session, old, new, output, options)
         manifest = stamped("diff", FORMAT_VERSION, {"new": new.folder.uri, CHANGES: summary})

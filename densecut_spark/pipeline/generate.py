@@ -9,6 +9,7 @@ from densecut_spark.models.sampling import PART_EDGES
 from densecut_spark.pipeline.exchange import Letter, Mail, note, notes
 from densecut_spark.pipeline.options import SparkOptions
 from densecut_spark.pipeline.output import Output
+from densecut_spark.pipeline.preflight import preflight
 from densecut_spark.pipeline.result_tables import write_part
 from densecut_spark.pipeline.session import get_session
 from densecut_spark.store.files import PathLike
@@ -27,6 +28,8 @@ def generate_graph(model: Model, out: PathLike, overwrite: bool, spark: SparkOpt
     session = get_session(spark) if parts > DRIVER_PARTS else None
     with Output(out, "generated", ["edges", "truth"], overwrite) as output:
         stage = output.stage
+        if session:
+            preflight(session, output)
 
         def write(part: int) -> int:
             if part < truth_parts:

@@ -20,6 +20,7 @@ from densecut_spark.pipeline.output import Output
 from densecut_spark.pipeline.partition_engines import InTasks, OverShards, read_arrays, write_arrays
 from densecut_spark.pipeline.partition_labels import Labels, load_labels
 from densecut_spark.pipeline.partition_tables import METHOD, Found, write_clusters, write_energy
+from densecut_spark.pipeline.preflight import preflight
 from densecut_spark.pipeline.progress import Stopwatch
 from densecut_spark.pipeline.publish import RESULT_NAMES, publish_result
 from densecut_spark.pipeline.review import checked_review
@@ -103,6 +104,7 @@ def _run(job: Job, command: str, goals: Sequence[Goal], settings: dict[str, Any]
     checked_review(job.review, METHOD)
     with Output(job.out, "result", RESULT_NAMES, job.overwrite) as output:
         spark = get_session(job.spark)
+        preflight(spark, output, store)
         labels = load_labels(spark, store, job.labels, goals)
         engine = (
             OverShards(spark, store, directed, output.scratch, together)
