@@ -33,10 +33,28 @@ def stag_finder(matrix: sparse.csr_matrix, alpha: float, epsilon: float) -> Call
     return lambda seed: stag.cluster.local_cluster_acl(graph, seed, alpha, epsilon)
 
 
+def stag_pair_finder(cover: sparse.csr_matrix, alpha: float, epsilon: float) -> Callable[[int], Any]:
+    import stag.cluster
+    import stag.graph
+    import stag.utility
+
+    graph, degrees = stag.graph.Graph(cover.tocsc()), np.diff(cover.indptr)
+
+    def find(seed: int) -> Any:
+        start = stag.utility.SprsMat(sparse.csc_matrix(([1.0], ([seed], [0]))))
+        found = stag.cluster.approximate_pagerank(graph, start, alpha, epsilon)[0].to_scipy().tocoo()
+        vector = np.bincount(found.row, found.data, len(degrees))
+        simple = np.maximum(0, vector - np.roll(vector, len(vector) // 2)) / degrees
+        return stag.cluster.sweep_set_conductance(
+            graph, stag.utility.SprsMat(sparse.csc_matrix(simple[:, None]))
+        )
+
+    return find
+
+
 def main(peer: str, matrix: str, alpha: float, epsilon: float, seeds: list[int], keep: bool) -> None:
-    finder = {"networkit": networkit_finder, "stag": stag_finder}[peer]
+    finder = {"networkit": networkit_finder, "stag": stag_finder, "stag-pair": stag_pair_finder}[peer]
     find = finder(sparse.csr_matrix(sparse.load_npz(matrix)), alpha, epsilon)
-    find(seeds[0])
     clusters, started = [], time.perf_counter()
     for seed in seeds:
         found = find(seed)

@@ -22,6 +22,7 @@ from densecut_spark.store.graph import Store, store_of
 from densecut_spark.store.scan import read_slab
 
 ALPHA = 0.05
+EQUAL_SCORE = 0.002
 PEERS = Path(__file__).parents[1] / ".venv-peers"
 
 
@@ -73,7 +74,7 @@ def _ms(seconds: float) -> str:
 
 
 def pagerank(data: Path) -> None:
-    """The peers have no volume cap, so we have none here."""
+    """The peers have no volume cap, so we have none here. Our epsilon shrinks until we score as they do."""
 
     def rows(name: str, file: str, settings: dict[float, int]) -> Iterator[list[Any]]:
         store = store_of(real_graph(data / name / file))
@@ -81,26 +82,32 @@ def pagerank(data: Path) -> None:
         with tempfile.TemporaryDirectory() as folder:
             for epsilon, count in settings.items():
                 seeds = np.random.default_rng(0).choice(store.vertices, count, replace=False)
-                method = dc.PageRank(alpha=ALPHA, epsilon=epsilon, refine=False, max_volume=matrix.nnz)
-                ours, runs = our_runs(store, method, seeds)
-                row = [name, f"{epsilon:.0e}", f"{count:,}", f"{_ms(ours)}, {_mean_score(runs):.3f}"]
+                row = [name, f"{epsilon:.0e}", f"{count:,}"]
                 for peer in ("networkit", "stag"):
                     answer = ask_peer(peer, saved(matrix, folder), ALPHA, epsilon, seeds)
                     theirs, score = answer["seconds"] / count, mean_conductance(matrix, answer["clusters"])
-                    row += [f"{_ms(theirs)}, {score:.3f}", f"{theirs / ours:.1f} ×"]
+                    for factor in (1, 1.5, 2, 3, 4, 6, 8):
+                        method = dc.PageRank(
+                            alpha=ALPHA, epsilon=epsilon / factor, refine=False, max_volume=matrix.nnz
+                        )
+                        ours, runs = our_runs(store, method, seeds)
+                        if _mean_score(runs) <= score + EQUAL_SCORE:
+                            break
+                    mine = f"{_ms(ours)}, {_mean_score(runs):.3f}" + f" (ε / {factor})" * (factor > 1)
+                    row += [f"{_ms(theirs)}, {score:.3f}", mine, f"{theirs / ours:.1f} ×"]
                 yield row
 
-    header = ["graph", "epsilon", "seeds", "densecut", "NetworKit", "ratio", "STAG", "ratio"]
+    header = ["graph", "ε", "seeds", "NetworKit", "densecut", "ratio", "STAG", "densecut", "ratio"]
     dblp = rows("dblp", "edges.txt.gz", {1e-3: 5000, 1e-4: 1000, 1e-5: 150})
     web = rows("web", "edges.tsv.gz", {1e-4: 300})
     show("`pagerank --no-refine`: time per seed and mean conductance", header, [*dblp, *web])
 
 
 def bipartite(data: Path) -> None:
-    """STAG runs on the double cover, and vertices that it takes on both sides are dropped."""
+    """STAG pushes on the double cover; the vector is simplified as in the paper, and STAG sweeps it."""
 
     def rows() -> Iterator[list[Any]]:
-        for number, (n1, count) in enumerate([(1000, 10), (10_000, 2)], 1):
+        for number, (n1, count) in enumerate([(1000, 10), (10_000, 1)], 1):
             planted = Planted(Sbm(n1=n1))
             store, volume = store_of(planted.graph), planted.volume(1, 2)
             matrix, seeds = (
@@ -111,7 +118,7 @@ def bipartite(data: Path) -> None:
             ours, runs = our_runs(store, method, seeds)
             with tempfile.TemporaryDirectory() as folder:
                 cover = saved(sparse.block_array([[None, matrix], [matrix, None]], format="csr"), folder)
-                answer = ask_peer("stag", cover, method.alpha, 1 / (5 * volume), seeds)
+                answer = ask_peer("stag-pair", cover, method.alpha, 1 / (5 * volume), seeds)
             scores = []
             for found in map(np.array, answer["clusters"]):
                 first, second = found[found < store.vertices], found[found >= store.vertices] - store.vertices

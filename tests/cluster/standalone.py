@@ -113,14 +113,14 @@ class Standalone:
 
     def kill_executors(self, worker):
         """Kill what this worker started, and return how many there were."""
-        children = Path(f"/proc/{worker.pid}/task").glob("*/children")
-        killed = 0
-        for file in children:
+        pids = set()  # a child moves to another thread's list when the one that started it ends
+        for file in Path(f"/proc/{worker.pid}/task").glob("*/children"):
             with contextlib.suppress(FileNotFoundError, ProcessLookupError):
-                for pid in file.read_text().split():
-                    os.kill(int(pid), signal.SIGKILL)
-                    killed += 1
-        return killed
+                pids.update(map(int, file.read_text().split()))
+        for pid in pids:
+            with contextlib.suppress(ProcessLookupError):
+                os.kill(pid, signal.SIGKILL)
+        return len(pids)
 
     def logs(self):
         """All that the master, the workers, the drivers and the executors have written."""
