@@ -72,6 +72,13 @@ def describe_result(manifest: dict[str, Any], path: str) -> str:
     return "\n".join(lines)
 
 
+def describe_diff(manifest: dict[str, Any], path: str) -> str:
+    lines = [describe_changes(manifest["changes"]), f"Table: {path}/changes"]
+    if "report.html" in manifest["contents"]:
+        lines.append(f"Report: {path}/report.html")
+    return "\n".join(lines)
+
+
 def describe_changes(changes: dict[str, Any]) -> str:
     counts = ", ".join(f"{count:,} {kind}" for kind, count in changes["kinds"].items())
     return f"Since {changes['old']}: {counts}"

@@ -6,15 +6,18 @@ from densecut_spark.result import Result
 from densecut_spark.store.files import Location
 from densecut_spark.store.graph import Store
 from densecut_spark.store.manifest import read_manifest
-from densecut_spark.summary import describe_store
+from densecut_spark.summary import describe_diff, describe_store
 
 _INTERNAL = ("planes", "salt", "recipe")
 
 
 def info(path: str) -> Reply:
-    """Describe the graph store or the result at PATH."""
+    """Describe the graph store, the result or the diff at PATH."""
     location = Location.of(path)
-    kind = read_manifest(location)["kind"]
+    manifest = read_manifest(location)
+    kind = manifest["kind"]
+    if kind == "diff":
+        return Reply({"path": location.uri} | manifest, describe_diff(manifest, location.uri))
     if kind == "result":
         result = Result(location)
         return Reply({"path": result.path} | result.manifest, repr(result))

@@ -2,9 +2,9 @@
 
 from densecut_spark.cli.arguments import Reply
 from densecut_spark.pipeline.options import MatchOptions, NameOptions, OutputOptions, SparkOptions
-from densecut_spark.pipeline.report import REPORT, write_report_again
+from densecut_spark.pipeline.report import write_report_again
 from densecut_spark.store.manifest import read_manifest
-from densecut_spark.summary import describe_changes
+from densecut_spark.summary import describe_diff
 
 
 def diff(
@@ -15,10 +15,7 @@ def diff(
 
     folder = job.diff(job.Night.of(old), job.Night.of(new), out, matching, output.overwrite, spark)
     manifest = read_manifest(folder)
-    lines = [describe_changes(manifest["changes"]), f"Table: {folder / 'changes'}"]
-    if REPORT in manifest["contents"]:
-        lines.append(f"Report: {folder / REPORT}")
-    return Reply({"path": folder.uri} | manifest, "\n".join(lines))
+    return Reply({"path": folder.uri} | manifest, describe_diff(manifest, folder.uri))
 
 
 def report(out: str, *, naming: NameOptions) -> Reply:
