@@ -8,15 +8,15 @@ from pyspark.sql import SparkSession
 
 from densecut_spark.methods import Method
 from densecut_spark.methods.outcomes import STATUSES
-from densecut_spark.pipeline.chunk import chunk_name
-from densecut_spark.pipeline.components import label_components
 from densecut_spark.pipeline.exchange import notes
-from densecut_spark.pipeline.leaders import BEST, merit, write_tables
-from densecut_spark.pipeline.links import Merge, find_links
+from densecut_spark.pipeline.merging.components import label_components
+from densecut_spark.pipeline.merging.leaders import BEST, merit, write_tables
+from densecut_spark.pipeline.merging.links import Merge, find_links
 from densecut_spark.pipeline.options import MergeOptions
 from densecut_spark.pipeline.output import Output
 from densecut_spark.pipeline.result_tables import fill_empty
 from densecut_spark.pipeline.session import cores
+from densecut_spark.pipeline.sweeping.chunk import chunk_name
 from densecut_spark.store.files import Location
 from densecut_spark.store.graph import Store
 

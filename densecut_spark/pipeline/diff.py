@@ -8,12 +8,12 @@ from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
 from densecut_spark.errors import InputError
-from densecut_spark.pipeline.lineage import with_lineage
-from densecut_spark.pipeline.matching import matches
+from densecut_spark.pipeline.changes.lineage import with_lineage
+from densecut_spark.pipeline.changes.matching import matches
+from densecut_spark.pipeline.changes.overlap import member_rows, overlaps
 from densecut_spark.pipeline.options import MatchOptions, SparkOptions
 from densecut_spark.pipeline.ordered import write_ordered
 from densecut_spark.pipeline.output import Output
-from densecut_spark.pipeline.overlap import member_rows, overlaps
 from densecut_spark.pipeline.preflight import preflight
 from densecut_spark.pipeline.progress import Stopwatch
 from densecut_spark.pipeline.report import REPORT, never_fatal

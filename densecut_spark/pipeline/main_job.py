@@ -15,7 +15,6 @@ from densecut_spark.errors import InputError
 from densecut_spark.methods import METHODS, Method
 from densecut_spark.pipeline.aggregate import aggregate_chunks
 from densecut_spark.pipeline.build import write_shards
-from densecut_spark.pipeline.chunk import JOB
 from densecut_spark.pipeline.options import (
     BuildOptions,
     MergeOptions,
@@ -30,6 +29,7 @@ from densecut_spark.pipeline.publish import GRAPH, RESULT_NAMES, graph_entry, pu
 from densecut_spark.pipeline.review import checked_review, review_again
 from densecut_spark.pipeline.session import get_session
 from densecut_spark.pipeline.sweep import SWEEP, sweep_seeds
+from densecut_spark.pipeline.sweeping.chunk import JOB
 from densecut_spark.query import checked_method
 from densecut_spark.result import FORMAT_VERSION, Result, open_result, store_for
 from densecut_spark.settings import names_of

@@ -17,14 +17,14 @@ from densecut_spark.escape_time.search import best_start, run_start
 from densecut_spark.escape_time.walk import Walk
 from densecut_spark.pipeline.options import ReviewOptions, SparkOptions
 from densecut_spark.pipeline.output import Output
-from densecut_spark.pipeline.partition_engines import InTasks, OverShards, read_arrays, write_arrays
-from densecut_spark.pipeline.partition_labels import Labels, load_labels
-from densecut_spark.pipeline.partition_tables import METHOD, Found, write_clusters, write_energy
 from densecut_spark.pipeline.preflight import preflight
 from densecut_spark.pipeline.progress import Stopwatch
 from densecut_spark.pipeline.publish import RESULT_NAMES, publish_result
 from densecut_spark.pipeline.review import checked_review
 from densecut_spark.pipeline.session import get_session
+from densecut_spark.pipeline.whole_graph.engines import InTasks, OverShards, read_arrays, write_arrays
+from densecut_spark.pipeline.whole_graph.labels import Labels, load_labels
+from densecut_spark.pipeline.whole_graph.tables import METHOD, Found, write_clusters, write_energy
 from densecut_spark.result import Result, open_result
 from densecut_spark.store.files import Location, PathLike
 from densecut_spark.store.graph import Store

@@ -7,8 +7,8 @@ from pyspark.sql import SparkSession
 
 from densecut_spark.edges.sources import table_name
 from densecut_spark.errors import InputError
+from densecut_spark.pipeline.changes.lineage import carry_lineage
 from densecut_spark.pipeline.diff import CHANGES, Night, check_comparable, write_changes
-from densecut_spark.pipeline.lineage import carry_lineage
 from densecut_spark.pipeline.options import ReviewOptions
 from densecut_spark.pipeline.output import Output
 from densecut_spark.pipeline.progress import Stopwatch

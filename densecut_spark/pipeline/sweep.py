@@ -10,14 +10,14 @@ from pyspark.sql import SparkSession
 from densecut_spark.errors import DamagedError, InputError
 from densecut_spark.methods import Method
 from densecut_spark.pipeline.bundle import read_bundle
-from densecut_spark.pipeline.chunk import JOB, Chunks, chunk_name
 from densecut_spark.pipeline.exchange import Letter, Mail, note, notes
 from densecut_spark.pipeline.options import SweepOptions
 from densecut_spark.pipeline.output import Output
 from densecut_spark.pipeline.progress import Pace, log
-from densecut_spark.pipeline.seeds import choose_seeds, chunk_count, deal_seeds
 from densecut_spark.pipeline.session import cores
-from densecut_spark.pipeline.waves import run_wave
+from densecut_spark.pipeline.sweeping.chunk import JOB, Chunks, chunk_name
+from densecut_spark.pipeline.sweeping.seeds import choose_seeds, chunk_count, deal_seeds
+from densecut_spark.pipeline.sweeping.waves import run_wave
 from densecut_spark.settings import flag
 from densecut_spark.store.files import Location
 from densecut_spark.store.graph import Store

@@ -12,7 +12,7 @@ import densecut_spark as dc
 from densecut_spark.cli.main import main
 from densecut_spark.escape_time import solve
 from densecut_spark.escape_time.walk import walk_in_memory
-from densecut_spark.pipeline.partition_engines import InTasks
+from densecut_spark.pipeline.whole_graph.engines import InTasks
 from densecut_spark.store.graph import store_of
 
 CLIQUES = [[f"{letter}{at}" for at in range(size)] for letter, size in zip("abc", (4, 6, 8), strict=True)]

@@ -12,7 +12,7 @@ import densecut_spark as dc
 from densecut_spark.methods import METHODS
 from densecut_spark.methods.outcomes import METRICS
 from densecut_spark.models import Pairs, draw
-from densecut_spark.pipeline import components
+from densecut_spark.pipeline.merging import components
 
 pytestmark = pytest.mark.usefixtures("spark")
 

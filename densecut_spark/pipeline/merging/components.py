@@ -12,7 +12,7 @@ from scipy.sparse.csgraph import connected_components
 from densecut_spark.errors import InputError
 from densecut_spark.pipeline.bundle import write_bundle
 from densecut_spark.pipeline.exchange import Inbox, Letter, Mail, to_boxes
-from densecut_spark.pipeline.links import Merge
+from densecut_spark.pipeline.merging.links import Merge
 from densecut_spark.pipeline.session import require_graphframes
 from densecut_spark.store.files import Location
 from densecut_spark.tables import scatter

@@ -16,9 +16,9 @@ from pyspark.sql import SparkSession
 from densecut_spark.local.similarity import Sets, leaders
 from densecut_spark.methods.outcomes import STATUSES, metrics
 from densecut_spark.pipeline.bundle import read_bundle
-from densecut_spark.pipeline.components import components_file
 from densecut_spark.pipeline.exchange import Inbox, Letter, Mail, note, to_boxes
-from densecut_spark.pipeline.links import Merge
+from densecut_spark.pipeline.merging.components import components_file
+from densecut_spark.pipeline.merging.links import Merge
 from densecut_spark.pipeline.result_tables import as_table, cluster_ids, coded, write_part
 from densecut_spark.store.files import Location
 from densecut_spark.store.graph import Store

@@ -14,8 +14,8 @@ from pyspark.sql import SparkSession
 from densecut_spark.jit import mixed
 from densecut_spark.methods.outcomes import good_enough
 from densecut_spark.pipeline.bundle import read_bundle
-from densecut_spark.pipeline.chunk import Chunks, chunk_name, cover_keys
 from densecut_spark.pipeline.exchange import Inbox, Letter, Mail, to_boxes
+from densecut_spark.pipeline.sweeping.chunk import Chunks, chunk_name, cover_keys
 from densecut_spark.tables import ragged
 
 

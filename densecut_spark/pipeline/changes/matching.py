@@ -6,7 +6,7 @@ A *link* is a row of `overlaps`. The links that make a change are given a `kind`
 from pyspark.sql import Column, DataFrame, Window
 from pyspark.sql import functions as F
 
-from densecut_spark.pipeline.overlap import shared_members
+from densecut_spark.pipeline.changes.overlap import shared_members
 
 ROUNDS = 2
 """Of pairing. A cluster whose best match went to another gets one more try."""

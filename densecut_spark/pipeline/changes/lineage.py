@@ -7,8 +7,8 @@ import pyarrow.compute as pc
 from pyspark.sql import DataFrame, SparkSession, Window
 from pyspark.sql import functions as F
 
-from densecut_spark.pipeline.leaders import merit
-from densecut_spark.pipeline.matching import is_best
+from densecut_spark.pipeline.changes.matching import is_best
+from densecut_spark.pipeline.merging.leaders import merit
 from densecut_spark.pipeline.ordered import write_ordered
 from densecut_spark.pipeline.output import Output
 from densecut_spark.pipeline.result_tables import as_table

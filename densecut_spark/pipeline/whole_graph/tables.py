@@ -9,9 +9,9 @@ import pyarrow as pa
 from pyspark.sql import SparkSession
 
 from densecut_spark.pipeline.exchange import Letter, Mail, note, notes
-from densecut_spark.pipeline.leaders import BEST
-from densecut_spark.pipeline.partition_engines import read_arrays, shard_shares
+from densecut_spark.pipeline.merging.leaders import BEST
 from densecut_spark.pipeline.result_tables import as_table, cluster_ids, coded, fill_empty, write_part
+from densecut_spark.pipeline.whole_graph.engines import read_arrays, shard_shares
 from densecut_spark.store.files import Location
 from densecut_spark.store.graph import Store
 

@@ -17,7 +17,7 @@ from densecut_spark.methods.outcomes import COVERED, OK, UNKNOWN_VERTEX
 from densecut_spark.methods.runner import Finished, Starts, run_all
 from densecut_spark.pipeline.bundle import write_bundle
 from densecut_spark.pipeline.options import SweepOptions
-from densecut_spark.pipeline.seeds import Deal, unit_tags
+from densecut_spark.pipeline.sweeping.seeds import Deal, unit_tags
 from densecut_spark.store.files import Location
 from densecut_spark.tables import run_starts
 
