@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from densecut_spark.jit import array_at, by_reference, call_back, record, signed, step, unsigned, view
+from densecut_spark.jit import array_at, by_reference, call_back, prefetch, record, signed, step, unsigned, view
 from densecut_spark.store.format import PLAIN_ENTRY, RECORD, WEIGHTED_ENTRY, checksum, seal
 
 NODE = record(
@@ -84,10 +84,14 @@ def weight_at(hood: Hood, entry: int) -> float:
 
 
 @step
+def _first_slot(slots: np.ndarray, row: int) -> Any:
+    return unsigned(row) * unsigned(0x9E3779B97F4A7C15) >> unsigned(32) & unsigned(len(slots) - 1)
+
+
+@step
 def _slot_of(slots: np.ndarray, row: int) -> Any:
     """The slot that holds the row, or the empty one where it belongs."""
-    mask = unsigned(len(slots) - 1)
-    slot = unsigned(row) * unsigned(0x9E3779B97F4A7C15) >> unsigned(32) & mask
+    slot, mask = _first_slot(slots, row), unsigned(len(slots) - 1)
     while slots[slot] and slots[slot] >> unsigned(32) != unsigned(row + 1):
         slot = (slot + unsigned(1)) & mask
     return slot
@@ -178,6 +182,7 @@ def _locate(hood: Hood, pieces: np.ndarray) -> None:
         piece = pieces[index]
         base = hood.shards[piece.shard].address
         piece.address = base + piece.offset if base else 0
+        prefetch(array_at(piece.address, 0, WORD), 0)
         missing |= base == 0
         state.bytes += piece.length
     if missing and call_back(state.fetch, len(pieces)):
@@ -208,10 +213,13 @@ def _read_entries(hood: Hood, piece: Any) -> None:
     count = piece.length // (WEIGHTED_BYTES if state.weighted else PLAIN_BYTES)
     if state.entries + count > len(hood.targets):
         raise Full
+    plain, weighted = array_at(address, count, PLAIN_ENTRY), array_at(address, count, WEIGHTED_ENTRY)
+    for index in range(min(count, 64)):  # on a large graph each slot is a cache miss: let them overlap
+        row = signed(weighted[index].row if state.weighted else plain[index].row)
+        prefetch(hood.slots, _first_slot(hood.slots, row))
     state.damaged_shard = piece.shard
     if checksum(array_at(address, piece.length // 4, WORD)) != piece.checksum:
         raise Damaged
-    plain, weighted = array_at(address, count, PLAIN_ENTRY), array_at(address, count, WEIGHTED_ENTRY)
     for index in range(count):
         if state.weighted:
             row, degree = signed(weighted[index].row), weighted[index].degree
