@@ -9,7 +9,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from densecut_spark.jit import array_at, by_reference, call_back, prefetch, record, signed, step, unsigned, view
+from densecut_spark.jit import (
+    array_at,
+    by_reference,
+    call_back,
+    prefetch,
+    record,
+    signed,
+    step,
+    unsigned,
+    view,
+)
 from densecut_spark.store.format import PLAIN_ENTRY, RECORD, WEIGHTED_ENTRY, checksum, seal
 
 NODE = record(
