@@ -51,7 +51,7 @@ def read_text(location: Location | PathLike) -> str:
     """A small file with \\n for line ends. Comment lines may be in any code page; the rest is Unicode."""
     location = Location.of(location)
     try:
-        with location.fs.open_input_stream(location.path, compression=None) as stream:
+        with location.open() as stream:
             data = stream.read(MAX_SMALL_FILE_BYTES + 1)
     except FileNotFoundError:
         raise InputError(f"{location} does not exist. Check the path.") from None

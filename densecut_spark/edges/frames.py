@@ -83,7 +83,7 @@ def _schema_without_fine_times(location: Location) -> T.StructType | None:
     If there are such columns, this is a schema that has them as the integers that are stored.
     """
     try:
-        with location.fs.open_input_file(location.path) as file:
+        with location.open() as file:
             fields = pq.read_schema(file)
     except (OSError, pa.ArrowInvalid) as error:
         raise InputError(f"{location} is damaged or cut short ({error}). Copy or write it again.") from None

@@ -143,7 +143,7 @@ def _last_row_end(data: bytes, start: int, limit: int) -> int:
 @contextlib.contextmanager
 def _opened(location: Location, compression: str | None) -> Iterator[Any]:
     try:
-        with location.fs.open_input_file(location.path) as file:
+        with location.open() as file:
             if compression == "xz":
                 with lzma.LZMAFile(file) as stream:
                     yield stream

@@ -107,7 +107,7 @@ def _parent(location: Location) -> Location:
 
 
 def _walk(folder: Location, root: Location) -> Iterator[SourceFile]:
-    for entry in folder.fs.get_file_info(pafs.FileSelector(folder.path, recursive=True)):
+    for entry in folder.entries(recursive=True):
         relative = entry.path[len(folder.path) :].lstrip("/")
         parts = relative.split("/")
         if kind := next((_TABLE_LOGS[part] for part in parts if part in _TABLE_LOGS), None):
@@ -137,7 +137,7 @@ def _matches(folder: Location, pattern: list[str], root: Location) -> Iterator[S
     if step == "**" and rest:
         yield from _matches(folder, rest, root)
         rest = pattern
-    for entry in folder.fs.get_file_info(pafs.FileSelector(folder.path, allow_not_found=True)):
+    for entry in folder.entries():
         name = entry.base_name
         if name != step and (_is_hidden(name) or not fnmatch.fnmatchcase(name, step)):
             continue

@@ -3,7 +3,6 @@
 from typing import Any
 
 import numpy as np
-import pyarrow.fs as pafs
 from pyspark.sql import SparkSession
 
 from densecut_spark.methods import Method
@@ -38,7 +37,7 @@ def aggregate_chunks(
     files = [
         folder / chunk_name(wave, chunk) for wave in range(job["waves"]) for chunk in range(job["chunks"])
     ]
-    size = sum(entry.size or 0 for entry in folder.fs.get_file_info(pafs.FileSelector(folder.path)))
+    size = sum(entry.size or 0 for entry in folder.entries())
     boxes = max(-(-size // BOX_BYTES), min(job["chunks"], cores(spark)))
     merge = Merge(method, options.merge_jaccard, boxes, output.scratch / "merge")
     for table in TABLES:

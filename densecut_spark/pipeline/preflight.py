@@ -100,7 +100,7 @@ def _probe(
         for named, file in wanted:
             if not file.exists():
                 return _unseen(named, f"{executor} cannot see")
-            with file.fs.open_input_file(file.path) as stream:
+            with file.open() as stream:
                 stream.read(1)
         if not (folder / "driver").exists():
             return _unseen(out, f"{executor} cannot see")

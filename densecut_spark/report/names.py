@@ -55,7 +55,7 @@ def _batches(file: SourceFile, integer_ids: bool) -> Iterator[pa.RecordBatch]:
     """`vertex` and `name`, as text."""
     location = file.location
     if kind_of(location) == "parquet":
-        with location.fs.open_input_file(location.path) as stream:
+        with location.open() as stream:
             table = pq.ParquetFile(stream)
             header = table.schema_arrow.names
             columns = {role: header[at] for role, at in NAMES.locate(header, location).items()}

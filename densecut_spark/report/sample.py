@@ -63,7 +63,7 @@ def _files(folder: Location) -> list[Location]:
 def _tables(file: Location, columns: list[str] | None, rows: int) -> Iterator[pa.Table]:
     """The file, so many rows at a time, and then an empty table. Only what is taken is fetched."""
     try:
-        with file.fs.open_input_file(file.path) as stream:
+        with file.open() as stream:
             parquet = pq.ParquetFile(
                 stream, buffer_size=1 << 16, pre_buffer=False, page_checksum_verification=True
             )

@@ -15,7 +15,7 @@ import pyarrow.fs as pafs
 
 from densecut_spark.errors import DamagedError
 from densecut_spark.store import filesystems
-from densecut_spark.store.retry import retried
+from densecut_spark.store.retry import RetriedFile, retried
 
 PathLike = str | os.PathLike[str]
 T = TypeVar("T")
@@ -85,17 +85,27 @@ class Location:
     def exists(self) -> bool:
         return bool(self.info().type != pafs.FileType.NotFound)
 
-    def names(self) -> list[str]:
+    def entries(self, recursive: bool = False) -> list[pafs.FileInfo]:
         """What the folder holds; nothing if it is absent."""
-        return sorted(entry.base_name for entry in self._entries(recursive=False))
+        selector = pafs.FileSelector(self.path, allow_not_found=True, recursive=recursive)
+        return self._try(lambda: self.fs.get_file_info(selector))
+
+    def names(self) -> list[str]:
+        return sorted(entry.base_name for entry in self.entries())
 
     def walk(self) -> list["Location"]:
         """All files below the folder."""
-        paths = (entry.path for entry in self._entries(recursive=True) if entry.is_file)
+        paths = (entry.path for entry in self.entries(recursive=True) if entry.is_file)
         return [self / path.removeprefix(self.path).lstrip("/") for path in paths]
 
+    def open(self) -> pa.NativeFile:
+        """For reading at any offset."""
+        if self.is_local:
+            return self.fs.open_input_file(self.path)
+        return pa.PythonFile(RetriedFile(lambda: self.fs.open_input_file(self.path), self), "r")
+
     def read(self) -> pa.Buffer:
-        def whole() -> pa.Buffer:
+        def whole() -> pa.Buffer:  # a file that is replaced meanwhile is opened again
             with self.fs.open_input_file(self.path) as file:
                 size, content = file.size(), file.read_buffer()
             if content.size < size:
@@ -161,10 +171,6 @@ class Location:
 
     def _try(self, request: Callable[[], T]) -> T:
         return request() if self.is_local else retried(request, self)
-
-    def _entries(self, recursive: bool) -> list[pafs.FileInfo]:
-        selector = pafs.FileSelector(self.path, allow_not_found=True, recursive=recursive)
-        return self._try(lambda: self.fs.get_file_info(selector))
 
     def _send(self, content: pa.Buffer) -> None:
         direct = filesystems.is_object_store(self.uri)

@@ -11,7 +11,7 @@ from densecut_spark.errors import DamagedError
 from densecut_spark.store.fetch import File, Range
 from densecut_spark.store.files import Location
 from densecut_spark.store.filesystems import CONNECTIONS
-from densecut_spark.store.retry import retried
+from densecut_spark.store.retry import read_exactly, retried
 
 GAP_BYTES = 4 << 10
 """Ranges this near share a request. Much more, and a seed among shuffled ids would fetch the whole graph."""
@@ -66,9 +66,7 @@ class RemoteFiles:
         def attempt() -> pa.Buffer:
             content = b""
             try:
-                content = self._stream(span.file).read_at(span.length, span.offset)
-                if len(content) != span.length:
-                    raise OSError(f"{len(content):,} bytes came of {span.length:,}")
+                content = read_exactly(self._stream(span.file), span.offset, span.length)
             except OSError:
                 self._open.pop(span.file, None)  # opening it again tells if it was cut short or removed
                 raise

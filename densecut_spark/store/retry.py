@@ -1,10 +1,13 @@
 """Trying a remote request again, a few times."""
 
+import io
 import random
 import re
 import time
 from collections.abc import Callable
 from typing import TypeVar
+
+import pyarrow as pa
 
 from densecut_spark.errors import DensecutError, InputError
 
@@ -42,3 +45,35 @@ def retried(request: Callable[[], T], place: object) -> T:
                     "Check the endpoint and the network, and run the same command again."
                 ) from None
         time.sleep(random.uniform(pause / 2, pause))
+
+
+class RetriedFile(io.RawIOBase):
+    """A remote file whose every read is `retried`, and never comes back short before the end."""
+
+    def __init__(self, open_file: Callable[[], pa.NativeFile], place: object) -> None:
+        self._file, self._place, self._position = retried(open_file, place), place, 0
+
+    def readable(self) -> bool:
+        return True
+
+    def seekable(self) -> bool:
+        return True
+
+    def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
+        self._position = offset + (0, self._position, self._file.size())[whence]
+        return self._position
+
+    def read(self, size: int = -1) -> bytes:
+        left = max(0, self._file.size() - self._position)
+        length = left if size < 0 else min(size, left)
+        content = retried(lambda: read_exactly(self._file, self._position, length), self._place)
+        self._position += length
+        return content
+
+
+def read_exactly(file: pa.NativeFile, offset: int, length: int) -> bytes:
+    """A dropped connection may show only as too few bytes."""
+    content = file.read_at(length, offset) if length else b""
+    if len(content) != length:
+        raise OSError(f"{len(content):,} bytes came of {length:,}")
+    return content

@@ -1,5 +1,7 @@
 """Reading a store from S3, with no Spark."""
 
+import gzip
+import lzma
 import shutil
 import subprocess
 import sys
@@ -13,6 +15,7 @@ from cluster.sample import planted_edges, upload
 from graphs import stored
 
 import densecut_spark as dc
+from densecut_spark.edges.lines import _opened
 from densecut_spark.errors import DamagedError, DensecutError, InputError
 from densecut_spark.store import remote, retry
 from densecut_spark.store.fetch import Fetcher, File, Range
@@ -87,6 +90,18 @@ def test_an_outage_longer_than_pyarrow_waits_is_survived(s3, fetcher):
     s3.fault = lambda request: "503" if request.method == "GET" and len(s3.requests) < 10 else None
     read(fetcher, (7, 1000))
     assert fetcher.requests > 2
+
+
+@pytest.mark.parametrize("fault", ["503", "drop", "cut"])
+@pytest.mark.parametrize(("kind", "pack"), [(None, bytes), ("gzip", gzip.compress), ("xz", lzma.compress)])
+def test_an_input_file_is_read_whole_through_an_outage(s3, bucket, monkeypatch, fault, kind, pack):
+    monkeypatch.setattr(retry, "PAUSES", (0.01,) * 8)
+    file = Location.of(f"{bucket}/edges")
+    file.write(pack(CONTENT[:100_000]))
+    with _opened(file, kind) as stream:
+        s3.requests.clear()
+        s3.fault = lambda request: fault if len(s3.requests) < 9 else None
+        assert stream.read(200_000) == CONTENT[:100_000]
 
 
 def test_a_lasting_failure_ends_and_names_the_file(s3, fetcher, monkeypatch):

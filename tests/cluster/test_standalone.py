@@ -229,7 +229,8 @@ def test_a_failed_overwrite_names_the_shard_and_leaves_the_old_result(cluster, e
     content = bytearray(shard.read().to_pybytes())
     content[-1] ^= 1
     shard.write(content)
-    job = cluster.submit("sweep", store, out, *SETTINGS, "--overwrite", "--disk-cache-mb", "0")
+    Location.of(cluster.cache / "shards").delete()  # or the nodes would use their sound copy
+    job = cluster.submit("sweep", store, out, *SETTINGS, "--overwrite")
     assert job.wait() == 2, job.output
     assert f"densecut: {shard} is damaged" in job.output
     assert open_result(out).manifest["runs"] == len(embedded.tables["runs"])

@@ -1,6 +1,7 @@
 """The connected components of the links between results: on the driver, or by GraphFrames."""
 
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pyarrow as pa
@@ -44,7 +45,9 @@ def label_components(spark: SparkSession, merge: Merge, links: int, engine: str)
 
 
 def _on_driver(spark: SparkSession, merge: Merge) -> None:
-    links = pq.read_table(merge.links.path, filesystem=merge.links.fs)
+    parts = [merge.links / name for name in merge.links.names() if name.endswith(".parquet")]
+    with ThreadPoolExecutor(16) as pool:
+        links = pa.concat_tables(pool.map(lambda part: pq.ParquetFile(part.read()).read(), parts))
     keys, ends = np.unique(np.concatenate([links["src"], links["dst"]]).view(np.uint64), return_inverse=True)
     graph = sparse.coo_array((np.ones(len(links), bool), tuple(np.split(ends, 2))), shape=(len(keys),) * 2)
     labels = connected_components(graph, directed=False)[1]
