@@ -49,7 +49,7 @@ def solve(system: System, guess: np.ndarray | None, tolerance: float) -> Solutio
     residual = None
     for method, limits in _methods(system.symmetric):
         with np.errstate(all="ignore"):  # BiCGSTAB may diverge, and then the next method takes over
-            found, _ = method(operator, right, best, rtol=tolerance / 2, **limits)
+            found, _ = method(operator, right, x0=best, rtol=tolerance / 2, **limits)
             left = right - apply(found)
             if np.linalg.norm(left) < np.linalg.norm(right if residual is None else residual):
                 best, residual = found, left
