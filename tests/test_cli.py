@@ -1,6 +1,7 @@
 """Arguments, settings files and printing. Nothing here starts Spark."""
 
 import json
+import os
 import subprocess
 import sys
 
@@ -21,6 +22,13 @@ def test_every_command_has_help(name, capsys):
     with pytest.raises(SystemExit, match="0"):
         main([name, "--help"])
     assert f"densecut {name}" in capsys.readouterr().out
+
+
+def test_letters_that_the_locale_lacks_are_spelled_out(tmp_path):
+    store = stored(tmp_path / "graph", ["ann", "ann"], ["José", "bob"]).path
+    command = [sys.executable, "-m", "densecut_spark", "query", store, "--seed", "ann"]
+    done = subprocess.run(command, env=os.environ | {"PYTHONIOENCODING": "ascii"}, capture_output=True)
+    assert done.returncode == 0 and rb"Jos\xe9" in done.stdout
 
 
 def test_all_bad_settings_are_named_at_once(tmp_path, capsys):

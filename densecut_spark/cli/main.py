@@ -2,6 +2,7 @@
 
 import argparse
 import importlib
+import io
 import json
 import logging
 import sys
@@ -34,6 +35,8 @@ COMMANDS = {
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command. Return 0 if it is done, 2 for bad input or settings, and 1 for anything else."""
     arguments = list(sys.argv[1:] if arguments is None else arguments)
+    if isinstance(sys.stdout, io.TextIOWrapper):  # under cron, the locale may lack an id's letters
+        sys.stdout.reconfigure(errors="backslashreplace")
     name = _overview().parse_args(arguments[:1]).command
     log = logging.getLogger("densecut_spark")
     handler, level = _Progress(), log.level
