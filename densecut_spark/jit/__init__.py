@@ -17,6 +17,7 @@ from densecut_spark.jit.primitives import (
     prefetch,
     record,
     signed,
+    singly,
     unsigned,
 )
 from densecut_spark.jit.reference import by_reference
@@ -34,6 +35,7 @@ __all__ = [
     "prefetch",
     "record",
     "signed",
+    "singly",
     "step",
     "unsigned",
     "untouched",

@@ -62,6 +62,20 @@ def prefetch(context: Any, array: Any, index: Any) -> Any:
 
 
 @intrinsic
+def singly(context: Any, word: Any) -> Any:
+    """The word itself, at no cost. LLVM neither unrolls nor vectorises a loop that takes its words so.
+
+    That suits short loops: the end of one is a wrong guess for the processor, and unrolled it has several.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        same = ir.InlineAsm(ir.FunctionType(arguments[0].type, [arguments[0].type]), "", "=r,0")
+        return builder.call(same, arguments, attrs=("readnone", "nounwind"))
+
+    return types.uint64(types.uint64), generate
+
+
+@intrinsic
 def bits_of(context: Any, value: Any) -> Any:
     """The 64 bits of a float."""
 

@@ -17,6 +17,7 @@ from densecut_spark.jit import (
     prefetch,
     record,
     signed,
+    singly,
     step,
     unsigned,
     view,
@@ -50,6 +51,7 @@ MOST_BITS = 12
 NODE_BITS, WEIGHED = unsigned(2**31 - 1), unsigned(2**31)
 SCATTERED, IN_PLACE = 0x9E3779B97F4A7C15, 2**32
 """Values of `scatter`. If every row can have a slot of its own, near rows get near slots."""
+_STRIDE = unsigned(16)
 _AHEAD = 2
 """While one row is read, the slots for the row so many later are on their way."""
 
@@ -99,6 +101,12 @@ class FetchFailed(Exception):
 
 
 @step
+def target_at(hood: Hood, entry: int) -> Any:
+    """For the loops that take the most time."""
+    return singly(hood.targets[entry])
+
+
+@step
 def weight_at(hood: Hood, entry: int) -> float:
     return abs(hood.weights[entry]) if len(hood.weights) else 1.0
 
@@ -115,11 +123,20 @@ def side_at(hood: Hood, entry: int, side: int) -> int:
 @step
 def neighbours_in_set(hood: Hood, node: int, side: int) -> tuple[int, int]:
     """How many neighbours are in the set, and how many on this side, whatever the signs."""
-    row, inside, balance = hood.nodes[node], 0, 0
-    for entry in range(unsigned(row.start), unsigned(row.stop)):
-        ahead = min(entry + unsigned(64), unsigned(row.stop))
-        prefetch(hood.targets, ahead)  # it also keeps LLVM from vectorising the loop, which is slower
-        theirs = signed(hood.sides[hood.targets[entry]])
+    entry, stop, inside, balance = unsigned(hood.nodes[node].start), unsigned(hood.nodes[node].stop), 0, 0
+    while entry + _STRIDE <= stop:
+        prefetch(hood.targets, min(entry + unsigned(8) * _STRIDE, stop))
+        total = 0  # as a byte, -1 is 256 - 1, so one sum gives both numbers
+        for ahead in range(_STRIDE):
+            total += signed(np.uint8(hood.sides[hood.targets[entry + ahead]]))
+        negative = (total + 128) >> 8
+        inside, balance, entry = (
+            inside + total - 254 * negative,
+            balance + total - 256 * negative,
+            entry + _STRIDE,
+        )
+    for rest in range(entry, stop):
+        theirs = signed(hood.sides[target_at(hood, rest)])
         inside, balance = inside + (theirs & 1), balance + theirs
     return inside, (inside + side * balance) >> 1
 
@@ -266,7 +283,7 @@ def _check_entries(hood: Hood, piece: Any) -> None:
     """On a large graph each slot is a cache miss. They overlap with one another, and with the checksum."""
     state, words = hood.state[0], array_at(piece.address, piece.length // 4, WORD)
     for word in range(0, min(len(words), 512), (WEIGHTED_BYTES if state.weighted else PLAIN_BYTES) // 4):
-        prefetch(hood.slots, _first_slot(hood, words[unsigned(word)]))
+        prefetch(hood.slots, _first_slot(hood, singly(words[unsigned(word)])))
     if hood.nodes[piece.node].loaded and checksum(words) != piece.checksum:
         state.damaged_shard = piece.shard
         raise Damaged

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from densecut_spark.jit import bits_of, float_of, prefetch, signed, step, unsigned
+from densecut_spark.jit import float_of, prefetch, signed, step, unsigned
 from densecut_spark.local.hood import (
     FRONTIER,
     WAITING,
@@ -16,6 +16,7 @@ from densecut_spark.local.hood import (
     node_for,
     out_of_work,
     seeds,
+    target_at,
 )
 from densecut_spark.local.scores import EXIT_RATE
 
@@ -41,8 +42,9 @@ def drop_residuals(hood: Hood) -> None:
         row = hood.nodes[walker(hood, node)]
         hood.flow[node].residual = 0.0
         for entry in range(unsigned(row.start), unsigned(row.stop)):
-            hood.flow[hood.targets[entry]].residual = 0.0
-            prefetch(hood.sides, hood.targets[entry])
+            target = target_at(hood, entry)
+            hood.flow[target].residual = 0.0
+            prefetch(hood.sides, target)
 
 
 @step
@@ -104,7 +106,7 @@ def _prefetch_flows(hood: Hood, rows: np.ndarray) -> None:
     for node in rows:
         row = hood.nodes[node]
         for entry in range(unsigned(row.start), unsigned(row.stop)):
-            prefetch(hood.flow, hood.targets[entry])
+            prefetch(hood.flow, target_at(hood, entry))
 
 
 @step
@@ -121,15 +123,15 @@ def _spread(hood: Hood, node: int, mass: float, epsilon: float, waiting: np.ndar
 
     No branch depends on a neighbour's residual, so the processor waits for many of them at once.
     """
-    row, flows, targets, weights = hood.nodes[node], hood.flow, hood.targets, hood.weights
+    row, flows, weights = hood.nodes[node], hood.flow, hood.weights
     hood.state[0].work += row.stop - row.start
     share, queued = mass / row.degree, unsigned(due)
     for entry in range(unsigned(row.start), unsigned(row.stop)):
-        target = targets[entry]
+        target = target_at(hood, entry)
         flow = flows[target]
         flow.residual += share * weights[entry] if len(weights) else share
         over = abs(flow.residual) >= epsilon * flow.gate
-        flow.gate = float_of(max(bits_of(flow.gate), unsigned(over) * QUEUED))
+        flow.gate += float_of(unsigned(over) * QUEUED)
         waiting[queued] = target
         queued += unsigned(over)
     return signed(queued)

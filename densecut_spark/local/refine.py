@@ -18,6 +18,7 @@ from densecut_spark.local.hood import (
     out_of_work,
     seeds,
     side_at,
+    target_at,
     twin_of,
     unlist_all,
     weight_at,
@@ -117,7 +118,7 @@ def tell_neighbours(hood: Hood, node: int, side: int, change: float) -> None:
     state, row, names = hood.state[0], hood.nodes[node], hood.lists[LISTED]
     count = unsigned(state.listed)
     for entry in range(unsigned(row.start), unsigned(row.stop)):
-        target = hood.targets[entry]
+        target = target_at(hood, entry)
         cell = hood.nodes[target]
         names[count] = target  # `enlist`, with the count in a register
         count += unsigned(not cell.listed)

@@ -47,6 +47,11 @@ OFF_TARGET = 0.02
 """A union of two pairs scores as one does. So a volume e times off the target counts as this much worse."""
 OFF_SEED = 0.05
 """A trial may wander off to another pair. One with none of the seed's edges counts as this much worse."""
+NO_FLOW = 1000.0
+"""The cost of a set without one."""
+
+ENOUGH, AS_GOOD = 3, 2e-4
+"""A side is settled once so many trials in a row, and one in so many, go their own ways to the best cost."""
 
 AUTO_SHARE = 5
 """With --size auto a pair is met from many seeds and scales, so each runs one in so many of the trials."""
@@ -60,7 +65,9 @@ class Directed(Method):
 
     side: Literal["left", "right", "both"] = option("both", "where the seed lies; both tries each")
     steps: int = option(40, "steps of the evolving set in a trial", least=1, most=10**9)
-    trials: int = option(10, "trials, shared among the sides tried; the best is kept", least=1, most=10**9)
+    trials: int = option(
+        10, "the most trials, shared among the sides tried; the best is kept", least=1, most=10**9
+    )
 
 
 class DirectedAlgorithm(Algorithm[Directed]):
@@ -105,24 +112,29 @@ def _find_flows(
     refined: bool,
     luck: int,
 ) -> None:
-    champion = hood.lists[WAITING]
+    champion, each = hood.lists[WAITING], max(1, trials // (end_side - first_side))
     while unfinished(hood, batch):
         run = begin(hood, batch, FLOW_RATIO)
         best, size, best_side = np.inf, 0, first_side
         for side in range(first_side, end_side):
             if not plant(hood, batch, run, side):
                 continue
-            for trial in range(max(1, trials // (end_side - first_side))):
-                if out_of_work(hood):
+            agreeing = 0
+            for trial in range(each):
+                if agreeing >= max(ENOUGH, each // ENOUGH) or out_of_work(hood):
                     break
                 stream = mix(mix(mix(luck) ^ hood.nodes[seeds(hood)[0]].tag) + unsigned(2 * trial + side))
                 _evolve(hood, run, steps, stream)
+                cost = np.inf
                 if _is_new(hood, tried, trial):
                     if refined:
                         refine(hood)
                     cost = _cost(hood, run)
-                    if cost < best - TOLERANCE:
-                        best, size, best_side = cost, _copy_members(hood, champion), side
+                if cost < best - TOLERANCE:
+                    agreeing *= cost > best - AS_GOOD
+                    best, size, best_side = cost, _copy_members(hood, champion), side
+                is_full = 2 * hood.state[0].volume >= run.target_volume  # a small trap may yet be left
+                agreeing = agreeing + 1 if is_full and cost < min(best + AS_GOOD, NO_FLOW) else 0
                 truncate(hood, 0)
         for node in champion[:size]:
             join(hood, node, 1)
@@ -279,7 +291,7 @@ def _cost(hood: Hood, run: Any) -> float:
     if state.volume == 0 or not fits(state, state.volume) or state.size > max(state.max_size, state.seeds):
         return np.inf
     if state.inner <= TOLERANCE * state.volume:
-        return 1000.0
+        return NO_FLOW
     astray, total = 0.0, 0.0
     for node in seeds(hood):
         total += hood.nodes[node].degree

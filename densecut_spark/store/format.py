@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from densecut_spark.jit import bits_of, mix, record, step
+from densecut_spark.jit import bits_of, mix, record, singly, step
 
 FORMAT_VERSION, UNSIGNED_VERSION = 2, 1
 """Only a signed store needs the newest, so older releases still read the others."""
@@ -52,7 +52,7 @@ def checksum(words: np.ndarray) -> Any:
     """32 bits that depend on every word and on its place."""
     total = np.uint64(len(words))
     for word in words:
-        total = (total ^ np.uint64(word)) * np.uint64(0x9E3779B97F4A7C15)
+        total = (total ^ singly(word)) * np.uint64(0x9E3779B97F4A7C15)
     return np.uint32(mix(total))
 
 

@@ -42,14 +42,17 @@ def decode(block: Any, number: int, salt: int, textual: bool) -> pa.Array | None
 
 def decode_all(content: Any, blocks: int, salt: int, textual: bool) -> pa.Array | None:
     """The ids of a whole file, or None if it is damaged."""
-    view = memoryview(content).cast("B")
-    offsets = np.frombuffer(content, "<u8", blocks + 1).tolist()
-    raws = [view[start:stop] for start, stop in itertools.pairwise(offsets)]
-    if any(raw[:4] != _crc(raw[4:], number, salt) or len(raw) <= 4 for number, raw in enumerate(raws)):
+    view, offsets = memoryview(content).cast("B"), np.frombuffer(content, "<u8", blocks + 1)
+    if offsets.max() > len(view) or (np.diff(offsets.view("<i8")) <= 4).any():
+        return None
+    payloads = [view[start + 4 : stop] for start, stop in itertools.pairwise(offsets.tolist())]
+    written = np.frombuffer(content, np.uint8)[offsets[:-1, None] + np.arange(4, dtype=np.uint64)].view("<u4")
+    salts = ((salt + np.arange(blocks)) & 0xFFFFFFFF).tolist()
+    if list(map(zlib.crc32, payloads, salts)) != written.ravel().tolist():
         return None
     if textual:
-        return pa.concat_arrays([_array(bytes(raw[4:]), textual) for raw in raws])
-    return _array(b"".join(raw[4:] for raw in raws), textual)
+        return pa.concat_arrays([_array(bytes(payload), textual) for payload in payloads])
+    return _array(b"".join(payloads), textual)
 
 
 def _array(payload: bytes, textual: bool) -> pa.Array:
