@@ -127,7 +127,15 @@ def star(folder: Path, asked: argparse.Namespace) -> Rows:
 PARTS = {each.__name__: each for each in (tenth, full, billion, dblp, web, star)}
 
 
+def compile_kernels(package: Path) -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        densecut(Path(folder), "generate", "pairs", "drawn", "--pairs", 300, package=package)
+        densecut(Path(folder), "run", "drawn/edges", "out", "--sample", 2000, package=package)
+
+
 def measured(asked: argparse.Namespace) -> Rows:
+    for package in filter(None, (HERE, asked.beside)):
+        compile_kernels(package.resolve())
     for part in asked.only:
         with tempfile.TemporaryDirectory() as folder:
             yield from PARTS[part](Path(folder), asked)

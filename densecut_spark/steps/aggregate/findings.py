@@ -12,6 +12,7 @@ import numpy as np
 import pyarrow as pa
 from pyspark.sql import SparkSession
 
+from densecut_spark.local.lists import take_rows
 from densecut_spark.local.selection import Offers, Selection, falling, precedence
 from densecut_spark.runtime.bundle import read_bundle, write_bundle
 from densecut_spark.runtime.exchange import Inbox, Letter, Mail, note, notes, to_boxes
@@ -37,7 +38,8 @@ def nominate(merge: Merge, box: int, results: pa.Table, clusters: pa.Table) -> I
     if worthy.any():
         for name in ("key", "density", *_LISTS):
             clusters = clusters.append_column(name, results[name])
-        candidates = _in_order(clusters.append_column("precedence", [precedence(results)]).filter(worthy))
+        clusters = clusters.append_column("precedence", [precedence(results)])
+        candidates = _in_order(take_rows(clusters, np.flatnonzero(worthy)))
         write_bundle(_file(merge, "candidates", box), {"candidates": candidates})
         members = np.cumsum(candidates["size"].to_numpy())
         marks = candidates["precedence"].take(members.searchsorted(members[-1] * np.arange(_MARKS) / _MARKS))
@@ -90,7 +92,7 @@ def _choose(merge: Merge, bands: list[list[Location]]) -> dict[str, Any]:
         counts.append(counts[-1] + len(read(band)))
     kept, selection, parts = selection.kept, Selection(rows, merge.options.max_overlap, replacing=False), []
     for band, places in enumerate(np.split(kept, kept.searchsorted(counts[1:-1]))):
-        selection.offer(_offers(merge, survivors := read(band).take(places - counts[band])))
+        selection.offer(_offers(merge, survivors := take_rows(read(band), places - counts[band])))
         parts.append(survivors.drop_columns(_LISTS))
     return _write(merge, pa.concat_tables(parts).take(selection.kept))
 
@@ -111,7 +113,7 @@ def _offers(merge: Merge, candidates: pa.Table) -> Offers:
 
 
 def _in_order(candidates: pa.Table) -> pa.Table:
-    return candidates.sort_by([("precedence", "ascending"), ("key", "ascending")])
+    return take_rows(candidates, np.lexsort([candidates[name].to_numpy() for name in ("key", "precedence")]))
 
 
 def _file(merge: Merge, kind: str, number: int) -> Location:
