@@ -11,13 +11,14 @@ An entry is a data file, which takes its full size from the start, and a state f
 
 import contextlib
 import fcntl
-import mmap
 import os
 import shutil
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
 import pyarrow as pa
+
+from densecut_spark.store.mapping import map_file
 
 _SPARE_BYTES = 512 << 20
 """Left free on the disk, whatever the limit."""
@@ -70,8 +71,7 @@ class DiskCache:
                 data.writelines(fetch())
                 data.flush()
                 state.write(_WHOLE)
-            # The map shares the open file, and so holds its lock for as long as the buffer lives.
-            return pa.py_buffer(mmap.mmap(data.fileno(), size, access=mmap.ACCESS_READ))
+            return map_file(data.fileno(), size)  # it holds the open file's lock for as long as it lives
         return None
 
     def discard(self, name: str) -> None:

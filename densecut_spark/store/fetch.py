@@ -1,9 +1,7 @@
 """Bytes of a store's files: mapped if they are local, and else read by range or through the disk cache."""
 
-import ctypes
 import functools
 import math
-import mmap
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -13,6 +11,7 @@ from densecut_spark.errors import DamagedError
 from densecut_spark.folders import cache_folder
 from densecut_spark.storage.location import Location
 from densecut_spark.store.disk_cache import DiskCache
+from densecut_spark.store.mapping import read_no_more_than_asked
 from densecut_spark.store.ranges import File, Range
 
 if TYPE_CHECKING:
@@ -71,7 +70,7 @@ class Fetcher:
             elif self.cache and (whole := self._cached(self.cache, file)) is not None:
                 self._mapped[file.name] = whole
             if self.outgrows_memory and file.name in self._mapped:
-                _read_no_more_than_asked(self._mapped[file.name])
+                read_no_more_than_asked(self._mapped[file.name])
         return self._mapped.get(file.name)
 
     def holds(self, file: File) -> bool:
@@ -130,10 +129,3 @@ class Fetcher:
             raise DamagedError.at(location, "it is missing") from None
         file.check_size(buffer.size, location)
         return buffer
-
-
-def _read_no_more_than_asked(mapping: pa.Buffer) -> None:
-    """The system would read up to megabytes around each missing page, and drop as much that is needed."""
-    ctypes.CDLL(None).madvise(
-        ctypes.c_void_p(mapping.address), ctypes.c_size_t(mapping.size), mmap.MADV_RANDOM
-    )

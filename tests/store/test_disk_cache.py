@@ -79,6 +79,18 @@ def test_what_is_cached_does_not_shrink_the_room(tmp_path, monkeypatch):
     assert cache.room() == before
 
 
+def test_more_entries_are_mapped_than_files_may_be_open(tmp_path):
+    script = f"""
+import pathlib, resource
+from densecut_spark.store.disk_cache import DiskCache
+resource.setrlimit(resource.RLIMIT_NOFILE, (40, 40))
+cache = DiskCache(pathlib.Path({str(tmp_path)!r}), 1000)
+held = [cache.mapped(str(n), 1, lambda: [bytes([n])]) for n in range(100)]
+assert b"".join(held) == bytes(range(100))
+"""
+    subprocess.run([sys.executable, "-c", script], check=True)
+
+
 def test_of_many_workers_one_fetches(node):
     together = threading.Barrier(8, timeout=PATIENCE)
 
