@@ -45,7 +45,7 @@ def _kernel_folder(module: str) -> str | None:
             return None
         if _JIT in sources[name] or hasattr(sys.modules[name], "__path__"):  # others lead to no kernel
             waiting += set(_IMPORT.findall(sources[name])) - sources.keys()
-    digest = hashlib.sha256("".join(text for _, text in sorted(sources.items())).encode())
+    digest = hashlib.sha256(repr(sorted(sources.items())).encode())
     return f"{root}/kernels/{digest.hexdigest()[:16]}"
 
 
