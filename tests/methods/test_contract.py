@@ -67,6 +67,16 @@ def test_a_result_holds_its_seeds_fits_its_cap_and_is_measured_rightly(
         assert found.status == ("ok" if found.score <= 0.5 + 1e-11 else "above_max_score")
 
 
+@pytest.mark.parametrize("name", ["bipartite", "pagerank"])
+@pytest.mark.parametrize("density", [0.15, 0.5, 2])
+def test_long_rows_are_counted_rightly(tmp_path, name, density):
+    matrix = random_matrix(0, 120, density, weighted=False)
+    graph = stored_matrix(tmp_path, matrix)
+    for found in dc.cluster_each(graph, range(5), having(VARIANTS[name], size=100)):
+        expected = oracles.metrics(name, matrix, found.members, found.left, found.right)
+        assert found.size > 32 and {key: getattr(found, key) for key in expected} == pytest.approx(expected)
+
+
 @pytest.mark.parametrize("name", ["bipartite", "directed", "pagerank", "pnorm"])
 @pytest.mark.parametrize("draw", range(4))
 def test_no_single_move_improves_a_refined_result(tmp_path, name, draw):

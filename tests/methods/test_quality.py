@@ -30,6 +30,22 @@ def test_directed_recovers_a_planted_flow(model, labels, side):
     assert np.mean([planted.agreement(each.left, each.right, labels)[0] for each in found]) >= 0.98
 
 
+def test_directed_stops_once_its_trials_agree_and_later_if_more_were_asked_for():
+    planted = Planted(Cbm())
+    volume = planted.out_degrees[planted.block(1)].sum() + planted.in_degrees[planted.block(2)].sum()
+    three, ten, thirty = (
+        dc.cluster_each(
+            planted.graph,
+            planted.block(1)[:12],
+            dc.Directed(side="left", volume=volume, max_volume=1.5 * volume, trials=trials),
+        )
+        for trials in (3, 10, 30)
+    )
+    assert sum(few.work == usual.work for few, usual in zip(three, ten, strict=True)) >= 6
+    assert all(many.work > 2 * few.work for few, many in zip(three, thirty, strict=True))
+    assert [each.score for each in ten] == pytest.approx([each.score for each in thirty], abs=1e-3)
+
+
 @pytest.mark.parametrize("model", [Mickee(), Mickee(exponent=2.5), Cycle()])
 def test_escape_recovers_a_planted_trap(model):
     planted = Planted(model)

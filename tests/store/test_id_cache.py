@@ -35,12 +35,13 @@ def test_a_shard_is_read_though_its_neighbours_hold_both_its_ends(tmp_path):
 
 
 @pytest.mark.parametrize("few_blocks", [0, 256])
-def test_damaged_ids_are_named(tmp_path, monkeypatch, few_blocks):
+@pytest.mark.parametrize("place", [0, 9, 15, 24, 40, 1500])
+def test_damaged_ids_are_named(tmp_path, monkeypatch, few_blocks, place):
     monkeypatch.setattr(id_cache, "_FEW_BLOCKS", few_blocks)
     stored(tmp_path, list(range(300)), list(range(1, 301)))
     file = tmp_path / "shards" / "00000.ids"
     content = bytearray(file.read_bytes())
-    content[1500] ^= 1
+    content[place] ^= 129
     file.write_bytes(content)
     with pytest.raises(DamagedError, match=file.name):
         IdCache(store_of(tmp_path)).ids_of(np.arange(301))
