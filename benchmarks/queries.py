@@ -11,6 +11,7 @@ import tempfile
 import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
+from statistics import fmean
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,8 +24,9 @@ from densecut_spark.models import Cbm, CbmPlus
 from densecut_spark.store.scan import read_slab
 
 EQUAL_SCORE = 0.002
-ROUNDS = 2
-"""We and the peer take turns so many times, and each keeps its least time."""
+ROUNDS = 5
+"""We and the peer take turns so many times, and each keeps its median. The least time would favour whichever
+is briefer, on a machine whose speed varies."""
 FILES = {
     "dblp": "dblp/edges.txt.gz",
     "web": "web/edges.tsv.gz",
@@ -111,9 +113,9 @@ def _race(arena: Arena, epsilon: float, rows: np.ndarray, seeds: list[Any], meth
         singly = [_timed(lambda: [dc.cluster(first, seed, method) for seed in seeds]) for _ in range(3)]
         at_once = [_timed(lambda: dc.cluster_each(second, seeds, method, threads=1)) for _ in range(3)]
         peer = arena.peer("networkit", epsilon, rows)[0]
-        return Times(peer, singly[0], min(singly[1:]), at_once[0], min(at_once[1:]))
+        return Times(peer, singly[0], fmean(singly[1:]), at_once[0], fmean(at_once[1:]))
 
-    return Times(*np.min([one_round() for _ in range(ROUNDS)], axis=0))
+    return Times(*np.median([one_round() for _ in range(ROUNDS)], axis=0))
 
 
 def _against_networkit(data: Path, cases: dict[str, dict[float, int]], tuned: bool) -> Iterator[list[Any]]:
@@ -175,14 +177,14 @@ def threads(data: Path) -> None:
         times = [
             _timed(lambda: dc.cluster_each(graph, seeds, method, count), time.perf_counter) for _ in range(4)
         ]
-        return times[0], min(times[1:])
+        return times[0], fmean(times[1:])
 
     def rows() -> Iterator[list[Any]]:
         arena = Arena(data, "dblp")
         for epsilon, count in [(1e-4, 1000), (1e-4, 5000), (1e-5, 500)]:
             method = dc.PageRank(alpha=ALPHA, epsilon=epsilon, refine=False, max_volume=1e18)
             seeds = arena.draw(count)[1]
-            one, two = np.min(
+            one, two = np.median(
                 [[passes(arena, seeds, method, n) for n in (1, 2)] for _ in range(ROUNDS)], axis=0
             )
             yield [f"{epsilon:.0e}", f"{count:,}", f"{one[1] / two[1]:.2f} × ({one[0] / two[0]:.2f})"]
@@ -225,7 +227,7 @@ def directed(data: Path) -> None:
         archive = subprocess.check_output(["git", "archive", RELEASE, "densecut_spark"], cwd=root)
         subprocess.run(["tar", "x"], input=archive, cwd=folder, check=True)
         for name, *asked in cases(folder):
-            old, new = np.min(
+            old, new = np.median(
                 [[run(source, asked) for source in (folder, root)] for _ in range(ROUNDS)], axis=0
             )
             cells = (f"{1000 * seconds:.3g} ms, {score:.3f}" for score, seconds, _, _ in (old, new))
