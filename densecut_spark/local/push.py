@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from densecut_spark.jit import float_of, prefetch, signed, step, unsigned
+from densecut_spark.jit import ONE, prefetch, signed, step, unsigned
 from densecut_spark.local.hood import (
     FRONTIER,
     WAITING,
@@ -19,8 +19,6 @@ from densecut_spark.local.hood import (
     target_at,
 )
 from densecut_spark.local.scores import EXIT_RATE
-
-QUEUED = np.float64(np.inf).view(np.uint64)
 
 
 @step
@@ -93,8 +91,6 @@ def push_only(hood: Hood, alpha: float, epsilon: float, sign: float, kept: float
             due = _spread(hood, walker(hood, node), sign * (1 - teleport) * mass, epsilon, waiting, due)
         frontier, waiting, count, fresh = waiting, frontier, due, 0
         for node in frontier[:count]:
-            prefetch(hood.nodes, node)
-        for node in frontier[:count]:
             row = rows[unsigned(fresh)] = walker(hood, node)
             prefetch(hood.targets, hood.nodes[row].start)
             fresh += not hood.nodes[node].listed
@@ -119,10 +115,7 @@ def walker(hood: Hood, node: int) -> Any:
 
 @step
 def _spread(hood: Hood, node: int, mass: float, epsilon: float, waiting: np.ndarray, due: int) -> int:
-    """Share the mass among the node's neighbours, and queue those that it takes over their threshold.
-
-    No branch depends on a neighbour's residual, so the processor waits for many of them at once.
-    """
+    """Share the mass among the node's neighbours, and queue those that it takes over their threshold."""
     row, flows, weights = hood.nodes[node], hood.flow, hood.weights
     hood.state[0].work += row.stop - row.start
     share, queued = mass / row.degree, unsigned(due)
@@ -130,8 +123,9 @@ def _spread(hood: Hood, node: int, mass: float, epsilon: float, waiting: np.ndar
         target = target_at(hood, entry)
         flow = flows[target]
         flow.residual += share * weights[entry] if len(weights) else share
-        over = abs(flow.residual) >= epsilon * flow.gate
-        flow.gate += float_of(unsigned(over) * QUEUED)
-        waiting[queued] = target
-        queued += unsigned(over)
+        if abs(flow.residual) >= epsilon * flow.gate:
+            flow.gate = np.inf
+            waiting[queued] = target
+            queued += ONE
+            prefetch(hood.nodes, target)
     return signed(queued)
