@@ -33,8 +33,7 @@ Rows = Iterator[list[Any]]
 
 def densecut(folder: Path, *words: Any, package: Path = HERE) -> tuple[dict[str, Any], Usage]:
     """The command's reply and what it used. Scratch is Spark's own files: shuffles and spills."""
-    scratch = folder / "spark"
-    scratch.mkdir(exist_ok=True)
+    scratch = Path(tempfile.mkdtemp(dir=folder))  # the last command's JVM may still be emptying its own
     command = [sys.executable, "-m", "densecut_spark", *map(str, words), "--json"]
     command += ["--conf", f"spark.driver.memory={HEAP}", "--conf", f"spark.local.dir={scratch}"]
     variables = os.environ | {"PYTHONPATH": str(package)}
