@@ -2,6 +2,7 @@
 
 import collections
 import functools
+import struct
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple, Protocol
 
@@ -20,6 +21,8 @@ from densecut_spark.store.id_cache import IdCache
 
 Start = dict[int, float]
 """Vertices that start together, each with its share of the mass. The first is on the left of a pair."""
+_SEEDS = struct.Struct("qq")
+"""The fields with which a RUN begins: `first_seed` and `last_seed`."""
 
 
 class Ids(Protocol):
@@ -41,8 +44,8 @@ class Ids(Protocol):
 class Plan(NamedTuple):
     algorithm: Algorithm
     reader: Reader
-    run: bytes
-    """A RUN with its limits set, for any seed."""
+    limits: bytes
+    """A RUN for any seed, after its _SEEDS."""
 
 
 class Finder:
@@ -81,14 +84,14 @@ class Finder:
         self, plan: Plan, cache: HoodCache, starts: Sequence[Start], unpaid: int = 0
     ) -> list[Cluster]:
         """A cluster for each start. The first bears the cost of them all, and `unpaid` bytes more."""
-        bounds, vertices, shares = [0], [], []
+        vertices: list[int] = []
+        shares, asked = [], bytearray()
         for start in starts:
+            asked += _SEEDS.pack(len(vertices), len(vertices) + len(start)) + plan.limits
             for vertex in sorted(start):
                 vertices.append(vertex)
                 shares.append(start[vertex])
-            bounds.append(len(vertices))
-        runs = np.frombuffer(bytearray(plan.run * len(starts)), RUN)
-        runs["first_seed"], runs["last_seed"] = bounds[:-1], bounds[1:]
+        runs = np.frombuffer(asked, RUN)
 
         read, rounds = cache.bytes_fetched - unpaid, cache.rounds
         found: list[Cluster] = []
@@ -109,10 +112,10 @@ def _is_plain(method: Any) -> bool:
 def _plan(store: Store, method: Method | None) -> Plan:
     algorithm = algorithm_for(method, store)
     if algorithm.auto:
-        return Plan(algorithm, Reader(algorithm), bytes(RUN.itemsize))
+        return Plan(algorithm, Reader(algorithm), bytes(RUN.itemsize - _SEEDS.size))
     if len(algorithm.volumes) > 1:
         raise InputError(
             "One cluster has one scale. Give one --size or --volume, or --size auto, or sweep for several."
         )
     run = runs_for(algorithm, Starts.singly(np.zeros(1), algorithm.volumes[0]))
-    return Plan(algorithm, Reader(algorithm), run.tobytes())
+    return Plan(algorithm, Reader(algorithm), run.tobytes()[_SEEDS.size :])

@@ -44,17 +44,17 @@ class HoodCache:
 
     @property
     def rounds(self) -> int:
-        return int(self._state["rounds"])
+        return self._rounds[0]
 
     @property
     def bytes_fetched(self) -> int:
         """All that has been read of the store, ids included."""
-        from_maps = int(self._state["bytes"]) if self._local else 0
+        from_maps = self._bytes[0] if self._local else 0
         return self.store.fetcher.bytes_fetched + from_maps
 
     def run(self, kernel: Callable[[Hood], None], position: Callable[[], int]) -> None:
         """Call the kernel until it returns. It must go on from `position`, its first unfinished run."""
-        alone = None if self._state["nodes"] else position()
+        alone = None if self._known[0] else position()
         while True:
             try:
                 return kernel(self.hood)
@@ -107,7 +107,8 @@ class HoodCache:
         shards["first"], shards["end"] = plane.firsts, plane.ends
         shards["size"] = [file.size for file in plane.files]
         self.room = room_for(_TOKENS + nodes)
-        self._state = state[0]
+        # Each query reads these counts, and numpy takes microseconds to find a field.
+        self._known, self._rounds, self._bytes = (state[name].data for name in ("nodes", "rounds", "bytes"))
         self.hood = Hood(
             state=state,
             nodes=_aligned_zeros(nodes, layout.NODE),

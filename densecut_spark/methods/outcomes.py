@@ -1,6 +1,5 @@
 """From what a kernel wrote about a run to its status and its named metrics."""
 
-import operator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -27,7 +26,6 @@ MIN_EVIDENCE, MAX_OVERLAP = 10.0, 0.3
 """What makes a finding, unless the user says otherwise."""
 _MEASURED = ("score", "volume", "cut", "conductance", "cut_imbalance", *WEIGHED)
 """The metrics that are fields of a run."""
-_measures = operator.attrgetter(*_MEASURED)
 
 
 class Bar(NamedTuple):
@@ -73,7 +71,7 @@ class Bar(NamedTuple):
 
 def metrics_of(algorithm: Algorithm, run: Any) -> dict[str, float]:
     """`metrics` for one run: those that apply, and so are not NaN."""
-    named = {name: value for name, value in zip(_MEASURED, _measures(run), strict=True) if value == value}
+    named = {name: value for name in _MEASURED if (value := getattr(run, name)) == value}
     named[algorithm.score_column] = _as_named(algorithm, run.score)
     if algorithm.signed:
         named["agreement"] = float(_agreement(run.observed, run.volume, run.cut))

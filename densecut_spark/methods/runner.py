@@ -56,12 +56,13 @@ def finish(
     """Fill in what the runs find."""
     cursor, first = np.zeros(1, CURSOR), 0
     while first < len(runs):
-        cursor[0] = first, 0
         batch = Batch(cursor, runs, vertices, shares, *cache.room)
         cache.run(functools.partial(algorithm.run, batch=batch), lambda: cursor.item(0)[0])
-        end, tokens = cursor.item(0)
+        end, used = cursor.item(0)
         yield Finished(
             runs[first:end],
-            *(each[:tokens].copy() for each in (batch.tokens, batch.strengths, batch.degrees)),
+            batch.tokens[:used].copy(),
+            batch.strengths[:used].copy(),
+            batch.degrees[:used].copy(),
         )
-        first = end
+        first, cursor[0] = end, (end, 0)
