@@ -16,6 +16,7 @@ from densecut_spark.local.sweep_cut import truncate
 
 RUN = record(
     # What is asked. The seeds are batch.vertices[first_seed:last_seed], in ascending order.
+    # These two stay first: a query packs them by their position.
     first_seed="i8", last_seed="i8", target_volume="f8", target_size="i8",
     max_volume="f8", max_size="i8", max_work="i8", epsilon="f8",
     # If above 0, a refined result is also sharpened, and may grow to this volume.
