@@ -3,7 +3,7 @@ PYTHON ?= $(shell for p in python3 python3.13 python3.12 python3.11; do \
 	$$p -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null && echo $$p && break; done)
 BIN := .venv/bin
 
-.PHONY: demo test platforms lint java
+.PHONY: demo test platforms lint no-leftovers java
 
 demo: .venv/installed java
 	$(BIN)/densecut demo
@@ -14,11 +14,15 @@ test: .venv/installed-dev java
 platforms: .venv/installed-dev java
 	bash .ci/platforms --all
 
-lint: .venv/installed-dev
+lint: no-leftovers .venv/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# What `patch` and merge tools leave behind would be installed and packed with the code.
+no-leftovers:
+	@! git ls-files '*.orig' '*.rej' | sed 's/$$/ is a leftover of a merge: remove it with git rm/' | grep .
 
 java:
 	@sh scripts/ensure-java.sh

@@ -16,6 +16,7 @@ from benchmarks.common import arguments, edge_table, show
 from benchmarks.speed_kernels import seconds_of
 from densecut_spark.runtime.bundle import read_bundle
 from densecut_spark.storage.location import Location
+from densecut_spark.store.tokens import RIGHT, side_of, vertex_of
 from densecut_spark.tables import ragged
 
 THRESHOLD = 0.7
@@ -71,7 +72,7 @@ def audit(method: str, edges: Path, out: Path) -> list[Any]:
     keys, firsts = np.unique(results["key"].to_numpy(), return_index=True)
     offsets, tokens = ragged(results["tokens"].take(firsts[np.searchsorted(keys, merged.key)]))
     rows = np.repeat(np.arange(len(merged)), np.diff(offsets))
-    a, b = sides_of(rows, tokens >> 1, tokens & 1 == 1, (len(merged), len(ids)))
+    a, b = sides_of(rows, vertex_of(tokens), side_of(tokens) == RIGHT, (len(merged), len(ids)))
     leader = numbers.get_indexer(merged.cluster_id)
     shared = np.maximum(*((x * left[leader] + y * right[leader]).sum(axis=1) for x, y in ((a, b), (b, a))))
     farthest = (shared / (np.diff(offsets) + size[leader] - shared)).min()

@@ -8,12 +8,20 @@ from typing import Any
 
 import numba
 import numpy as np
+import pyarrow as pa
 from scipy import sparse
 
 from benchmarks.common import communities, real_graph, show
 from densecut_spark.api.graph import store_of
 from densecut_spark.jit import kernel
-from densecut_spark.local.batch import CURSOR, RUN, Batch, begin, plant, pour, room_for
+from densecut_spark.local.batch import (
+    CURSOR,
+    RUN,
+    Batch,
+    begin_run,
+    room_for,
+    start_diffusion,
+)
 from densecut_spark.local.hood import Hood, listed, unlist_all
 from densecut_spark.local.hood_cache import HoodCache
 from densecut_spark.local.scores import CONDUCTANCE
@@ -75,9 +83,8 @@ def by_bisection(starts: np.ndarray, targets: np.ndarray, seed: int, mass: float
 def _by_newton(
     hood: Hood, batch: Batch, space: np.ndarray, mass: float, passes: int, heights: np.ndarray
 ) -> None:
-    run = begin(hood, batch, CONDUCTANCE)
-    plant(hood, batch, run, 0)
-    pour(hood, batch, run, mass)
+    run = begin_run(hood, batch, CONDUCTANCE)
+    start_diffusion(hood, batch, run, mass)
     pnorm.diffuse(hood, space, 1 / (P - 1), passes, 0)
     for node in listed(hood):
         heights[hood.nodes[node].row] = hood.nodes[node].value
@@ -116,7 +123,7 @@ def newton(data: Path) -> None:
 
     def rows() -> Iterator[list[Any]]:
         for year, group in enumerate(communities(data / "colgate" / "communities.txt"), 2004):
-            vertices = [store.find(member) for member in group]
+            vertices = store.vertices_of(pa.array(group)).tolist()
             asked = vertices[:SEEDS_PER_CLASS], 3 * matrix[vertices].sum()
             slow, theirs = measure(partial(by_bisection, matrix.indptr, matrix.indices), *asked)
             row = [year, f"{1000 * slow:,.0f} ms"]

@@ -15,9 +15,9 @@ import pyarrow as pa
 from densecut_spark.api.graph import Graph, open_graph
 from densecut_spark.models import Model, draw
 from densecut_spark.storage.location import Location
-from densecut_spark.store import assemble
-from densecut_spark.store.manifest import write_manifest
-from densecut_spark.store.memory import assemble_here, store_in_memory
+from densecut_spark.storage.manifest import write_manifest
+from densecut_spark.store.writing import assemble
+from densecut_spark.store.writing.memory import assemble_here, store_in_memory
 
 
 def arguments(about: str | None, parts: Iterable[str]) -> argparse.Namespace:

@@ -28,7 +28,7 @@ from densecut_spark.escape_time.rearrange import Descent, rearrange
 from densecut_spark.escape_time.search import best_start, run_start
 from densecut_spark.escape_time.walk import Request, Walk, walk_in_memory
 from densecut_spark.models import Cycle, Mickee, Model, draw
-from densecut_spark.store.memory import store_in_memory
+from densecut_spark.store.writing.memory import store_in_memory
 
 DRAWS = range(100, 110)
 RANDOM_SEEDS = range(3)

@@ -3,7 +3,8 @@
 python -m benchmarks.findings --data DIR [--only rings]
 
 It needs igraph, infomap, networkit and psutil. F1 is the mean, over the true sets, of the best match. Times
-are processor seconds; ours include Spark's JVM, the merging and the report.
+are processor seconds. Ours include Spark's JVM, the merging and the report, but not Spark's start or the
+build.
 """
 
 import tempfile

@@ -19,7 +19,7 @@ import pyarrow as pa
 import densecut_spark as dc
 from benchmarks.common import on_disk, show
 from benchmarks.usage import watched
-from densecut_spark.local.forest import Forest
+from densecut_spark.merging.forest import Forest
 from densecut_spark.runtime import exchange
 from densecut_spark.runtime.session import get_session
 

@@ -21,7 +21,7 @@ from densecut_spark.methods.outcomes import MIN_EVIDENCE
 from densecut_spark.methods.runner import Starts
 from densecut_spark.methods.scales import climb, scales_for
 from densecut_spark.store.ids import tags_of
-from densecut_spark.store.memory import store_in_memory
+from densecut_spark.store.writing.memory import store_in_memory
 
 DRAWS = 20
 VERTICES, EDGES = 20_000, 60_000

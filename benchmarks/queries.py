@@ -3,10 +3,6 @@
 python -m benchmarks.queries --data DIR
 """
 
-import json
-import os
-import subprocess
-import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator
@@ -33,7 +29,6 @@ FILES = {
     "colgate": "colgate/edges.txt",
     "referendum": "signed/referendum.csv.gz",
 }
-RELEASE = "c104934"
 
 
 class Arena:
@@ -193,7 +188,7 @@ def threads(data: Path) -> None:
 
 
 def directed(data: Path) -> None:
-    """Both versions run one script in a process of their own. The release comes from git."""
+    """It has no peer. Each round starts from a store that has just been opened."""
 
     def cases(folder: str) -> Iterator[tuple[str, str, list[int], dict[str, Any]]]:
         rng = np.random.default_rng(0)
@@ -216,27 +211,20 @@ def directed(data: Path) -> None:
             settings = {"side": "left", "volume": float(volume), "max_volume": 1.5 * volume}
             yield name, path, rng.choice(planted.block(left), 20, replace=False).tolist(), settings
 
-    def run(source: str | Path, asked: list[Any]) -> list[float]:
-        command = [sys.executable, str(Path(__file__).with_name("flows.py"))]
-        environment = os.environ | {"PYTHONPATH": str(source)}
-        answer = subprocess.check_output(command, input=json.dumps(asked), text=True, env=environment)
-        return list(json.loads(answer))
+    def row(name: str, path: str, seeds: list[int], settings: dict[str, Any]) -> list[Any]:
+        method = dc.Directed(**settings)
 
-    def rows(folder: str) -> Iterator[list[Any]]:
-        root = Path(__file__).parents[1]
-        archive = subprocess.check_output(["git", "archive", RELEASE, "densecut_spark"], cwd=root)
-        subprocess.run(["tar", "x"], input=archive, cwd=folder, check=True)
-        for name, *asked in cases(folder):
-            old, new = np.median(
-                [[run(source, asked) for source in (folder, root)] for _ in range(ROUNDS)], axis=0
-            )
-            cells = (f"{1000 * seconds:.3g} ms, {score:.3f}" for score, seconds, _, _ in (old, new))
-            ratios = old / new
-            yield [name, *cells, f"{ratios[1]:.1f} ×", f"{ratios[3]:.1f} × ({ratios[2]:.1f})"]
+        def one_round() -> float:
+            graph = dc.open_graph(path)
+            return _timed(lambda: [dc.cluster(graph, seed, method) for seed in seeds])
+
+        scores = [1 if each.score is None else each.score for each in dc.cluster_each(path, seeds, method)]
+        seconds = np.median([one_round() for _ in range(ROUNDS)]) / len(seeds)
+        return [name, f"{1000 * seconds:.3g} ms", fmean(scores)]
 
     with tempfile.TemporaryDirectory() as folder:
-        header = ["graph", RELEASE, "this version", "ratio", "kernel alone"]
-        show("`directed` through `dc.cluster`: time per seed and mean flow ratio", header, rows(folder))
+        header = ["graph", "time for a seed", "mean flow ratio"]
+        show("`directed` through `dc.cluster`", header, (row(*case) for case in cases(folder)))
 
 
 PARTS = {each.__name__: each for each in (alike, tuned, stag, threads, directed)}

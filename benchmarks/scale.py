@@ -1,9 +1,8 @@
 """Build and sweep graphs that are large or lopsided, and watch time, memory and disk. Linux only.
 
-python -m benchmarks.scale --data DIR [--only full billion] [--beside CHECKOUT]
+python -m benchmarks.scale --data DIR [--only full billion]
 
 The files go to the temporary folder ($TMPDIR). `billion` runs only if named, and needs 50 GB there.
---beside also sweeps the graph `full` with the package in another checkout.
 """
 
 import argparse
@@ -31,12 +30,12 @@ HEADER = ["graph", "command", "made", "time", "CPU", "steps", "largest Python", 
 Rows = Iterator[list[Any]]
 
 
-def densecut(folder: Path, *words: Any, package: Path = HERE) -> tuple[dict[str, Any], Usage]:
+def densecut(folder: Path, *words: Any) -> tuple[dict[str, Any], Usage]:
     """The command's reply and what it used. Scratch is Spark's own files: shuffles and spills."""
     scratch = Path(tempfile.mkdtemp(dir=folder))  # the last command's JVM may still be emptying its own
     command = [sys.executable, "-m", "densecut_spark", *map(str, words), "--json"]
     command += ["--conf", f"spark.driver.memory={HEAP}", "--conf", f"spark.local.dir={scratch}"]
-    variables = os.environ | {"PYTHONPATH": str(package)}
+    variables = os.environ | {"PYTHONPATH": str(HERE)}
     with tempfile.TemporaryFile() as reply:
         process = subprocess.Popen(command, stdout=reply, cwd=folder, env=variables)
         try:
@@ -67,10 +66,10 @@ def built(name: str, folder: Path, edges: Path, *flags: str) -> list[Any]:
     return row(name, "build", made, store, usage)
 
 
-def swept(name: str, folder: Path, seeds: int, *flags: str, package: Path = HERE) -> list[Any]:
-    result, usage = densecut(folder, "sweep", "graph", "out", "--sample", seeds, *flags, package=package)
+def swept(name: str, folder: Path, seeds: int, *flags: str) -> list[Any]:
+    result, usage = densecut(folder, "sweep", "graph", "out", "--sample", seeds, *flags)
     shutil.rmtree(folder / "out")
-    command = " ".join([f"sweep of {seeds:,}", *flags, *([] if package == HERE else [f"by {package.name}"])])
+    command = " ".join([f"sweep of {seeds:,}", *flags])
     return row(name, command, found(result), result, usage)
 
 
@@ -89,8 +88,6 @@ def tenth(folder: Path, asked: argparse.Namespace) -> Rows:
 def full(folder: Path, asked: argparse.Namespace) -> Rows:
     name, seeds = "120 million", 1_000_000 // asked.shrink
     yield from planted(name, folder, 120_000 // asked.shrink, seeds)
-    if asked.beside:
-        yield swept(name, folder, seeds, package=asked.beside.resolve())
     yield swept(name, folder, seeds // 10, "--size", "auto")
 
 
@@ -126,15 +123,14 @@ def star(folder: Path, asked: argparse.Namespace) -> Rows:
 PARTS = {each.__name__: each for each in (tenth, full, billion, dblp, web, star)}
 
 
-def compile_kernels(package: Path) -> None:
+def compile_kernels() -> None:
     with tempfile.TemporaryDirectory() as folder:
-        densecut(Path(folder), "generate", "pairs", "drawn", "--pairs", 300, package=package)
-        densecut(Path(folder), "run", "drawn/edges", "out", "--sample", 2000, package=package)
+        densecut(Path(folder), "generate", "pairs", "drawn", "--pairs", 300)
+        densecut(Path(folder), "run", "drawn/edges", "out", "--sample", 2000)
 
 
 def measured(asked: argparse.Namespace) -> Rows:
-    for package in filter(None, (HERE, asked.beside)):
-        compile_kernels(package.resolve())
+    compile_kernels()
     for part in asked.only:
         with tempfile.TemporaryDirectory() as folder:
             yield from PARTS[part](Path(folder), asked)
@@ -144,6 +140,5 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--data", type=Path, default=os.environ.get("DENSECUT_DATA"))
     parser.add_argument("--only", nargs="+", choices=PARTS, default=["tenth", "full", "dblp", "web", "star"])
-    parser.add_argument("--beside", type=Path, metavar="CHECKOUT")
     parser.add_argument("--shrink", type=int, default=1, help="make graphs and samples so many times smaller")
     show("Building and sweeping", HEADER, measured(parser.parse_args()))

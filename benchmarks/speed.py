@@ -26,7 +26,7 @@ from densecut_spark.api.graph import store_of
 from densecut_spark.models import Pairs, draw
 from densecut_spark.runtime.options import SparkOptions
 from densecut_spark.runtime.session import GRAPHFRAMES_PACKAGE, get_session
-from densecut_spark.steps.generate import generate_graph
+from densecut_spark.steps.generate.drawn import generate_graph
 from densecut_spark.store.scan import read_slab
 
 EPSILON = 1e-4

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 from scipy import sparse
 
 import densecut_spark as dc
@@ -83,7 +84,7 @@ def bipartite(data: Path) -> None:
             store, volume = store_of(planted.graph), planted.volume(1, 2)
             matrix, seeds = (
                 read_slab(store, 0).matrix,
-                np.array([store.find(v) for v in planted.block(1)[:count]]),
+                store.vertices_of(pa.array(planted.block(1)[:count])),
             )
             method = dc.Bipartite(volume=volume, max_volume=1.5 * volume)
             ours, runs = our_runs(store, method, seeds)

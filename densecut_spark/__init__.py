@@ -1,5 +1,8 @@
 """Local structure in huge graphs, on Spark: dense pairs, communities and traps for a random walk.
 
+The examples in the docstrings begin from `import densecut_spark as dc`. Many take a small graph from
+NetworkX.
+
 Names are imported when first used, so that one query pays for neither Spark nor scipy.
 """
 

@@ -4,11 +4,10 @@ import numpy as np
 import pyarrow as pa
 
 from densecut_spark.api.graph import open_graph
-from densecut_spark.methods import ALGORITHMS
 from densecut_spark.storage.location import Location
-from densecut_spark.store import assemble
-from densecut_spark.store.manifest import write_manifest
-from densecut_spark.store.memory import assemble_here
+from densecut_spark.storage.manifest import write_manifest
+from densecut_spark.store.writing import assemble
+from densecut_spark.store.writing.memory import assemble_here
 
 
 def stored(path, src, dst, weight=None, *, directed=False, shards=1, adds=None, signed=False):
@@ -48,11 +47,6 @@ def random_matrix(seed, size=30, density=0.15, *, weighted=True, directed=False)
     np.fill_diagonal(present, False)
     matrix = present * (rng.uniform(0.2, 5, (size, size)) if weighted else 1.0)
     return matrix if directed else np.maximum(matrix, matrix.T)
-
-
-def kind_of(method):
-    """The Algorithm class of a method's value."""
-    return next(kind for kind in ALGORITHMS if isinstance(method, kind.settings))
 
 
 def payments(draw=0):

@@ -64,10 +64,10 @@ def exit_time(matrix, members):
     return np.linalg.solve((1 + 1e-9) * np.eye(len(members)) - walk, np.ones(len(members))).mean()
 
 
-def metrics(method, matrix, members, left, right):
-    """The columns of `clusters` that apply, from their definitions."""
+def metrics(shape, matrix, members, left, right):
+    """The columns of `clusters` that apply, from their definitions. `shape` is a Shape's name."""
     outside = np.setdiff1d(np.arange(len(matrix)), members)
-    if method == "directed":
+    if shape == "flow":
         ahead, back = matrix[np.ix_(left, right)].sum(), matrix[np.ix_(right, left)].sum()
         volume, ratio = matrix[left].sum() + matrix[:, right].sum(), flow_ratio(matrix, left, right)
         imbalance = abs(ahead - back) / (ahead + back) / 2
@@ -78,15 +78,15 @@ def metrics(method, matrix, members, left, right):
             "cut": volume - 2 * ahead,
             "cut_imbalance": imbalance,
         }
-    if method == "signed":
+    if shape == "camps":
         ratio = signed_bipartiteness(matrix, left, right)
-        return metrics("pagerank", abs(matrix), members, [], []) | {"score": ratio, "bipartiteness": ratio}
+        return metrics("community", abs(matrix), members, [], []) | {"score": ratio, "bipartiteness": ratio}
     found = {"volume": matrix[members].sum(), "cut": matrix[np.ix_(members, outside)].sum()}
     if (matrix == matrix.T).all() and len(outside):
         found["conductance"] = conductance(matrix, members)
-    if method == "bipartite":
+    if shape == "pair":
         return found | dict.fromkeys(("score", "bipartiteness"), flow_ratio(matrix, left, right))
-    if method == "escape":
+    if shape == "trap":
         return found | {"escape_time": exit_time(matrix, members), "score": 1 / exit_time(matrix, members)}
     return found | {"score": found.get("conductance")}
 

@@ -4,23 +4,31 @@ import numpy as np
 
 from densecut_spark.api.graph import store_of
 from densecut_spark.jit import kernel
-from densecut_spark.local.batch import CURSOR, RUN, Batch, begin, plant, pour, room_for
-from densecut_spark.local.hood import enlist, listed, load, node_for, unlist_all
+from densecut_spark.local.batch import (
+    CURSOR,
+    RUN,
+    Batch,
+    begin_run,
+    room_for,
+    start_diffusion,
+)
+from densecut_spark.local.hood import SEEDS, enlist, listed, unlist_all
 from densecut_spark.local.hood_cache import HoodCache
-from densecut_spark.local.push import push
+from densecut_spark.local.loading import load, node_for
+from densecut_spark.local.push import drop_residuals, push_only
 from densecut_spark.local.scores import CONDUCTANCE
 from densecut_spark.methods import directed, pnorm
 
 
 @kernel
 def _vector(hood, batch, space, mass, alpha, epsilon, sign, kept, p, passes, out):
-    run = begin(hood, batch, CONDUCTANCE)
-    plant(hood, batch, run, 0)
-    pour(hood, batch, run, mass)
+    run = begin_run(hood, batch, CONDUCTANCE)
+    start_diffusion(hood, batch, run, mass)
     if passes:
         pnorm.diffuse(hood, space, 1 / (p - 1), passes, 0)
     else:
-        push(hood, alpha, epsilon, sign, kept)
+        push_only(hood, alpha, epsilon, sign, kept)
+        drop_residuals(hood)
     for node in listed(hood):
         out[hood.nodes[node].row] = hood.nodes[node].value
     unlist_all(hood)
@@ -38,7 +46,7 @@ def vector(graph, seed, *, mass=1.0, alpha=0.1, epsilon=1.0, sign=1.0, kept=0.0,
 
 @kernel
 def _steps(hood, rows, walkers, draws, out):
-    nodes = hood.lists[0][: len(rows)]
+    nodes = hood.lists[SEEDS][: len(rows)]
     for place in range(len(rows)):
         nodes[place] = node_for(hood, rows[place], 0.0)
     load(hood, nodes, np.inf)
@@ -49,7 +57,7 @@ def _steps(hood, rows, walkers, draws, out):
         directed.evolve_once(hood, nodes[walkers[trial]], draws[trial, 0], draws[trial, 1], np.inf)
         directed.list_past(hood)
         for node in listed(hood):
-            out[trial] += np.int64(hood.nodes[node].inside) << np.int64(hood.nodes[node].row)
+            out[trial] += np.int64(hood.nodes[node].evolving) << np.int64(hood.nodes[node].row)
         unlist_all(hood)
 
 

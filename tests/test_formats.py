@@ -12,7 +12,7 @@ from tables import TABLES, sides_by_cluster, table
 import densecut_spark as dc
 from densecut_spark.api.graph import store_of
 from densecut_spark.storage.location import Location
-from densecut_spark.store.manifest import read_manifest, write_manifest
+from densecut_spark.storage.manifest import read_manifest, write_manifest
 
 VERSIONS = sorted((Path(__file__).parent / "fixtures").glob("v*"))
 pytestmark = pytest.mark.parametrize("fixtures", VERSIONS, ids=lambda folder: folder.name)

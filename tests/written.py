@@ -5,9 +5,9 @@ from html.parser import HTMLParser
 
 from densecut_spark.methods.outcomes import METRICS, STATUSES
 from densecut_spark.runtime.parts import write_part
-from densecut_spark.steps.result_tables import as_table, schema_of
+from densecut_spark.steps.results.tables import as_table, schema_of
 from densecut_spark.storage.location import Location
-from densecut_spark.store.manifest import stamped, write_manifest
+from densecut_spark.storage.manifest import stamped, write_manifest
 
 
 def row_of(found, seed=None):

@@ -15,9 +15,10 @@ from densecut_spark.local.hood_cache import HoodCache
 from densecut_spark.methods import Algorithm, Method, algorithm_for
 from densecut_spark.methods.best_scale import finish_at_best_scale
 from densecut_spark.methods.runner import Starts, finish, runs_for
-from densecut_spark.store.fetch import Caching
 from densecut_spark.store.graph import Store
 from densecut_spark.store.id_cache import IdCache
+from densecut_spark.store.tokens import vertex_of
+from densecut_spark.store.transport.fetch import Caching
 
 Start = dict[int, float]
 """Vertices that start together, each with its share of the mass. The first is on the left of a pair."""
@@ -97,7 +98,7 @@ class Finder:
         found: list[Cluster] = []
         finishing = finish_at_best_scale if plan.algorithm.auto else finish
         for finished in finishing(plan.algorithm, cache, runs, np.array(vertices), np.array(shares)):
-            tokens, ids = finished.tokens, self.ids.ids_of(finished.tokens >> 1)
+            tokens, ids = finished.tokens, self.ids.ids_of(vertex_of(finished.tokens))
             for run in map(Run._make, finished.runs.tolist()):
                 found.append(plan.reader.cluster(run, tokens, ids, next(iter(starts[len(found)]))))
         vars(found[0]).update(bytes_fetched=cache.bytes_fetched - read, rounds=cache.rounds - rounds)

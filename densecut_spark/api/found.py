@@ -10,6 +10,7 @@ import numpy as np
 from densecut_spark.local.batch import RUN
 from densecut_spark.methods import Algorithm
 from densecut_spark.methods.outcomes import STATUSES, Bar, metrics_of
+from densecut_spark.store.tokens import LEFT, side_of, token_for
 
 _SHOWN = 8
 Run = cast(Any, collections.namedtuple)("Run", RUN.names)
@@ -76,10 +77,10 @@ class Reader:
         if members:
             fields |= metrics_of(self._algorithm, run)
             fields["cluster_id"] = f"{run.key:016x}"
-        if members and self._algorithm.sided:
-            in_right = tokens[its] & 1
-            if self._algorithm.mirrored:
-                in_right ^= in_right[tokens[its].searchsorted(2 * seed)]
+        if members and self._algorithm.shape.sided:
+            in_right = side_of(tokens[its])
+            if self._algorithm.shape.mirrored:
+                in_right ^= in_right[tokens[its].searchsorted(token_for(seed, LEFT))]
             fields["left"] = list(itertools.compress(members, (in_right ^ 1).tolist()))
             fields["right"] = list(itertools.compress(members, in_right.tolist()))
         found = object.__new__(Cluster)  # a frozen class would set its fields one by one

@@ -3,10 +3,10 @@
 from densecut_spark.api.finder import Finder, Ids
 from densecut_spark.errors import InputError
 from densecut_spark.storage.location import Location, PathLike
+from densecut_spark.storage.watch import ManifestWatch
 from densecut_spark.store.format import FORMAT_VERSION
 from densecut_spark.store.graph import Store
 from densecut_spark.store.id_cache import IdCache
-from densecut_spark.store.watch import ManifestWatch
 
 
 class Graph:
@@ -75,7 +75,13 @@ class Graph:
 
 
 def open_graph(path: PathLike) -> Graph:
-    """Open a store that `build` wrote. Only its manifest is read."""
+    """Open a store that `build` wrote. Only its manifest is read.
+
+    >>> import networkx as nx
+    >>> built = dc.build(nx.to_pandas_edgelist(nx.path_graph(4)), "store")
+    >>> dc.open_graph("store").edges
+    3
+    """
     location = Location.of(path)
     watch = ManifestWatch(location)
     return Graph(Store(location, watch.news("store", FORMAT_VERSION)), watch=watch)

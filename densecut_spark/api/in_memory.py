@@ -13,9 +13,8 @@ from densecut_spark.api.edge_table import bad_weight, edges_in
 from densecut_spark.api.graph import Graph
 from densecut_spark.api.seeds import is_table
 from densecut_spark.errors import InputError
-from densecut_spark.store.graph import Store
-from densecut_spark.store.id_cache import UNKNOWN
-from densecut_spark.store.memory import store_in_memory
+from densecut_spark.store.graph import UNKNOWN, Store
+from densecut_spark.store.writing.memory import store_in_memory
 
 _ROUNDINGS = 64
 """Entries that are so many roundings apart were meant to be equal."""
@@ -62,6 +61,11 @@ def as_graph(data: Any, directed: bool | None = None, signed: bool = False) -> G
     `data` is a scipy or numpy matrix, a NetworkX graph, or a pandas or Arrow table of edges. Unless
     `directed` says otherwise, an asymmetric matrix and a NetworkX DiGraph are directed, and the rest is not.
     With `signed`, negative weights are kept, and the two directions of an edge add up.
+
+    >>> import pandas as pd
+    >>> graph = dc.as_graph(pd.DataFrame({"src": ["a", "b"], "dst": ["b", "c"], "weight": [2, 3]}))
+    >>> graph.vertices, graph.edges, graph.total_weight
+    (3, 2, 5.0)
     """
     if not isinstance(directed, bool | np.bool_ | None):
         raise InputError(f"`directed` is True, False or None, not {directed!r}.")

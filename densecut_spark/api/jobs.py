@@ -17,7 +17,7 @@ from densecut_spark.runtime.options import OutputOptions, SparkOptions
 from densecut_spark.runtime.session import get_session, read_table
 from densecut_spark.settings import Settings, grouped
 from densecut_spark.steps import jobs
-from densecut_spark.steps.build import build_store
+from densecut_spark.steps.build.step import build_store
 from densecut_spark.steps.diff.step import CHANGES, diff_results
 from densecut_spark.steps.evaluate import evaluate_result
 from densecut_spark.steps.options import (
@@ -38,6 +38,12 @@ def build(edges: Any, store: PathLike, **options: Unpack[keywords.Build]) -> Gra
     """Turn an edge table into a graph store.
 
     `edges` is a Spark or pandas DataFrame, an Arrow table, a GraphFrame, a path or a list of paths.
+
+    >>> import pandas as pd
+    >>> payments = pd.DataFrame({"payer": ["a", "a", "b"], "payee": ["b", "b", "c"], "amount": [1, 2, 4]})
+    >>> graph = dc.build(payments, "store", src="payer", dst="payee", weight="amount", directed=True)
+    >>> graph.vertices, graph.edges, graph.total_weight
+    (3, 2, 7.0)
     """
     reading, layout, output = grouped(options, EdgeOptions, BuildOptions, OutputOptions)
     return Graph(build_store(edges, store, reading, layout, output.overwrite, SparkOptions()))
@@ -53,8 +59,14 @@ def sweep(
 ) -> Result:
     """Run a method from many seeds, merge what they find, and write the tables to `out`.
 
-    `seeds` is "all", a list of ids, or a DataFrame or file with `vertex` and perhaps `group`, `weight` and
-    `volume`. Calling it again after a failure resumes.
+    `seeds` is "all", a list of ids, or a Spark DataFrame or file with `vertex` and perhaps `group`, `weight`
+    and `volume`. Calling it again after a failure resumes.
+
+    >>> import networkx as nx
+    >>> graph = dc.build(nx.to_pandas_edgelist(nx.barbell_graph(5, 0)), "store")  # two cliques of five
+    >>> result = dc.sweep(graph, "out", dc.PageRank(size=5))
+    >>> sorted((row.best_seed, row.size) for row in result.clusters.collect())
+    [(0, 5), (5, 5)]
     """
     sweeping, merging, review, output = grouped(
         _paths_as_text(options), SweepOptions, MergeOptions, ReviewOptions, OutputOptions
@@ -69,7 +81,15 @@ def sweep(
 
 @takes(MergeOptions, RemergeOptions, ReviewOptions)
 def aggregate(out: PathLike, **options: Unpack[keywords.Aggregate]) -> Result:
-    """Merge a sweep again with another `max_score`, `merge_jaccard` or `merge_engine`."""
+    """Merge a sweep again with other thresholds, and replace its tables. No seed is run.
+
+    >>> import networkx as nx
+    >>> graph = dc.build(nx.to_pandas_edgelist(nx.barbell_graph(5, 0)), "store")  # two cliques of five
+    >>> dc.sweep(graph, "out", dc.PageRank(size=5, max_score=0.01)).manifest["clusters"]
+    0
+    >>> dc.aggregate("out", max_score=0.1).manifest["clusters"]
+    2
+    """
     merging, again, review = grouped(_paths_as_text(options), MergeOptions, RemergeOptions, ReviewOptions)
     jobs.aggregate(jobs.Job(out, True, merging, review=review), again.max_score)
     return open_result(out)
@@ -85,8 +105,13 @@ def detect(
 ) -> Result:
     """Find the `size` vertices that a random walk is slowest to leave, or a set for each of several sizes.
 
-    `labels` is a dictionary, or a DataFrame or file with `vertex` and `label`: 1 holds a vertex in the set
-    and 0 keeps it out.
+    `labels` is a dictionary, or a Spark DataFrame or file with `vertex` and `label`: 1 holds a vertex in the
+    set and 0 keeps it out.
+
+    >>> import networkx as nx
+    >>> graph = dc.build(nx.to_pandas_edgelist(nx.lollipop_graph(5, 3)), "store")  # a clique with a tail
+    >>> sorted(row.vertex for row in dc.detect(graph, "out", size=5).members.collect())
+    [0, 1, 2, 3, 4]
     """
     whole_graph.detect(*_search(graph, out, labels, {**options, "size": size}, DetectOptions))
     return open_result(out)
@@ -98,8 +123,14 @@ def partition(
 ) -> Result:
     """Split the vertices into `parts` parts that a random walk is slow to leave.
 
-    `labels` is a dictionary, or a DataFrame or file with `vertex` and `label`: each label gets a part of its
-    own.
+    `labels` is a dictionary, or a Spark DataFrame or file with `vertex` and `label`: each label gets a part
+    of its own.
+
+    >>> import networkx as nx
+    >>> graph = dc.build(nx.to_pandas_edgelist(nx.barbell_graph(5, 0)), "store")  # two cliques of five
+    >>> members = dc.partition(graph, "out", parts=2).members.toPandas()
+    >>> sorted(members.groupby("cluster_id")["vertex"].agg(sorted))
+    [[0, 1, 2, 3, 4], [5, 6, 7, 8, 9]]
     """
     whole_graph.partition(*_search(graph, out, labels, {**options, "parts": parts}, PartitionOptions))
     return open_result(out)
@@ -118,7 +149,15 @@ def _search(
 def diff(
     old: Result | PathLike, new: Result | PathLike, out: PathLike, **options: Unpack[keywords.Diff]
 ) -> DataFrame:
-    """Match the findings or clusters of two results, write the table `changes` to `out`, and return it."""
+    """Match the findings or clusters of two results, write the table `changes` to `out`, and return it.
+
+    >>> import networkx as nx
+    >>> graph = dc.build(nx.to_pandas_edgelist(nx.barbell_graph(5, 0)), "store")  # two cliques of five
+    >>> old = dc.sweep(graph, "old", dc.PageRank(size=5), seeds=[0])
+    >>> new = dc.sweep(graph, "new", dc.PageRank(size=5), seeds=[0, 9])
+    >>> sorted(row.kind for row in dc.diff(old, new, "changed").collect())
+    ['new', 'same']
+    """
     matching, output = grouped(options, MatchOptions, OutputOptions)
     folder = diff_results(saved(old), saved(new), out, matching, output.overwrite, SparkOptions())
     return read_table(get_session(), folder / CHANGES)
@@ -126,7 +165,16 @@ def diff(
 
 @takes(CompareOptions)
 def evaluate(result: Result | PathLike, truth: Any, **options: Unpack[keywords.Compare]) -> dict[str, Any]:
-    """Score a result against a file or DataFrame of known communities, as `densecut evaluate --json` does."""
+    r"""Score a result against known communities, in a file or a Spark DataFrame, as `densecut evaluate` does.
+
+    >>> import networkx as nx
+    >>> from pathlib import Path
+    >>> graph = dc.build(nx.to_pandas_edgelist(nx.barbell_graph(5, 0)), "store")  # two cliques of five
+    >>> _ = Path("truth.txt").write_text("0 1 2 3 4\n5 6 7 8 9\n")  # one community a line
+    >>> figures = dc.evaluate(dc.sweep(graph, "out", dc.PageRank(size=5)), "truth.txt")
+    >>> figures["found_sets"], figures["truth_f1"]
+    (2, 1.0)
+    """
     (comparing,) = grouped(options, CompareOptions)
     return evaluate_result(get_session(), saved(result), truth, comparing.compare)
 

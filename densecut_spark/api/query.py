@@ -11,9 +11,10 @@ from densecut_spark.api.graph import Graph, open_graph
 from densecut_spark.api.seeds import columns_of, is_table, shares_of
 from densecut_spark.api.threads import run_on_threads
 from densecut_spark.errors import InputError
-from densecut_spark.methods import Directed, Method, Signed
+from densecut_spark.methods import Method, kind_of
+from densecut_spark.methods.shapes import PAIR
 from densecut_spark.runtime.progress import log
-from densecut_spark.store.id_cache import UNKNOWN
+from densecut_spark.store.graph import UNKNOWN
 
 _NAMED = 5
 
@@ -24,6 +25,10 @@ def cluster(graph: Any, seed: Any, method: Method | None = None) -> Cluster:
     `graph` is a Graph, the path of a store, or anything that `as_graph` takes. A Graph keeps what it has
     read, and so is much the fastest from the second call on. `seed` is an id, a list of ids that start
     together, or a mapping from ids to their shares of the starting mass.
+
+    >>> import networkx as nx
+    >>> dc.cluster(nx.barbell_graph(5, 0), [0, 1], dc.PageRank(size=5)).members
+    [0, 1, 2, 3, 4]
     """
     finder = _finder_of(graph, method)
     plan, read = finder.plan(method), finder.store.fetcher.bytes_fetched
@@ -42,6 +47,11 @@ def cluster_each(
     """What `cluster` finds from each of the seeds, in their order. It uses all cores, or so many threads.
 
     A seed that is no vertex gets the status `unknown_vertex`. Long calls log their progress.
+
+    >>> import networkx as nx
+    >>> each = dc.cluster_each(nx.barbell_graph(4, 0), [0, 7, 99], dc.PageRank(size=4))
+    >>> [(found.status, found.members) for found in each]
+    [('ok', [0, 1, 2, 3]), ('ok', [4, 5, 6, 7]), ('unknown_vertex', [])]
     """
     if threads is not None and (
         isinstance(threads, bool) or not isinstance(threads, numbers.Integral) or threads < 1
@@ -76,8 +86,9 @@ def _finder_of(graph: Any, method: Method | None) -> Finder:
         return open_graph(graph)._opened
     from densecut_spark.api.in_memory import as_graph  # a query of a store does without scipy
 
-    directed = isinstance(method, Directed) and not hasattr(graph, "is_multigraph")
-    return as_graph(graph, directed or None, isinstance(method, Signed))._finder
+    shape = PAIR if method is None else kind_of(method).shape
+    directed = shape.directed and not hasattr(graph, "is_multigraph")
+    return as_graph(graph, directed or None, shape.signed)._finder
 
 
 def _starts(asked: list[dict[Any, float]], ids: Ids) -> list[Start]:

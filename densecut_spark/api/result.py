@@ -4,10 +4,10 @@ from typing import TYPE_CHECKING, Any
 
 from densecut_spark.api.graph import Graph, store_of
 from densecut_spark.errors import InputError
+from densecut_spark.steps.results.saved import FORMAT_VERSION, SavedResult, store_for
 from densecut_spark.storage.location import Location, PathLike
-from densecut_spark.store.manifest import read_manifest
-from densecut_spark.store.result import FORMAT_VERSION, SavedResult, store_for
-from densecut_spark.store.watch import ManifestWatch
+from densecut_spark.storage.manifest import read_manifest
+from densecut_spark.storage.watch import ManifestWatch
 
 if TYPE_CHECKING:
     from graphframes import GraphFrame
@@ -78,7 +78,7 @@ class Result:
         Edges have `src`, `dst` and `weight`. An undirected edge is there both ways round, so that a motif
         finds it from either end.
         """
-        from densecut_spark.steps.graphframe import to_graphframe
+        from densecut_spark.api.graphframe import to_graphframe
 
         return to_graphframe(store_of(self.graph), self._location)
 
@@ -110,7 +110,14 @@ class Result:
 
 
 def open_result(path: PathLike) -> Result:
-    """Open what `sweep`, `detect` or `partition` wrote. Only its manifest is read."""
+    """Open what `sweep`, `detect` or `partition` wrote. Only its manifest is read.
+
+    >>> import networkx as nx
+    >>> graph = dc.build(nx.to_pandas_edgelist(nx.barbell_graph(5, 0)), "store")  # two cliques of five
+    >>> swept = dc.sweep(graph, "out", dc.PageRank(size=5))
+    >>> dc.open_result("out").manifest["clusters"]
+    2
+    """
     return Result(Location.of(path))
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from densecut_spark.api.finder import Ids
 from densecut_spark.errors import InputError
 from densecut_spark.runtime.progress import log
-from densecut_spark.store.id_cache import UNKNOWN
+from densecut_spark.store.graph import UNKNOWN
 
 _WEIGHT_NAMES = ("weight", "weights", "count", "proportion")
 """The last two are what pandas calls the result of `value_counts`."""

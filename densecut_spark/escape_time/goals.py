@@ -57,7 +57,7 @@ class Detection:
         return np.where(chosen, 0, OUTSIDE).astype(np.int32)
 
     def shorten(self, merits: np.ndarray, old: np.ndarray, new: np.ndarray) -> np.ndarray:
-        """The best of the exchanges that lead from `old` to `new`."""
+        """The best of the swaps that lead from `old` to `new`."""
         leaving, entering = np.flatnonzero(old > new), np.flatnonzero(old < new)
         shorter = old.copy()
         shorter[_best_quarter(leaving, -merits[leaving, 0])] = OUTSIDE

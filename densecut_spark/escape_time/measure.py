@@ -26,7 +26,7 @@ def measure(walk: Walk, assignment: np.ndarray, sets: int) -> list[dict[str, Any
         rows.append(
             {
                 "set": number,
-                "key": int(mixed(mixed(walk.census.tags[inside]).sum(keepdims=True))[0]),
+                "key": int(mixed(mixed(walk.row_sums.tags[inside]).sum(keepdims=True))[0]),
                 "size": int(inside.sum()),
                 "volume": volume,
                 "cut": cut,

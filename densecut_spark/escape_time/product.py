@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from densecut_spark.jit import kernel, prefetch, unsigned
+from densecut_spark.jit import kernel, prefetch, uint64
 
 AHEAD = 32
 """A row of the block is asked for so many entries before it is used."""
@@ -26,13 +26,13 @@ def _add_product(
     out: np.ndarray,
     width: int,
 ) -> None:
-    last, size = unsigned(len(columns) - 1), unsigned(width)
+    last, size = uint64(len(columns) - 1), uint64(width)
     for row in range(len(starts) - 1):
-        target = unsigned(row) * size
-        for entry in range(unsigned(starts[row]), unsigned(starts[row + 1])):
-            coming = columns[min(entry + unsigned(AHEAD), last)] * width
+        target = uint64(row) * size
+        for entry in range(uint64(starts[row]), uint64(starts[row + 1])):
+            coming = columns[min(entry + uint64(AHEAD), last)] * width
             prefetch(block, coming)
             prefetch(block, coming + width - 1)
-            source, weight = unsigned(columns[entry]) * size, weights[entry]
+            source, weight = uint64(columns[entry]) * size, weights[entry]
             for place in range(size):
                 out[target + place] += weight * block[source + place]

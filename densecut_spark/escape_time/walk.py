@@ -18,7 +18,7 @@ Request = tuple[str, np.ndarray]
 Multiply = Callable[[Sequence[Request]], list[np.ndarray]]
 
 
-class Census(NamedTuple):
+class RowSums(NamedTuple):
     """What is known of each vertex before any product."""
 
     degrees: np.ndarray
@@ -29,12 +29,12 @@ class Census(NamedTuple):
     tags: np.ndarray
 
     @classmethod
-    def of_slab(cls, slab: Slab) -> "Census":
+    def of_slab(cls, slab: Slab) -> "RowSums":
         squares = slab.matrix.power(2) @ np.ones(slab.matrix.shape[1])
         return cls(slab.degrees, squares, np.diff(slab.matrix.indptr), slab.tags)
 
     @classmethod
-    def joined(cls, store: Store, shards: Iterable["Census"]) -> "Census":
+    def joined(cls, store: Store, shards: Iterable["RowSums"]) -> "RowSums":
         whole = cls(*(np.zeros(store.vertices, kind) for kind in (float, float, np.int64, np.uint64)))
         for first, end, shard in zip(store.firsts, store.ends, shards, strict=True):
             whole.degrees[first:end], whole.tags[first:end] = shard.degrees, shard.tags
@@ -47,7 +47,7 @@ class Census(NamedTuple):
 class Walk:
     """The random walk on a graph. `multiply` may hold the edges or send out for them."""
 
-    census: Census
+    row_sums: RowSums
     directed: bool
     multiply: Multiply
 
@@ -57,7 +57,7 @@ class Walk:
 
     @property
     def degrees(self) -> np.ndarray:
-        return self.census.degrees
+        return self.row_sums.degrees
 
     @functools.cached_property
     def mean_degree(self) -> float:
@@ -70,7 +70,7 @@ class Walk:
     @property
     def laplacian_norm(self) -> float:
         """The Frobenius norm of D - A."""
-        return float(np.sqrt(self.degrees @ self.degrees + self.census.squares.sum()))
+        return float(np.sqrt(self.degrees @ self.degrees + self.row_sums.squares.sum()))
 
     def products(self, *requests: Request) -> list[np.ndarray]:
         """A, its transpose or its symmetrised form times each block, all in one pass over the edges."""
@@ -90,7 +90,7 @@ class Walk:
         """
         if not self.directed:
             return self
-        edge = self.degrees.sum() / self.census.counts.sum()
+        edge = self.degrees.sum() / self.row_sums.counts.sum()
         shares = (edge / np.maximum(self.in_degrees, edge))[:, None]
 
         def multiply(requests: Sequence[Request]) -> list[np.ndarray]:
@@ -107,7 +107,7 @@ class Walk:
             ]
 
         return Walk(
-            self.census._replace(degrees=self.degrees + shares[:, 0] * self.in_degrees), True, multiply
+            self.row_sums._replace(degrees=self.degrees + shares[:, 0] * self.in_degrees), True, multiply
         )
 
 
@@ -133,5 +133,5 @@ def walk_in_memory(store: Store, directed: bool) -> Walk:
         ]
 
     return Walk(
-        Census.joined(store, map(Census.of_slab, slabs(OUT if directed else BOTH))), directed, multiply
+        RowSums.joined(store, map(RowSums.of_slab, slabs(OUT if directed else BOTH))), directed, multiply
     )

@@ -10,10 +10,10 @@ from numba.extending import intrinsic
 
 from densecut_spark.jit.compiling import step
 
-signed = cast(Callable[[Any], int], np.int64)
-unsigned = cast(Callable[[Any], int], np.uint64)
-"""numba checks a signed index for being negative, and makes a float of a signed plus an unsigned word."""
-ONE = unsigned(1)
+int64 = cast(Callable[[Any], int], np.int64)
+uint64 = cast(Callable[[Any], int], np.uint64)
+"""Casts. numba checks an int64 index for being negative, and makes a float of an int64 plus a uint64."""
+ONE = uint64(1)
 
 
 @intrinsic
@@ -112,3 +112,9 @@ def mixed(values: np.ndarray) -> np.ndarray:
 def record(**fields: Any) -> np.dtype:
     """A record type with the fields in this order."""
     return np.dtype(list(fields.items()), align=True)
+
+
+def aliased(kind: Any, **aliases: str) -> np.dtype:
+    """The record type with more names for some fields: each alias is the same bytes as the field it names."""
+    fields: Any = dict(kind.fields) | {alias: kind.fields[name] for alias, name in aliases.items()}
+    return np.dtype(fields, align=True)

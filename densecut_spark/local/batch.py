@@ -4,27 +4,31 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from densecut_spark.jit import by_reference, mix, record, step, unsigned, untouched
-from densecut_spark.local.census import BARE, WEIGHTED, begin_census, count_member, end_census
-from densecut_spark.local.chance import TALLY, density, either, evidence, expected
-from densecut_spark.local.hood import SEEDS, Hood, load, members, node_for, seeds
+from densecut_spark.jit import by_reference, mix, record, step, uint64, untouched
+from densecut_spark.local.edges import UNWEIGHTED, WEIGHTED
+from densecut_spark.local.evidence import TALLY, density, either, evidence, expected
+from densecut_spark.local.hood import SEEDS, Hood, is_on_right, members, seeds
+from densecut_spark.local.loading import load, node_for
 from densecut_spark.local.ranking import in_order, rank_by_id
 from densecut_spark.local.refine import refine
 from densecut_spark.local.scores import BIPARTITENESS, CONDUCTANCE, FLOW_RATIO, TOLERANCE, fits
 from densecut_spark.local.sharpen import sharpen
 from densecut_spark.local.sweep_cut import truncate
+from densecut_spark.local.tally import begin_tallies, count_member, end_tallies
+from densecut_spark.store.tokens import LEFT, token_for
 
 RUN = record(
     # What is asked. The seeds are batch.vertices[first_seed:last_seed], in ascending order.
     # These two stay first: a query packs them by their position.
     first_seed="i8", last_seed="i8", target_volume="f8", target_size="i8",
     max_volume="f8", max_size="i8", max_work="i8", epsilon="f8",
-    # If above 0, a refined result is also sharpened, and may grow to this volume.
-    sharp_volume="f8",
+    # If `sharp_volume` is above 0, a refined result is also sharpened, and may grow to that volume.
+    refine="?", sharp_volume="f8",
     # What was found. A size of 0 means nothing; a metric that does not apply is NaN.
     size="i8", right_size="i8", first_token="i8", key="u8", work="i8", cut_short="?",
     score="f8", volume="f8", cut="f8", conductance="f8", cut_imbalance="f8",
     # `edges` is the volume without weights, and `astray` the weight among the members that is not `observed`.
+    # A result is `cramped` if only its cap kept it from growing: see `sharpen`.
     evidence="f8", density="f8", observed="f8", expected="f8", edges="f8", astray="f8", cramped="?",
 )  # fmt: skip
 CURSOR = record(run="i8", token="i8")
@@ -39,7 +43,7 @@ class Batch(NamedTuple):
     shares: np.ndarray
     """Each seed's part of its run's mass, in any unit, or 0 to share by degree."""
     tokens: np.ndarray
-    """The members of the results, each as 2 * vertex + (1 if it is in R), ascending within a result."""
+    """The members of the results, as tokens (store/tokens.py), ascending within a result."""
     strengths: np.ndarray
     degrees: np.ndarray
     """Beside `tokens`. A degree is in units of the graph's mean weight."""
@@ -59,7 +63,7 @@ def unfinished(hood: Hood, batch: Batch) -> bool:
 
 
 @step
-def begin(hood: Hood, batch: Batch, objective: int) -> Any:
+def begin_run(hood: Hood, batch: Batch, objective: int) -> Any:
     """Return the next run, with its limits in force."""
     state, run = hood.state[0], batch.runs[batch.cursor[0].run]
     state.objective, state.max_volume, state.max_work = objective, run.max_volume, run.max_work
@@ -69,14 +73,14 @@ def begin(hood: Hood, batch: Batch, objective: int) -> Any:
 
 
 @step
-def plant(hood: Hood, batch: Batch, run: Any, side: int) -> bool:
-    """Pin and load the run's seeds, on a side if the plane is a cover. False if they alone exceed the cap."""
+def load_seeds(hood: Hood, batch: Batch, run: Any, side: int) -> bool:
+    """Pin and load the run's seeds, and return whether they fit the cap. The side counts only in a cover."""
     state, volume = hood.state[0], 0.0
     for node in seeds(hood):
         hood.nodes[node].pinned = False
     state.seeds = 0
     for vertex in batch.vertices[run.first_seed : run.last_seed]:
-        node = node_for(hood, 2 * vertex + side if state.cover else vertex, 0.0)
+        node = node_for(hood, token_for(vertex, side) if state.cover else vertex, 0.0)
         hood.lists[SEEDS, state.seeds] = node
         hood.nodes[node].pinned = True
         state.seeds += 1
@@ -87,7 +91,7 @@ def plant(hood: Hood, batch: Batch, run: Any, side: int) -> bool:
 
 
 @step
-def pour(hood: Hood, batch: Batch, run: Any, mass: float) -> None:
+def distribute_mass(hood: Hood, batch: Batch, run: Any, mass: float) -> None:
     """Share the mass among the seeds' residuals."""
     total = 0.0
     for place in range(hood.state[0].seeds):
@@ -101,37 +105,48 @@ def pour(hood: Hood, batch: Batch, run: Any, mass: float) -> None:
 
 
 @step
-def improve(hood: Hood, batch: Batch, run: Any) -> None:
-    refine(hood)
-    if run.sharp_volume:
-        run.cramped = sharpen(hood, batch.tallies, run.sharp_volume)
+def start_diffusion(hood: Hood, batch: Batch, run: Any, mass: float) -> bool:
+    """Load the seeds and give them the mass. False if they alone exceed the cap."""
+    if not load_seeds(hood, batch, run, LEFT):
+        return False
+    distribute_mass(hood, batch, run, mass)
+    return True
 
 
 @step
-def report(hood: Hood, batch: Batch, run: Any) -> None:
+def improve(hood: Hood, batch: Batch, run: Any) -> None:
+    """Refine the set and sharpen it, as far as the run asks for that."""
+    if run.refine:
+        refine(hood)
+        if run.sharp_volume:
+            run.cramped = sharpen(hood, batch.tallies, run.sharp_volume)
+
+
+@step
+def record_result(hood: Hood, batch: Batch, run: Any) -> None:
     """Write the set down as the run's result, empty it, and move on.
 
     Sums are taken afresh in the order of the ids, so one set has the same bits whichever seed found it.
     A pair is written with its first vertex on the left, as (L, R) is (R, L), unless it is directed.
     """
     state, cursor = hood.state[0], batch.cursor[0]
-    begin_census(hood, batch.tallies)
+    begin_tallies(hood, batch.tallies)
     for place in range(state.size):
         rank_by_id(hood, place, members(hood)[place])
     order = in_order(hood, state.size)
-    key, right_size, volume, cut = unsigned(0), 0, 0.0, 0.0
+    key, right_size, volume, cut = uint64(0), 0, 0.0, 0.0
     for place in range(state.size):
         member, token = order[place].node, cursor.token + place
         node = hood.nodes[member]
-        in_right = node.row & 1 == 1 if state.cover else hood.sides[member] != hood.sides[order[0].node]
+        in_right = is_on_right(hood, member, hood.sides[member] * hood.sides[order[0].node])
         leaving, wanted = count_member(hood, batch.tallies, member, in_right)
-        batch.tokens[token] = node.row if state.cover else 2 * node.row + in_right
+        batch.tokens[token] = node.row if state.cover else token_for(node.row, in_right)
         batch.strengths[token] = wanted / node.degree if node.degree else 0.0
         batch.degrees[token] = node.degree * state.total_entries / state.total_volume
-        key += mix(node.tag + unsigned(in_right))
+        key += mix(node.tag + uint64(in_right))
         right_size, volume, cut = right_size + in_right, volume + node.degree, cut + leaving
-    end_census(hood, batch.tallies)
-    _weigh(run, batch.tallies[WEIGHTED], batch.tallies[BARE], state.weighted)
+    end_tallies(hood, batch.tallies)
+    _weigh(run, batch.tallies[WEIGHTED], batch.tallies[UNWEIGHTED], state.weighted)
 
     smaller = min(volume, state.total_volume - volume)
     run.conductance = cut / smaller if smaller > TOLERANCE * volume and not state.cover else np.nan
@@ -150,9 +165,12 @@ def report(hood: Hood, batch: Batch, run: Any) -> None:
 
 
 @step
-def _weigh(run: Any, tally: Any, bare: Any, weighted: bool) -> None:
+def _weigh(run: Any, tally: Any, unweighted: Any, weighted: bool) -> None:
     run.density, run.evidence = density(tally), evidence(tally)
     run.observed, run.expected = tally.observed, expected(tally, tally.left, tally.right)
-    run.edges, run.astray = bare.left + bare.right, tally.inner - tally.observed
+    run.edges, run.astray = unweighted.left + unweighted.right, tally.inner - tally.observed
     if weighted:
-        run.density, run.evidence = (run.density + density(bare)) / 2, either(run.evidence, evidence(bare))
+        run.density, run.evidence = (
+            (run.density + density(unweighted)) / 2,
+            either(run.evidence, evidence(unweighted)),
+        )

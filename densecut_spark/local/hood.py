@@ -1,35 +1,65 @@
 """The hood: the part of a plane that kernels have seen, relabelled to compact local *nodes*.
 
-A node is known (it has a degree) once a loaded row names it, and loaded once `load` has been asked for it.
-Node numbers depend on what earlier seeds left behind, so no result may depend on them: kernels walk rows in
-their stored order and break ties by `row`.
+A node is known (it has a degree) once a loaded row names it, and loaded once `load` (loading.py) has been
+asked for it. Node numbers depend on what earlier seeds left behind, so no result may depend on them: kernels
+walk rows in their stored order and break ties by `row`.
+
+The hood also holds the scratch state of the run in hand, so that kernels allocate nothing. A run must set
+all that it used back to zero. Only its seeds stay, until the next run replaces them. These are the rules.
+
+**The set** is the cluster that a run builds. It is the list MEMBERS, the array `sides`, and `size`, `volume`
+and `inner` of the state. `join`, `leave` and `truncate` (sweep_cut.py) keep these in step. Moves (moves.py)
+leave MEMBERS stale until `list_members`.
+
+**Lists of nodes**, the rows of `lists`:
+
+SEEDS     The run's seeds, which are `pinned`: they never leave the set. Only `load_seeds` writes it.
+MEMBERS   The nodes of the set.
+LISTED    The nodes whose scratch fields may be in use, each once. A step calls `enlist` before it writes
+          such a field, and `unlist_all` wipes them all. The list is empty from one step of a run to the
+          next, except that a diffusion hands its values to the sweep cut in it. The evolving set also
+          lets a node off the list while it cannot change, and PAST brings it back for the wipe.
+FRONTIER  The nodes that a diffusion works on in this round.
+WAITING   Those queued for its next round. Nothing else in local/ writes to these two lists. So while no
+          diffusion runs, a method may keep nodes there across refinement and sharpening.
+WANTED    Any step's temporary list, mostly of nodes to `load`. It lasts only until the next call of a
+          diffusion, a sweep cut, a move's choice, `keep_connected` or `begin_tallies`.
+PAST      For `directed` alone: each node that has been in the evolving set during this trial.
+
+**Scratch fields of a node.** An indented name is an alias: the same bytes, under the name of another use.
+
+value           A diffusion's value at the node. The sweep cut ranks by it, and takes its sign for the side.
+  height        The same, in `pnorm`.
+  saved_side    The node's side, while `keep_connected` builds the set anew.
+  leaning       Its entry in the eigenvector of `resplit`.
+  in_past       1 if it is on PAST.
+to_left         Its weight to the left side of the set, or to all of a set without sides. In a trial of
+                `directed`, its weight to the evolving set. Only `tell_neighbours` adds to it.
+to_right        Its weight to the right side.
+place           Its index in MEMBERS, during a trial of `directed`.
+  column        1 + its column in the linear system of `escape`, or 0 if it has none.
+listed          Whether it is on LISTED.
+near_move       Whether a neighbour has moved since sharpening last tried the node. A stale mark does no
+                harm, as sharpening's first pass tries every node.
+evolving        Whether it is in the evolving set of `directed`.
+
+`saved_side`, `leaning` and `column` are written without `enlist`, and their writers wipe them.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from densecut_spark.jit import (
-    ONE,
-    array_at,
-    by_reference,
-    call_back,
-    prefetch,
-    record,
-    signed,
-    singly,
-    step,
-    unsigned,
-    view,
-)
-from densecut_spark.store.format import PLAIN_ENTRY, RECORD, WEIGHTED_ENTRY, checksum, seal
+from densecut_spark.jit import aliased, by_reference, record, step, uint64, view
+from densecut_spark.store.tokens import RIGHT, side_of
 
 NODE = record(
     start="u4", stop="u4", row="u4", loaded="?", degree="f8", tag="u8",
     # Scratch. With it a node fills one cache line.
-    value="f8", to_left="f8", to_right="f8", place="u4", listed="?", pinned="?", inside="?",
+    value="f8", to_left="f8", to_right="f8", place="u4", listed="?", near_move="?", evolving="?", pinned="?",
 )  # fmt: skip
-FLOW = record(residual="f8", gate="f8")
+NODE = aliased(NODE, height="value", saved_side="value", leaning="value", in_past="value", column="place")
+MASS = record(residual="f8", gate="f8")
 RANKED = record(key="u8", node="u4")
 SHARD = record(first="i8", end="i8", size="i8", address="i8")
 PIECE = record(shard="i8", offset="i8", length="i8", address="i8", node="u4", checksum="u4")
@@ -44,16 +74,8 @@ STATE = record(
     seeds="i8", listed="i8", past="i8", size="i8", volume="f8", inner="f8",
 )  # fmt: skip
 
-RECORD_BYTES, PLAIN_BYTES, WEIGHTED_BYTES = RECORD.itemsize, PLAIN_ENTRY.itemsize, WEIGHTED_ENTRY.itemsize
-WORD = np.dtype(np.uint32)
-ABSENT = -1
 MOST_BITS = 12
-NODE_BITS, WEIGHED = unsigned(2**31 - 1), unsigned(2**31)
-SCATTERED, IN_PLACE = 0x9E3779B97F4A7C15, 2**32
-"""Values of `scatter`. If every row can have a slot of its own, near rows get near slots."""
-_STRIDE = unsigned(16)
-_AHEAD = 2
-"""While one row is read, the slots for the row so many later are on their way."""
+"""The sort deals to at most 2**MOST_BITS buckets at a time."""
 
 
 @by_reference
@@ -70,250 +92,40 @@ class Hood(NamedTuple):
     shards: np.ndarray
     """`address` is 0 for a file that is not mapped."""
     pieces: np.ndarray
+    """The parts of rows that one round of `load` is fetching."""
     # One of each for each node. A run leaves them as it found them, at the cost of what it touched.
     flow: np.ndarray
-    """What the inner loop of a diffusion needs, side by side. `gate` is the degree, or inf while queued."""
+    """A diffusion's `residual` mass, and the `gate` that it is tested against: the degree, or inf while the
+    node is queued. The diffusion puts both back before it returns."""
     sides: np.ndarray
-    """+1 in the set (or in L), -1 in R, 0 outside."""
-    # Lists of nodes.
+    """+1 on the left of the set, or anywhere in a set without sides; -1 on the right; 0 outside.
+
+    In the cover every member has +1, as its row tells its side. Two steps borrow the array, and put it back:
+    `keep_connected` doubles it to mark the members reached, and `escape` marks its members' twins.
+    """
     lists: np.ndarray
-    """One row for each of the names below."""
+    """One row for each of the names below. The state has the lengths of those that outlive a step."""
     ranked: np.ndarray
-    """Two rows of RANKED: one to sort, one to sort with."""
+    """Two rows of RANKED, for ranking.py: one to sort, one to sort with."""
     buckets: np.ndarray
-    """Two rows of numbers for the sort, which has up to 2**MOST_BITS buckets at a time."""
+    """Two rows of numbers for the sort."""
 
 
 SEEDS, MEMBERS, LISTED, FRONTIER, WAITING, WANTED, PAST = range(7)
 LISTS = 7
 
 
-class Full(Exception):
-    """The hood has no room left. Its owner empties or enlarges it, and runs the seed again."""
-
-
-class Damaged(Exception):
-    """The file of `state.damaged_shard` failed a check."""
-
-
-class FetchFailed(Exception):
-    """The owner's callback raised, and holds the error."""
-
-
 @step
-def target_at(hood: Hood, entry: int) -> Any:
-    """For the loops that take the most time."""
-    return singly(hood.targets[entry])
-
-
-@step
-def weight_at(hood: Hood, entry: int) -> float:
-    return abs(hood.weights[entry]) if len(hood.weights) else 1.0
-
-
-@step
-def side_at(hood: Hood, entry: int, side: int) -> int:
-    """A side, as it counts from the other end of this edge.
-
-    A hostile edge is like any edge of a pair. A friendly one is negative here, and turns the side round.
-    """
-    return -side if len(hood.weights) and hood.weights[entry] < 0 else side
-
-
-@step
-def neighbours_in_set(hood: Hood, node: int, side: int) -> tuple[int, int]:
-    """How many neighbours are in the set, and how many on this side, whatever the signs."""
-    entry, stop, inside, balance = unsigned(hood.nodes[node].start), unsigned(hood.nodes[node].stop), 0, 0
-    while entry + _STRIDE <= stop:
-        prefetch(hood.targets, min(entry + unsigned(8) * _STRIDE, stop))
-        total = 0  # as a byte, -1 is 256 - 1, so one sum gives both numbers
-        for ahead in range(_STRIDE):
-            total += signed(np.uint8(hood.sides[hood.targets[entry + ahead]]))
-        negative = (total + 128) >> 8
-        inside, balance, entry = (
-            inside + total - 254 * negative,
-            balance + total - 256 * negative,
-            entry + _STRIDE,
-        )
-    for rest in range(entry, stop):
-        theirs = signed(hood.sides[target_at(hood, rest)])
-        inside, balance = inside + (theirs & 1), balance + theirs
-    return inside, (inside + side * balance) >> 1
-
-
-@step
-def _first_slot(hood: Hood, row: int) -> Any:
-    return unsigned(row) * hood.state[0].scatter >> unsigned(32) & unsigned(len(hood.slots) - 1)
-
-
-@step
-def _slot_of(hood: Hood, row: int) -> Any:
-    """The slot that holds the row, or the empty one where it belongs."""
-    slots, slot = hood.slots, _first_slot(hood, row)
-    while min(slots[slot], slots[slot] >> unsigned(32) ^ unsigned(row + 1)):  # one branch for both
-        slot = (slot + ONE) & unsigned(len(slots) - 1)
-    return slot
-
-
-@step
-def known_node(hood: Hood, row: int) -> int:
-    """The row's node, or ABSENT."""
-    held = hood.slots[_slot_of(hood, row)]
-    return signed(held & NODE_BITS) if held else ABSENT
-
-
-@step
-def twin_of(hood: Hood, node: int) -> int:
-    """In the semi-double cover, the same vertex on the other side, or ABSENT."""
-    return known_node(hood, signed(hood.nodes[node].row) ^ 1)
-
-
-@step
-def node_for(hood: Hood, row: int, degree: float) -> Any:
-    """The row's node, made if need be. Give a degree of 0 if it is unknown: `load` fills it in."""
-    slot = _slot_of(hood, row)
-    held = hood.slots[slot]
-    if not held:
-        state = hood.state[0]
-        if state.nodes == len(hood.nodes):
-            raise Full
-        held = unsigned(row + 1) << unsigned(32) | unsigned(state.nodes)
-        hood.nodes[held & NODE_BITS].row = row
-        hood.nodes[held & NODE_BITS].degree = hood.flow[held & NODE_BITS].gate = degree
-        hood.slots[slot] = held | WEIGHED * unsigned(degree != 0)
-        state.nodes += 1
-    elif not held & WEIGHED and degree != 0:
-        hood.slots[slot] = held | WEIGHED
-        if hood.nodes[held & NODE_BITS].degree == 0:
-            hood.nodes[held & NODE_BITS].degree = hood.flow[held & NODE_BITS].gate = degree
-    return np.uint32(held & NODE_BITS)
-
-
-@step
-def load(hood: Hood, wanted: np.ndarray, max_degree: float) -> None:
-    """One round: fetch these nodes' rows together. One heavier than max_degree gives only its degree."""
-    count = 0
-    for node in wanted:
-        if not hood.nodes[node].loaded:
-            hood.nodes[node].loaded = True
-            count = _ask_for_records(hood, node, count)
-            if count + len(hood.shards) > len(hood.pieces):
-                _fetch_rows(hood, hood.pieces[:count], max_degree)
-                count = 0
-    if count:
-        _fetch_rows(hood, hood.pieces[:count], max_degree)
-
-
-@step
-def _ask_for_records(hood: Hood, node: int, count: int) -> int:
-    """Add a piece for each shard that holds a part of the node's row."""
-    row = signed(hood.nodes[node].row)
-    shard, beyond = 0, len(hood.shards) - 1
-    while shard < beyond:
-        middle = (shard + beyond) // 2
-        if hood.shards[middle].end <= row:
-            shard = middle + 1
-        else:
-            beyond = middle
-    while shard < len(hood.shards) and hood.shards[shard].first <= row:
-        piece = hood.pieces[count]
-        piece.node, piece.shard = node, shard
-        piece.offset, piece.length = (row - hood.shards[shard].first) * RECORD_BYTES, RECORD_BYTES
-        shard, count = shard + 1, count + 1
-    return count
-
-
-@step
-def _fetch_rows(hood: Hood, pieces: np.ndarray, max_degree: float) -> None:
-    hood.state[0].rounds += 1
-    _locate(hood, pieces)
-    for index in range(len(pieces)):
-        _read_record(hood, pieces[index], max_degree)
-    _locate(hood, pieces)
-    for index in range(-_AHEAD, len(pieces)):
-        if index + _AHEAD < len(pieces):
-            _check_entries(hood, pieces[index + _AHEAD])
-        if index < 0:
-            continue
-        piece = pieces[index]
-        node = hood.nodes[piece.node]
-        if node.loaded:
-            if index == 0 or pieces[index - 1].node != piece.node:
-                node.start = hood.state[0].entries
-            _read_entries(hood, piece)
-            node.stop = hood.state[0].entries
-
-
-@step
-def _locate(hood: Hood, pieces: np.ndarray) -> None:
-    """Give each piece an address: in its mapped file, or else wherever the owner fetches it to."""
-    state, missing = hood.state[0], False
-    for index in range(len(pieces)):
-        piece = pieces[index]
-        base = hood.shards[piece.shard].address
-        piece.address = base + piece.offset if base else 0
-        for word in (0, 16, 32, piece.length // 4 - 1):
-            prefetch(array_at(piece.address, 0, WORD), min(word, piece.length // 4 - 1))
-        missing |= base == 0
-        state.bytes += piece.length
-    if missing and call_back(state.fetch, len(pieces)):
-        raise FetchFailed
-
-
-@step
-def _read_record(hood: Hood, piece: Any, max_degree: float) -> None:
-    """Check the record that the piece points at, and point the piece at the entries instead."""
-    state, shard, node = hood.state[0], hood.shards[piece.shard], hood.nodes[piece.node]
-    head = array_at(piece.address, 1, RECORD)[0]
-    width = WEIGHTED_BYTES if state.weighted else PLAIN_BYTES
-    piece.offset = (shard.end - shard.first) * RECORD_BYTES + signed(head.start) * width
-    piece.length, piece.checksum = signed(head.count) * width, head.checksum
-    if head.seal != seal(head, signed(node.row), state.salt) or piece.offset + piece.length > shard.size:
-        state.damaged_shard = piece.shard
-        raise Damaged
-    if node.degree == 0:
-        node.degree = hood.flow[piece.node].gate = head.degree
-    node.tag = head.tag
-    if head.degree > max_degree:
-        node.loaded, piece.length = False, 0
-
-
-@step
-def _check_entries(hood: Hood, piece: Any) -> None:
-    """On a large graph each slot is a cache miss. They overlap with one another, and with the checksum."""
-    state, words = hood.state[0], array_at(piece.address, piece.length // 4, WORD)
-    for word in range(0, min(len(words), 512), (WEIGHTED_BYTES if state.weighted else PLAIN_BYTES) // 4):
-        prefetch(hood.slots, _first_slot(hood, singly(words[unsigned(word)])))
-    if hood.nodes[piece.node].loaded and checksum(words) != piece.checksum:
-        state.damaged_shard = piece.shard
-        raise Damaged
-
-
-@step
-def _read_entries(hood: Hood, piece: Any) -> None:
-    state, address, first = hood.state[0], piece.address, unsigned(hood.state[0].entries)
-    count = piece.length // WEIGHTED_BYTES if len(hood.weights) else piece.length // PLAIN_BYTES
-    if state.entries + count > len(hood.targets):
-        raise Full
-    plain, weighted = array_at(address, count, PLAIN_ENTRY), array_at(address, count, WEIGHTED_ENTRY)
-    for index in range(unsigned(count)):
-        if len(hood.weights):
-            row, degree = signed(weighted[index].row), weighted[index].degree
-            hood.weights[first + index] = -weighted[index].weight if state.signed else weighted[index].weight
-        else:
-            row, degree = signed(plain[index].row), np.float64(plain[index].degree)
-        if row >= state.rows:
-            state.damaged_shard = piece.shard
-            raise Damaged
-        hood.targets[first + index] = node_for(hood, row, degree)
-    state.entries += count
+def is_on_right(hood: Hood, node: int, side: int) -> bool:
+    """Whether a node that has this value in `sides` is in R."""
+    return side_of(hood.nodes[node].row) == RIGHT if hood.state[0].cover else side < 0
 
 
 @step
 def enlist(hood: Hood, node: int) -> None:
     """Put the node on the list LISTED, once."""
     state, cell = hood.state[0], hood.nodes[node]
-    hood.lists[LISTED, unsigned(state.listed)] = node  # no branch, which would often be guessed wrong
+    hood.lists[LISTED, uint64(state.listed)] = node  # no branch, which would often be guessed wrong
     state.listed += not cell.listed
     cell.listed = True
 
@@ -324,7 +136,7 @@ def unlist_all(hood: Hood) -> None:
     for node in listed(hood):
         cell = hood.nodes[node]
         cell.value = cell.to_left = cell.to_right = 0.0
-        cell.listed = cell.inside = False
+        cell.listed = cell.near_move = cell.evolving = False
         cell.place = 0
     hood.state[0].listed = 0
 

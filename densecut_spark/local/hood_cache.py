@@ -11,10 +11,11 @@ import pyarrow as pa
 from densecut_spark.jit import untouched
 from densecut_spark.local import hood as layout
 from densecut_spark.local.batch import room_for
-from densecut_spark.local.hood import Damaged, FetchFailed, Full, Hood
+from densecut_spark.local.hood import Hood
+from densecut_spark.local.loading import IN_PLACE, NODE_BITS, SCATTERED, Damaged, FetchFailed, Full
 from densecut_spark.store.format import COVER
 from densecut_spark.store.graph import Plane, Store
-from densecut_spark.store.ranges import Range
+from densecut_spark.store.transport.ranges import Range
 
 _NODE_BYTES = 170
 """A node's share of all the arrays of a Hood, with its slots."""
@@ -78,9 +79,8 @@ class HoodCache:
             for array in (old.nodes, old.flow, old.sides):
                 array[: state["nodes"]].view(np.uint8).fill(0)
             old.slots.fill(0)
-            state["nodes"] = state["entries"] = state["listed"] = state["past"] = state["size"] = state[
-                "seeds"
-            ] = 0
+            for count in ("nodes", "entries", "listed", "past", "size", "seeds"):
+                state[count] = 0
             return
         if state["nodes"] == len(old.nodes):
             self._nodes *= 4
@@ -91,7 +91,7 @@ class HoodCache:
 
     def _allocate(self) -> None:
         plane = self.plane
-        nodes = min(self._nodes, plane.rows, int(layout.NODE_BITS))
+        nodes = min(self._nodes, plane.rows, int(NODE_BITS))
         entries = min(self._entries, plane.entries, 2**32 - 1)
         state = np.zeros(1, layout.STATE)
         state["rows"], state["total_volume"], state["total_entries"] = plane.rows, plane.volume, plane.entries
@@ -102,7 +102,7 @@ class HoodCache:
             state["hostile_entries"] = 2 * self.store.manifest["negative_edges"]
         state["fetch"] = ctypes.cast(self._callback, ctypes.c_void_p).value
         slots = 1 << (nodes * 3 // 2).bit_length()
-        state["scatter"] = layout.IN_PLACE if slots >= plane.rows else layout.SCATTERED
+        state["scatter"] = IN_PLACE if slots >= plane.rows else SCATTERED
         shards = np.zeros(len(plane.files), layout.SHARD)
         shards["first"], shards["end"] = plane.firsts, plane.ends
         shards["size"] = [file.size for file in plane.files]
@@ -117,7 +117,7 @@ class HoodCache:
             slots=np.zeros(slots, np.uint64),
             shards=shards,
             pieces=np.empty(_PIECES + len(shards), layout.PIECE),
-            flow=np.zeros(nodes, layout.FLOW),
+            flow=np.zeros(nodes, layout.MASS),
             sides=np.zeros(nodes, np.int8),
             lists=untouched((layout.LISTS, nodes + 1), np.uint32),  # a queue writes one past its end
             ranked=untouched((2, nodes), layout.RANKED),

@@ -8,9 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from densecut_spark.jit import kernel, signed, step
-from densecut_spark.local.hood import WANTED, Hood, enlist, load, node_for, unlist_all
+from densecut_spark.jit import int64, kernel, step
+from densecut_spark.local.hood import WANTED, Hood, enlist, unlist_all
 from densecut_spark.local.hood_cache import HoodCache
+from densecut_spark.local.loading import load, node_for
 from densecut_spark.store.format import ROWS_PER_VERTEX
 from densecut_spark.store.graph import Plane, Store
 
@@ -43,7 +44,7 @@ def _landmark(hood: Hood, row: int, max_degree: float) -> int:
     wanted[0] = node_for(hood, row, 0.0)
     load(hood, wanted[:1], max_degree)
     seed: Any = hood.nodes[wanted[0]]
-    count = min(NEIGHBOURS, signed(seed.stop) - signed(seed.start)) if seed.loaded else 0
+    count = min(NEIGHBOURS, int64(seed.stop) - int64(seed.start)) if seed.loaded else 0
     for place in range(count):
         wanted[place] = hood.targets[seed.start + place]
         enlist(hood, wanted[place])
@@ -52,7 +53,7 @@ def _landmark(hood: Hood, row: int, max_degree: float) -> int:
         if hood.nodes[neighbour].loaded:
             for node in hood.targets[hood.nodes[neighbour].start : hood.nodes[neighbour].stop]:
                 if hood.nodes[node].listed:
-                    row = min(row, signed(hood.nodes[node].row))
+                    row = min(row, int64(hood.nodes[node].row))
                 enlist(hood, node)
     unlist_all(hood)
     return row

@@ -4,33 +4,26 @@ from typing import Any
 
 import numpy as np
 
-from densecut_spark.jit import ONE, prefetch, signed, step, unsigned
-from densecut_spark.local.hood import (
-    FRONTIER,
-    WAITING,
-    WANTED,
-    Hood,
-    enlist,
-    listed,
-    load,
-    node_for,
-    out_of_work,
-    seeds,
-    target_at,
-)
+from densecut_spark.jit import ONE, int64, prefetch, step, uint64
+from densecut_spark.local.edges import target_at
+from densecut_spark.local.hood import FRONTIER, WAITING, WANTED, Hood, enlist, listed, out_of_work, seeds
+from densecut_spark.local.loading import load, node_for
 from densecut_spark.local.scores import EXIT_RATE
+from densecut_spark.store.tokens import LEFT, token_for, vertex_of
+
+KEEP_SIGN, FLIP_SIGN = 1.0, -1.0
+"""What a step along an edge does to the mass."""
 
 
 @step
-def push(hood: Hood, alpha: float, epsilon: float, sign: float, kept: float) -> None:
+def push(hood: Hood, alpha: float, epsilon: float, sign: float) -> None:
     """Spread the seeds' residuals. The estimate p ends in `value` of the LISTED nodes, seeds first.
 
     Throughout, p + pr(residual) = pr(start), and at the end |residual(v)| < epsilon * degree(v), which bounds
     the error at v by the same. `alpha` is the teleport of the lazy walk; its self-loop is folded into a
-    larger one. A sign of -1 flips each step, which is PageRank on the double cover, simplified. A push
-    leaves `kept` * degree behind, which is coordinate descent on the l1-regularised problem.
+    larger one. With FLIP_SIGN this is PageRank on the double cover, simplified.
     """
-    push_only(hood, alpha, epsilon, sign, kept)
+    push_only(hood, alpha, epsilon, sign, 0.0)
     drop_residuals(hood)
 
 
@@ -39,7 +32,7 @@ def drop_residuals(hood: Hood) -> None:
     for node in listed(hood):
         row = hood.nodes[walker(hood, node)]
         hood.flow[node].residual = 0.0
-        for entry in range(unsigned(row.start), unsigned(row.stop)):
+        for entry in range(uint64(row.start), uint64(row.stop)):
             target = target_at(hood, entry)
             hood.flow[target].residual = 0.0
             prefetch(hood.sides, target)
@@ -63,7 +56,11 @@ def _count_residual(hood: Hood, node: int, alpha: float) -> None:
 
 @step
 def push_only(hood: Hood, alpha: float, epsilon: float, sign: float, kept: float) -> None:
-    """`push`, but the residuals stay."""
+    """`push`, but the residuals stay, for `drop_residuals` or `count_residuals`.
+
+    Each push leaves `kept` * degree behind. Above 0, that is coordinate descent on the l1-regularised
+    problem.
+    """
     state, teleport = hood.state[0], 2 * alpha / (1 + alpha)
     frontier, waiting, rows = hood.lists[FRONTIER], hood.lists[WAITING], hood.lists[WANTED]
     count = state.seeds
@@ -91,7 +88,7 @@ def push_only(hood: Hood, alpha: float, epsilon: float, sign: float, kept: float
             due = _spread(hood, walker(hood, node), sign * (1 - teleport) * mass, epsilon, waiting, due)
         frontier, waiting, count, fresh = waiting, frontier, due, 0
         for node in frontier[:count]:
-            row = rows[unsigned(fresh)] = walker(hood, node)
+            row = rows[uint64(fresh)] = walker(hood, node)
             prefetch(hood.targets, hood.nodes[row].start)
             fresh += not hood.nodes[node].listed
 
@@ -101,7 +98,7 @@ def _prefetch_flows(hood: Hood, rows: np.ndarray) -> None:
     """Rows that are new to this run reach cells that are in no cache. Ask for all before any is needed."""
     for node in rows:
         row = hood.nodes[node]
-        for entry in range(unsigned(row.start), unsigned(row.stop)):
+        for entry in range(uint64(row.start), uint64(row.stop)):
             prefetch(hood.flow, target_at(hood, entry))
 
 
@@ -110,7 +107,7 @@ def walker(hood: Hood, node: int) -> Any:
     """The node whose row a walk takes next: itself, or on a directed walk, its vertex's edges out."""
     if hood.state[0].objective != EXIT_RATE or not hood.state[0].cover:
         return np.uint32(node)
-    return node_for(hood, signed(hood.nodes[node].row) & -2, 0.0)
+    return node_for(hood, token_for(vertex_of(int64(hood.nodes[node].row)), LEFT), 0.0)
 
 
 @step
@@ -118,8 +115,8 @@ def _spread(hood: Hood, node: int, mass: float, epsilon: float, waiting: np.ndar
     """Share the mass among the node's neighbours, and queue those that it takes over their threshold."""
     row, flows, weights = hood.nodes[node], hood.flow, hood.weights
     hood.state[0].work += row.stop - row.start
-    share, queued = mass / row.degree, unsigned(due)
-    for entry in range(unsigned(row.start), unsigned(row.stop)):
+    share, queued = mass / row.degree, uint64(due)
+    for entry in range(uint64(row.start), uint64(row.stop)):
         target = target_at(hood, entry)
         flow = flows[target]
         flow.residual += share * weights[entry] if len(weights) else share
@@ -128,4 +125,4 @@ def _spread(hood: Hood, node: int, mass: float, epsilon: float, waiting: np.ndar
             waiting[queued] = target
             queued += ONE
             prefetch(hood.nodes, target)
-    return signed(queued)
+    return int64(queued)

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from densecut_spark.jit import ONE, bits_of, signed, step, unsigned, view
+from densecut_spark.jit import ONE, bits_of, int64, step, uint64, view
 from densecut_spark.local.hood import MOST_BITS, Hood
 
 FEW = 16
@@ -15,9 +15,9 @@ def rank_by_merit(hood: Hood, place: int, node: int, merit: float) -> None:
 
     Merits that agree to 21 bits tie, so that rounding does not decide between vertices that are alike.
     """
-    coarse = (bits_of(abs(merit)) + unsigned(1 << 30)) >> unsigned(31)
+    coarse = (bits_of(abs(merit)) + uint64(1 << 30)) >> uint64(31)
     entry = hood.ranked[0, place]
-    entry.key, entry.node = ~coarse << unsigned(32) | unsigned(hood.nodes[node].row), node
+    entry.key, entry.node = ~coarse << uint64(32) | uint64(hood.nodes[node].row), node
 
 
 @step
@@ -39,8 +39,8 @@ def _sort(hood: Hood, count: int) -> None:
     entries, pending, waiting = hood.ranked[0], hood.buckets[1], 2 * (count > FEW)
     pending[0], pending[1] = 0, count
     while waiting:
-        waiting = _deal(hood, unsigned(pending[waiting - 2]), unsigned(pending[waiting - 1]), waiting - 2)
-    for place in range(ONE, unsigned(max(count, 1))):
+        waiting = _deal(hood, uint64(pending[waiting - 2]), uint64(pending[waiting - 1]), waiting - 2)
+    for place in range(ONE, uint64(max(count, 1))):
         key, node, hole = entries[place].key, entries[place].node, place
         while hole and entries[hole - ONE].key > key:
             entries[hole] = entries[hole - ONE]
@@ -56,7 +56,7 @@ def _deal(hood: Hood, start: int, stop: int, waiting: int) -> int:
     for place in range(start, stop):
         copies[place] = entries[place]
         low, high = min(low, entries[place].key), max(high, entries[place].key)
-    shift = unsigned(max(0, _bit_length(high - low) - min(_bit_length(stop - start), MOST_BITS)))
+    shift = uint64(max(0, _bit_length(high - low) - min(_bit_length(stop - start), MOST_BITS)))
     buckets = ((high - low) >> shift) + ONE
     for bucket in range(buckets):
         places[bucket] = 0
@@ -79,4 +79,4 @@ def _deal(hood: Hood, start: int, stop: int, waiting: int) -> int:
 @step
 def _bit_length(value: int) -> int:
     """Or one more, where the value rounds up to a power of two."""
-    return signed(bits_of(float(value | ONE)) >> unsigned(52)) - 1022
+    return int64(bits_of(float(value | ONE)) >> uint64(52)) - 1022

@@ -1,29 +1,21 @@
 """Refinement: single vertices move in, out or across while the score strictly falls."""
 
-from typing import Any
-
 import numpy as np
 
-from densecut_spark.jit import signed, step, unsigned
-from densecut_spark.local.hood import (
-    ABSENT,
-    LISTED,
-    MEMBERS,
-    WANTED,
-    Hood,
-    enlist,
-    listed,
-    load,
-    members,
-    out_of_work,
-    seeds,
-    side_at,
-    target_at,
-    twin_of,
-    unlist_all,
-    weight_at,
+from densecut_spark.jit import int64, step, uint64
+from densecut_spark.local.edges import WEIGHTED
+from densecut_spark.local.hood import WANTED, Hood, listed, out_of_work
+from densecut_spark.local.loading import ABSENT, twin_of
+from densecut_spark.local.moves import (
+    better_side,
+    count_in,
+    inner_weight,
+    keep_connected,
+    list_boundary,
+    list_members,
+    load_movers,
 )
-from densecut_spark.local.ranking import in_order, rank_by_merit
+from densecut_spark.local.ranking import rank_by_merit
 from densecut_spark.local.scores import (
     BIPARTITENESS,
     CONDUCTANCE,
@@ -31,13 +23,11 @@ from densecut_spark.local.scores import (
     TOLERANCE,
     fits,
     has_room,
-    partner,
     score_of,
 )
-from densecut_spark.local.sweep_cut import join, truncate
 
 TRIES = 4
-"""At finding a set that is both connected and the best of its neighbours. The last one is connected."""
+"""The most rounds of improving the set and cutting off its loose parts. A cut can open new moves."""
 
 
 @step
@@ -50,57 +40,14 @@ def refine(hood: Hood) -> None:
 
 
 @step
-def keep_connected(hood: Hood) -> bool:
-    """Keep the members that inner edges tie to the seeds, and return whether that was all of them."""
-    state, reached, sides = hood.state[0], hood.lists[WANTED], hood.sides
-    place, count = 0, state.seeds
-    for at in range(count):
-        reached[at] = seeds(hood)[at]
-        sides[reached[at]] *= 2  # the mark of those reached
-    while place < count < state.size:
-        row, wanted = hood.nodes[reached[place]], partner(state, sides[reached[place]] // 2)
-        for entry in range(unsigned(row.start), unsigned(row.stop)):
-            if sides[hood.targets[entry]] == side_at(hood, entry, wanted):
-                reached[count] = hood.targets[entry]
-                sides[reached[count]] *= 2
-                count += 1
-        place += 1
-    for node in reached[:count]:
-        sides[node] //= 2
-    if count >= state.size:
-        return True
-    for node in reached[:count]:
-        hood.nodes[node].value = sides[node]
-    truncate(hood, 0)
-    for node in reached[:count]:
-        join(hood, node, signed(hood.nodes[node].value))
-        hood.nodes[node].value = 0.0
-    return False
-
-
-@step
-def list_members(hood: Hood) -> None:
-    """After moves, make MEMBERS the listed nodes that are in the set, and empty LISTED."""
-    state = hood.state[0]
-    state.size = 0
-    for node in listed(hood):
-        hood.lists[MEMBERS, state.size] = node
-        state.size += hood.sides[node] != 0
-    unlist_all(hood)
-
-
-@step
 def _descend(hood: Hood) -> None:
     """Move until no single move gains. The seeds stay in, and the set stays under its caps.
 
-    Only members and their neighbours can gain, and LISTED holds them, each with its weight to either side.
     A pass ranks the moves by gain per degree, fetches the newcomers in one round, and makes each move that
     still gains when its turn comes.
     """
     state = hood.state[0]
-    for node in members(hood):
-        enlist(hood, node)
-        tell_neighbours(hood, node, signed(hood.sides[node]), 1.0)
+    list_boundary(hood, WEIGHTED)
     moved = True
     while moved:
         moved = False
@@ -113,27 +60,8 @@ def _descend(hood: Hood) -> None:
 
 
 @step
-def tell_neighbours(hood: Hood, node: int, side: int, change: float) -> None:
-    """List the node's neighbours, and add its edges (change 1) to their weight to a side, or remove them."""
-    state, row, names = hood.state[0], hood.nodes[node], hood.lists[LISTED]
-    count = unsigned(state.listed)
-    for entry in range(unsigned(row.start), unsigned(row.stop)):
-        target = target_at(hood, entry)
-        cell = hood.nodes[target]
-        names[count] = target  # `enlist`, with the count in a register
-        count += unsigned(not cell.listed)
-        cell.listed = True
-        if side_at(hood, entry, side) > 0:
-            cell.to_left += change * weight_at(hood, entry)
-        else:
-            cell.to_right += change * weight_at(hood, entry)
-    state.listed = count
-    state.work += row.stop - row.start
-
-
-@step
 def _choose_movers(hood: Hood) -> int:
-    """Put the nodes with a gainful move in WANTED, best first, loaded. Newcomers go up to the cap's worth."""
+    """Put the nodes with a gainful move in WANTED, best first, loaded."""
     state, count = hood.state[0], 0
     score = score_of(state, state.volume, state.inner)
     for node in hood.lists[WANTED][: _candidates(hood, score)]:
@@ -141,16 +69,7 @@ def _choose_movers(hood: Hood) -> int:
         if gain > TOLERANCE:
             rank_by_merit(hood, count, node, min(gain, 1.0) * state.volume / hood.nodes[node].degree)
             count += 1
-    order, chosen, taken, arriving = in_order(hood, count), hood.lists[WANTED], 0, 0.0
-    if count and not out_of_work(hood):
-        for place in range(count):
-            node = order[place].node
-            arriving += hood.nodes[node].degree * (hood.sides[node] == 0)
-            if hood.sides[node] or fits(state, arriving):
-                chosen[taken] = node
-                taken += 1
-    load(hood, chosen[:taken], np.inf)
-    return taken
+    return load_movers(hood, count)
 
 
 @step
@@ -159,7 +78,7 @@ def _candidates(hood: Hood, score: float) -> int:
 
     A node lowers the score just if more than a certain share of its degree is inner weight.
     """
-    state, chosen, count = hood.state[0], hood.lists[WANTED], unsigned(0)
+    state, chosen, count = hood.state[0], hood.lists[WANTED], uint64(0)
     across = state.objective == BIPARTITENESS
     past_half = state.objective == CONDUCTANCE and 2 * state.volume > state.total_volume
     needed = (1 + score if past_half else 1 - score) / 2
@@ -172,20 +91,20 @@ def _candidates(hood: Hood, score: float) -> int:
             turns = side * (cell.to_left - cell.to_right) > 0
         chosen[count] = node
         is_member, is_tied = side != 0, link > needed * cell.degree
-        count += unsigned((is_member != is_tied) & (is_member | (cell.degree <= room)) | turns)
-    return signed(count)
+        count += uint64((is_member != is_tied) & (is_member | (cell.degree <= room)) | turns)
+    return int64(count)
 
 
 @step
 def _best_move(hood: Hood, node: int, score: float) -> tuple[int, float]:
     """The side (0 for outside) to which the node had best move, and how far the score would fall."""
     state, cell = hood.state[0], hood.nodes[node]
-    now, degree = signed(hood.sides[node]), hood.nodes[node].degree
-    best = -1 if state.objective == BIPARTITENESS and cell.to_left > cell.to_right + TOLERANCE * degree else 1
+    now, degree = int64(hood.sides[node]), hood.nodes[node].degree
+    best = better_side(state, cell, degree)
     volume, inner = state.volume, state.inner
     if now:
-        volume, inner = volume - degree, inner - 2 * _link(state, cell, now)
-    gain = score - score_of(state, volume + degree, inner + 2 * _link(state, cell, best))
+        volume, inner = volume - degree, inner - 2 * inner_weight(state, cell, now)
+    gain = score - score_of(state, volume + degree, inner + 2 * inner_weight(state, cell, best))
     if now:
         leaving = 0.0 if cell.pinned else score - score_of(state, volume, inner)
         return (0, leaving) if leaving > gain + TOLERANCE or best == now else (best, gain)
@@ -201,28 +120,12 @@ def _best_move(hood: Hood, node: int, score: float) -> tuple[int, float]:
 
 
 @step
-def _link(state: Any, cell: Any, side: int) -> float:
-    """The inner weight of a node that is on this side."""
-    return cell.to_left if partner(state, side) > 0 else cell.to_right
-
-
-@step
 def _move(hood: Hood, node: int, side: int) -> None:
     twin = twin_of(hood, node) if hood.state[0].objective == FLOW_RATIO else ABSENT
-    leaver = twin if twin != ABSENT and hood.sides[twin] else signed(node)
+    leaver = twin if twin != ABSENT and hood.sides[twin] else int64(node)
     if hood.sides[leaver]:
-        count_in(hood, leaver, signed(hood.sides[leaver]), -1.0)
+        count_in(hood, leaver, int64(hood.sides[leaver]), -1.0, WEIGHTED)
         hood.sides[leaver] = 0
     if side:
-        count_in(hood, node, side, 1.0)
+        count_in(hood, node, side, 1.0, WEIGHTED)
         hood.sides[node] = side
-
-
-@step
-def count_in(hood: Hood, node: int, side: int, change: float) -> None:
-    """Add a node to the set's sums and to its neighbours' (change 1), or take it out."""
-    state = hood.state[0]
-    state.volume += change * hood.nodes[node].degree
-    state.size += signed(change)
-    state.inner += change * 2 * _link(state, hood.nodes[node], side)
-    tell_neighbours(hood, node, side, change)

@@ -1,7 +1,10 @@
-"""Sharpening: single vertices move in or out while the set's bits rise.
+"""Sharpening: single vertices move in or out while the set's bits of evidence rise.
 
 A score takes in any stranger of small degree that touches the set, and leaves out a true member that has many
-other edges. Evidence weighs each by the chance of its edges, and so does neither.
+other edges. Evidence weighs each vertex by the probability of its edges, and so does neither.
+
+The thresholds below decide results. Some look odd, such as 1.5 edges or a share of 0.618. They avoid values
+that a few edges give exactly (2, 3/5, 2/3), where rounding, and so the weights' unit, would decide the case.
 """
 
 import math
@@ -9,144 +12,146 @@ from typing import Any
 
 import numpy as np
 
-from densecut_spark.jit import signed, step, unsigned
-from densecut_spark.local.census import BARE, WEIGHTED, begin_census, count_member, end_census, enter
-from densecut_spark.local.chance import COMMUNITY, PAIR, density, ends, lopsidedness, sidedness, surprise
-from densecut_spark.local.hood import (
-    ABSENT,
-    WANTED,
-    Hood,
-    enlist,
-    listed,
-    load,
-    members,
-    out_of_work,
-    side_at,
-    twin_of,
-    weight_at,
+from densecut_spark.jit import int64, step
+from densecut_spark.local.edges import UNWEIGHTED, WEIGHTED
+from densecut_spark.local.evidence import AS_COMMUNITY, AS_PAIR, density, ends, sidedness, worth
+from densecut_spark.local.hood import WANTED, Hood, is_on_right, listed, out_of_work
+from densecut_spark.local.loading import ABSENT, twin_of
+from densecut_spark.local.moves import (
+    better_side,
+    count_in,
+    inner_weight,
+    keep_connected,
+    list_boundary,
+    list_members,
+    load_movers,
 )
-from densecut_spark.local.ranking import in_order, rank_by_merit
-from densecut_spark.local.refine import keep_connected, list_members
-from densecut_spark.local.scores import BIPARTITENESS, TOLERANCE, fits, has_room
+from densecut_spark.local.ranking import rank_by_merit
+from densecut_spark.local.scores import fits, has_room
+from densecut_spark.local.tally import enter, tally_set
 
 GAIN = 1e-6
-"""A move gains if it does so by this many nats."""
+"""A move gains if it does so by this many nats. Less may be rounding."""
 PASSES = 12
-STIR = 0.1
-"""After a pass that moves less than this share of the set, only the neighbours of its movers are tried."""
+"""The most passes over the candidates. It bounds the time of a set that keeps moving."""
+BUSY_PASS = 0.1
+"""A pass that moves less than this share of the set changes the totals little. So the next pass tries only
+the neighbours of those that moved."""
 CLEANER = 3
-"""Weights decide if the set loses this many times less of them than of its bare edges."""
-FULL = 0.81
-"""Of the cap."""
+"""The weighted view is used if the set loses this many times less of its weight than of its edges: a ring of
+large payments may have many small ones to strangers."""
 CLEAN = 0.25
-"""A set that loses no more of its volume is no mere piece of a larger one."""
+"""A set that loses at most this share of its volume is no mere piece of a larger one. With a higher limit,
+unions of groups pass for clean, and displace the groups that they cut across."""
+NEAR_CAP = 0.81
+"""A set that fills more than this share of its cap may have been stopped by the cap."""
+SEVERAL_EDGES, MANY_EDGES = 1.5, 3.5
+"""Two edges or more, and four or more, in the tally's unit of weight."""
+MOST_EDGES = 0.618
+"""This share of a vertex's degree is clearly most of it: two edges of three are, and three of five are
+not."""
+MAJORITY = 0.5
+"""A vertex with more than this share of its degree in a community can have no more in any other."""
+GUESSED_DEGREE = 2
+"""An outsider's unweighted degree is in its row, which may not be loaded. It is guessed as so many times its
+edges to the set, and the move is tried again with the true one."""
 
 
 @step
 def sharpen(hood: Hood, tallies: np.ndarray, max_volume: float) -> bool:
-    """Climb in the view that shows more. Return whether the set is cramped: not clean, and still growing.
+    """Move vertices in the view that shows more. The state's `inner` is not kept true.
 
-    Meanwhile LISTED holds each node's edges to either side, in that view.
+    Return whether the set is *cramped*: near its cap, not clean, and with outsiders that would gain.
     """
     state = hood.state[0]
-    begin_census(hood, tallies)
-    for node in members(hood):
-        count_member(hood, tallies, node, _in_right(hood, node, signed(hood.sides[node])))
-    end_census(hood, tallies)
-    if not tallies[BARE].observed or max(sidedness(tallies[BARE]), sidedness(tallies[WEIGHTED])) < 0:
+    tally_set(hood, tallies)
+    weighted, unweighted = tallies[WEIGHTED], tallies[UNWEIGHTED]
+    if not unweighted.observed or max(sidedness(unweighted), sidedness(weighted)) < 0:
         return False
-    bare = _prefers_bare(tallies[WEIGHTED], tallies[BARE])
-    tally, state.max_volume = tallies[BARE if bare else WEIGHTED], max_volume
-    for node in members(hood):
-        enlist(hood, node)
-        _tell(hood, node, signed(hood.sides[node]), 1.0, bare)
+    view = _better_view(weighted, unweighted)
+    tally, state.max_volume = tallies[view], max_volume
+    list_boundary(hood, view)
     moved = state.size
     for _ in range(PASSES):
-        moved, everyone = 0, moved > STIR * state.size
-        movers = hood.lists[WANTED][: _choose_movers(hood, tally, bare, everyone)]
-        for node in movers:
-            now = _worth(tally, tally.left, tally.right, tally.observed, tally.inner)
-            side, gain = _best_move(hood, tally, node, _degree(hood, node, bare), now)
+        moved, everyone = 0, moved > BUSY_PASS * state.size
+        for node in hood.lists[WANTED][: _choose_movers(hood, tally, view, everyone)]:
+            now = worth(tally, tally.left, tally.right, tally.observed, tally.inner)
+            side, gain = _best_move(hood, tally, node, _degree(hood, node, view), now)
             if gain > GAIN and not out_of_work(hood):
-                _move(hood, tally, node, side, bare)
+                _move(hood, tally, node, side, view)
                 moved += 1
         if not moved:
             break
-    cramped = (
-        state.volume > FULL * max_volume and _loss(tally) > CLEAN + GAIN and _would_grow(hood, tally, bare)
-    )
+    held_back = state.volume > NEAR_CAP * max_volume and _loss(tally) > CLEAN + GAIN
+    cramped = held_back and _would_grow(hood, tally, view)
     list_members(hood)
     keep_connected(hood)
     return cramped
 
 
 @step
-def _would_grow(hood: Hood, tally: Any, bare: bool) -> bool:
-    now = _worth(tally, tally.left, tally.right, tally.observed, tally.inner)
+def _would_grow(hood: Hood, tally: Any, view: int) -> bool:
+    """Whether an outsider would gain by joining, if the caps allowed it."""
+    state, now = hood.state[0], worth(tally, tally.left, tally.right, tally.observed, tally.inner)
     for node in listed(hood):
-        side = _better_side(hood, node)
-        link = _link(hood, node, side)
-        degree = 2 * link if bare else hood.nodes[node].degree
-        if (
-            not hood.sides[node]
-            and _in_doubt(tally, 0, link, degree)
-            and _gain(hood, tally, node, degree, 0, side, now) > GAIN
-        ):
+        cell = hood.nodes[node]
+        side = better_side(state, cell, cell.to_left + cell.to_right)
+        link = inner_weight(state, cell, side)
+        degree = GUESSED_DEGREE * link if view == UNWEIGHTED else cell.degree
+        is_candidate = not hood.sides[node] and _in_doubt(tally, 0, link, degree)
+        if is_candidate and _gain(hood, tally, node, degree, 0, side, now) > GAIN:
             return True
     return False
 
 
 @step
-def _prefers_bare(weighted: Any, bare: Any) -> bool:
-    """Weights are noise if the bare edges show more, unless the set keeps in far more of its weight."""
-    return density(bare) > density(weighted) + GAIN and CLEANER * _loss(weighted) > _loss(bare) - GAIN
+def _better_view(weighted: Any, unweighted: Any) -> int:
+    """Weights are noise if the set is denser without them, unless it keeps in far more of its weight."""
+    is_denser = density(unweighted) > density(weighted) + GAIN
+    return UNWEIGHTED if is_denser and CLEANER * _loss(weighted) > _loss(unweighted) - GAIN else WEIGHTED
 
 
 @step
 def _loss(tally: Any) -> float:
+    """The share of the set's volume that the method does not want."""
     return 1 - 2 * tally.observed / (tally.left + tally.right)
 
 
 @step
-def _choose_movers(hood: Hood, tally: Any, bare: bool, everyone: bool) -> int:
-    """Put the nodes that may gain in WANTED, best first, loaded. Newcomers go up to the cap's worth."""
-    now, count = _worth(tally, tally.left, tally.right, tally.observed, tally.inner), 0
+def _choose_movers(hood: Hood, tally: Any, view: int, everyone: bool) -> int:
+    """Put the nodes that may gain in WANTED, best first, loaded."""
+    state, now, count = hood.state[0], worth(tally, tally.left, tally.right, tally.observed, tally.inner), 0
     for node in listed(hood):
-        cell = hood.nodes[node]
-        stirred, cell.inside = everyone or cell.inside, False
-        link, side = max(cell.to_left, cell.to_right), signed(hood.sides[node])
-        degree = _degree(hood, node, bare) if side or not bare else 2 * link  # until it is loaded
-        if stirred and _in_doubt(tally, side, _link(hood, node, side) if side else link, degree):
+        cell, side = hood.nodes[node], int64(hood.sides[node])
+        is_due, cell.near_move = everyone or cell.near_move, False
+        link = inner_weight(state, cell, side) if side else max(cell.to_left, cell.to_right)
+        degree = _degree(hood, node, view) if side or view == WEIGHTED else GUESSED_DEGREE * link
+        if is_due and _in_doubt(tally, side, link, degree):
             gain = _best_move(hood, tally, node, degree, now)[1]
             if gain > GAIN:
-                rank_by_merit(hood, count, node, gain * hood.state[0].volume / cell.degree)
+                rank_by_merit(hood, count, node, gain * state.volume / cell.degree)
                 count += 1
-    order, chosen, taken, arriving = in_order(hood, count), hood.lists[WANTED], 0, 0.0
-    if count and not out_of_work(hood):
-        for place in range(count):
-            node = order[place].node
-            arriving += hood.nodes[node].degree * (hood.sides[node] == 0)
-            if hood.sides[node] or fits(hood.state[0], arriving):
-                chosen[taken] = node
-                taken += 1
-    load(hood, chosen[:taken], np.inf)
-    return taken
+    return load_movers(hood, count)
 
 
 @step
 def _in_doubt(tally: Any, side: int, link: float, degree: float) -> bool:
-    """Most edges in, and several, make a sure member. One edge of several makes no candidate."""
-    several, most = link > 1.5 * tally.unit, link > 0.618 * degree
-    return not (most and link > 3.5 * tally.unit) if side else several or most
+    """Whether a node with this inner weight is worth weighing, which takes many logarithms.
+
+    A member stays if it has many edges in the set, and they are most of its edges. An outsider stays out if
+    it has a single edge to the set, and others elsewhere.
+    """
+    several, most = link > SEVERAL_EDGES * tally.unit, link > MOST_EDGES * degree
+    return not (most and link > MANY_EDGES * tally.unit) if side else several or most
 
 
 @step
 def _best_move(hood: Hood, tally: Any, node: int, degree: float, now: float) -> tuple[int, float]:
     """The side (0 for outside) to which the node had best move, and the nats that it would gain."""
-    state, cell, side = hood.state[0], hood.nodes[node], signed(hood.sides[node])
-    best = _better_side(hood, node)
+    state, cell, side = hood.state[0], hood.nodes[node], int64(hood.sides[node])
+    best = better_side(state, cell, cell.to_left + cell.to_right)
     if side:
-        last = (tally.right_size if _in_right(hood, node, side) else tally.left_size) == 1
+        last = (tally.right_size if is_on_right(hood, node, side) else tally.left_size) == 1
         leaving = 0.0 if cell.pinned or last else _gain(hood, tally, node, degree, side, 0, now)
         turning = 0.0 if best == side else _gain(hood, tally, node, degree, side, best, now)
         return (0, leaving) if leaving > turning + GAIN else (best, turning)
@@ -160,91 +165,50 @@ def _best_move(hood: Hood, tally: Any, node: int, degree: float, now: float) -> 
 
 @step
 def _gain(hood: Hood, tally: Any, node: int, degree: float, old: int, new: int, now: float) -> float:
+    """The nats gained by a move from side `old` to `new`, where 0 is outside. `now` is the set's worth."""
     left, right, observed, inner, price = tally.left, tally.right, tally.observed, tally.inner, 0.0
     for side, change in ((old, -1), (new, 1)):
         if side:
-            in_right, link = _in_right(hood, node, side), _link(hood, node, side)
+            in_right, link = (
+                is_on_right(hood, node, side),
+                inner_weight(hood.state[0], hood.nodes[node], side),
+            )
             left, right = left + change * degree * (not in_right), right + change * degree * in_right
             observed += change * link
             inner += change * (hood.nodes[node].to_left + hood.nodes[node].to_right)
             size = (tally.right_size if in_right else tally.left_size) + (change > 0)  # with the node in
             price += change * _price(tally, degree, link / degree, size)
-    return _worth(tally, left, right, observed, inner) - now - price
-
-
-@step
-def _worth(tally: Any, left: float, right: float, observed: float, inner: float) -> float:
-    sides = lopsidedness(tally, left, right, observed, inner) if tally.shape == PAIR else 0.0
-    return surprise(tally, left, right, observed) + sides
+    return worth(tally, left, right, observed, inner) - now - price
 
 
 @step
 def _price(tally: Any, degree: float, strength: float, size: int) -> float:
-    """The nats that a member must bring: those of naming it, with two exceptions.
+    """The nats that a member must bring: what it adds to the description length, with two exceptions.
 
-    Of many outsiders a few have some edges in by chance, so one with under half the members' strength has to
-    stand out among all vertices, and shares its name with no others. And a vertex with most of its edges in a
-    community belongs there, however few they are.
+    Of many outsiders a few have some edges in by chance. So one with under half the members' strength pays to
+    be picked among all vertices, without the discount of log(size) that members of an unordered set get. And
+    a vertex with most of its edges in a community belongs there, however few they are.
     """
-    if tally.shape == COMMUNITY and strength > 0.5 + GAIN:
+    if tally.model == AS_COMMUNITY and strength > MAJORITY + GAIN:
         return 0.0
     weak = strength < tally.observed / (tally.left + tally.right) - GAIN
-    return math.log(
-        ends(tally) / degree * (size + 1) ** 2 / size ** (2 if weak else 3) * (1 + (tally.shape == PAIR))
-    )
+    choices = ends(tally) / degree * (size + 1) ** 2 / size ** (2 if weak else 3)
+    return math.log(choices * (2 if tally.model == AS_PAIR else 1))  # a pair's member also has a side
 
 
 @step
-def _move(hood: Hood, tally: Any, node: int, new: int, bare: bool) -> None:
-    state = hood.state[0]
-    for side, change in ((signed(hood.sides[node]), -1), (new, 1)):
+def _move(hood: Hood, tally: Any, node: int, new: int, view: int) -> None:
+    cell = hood.nodes[node]
+    for side, change in ((int64(hood.sides[node]), -1), (new, 1)):
         if side:
-            enter(tally, _degree(hood, node, bare), _in_right(hood, node, side), change)
-            tally.observed += change * _link(hood, node, side)
-            tally.inner += change * (hood.nodes[node].to_left + hood.nodes[node].to_right)
-            state.volume += change * hood.nodes[node].degree
-            state.size += change
-            _tell(hood, node, side, float(change), bare)
+            enter(tally, _degree(hood, node, view), is_on_right(hood, node, side), change)
+            tally.observed += change * inner_weight(hood.state[0], cell, side)
+            tally.inner += change * (cell.to_left + cell.to_right)
+            count_in(hood, node, side, float(change), view)
     hood.sides[node] = new
 
 
 @step
-def _tell(hood: Hood, node: int, side: int, change: float, bare: bool) -> None:
-    row = hood.nodes[node]
-    hood.state[0].work += row.stop - row.start
-    for entry in range(unsigned(row.start), unsigned(row.stop)):
-        target = hood.targets[entry]
-        enlist(hood, target)
-        hood.nodes[target].inside = True  # worth another try
-        weight = change if bare else change * weight_at(hood, entry)
-        if side_at(hood, entry, side) > 0:
-            hood.nodes[target].to_left += weight
-        else:
-            hood.nodes[target].to_right += weight
-
-
-@step
-def _better_side(hood: Hood, node: int) -> int:
+def _degree(hood: Hood, node: int, view: int) -> float:
     cell = hood.nodes[node]
-    scale = cell.to_left + cell.to_right
-    return (
-        -1
-        if hood.state[0].objective == BIPARTITENESS and cell.to_left > cell.to_right + TOLERANCE * scale
-        else 1
-    )
-
-
-@step
-def _link(hood: Hood, node: int, side: int) -> float:
-    across = hood.state[0].objective == BIPARTITENESS and side > 0
-    return hood.nodes[node].to_right if across else hood.nodes[node].to_left
-
-
-@step
-def _degree(hood: Hood, node: int, bare: bool) -> float:
-    return float(hood.nodes[node].stop - hood.nodes[node].start) if bare else hood.nodes[node].degree
-
-
-@step
-def _in_right(hood: Hood, node: int, side: int) -> bool:
-    return hood.nodes[node].row & 1 == 1 if hood.state[0].cover else side < 0
+    return float(cell.stop - cell.start) if view == UNWEIGHTED else cell.degree

@@ -2,21 +2,15 @@
 
 import numpy as np
 
-from densecut_spark.jit import signed, step, unsigned
-from densecut_spark.local.hood import (
-    MEMBERS,
-    WANTED,
-    Hood,
-    listed,
-    load,
-    neighbours_in_set,
-    seeds,
-    side_at,
-    unlist_all,
-    weight_at,
-)
+from densecut_spark.jit import int64, step, uint64
+from densecut_spark.local.edges import neighbours_in_set, side_at, weight_at
+from densecut_spark.local.hood import MEMBERS, WANTED, Hood, listed, seeds, unlist_all
+from densecut_spark.local.loading import load
 from densecut_spark.local.ranking import in_order, rank_by_merit
 from densecut_spark.local.scores import TOLERANCE, fits, partner, score_of
+
+BY_VALUE, BY_VALUE_PER_DEGREE = False, True
+"""The orders of a sweep cut."""
 
 
 @step
@@ -30,9 +24,7 @@ def sweep_cut(hood: Hood, per_degree: bool) -> None:
     for node in listed(hood):
         cell = hood.nodes[node]
         if cell.value != 0 and not cell.pinned:
-            rank_by_merit(
-                hood, count, node, cell.value / hood.nodes[node].degree if per_degree else cell.value
-            )
+            rank_by_merit(hood, count, node, cell.value / cell.degree if per_degree else cell.value)
             count += 1
     order = in_order(hood, count)
     for node in seeds(hood):
@@ -70,7 +62,7 @@ def join(hood: Hood, node: int, side: int) -> None:
     state.inner += 2 * _weight_to(hood, node, partner(state, side))
     state.volume += hood.nodes[node].degree
     hood.sides[node] = side
-    hood.lists[MEMBERS, unsigned(state.size)] = node
+    hood.lists[MEMBERS, uint64(state.size)] = node
     state.size += 1
 
 
@@ -78,7 +70,7 @@ def join(hood: Hood, node: int, side: int) -> None:
 def leave(hood: Hood, node: int) -> None:
     """Take a member out of the set. The caller has put the last of MEMBERS in its place."""
     state = hood.state[0]
-    state.inner -= 2 * _weight_to(hood, node, partner(state, signed(hood.sides[node])))
+    state.inner -= 2 * _weight_to(hood, node, partner(state, int64(hood.sides[node])))
     state.volume -= hood.nodes[node].degree
     hood.sides[node] = 0
     state.size -= 1
@@ -91,7 +83,7 @@ def _weight_to(hood: Hood, node: int, side: int) -> float:
     if not len(hood.weights):
         return float(neighbours_in_set(hood, node, side)[1])
     weight = 0.0
-    for entry in range(unsigned(row.start), unsigned(row.stop)):
+    for entry in range(uint64(row.start), uint64(row.stop)):
         weight += weight_at(hood, entry) * (hood.sides[hood.targets[entry]] == side_at(hood, entry, side))
     return weight
 

@@ -8,6 +8,7 @@ from densecut_spark.methods.directed import Directed, DirectedAlgorithm
 from densecut_spark.methods.escape import Escape, EscapeAlgorithm
 from densecut_spark.methods.pagerank import PageRank, PageRankAlgorithm
 from densecut_spark.methods.pnorm import PNorm, PNormAlgorithm
+from densecut_spark.methods.shapes import Shape
 from densecut_spark.methods.signed import Signed, SignedAlgorithm
 from densecut_spark.store.graph import Store
 
@@ -20,6 +21,7 @@ ALGORITHMS: list[type[Algorithm]] = [
     EscapeAlgorithm,
 ]
 METHODS = {kind.name: kind.settings for kind in ALGORITHMS}
+SHAPES = {kind.name: kind.shape for kind in ALGORITHMS}
 DEFAULTS = ("bipartite", "directed", "signed")
 """What `default_method` may say."""
 
@@ -33,7 +35,18 @@ def default_method(store: Store) -> str:
 def algorithm_for(method: Method | None, store: Store) -> Algorithm:
     """Of the method, or of the store's default. A method that does not suit the store is refused."""
     method = METHODS[default_method(store)]() if method is None else method
+    return kind_of(method)(method, store)
+
+
+def kind_of(method: Method) -> type[Algorithm]:
     for kind in ALGORITHMS:
         if isinstance(method, kind.settings):
-            return kind(method, store)
+            return kind
     raise InputError(f"The method must be a value such as dc.Bipartite(size=100), not {method!r}.")
+
+
+def shape_of(name: str) -> Shape:
+    """The shape of a cluster that has this in its column `method`."""
+    if name not in SHAPES:
+        raise InputError(f"This densecut lacks the method {name!r}. Use the version that wrote the result.")
+    return SHAPES[name]

@@ -8,8 +8,10 @@ from densecut_spark.errors import InputError
 from densecut_spark.local.batch import Batch
 from densecut_spark.local.hood import Hood
 from densecut_spark.methods.base import Method, score_limit
+from densecut_spark.methods.shapes import Shape
 from densecut_spark.store.format import BOTH
 from densecut_spark.store.graph import Store
+from densecut_spark.store.tokens import vertex_of
 
 DEFAULT_SIZE = 100
 MIN_WORK = 1_000_000
@@ -39,13 +41,8 @@ class Algorithm(Generic[M]):
     name: ClassVar[str]
     settings: ClassVar[type[Method]]
     """The value that users make."""
-    score_column: ClassVar[str]
-    """The column of `clusters` that the score is, or is the inverse of."""
-    sided: ClassVar[bool] = False
-    mirrored: ClassVar[bool] = False
-    """Whether (L, R) is the same result as (R, L)."""
-    signed: ClassVar[bool] = False
-    """Whether it is for signed stores. No method reads both kinds."""
+    shape: ClassVar[Shape]
+    """What it finds. Code outside methods/ asks this, and never the name."""
     cap_factor: ClassVar[float] = 3.0
     """The default max_volume over the volume. Conductance falls as sets grow, so it needs a tight one."""
     work_factor: ClassVar[float] = 2000.0
@@ -55,7 +52,7 @@ class Algorithm(Generic[M]):
 
     def __init__(self, method: M, store: Store) -> None:
         self.method, self.store = method, store
-        require_signs(store, self.signed, f"--method {self.name}")
+        require_signs(store, self.shape.signed, f"--method {self.name}")
         self.plane = store.plane(self.choose_plane())
         self.auto, self.max_score = method.size == "auto", score_limit(method)
         self.mean_degree = self.plane.volume / self.plane.rows
@@ -70,7 +67,7 @@ class Algorithm(Generic[M]):
 
     def rows_of(self, tokens: np.ndarray) -> np.ndarray:
         """The rows of the plane that members stand for."""
-        return tokens >> 1 if self.plane.name == BOTH else tokens
+        return vertex_of(tokens) if self.plane.name == BOTH else tokens
 
     @property
     def volumes(self) -> list[float]:
@@ -85,6 +82,7 @@ class Algorithm(Generic[M]):
     def set_limits(self, runs: np.ndarray, edges: np.ndarray | None = None) -> None:
         """Fill in what follows from each run's target volume and, with `auto`, from its scale in edges."""
         method, plane, volumes = self.method, self.plane, runs["target_volume"]
+        runs["refine"] = method.refine
         runs["target_size"] = np.clip(np.rint(volumes / self.mean_degree), 1, self.store.vertices)
         runs["epsilon"] = getattr(method, "epsilon", None) or 1 / (5 * volumes)
         reach = np.maximum(volumes, 1 / (5 * runs["epsilon"]))  # a small epsilon asks for a larger scale

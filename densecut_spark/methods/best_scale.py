@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from densecut_spark.local.hood_cache import HoodCache
-from densecut_spark.local.selection import Offers, Selection, precedence
+from densecut_spark.merging.selection import Offers, Selection, precedence
 from densecut_spark.methods.algorithm import Algorithm
 from densecut_spark.methods.outcomes import MAX_OVERLAP, Bar
 from densecut_spark.methods.runner import Finished, Starts

@@ -8,18 +8,29 @@ opposite mass cancels early. Positive is L and negative is R.
 import dataclasses
 
 from densecut_spark.jit import kernel
-from densecut_spark.local.batch import Batch, begin, improve, plant, pour, report, unfinished
+from densecut_spark.local.batch import Batch, begin_run, improve, record_result, start_diffusion, unfinished
 from densecut_spark.local.hood import Hood
-from densecut_spark.local.push import push
+from densecut_spark.local.push import FLIP_SIGN, push
 from densecut_spark.local.scores import BIPARTITENESS
-from densecut_spark.local.sweep_cut import sweep_cut
+from densecut_spark.local.sweep_cut import BY_VALUE_PER_DEGREE, sweep_cut
 from densecut_spark.methods.algorithm import Algorithm
 from densecut_spark.methods.base import Method, alpha_option, epsilon_option
+from densecut_spark.methods.shapes import PAIR
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, repr=False)
 class Bipartite(Method):
-    """Two sets tied densely to each other and loosely to the rest. Score: 1 - 2 w(L, R) / vol(L ∪ R)."""
+    """Two sets tied densely to each other and loosely to the rest. Score: 1 - 2 w(L, R) / vol(L ∪ R).
+
+    Three vertices face three others, and one edge ties them to a clique:
+
+    >>> import networkx as nx
+    >>> graph = nx.complete_bipartite_graph(3, 3)
+    >>> graph.add_edges_from([(5, 6), *nx.complete_graph(range(6, 12)).edges])
+    >>> found = dc.cluster(graph, 0, dc.Bipartite(size=6))
+    >>> found.left, found.right
+    ([0, 1, 2], [3, 4, 5])
+    """
 
     alpha: float = alpha_option(0.01)
     epsilon: float | None = epsilon_option()
@@ -28,21 +39,18 @@ class Bipartite(Method):
 class BipartiteAlgorithm(Algorithm[Bipartite]):
     name = "bipartite"
     settings = Bipartite
-    score_column = "bipartiteness"
-    sided = mirrored = True
+    shape = PAIR
 
     def run(self, hood: Hood, batch: Batch) -> None:
-        _find_pairs(hood, batch, self.method.alpha, self.method.refine)
+        _find_pairs(hood, batch, self.method.alpha)
 
 
 @kernel
-def _find_pairs(hood: Hood, batch: Batch, alpha: float, refined: bool) -> None:
+def _find_pairs(hood: Hood, batch: Batch, alpha: float) -> None:
     while unfinished(hood, batch):
-        run = begin(hood, batch, BIPARTITENESS)
-        if plant(hood, batch, run, 0):
-            pour(hood, batch, run, 1.0)
-            push(hood, alpha, run.epsilon, -1.0, 0.0)
-            sweep_cut(hood, True)
-            if refined:
-                improve(hood, batch, run)
-        report(hood, batch, run)
+        run = begin_run(hood, batch, BIPARTITENESS)
+        if start_diffusion(hood, batch, run, 1.0):
+            push(hood, alpha, run.epsilon, FLIP_SIGN)
+            sweep_cut(hood, BY_VALUE_PER_DEGREE)
+            improve(hood, batch, run)
+        record_result(hood, batch, run)

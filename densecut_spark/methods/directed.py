@@ -11,10 +11,10 @@ from typing import Any, Literal
 import numpy as np
 
 from densecut_spark.errors import InputError
-from densecut_spark.jit import kernel, mix, signed, step, unsigned
-from densecut_spark.local.batch import Batch, begin, plant, report, unfinished
+from densecut_spark.jit import int64, kernel, mix, step, uint64
+from densecut_spark.local.batch import Batch, begin_run, load_seeds, record_result, unfinished
+from densecut_spark.local.edges import WEIGHTED, weight_at
 from densecut_spark.local.hood import (
-    ABSENT,
     FRONTIER,
     LISTED,
     MEMBERS,
@@ -24,44 +24,58 @@ from densecut_spark.local.hood import (
     Hood,
     enlist,
     listed,
-    load,
     members,
-    node_for,
     out_of_work,
     seeds,
-    twin_of,
     unlist_all,
-    weight_at,
 )
+from densecut_spark.local.loading import ABSENT, add_twin, load, twin_of
+from densecut_spark.local.moves import tell_neighbours
 from densecut_spark.local.ranking import in_order, rank_by_id
-from densecut_spark.local.refine import refine, tell_neighbours
+from densecut_spark.local.refine import refine
 from densecut_spark.local.scores import FLOW_RATIO, TOLERANCE, fits, score_of
 from densecut_spark.local.sharpen import sharpen
 from densecut_spark.local.sweep_cut import join, leave, truncate
 from densecut_spark.methods.algorithm import Algorithm
 from densecut_spark.methods.base import Method
+from densecut_spark.methods.shapes import FLOW
 from densecut_spark.settings import option
 from densecut_spark.store.format import COVER
+from densecut_spark.store.tokens import LEFT, RIGHT, side_of
 
 OFF_TARGET = 0.02
 """A union of two pairs scores as one does. So a volume e times off the target counts as this much worse."""
 OFF_SEED = 0.05
 """A trial may wander off to another pair. One with none of the seed's edges counts as this much worse."""
 NO_FLOW = 1000.0
-"""The cost of a set without one."""
+"""The cost of a set with no edge from L to R: worse than that of any flow."""
 
 ENOUGH, AS_GOOD = 3, 2e-4
-"""A side is settled once so many trials in a row, and one in so many, go their own ways to the best cost."""
+"""A trial *confirms* the best so far if it does not repeat an earlier one, has half the volume sought, and
+comes within AS_GOOD of the best cost. A side stops once ENOUGH trials in a row confirm it, or 1 / ENOUGH of
+its trials if that is more."""
 
 AUTO_SHARE = 5
 """With --size auto a pair is met from many seeds and scales, so each runs one in so many of the trials."""
 
-_SIDES = {"left": (0, 1), "right": (1, 2), "both": (0, 2)}
+_SIDES = {"left": (LEFT, LEFT), "right": (RIGHT, RIGHT), "both": (LEFT, RIGHT)}
+"""The first and the last side that the seed is tried on."""
+_BEST_TRIAL, _BEST_STATE = WAITING, FRONTIER
+"""No diffusion runs here, so its lists hold the best set of the run, and that of the trial in hand."""
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, repr=False)
 class Directed(Method):
-    """Two sets with a heavy flow from L to R. Score: 1 - 2 w(L → R) / (vol_out(L) + vol_in(R))."""
+    """Two sets with a heavy flow from L to R. Score: 1 - 2 w(L → R) / (vol_out(L) + vol_in(R)).
+
+    Two accounts pay two others, and one payment goes on into a cycle:
+
+    >>> import networkx as nx
+    >>> graph = nx.DiGraph([(0, 2), (0, 3), (1, 2), (1, 3), (3, 4), (4, 5), (5, 6), (6, 4)])
+    >>> found = dc.cluster(graph, 0, dc.Directed(volume=8))
+    >>> found.left, found.right, found.flow_ratio
+    ([0, 1], [2, 3], 0.0)
+    """
 
     side: Literal["left", "right", "both"] = option("both", "where the seed lies; both tries each")
     steps: int = option(40, "steps of the evolving set in a trial", least=1, most=10**9)
@@ -73,8 +87,7 @@ class Directed(Method):
 class DirectedAlgorithm(Algorithm[Directed]):
     name = "directed"
     settings = Directed
-    score_column = "flow_ratio"
-    sided = True
+    shape = FLOW
     work_factor = 5000.0
 
     def choose_plane(self) -> str:
@@ -88,16 +101,8 @@ class DirectedAlgorithm(Algorithm[Directed]):
     def run(self, hood: Hood, batch: Batch) -> None:
         method = self.method
         trials = -(-method.trials // AUTO_SHARE) if self.auto else method.trials
-        _find_flows(
-            hood,
-            batch,
-            np.empty(min(trials, 64), np.uint64),
-            *_SIDES[method.side],
-            method.steps,
-            trials,
-            method.refine,
-            method.random_seed,
-        )
+        tried, sides = np.empty(min(trials, 64), np.uint64), _SIDES[method.side]
+        _find_flows(hood, batch, tried, *sides, method.steps, trials, method.random_seed)
 
 
 @kernel
@@ -106,58 +111,59 @@ def _find_flows(
     batch: Batch,
     tried: np.ndarray,
     first_side: int,
-    end_side: int,
+    last_side: int,
     steps: int,
     trials: int,
-    refined: bool,
-    luck: int,
+    random_seed: int,
 ) -> None:
-    champion, each = hood.lists[WAITING], max(1, trials // (end_side - first_side))
+    champion, each = hood.lists[_BEST_TRIAL], max(1, trials // (last_side - first_side + 1))
     while unfinished(hood, batch):
-        run = begin(hood, batch, FLOW_RATIO)
+        run = begin_run(hood, batch, FLOW_RATIO)
         best, size, best_side = np.inf, 0, first_side
-        for side in range(first_side, end_side):
-            if not plant(hood, batch, run, side):
+        for side in range(first_side, last_side + 1):
+            if not load_seeds(hood, batch, run, side):
                 continue
-            agreeing = 0
+            confirmed = 0
             for trial in range(each):
-                if agreeing >= max(ENOUGH, each // ENOUGH) or out_of_work(hood):
+                if confirmed >= max(ENOUGH, each // ENOUGH) or out_of_work(hood):
                     break
-                stream = mix(mix(mix(luck) ^ hood.nodes[seeds(hood)[0]].tag) + unsigned(2 * trial + side))
+                stream = mix(
+                    mix(mix(random_seed) ^ hood.nodes[seeds(hood)[0]].tag) + uint64(2 * trial + side)
+                )
                 _evolve(hood, run, steps, stream)
                 cost = np.inf
                 if _is_new(hood, tried, trial):
-                    if refined:
+                    if run.refine:
                         refine(hood)
                     cost = _cost(hood, run)
                 if cost < best - TOLERANCE:
-                    agreeing *= cost > best - AS_GOOD
+                    confirmed *= cost > best - AS_GOOD
                     best, size, best_side = cost, _copy_members(hood, champion), side
                 is_full = 2 * hood.state[0].volume >= run.target_volume  # a small trap may yet be left
-                agreeing = agreeing + 1 if is_full and cost < min(best + AS_GOOD, NO_FLOW) else 0
+                confirmed = confirmed + 1 if is_full and cost < min(best + AS_GOOD, NO_FLOW) else 0
                 truncate(hood, 0)
         for node in champion[:size]:
             join(hood, node, 1)
-        if refined and size and run.sharp_volume:
-            plant(hood, batch, run, best_side)
+        if run.refine and size and run.sharp_volume:
+            load_seeds(hood, batch, run, best_side)
             run.cramped = sharpen(hood, batch.tallies, run.sharp_volume)
         run.cut_imbalance = _cut_imbalance(hood)
-        report(hood, batch, run)
+        record_result(hood, batch, run)
 
 
 @step
 def _evolve(hood: Hood, run: Any, steps: int, stream: int) -> None:
     """One trial: make the best state of the process the set.
 
-    The process's own set S is the nodes marked `inside`; `to_left` is each listed node's weight to S.
+    The process's own set S is the nodes marked `evolving`; `to_left` is each listed node's weight to S.
     Meanwhile the set is the simple part of S: with the seeds, and without vertices that are on both sides.
     """
-    state, kept, volume = hood.state[0], hood.lists[FRONTIER], 0.0
+    state, kept, volume = hood.state[0], hood.lists[_BEST_STATE], 0.0
     for node in seeds(hood):
         enlist(hood, node)
         join(hood, node, 1)
         volume += _toggle(hood, node)
-    walker = signed(_seed_by_degree(hood, _uniform(stream, 0) * volume))
+    walker = int64(_seed_by_degree(hood, _uniform(stream, 0) * volume))
     best, size, best_volume, best_inner, changed = np.inf, 0, 0.0, 0.0, 1
     for number in range(steps + 1):
         cost = _cost(hood, run) if changed else np.inf
@@ -184,7 +190,7 @@ def _evolve(hood: Hood, run: Any, steps: int, stream: int) -> None:
 @step
 def _is_new(hood: Hood, tried: np.ndarray, trial: int) -> bool:
     """Whether no recent trial ended at this set. `tried` has a hash of each."""
-    key, new = unsigned(0), True
+    key, new = uint64(0), True
     for node in members(hood):
         key += mix(hood.nodes[node].row)
     for earlier in tried[:trial]:
@@ -198,19 +204,19 @@ def _lazy_step(hood: Hood, node: int, draw: float) -> int:
     """Stay with chance one half; else move along an edge, by weight."""
     row = hood.nodes[node]
     remaining = (2 * draw - 1) * row.degree
-    for entry in range(unsigned(row.start), unsigned(row.stop)):
+    for entry in range(uint64(row.start), uint64(row.stop)):
         if remaining < 0:
             break
-        node = signed(hood.targets[entry])
+        node = int64(hood.targets[entry])
         remaining -= weight_at(hood, entry)
     return node
 
 
 @step
-def _stay_chance(hood: Hood, node: int) -> float:
+def _stay_probability(hood: Hood, node: int) -> float:
     """q(v): the chance that a lazy step from the node lands in S."""
     cell, degree = hood.nodes[node], hood.nodes[node].degree
-    return 0.5 * cell.inside + 0.5 * (cell.to_left / degree if degree else cell.inside)
+    return 0.5 * cell.evolving + 0.5 * (cell.to_left / degree if degree else cell.evolving)
 
 
 @step
@@ -222,35 +228,35 @@ def evolve_once(hood: Hood, walker: int, step_draw: float, level_draw: float, ro
     a neighbour does, and so leaves LISTED until then.
     """
     walker = _lazy_step(hood, walker, step_draw)
-    level = max((1 - level_draw) * _stay_chance(hood, walker), TOLERANCE)
+    level = max((1 - level_draw) * _stay_probability(hood, walker), TOLERANCE)
     state, changing, watched = hood.state[0], hood.lists[WANTED], hood.lists[LISTED]
-    count, kept, growth = unsigned(0), unsigned(0), 0.0
+    count, kept, growth = uint64(0), uint64(0), 0.0
     for node in listed(hood):
         cell = hood.nodes[node]
-        changes = cell.inside != (cell.to_left >= (2 * level - cell.inside) * cell.degree)
-        is_deep = cell.inside & (cell.to_left >= (1 - TOLERANCE) * cell.degree)
-        cell.listed = changes | ~(is_deep | (~cell.inside & (cell.to_left == 0)))
+        changes = cell.evolving != (cell.to_left >= (2 * level - cell.evolving) * cell.degree)
+        is_deep = cell.evolving & (cell.to_left >= (1 - TOLERANCE) * cell.degree)
+        cell.listed = changes | ~(is_deep | (~cell.evolving & (cell.to_left == 0)))
         changing[count], watched[kept] = node, node
-        count, kept = count + unsigned(changes), kept + unsigned(cell.listed)
+        count, kept = count + uint64(changes), kept + uint64(cell.listed)
     state.listed = kept
     for node in changing[:count]:
-        growth += hood.nodes[node].degree * (1 - 2 * hood.nodes[node].inside)
+        growth += hood.nodes[node].degree * (1 - 2 * hood.nodes[node].evolving)
     if growth > room:
         return ABSENT, 0, 0.0
     load(hood, changing[:count], np.inf)
     for node in changing[:count]:
         _toggle(hood, node)
-    return walker, signed(count), growth
+    return walker, int64(count), growth
 
 
 @step
 def _toggle(hood: Hood, node: int) -> float:
-    """PAST gets each node that has ever been in S, which its `value` marks."""
+    """Put the node in S or take it out, and return its degree. PAST gets each node that has been in S."""
     state, cell = hood.state[0], hood.nodes[node]
-    hood.lists[PAST, unsigned(state.past)] = node
-    state.past += cell.value == 0
-    cell.inside, cell.value = not cell.inside, 1.0
-    tell_neighbours(hood, node, 1, 2.0 * cell.inside - 1.0)
+    hood.lists[PAST, uint64(state.past)] = node
+    state.past += cell.in_past == 0
+    cell.evolving, cell.in_past = not cell.evolving, 1.0
+    tell_neighbours(hood, node, 1, 2.0 * cell.evolving - 1.0, WEIGHTED)
     return cell.degree
 
 
@@ -266,10 +272,10 @@ def list_past(hood: Hood) -> None:
 def _follow(hood: Hood, node: int) -> None:
     """The node has entered or left S. Put it and its twin in the set or out of it, as they now belong."""
     cell, twin = hood.nodes[node], twin_of(hood, node)
-    is_taken = twin != ABSENT and (hood.nodes[twin].inside or hood.nodes[twin].pinned)
-    _place(hood, node, cell.pinned or (cell.inside and not is_taken))
+    is_taken = twin != ABSENT and (hood.nodes[twin].evolving or hood.nodes[twin].pinned)
+    _place(hood, node, cell.pinned or (cell.evolving and not is_taken))
     if is_taken:
-        _place(hood, np.uint32(twin), hood.nodes[twin].pinned or not (cell.inside or cell.pinned))
+        _place(hood, np.uint32(twin), hood.nodes[twin].pinned or not (cell.evolving or cell.pinned))
 
 
 @step
@@ -295,7 +301,7 @@ def _cost(hood: Hood, run: Any) -> float:
     astray, total = 0.0, 0.0
     for node in seeds(hood):
         total += hood.nodes[node].degree
-        for entry in range(unsigned(hood.nodes[node].start), unsigned(hood.nodes[node].stop)):
+        for entry in range(uint64(hood.nodes[node].start), uint64(hood.nodes[node].stop)):
             astray += weight_at(hood, entry) * (hood.sides[hood.targets[entry]] == 0)
     distance = abs(math.log(state.volume / run.target_volume))
     return score_of(state, state.volume, state.inner) + OFF_TARGET * distance + OFF_SEED * astray / total
@@ -320,7 +326,7 @@ def _seed_by_degree(hood: Hood, remaining: float) -> int:
 @step
 def _uniform(stream: int, number: int) -> float:
     """The stream's number-th draw from [0, 1)."""
-    return (mix(stream + unsigned(number)) >> unsigned(11)) / 2.0**53
+    return (mix(stream + uint64(number)) >> uint64(11)) / 2.0**53
 
 
 @step
@@ -328,9 +334,8 @@ def _cut_imbalance(hood: Hood) -> float:
     """½ |w(L → R) - w(R → L)| / (w(L → R) + w(R → L)). It reads the edges that leave R."""
     senders, count, forward, backward = hood.lists[WANTED], 0, 0.0, 0.0
     for node in members(hood):
-        row = signed(hood.nodes[node].row)
-        if row & 1:
-            senders[count] = node_for(hood, row - 1, 0.0)
+        if side_of(hood.nodes[node].row) == RIGHT:
+            senders[count] = add_twin(hood, node)
             count += 1
     load(hood, senders[:count], np.inf)
     for place in range(count):
@@ -339,9 +344,9 @@ def _cut_imbalance(hood: Hood) -> float:
     for place in range(count):
         leaving = hood.nodes[order[place].node]
         entering = hood.nodes[twin_of(hood, order[place].node)]
-        for entry in range(unsigned(entering.start), unsigned(entering.stop)):
+        for entry in range(uint64(entering.start), uint64(entering.stop)):
             forward += weight_at(hood, entry) * hood.sides[hood.targets[entry]]
-        for entry in range(unsigned(leaving.start), unsigned(leaving.stop)):
+        for entry in range(uint64(leaving.start), uint64(leaving.stop)):
             twin = twin_of(hood, hood.targets[entry])
             backward += weight_at(hood, entry) * (twin != ABSENT and hood.sides[twin])
     return 0.5 * abs(forward - backward) / (forward + backward)

@@ -12,30 +12,39 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from densecut_spark.jit import by_reference, kernel, signed, step, unsigned
-from densecut_spark.local.batch import Batch, begin, plant, pour, report, unfinished
-from densecut_spark.local.chain import Chain, new_chain, solve
+from densecut_spark.jit import by_reference, kernel, step, uint64
+from densecut_spark.local.batch import (
+    Batch,
+    begin_run,
+    distribute_mass,
+    load_seeds,
+    record_result,
+    unfinished,
+)
+from densecut_spark.local.edges import WEIGHTED, weight_at
 from densecut_spark.local.hood import (
+    FRONTIER,
     WANTED,
     Hood,
     enlist,
     listed,
-    load,
     members,
-    node_for,
     out_of_work,
     seeds,
     unlist_all,
-    weight_at,
 )
-from densecut_spark.local.push import push, walker
+from densecut_spark.local.loading import add_twin, load
+from densecut_spark.local.moves import tell_neighbours
+from densecut_spark.local.push import KEEP_SIGN, push, walker
 from densecut_spark.local.ranking import in_order, rank_by_id, rank_by_merit
-from densecut_spark.local.refine import tell_neighbours
 from densecut_spark.local.scores import EXIT_RATE, fits
 from densecut_spark.local.sweep_cut import join
 from densecut_spark.methods.algorithm import Algorithm
 from densecut_spark.methods.base import Method, alpha_option, epsilon_option
+from densecut_spark.methods.escape_solver import WalkSystem, new_system, solve
+from densecut_spark.methods.shapes import TRAP
 from densecut_spark.store.format import BOTH, COVER
+from densecut_spark.store.tokens import LEFT, RIGHT
 
 LEAK = 1e-9
 """A walk also ends at this rate anywhere, so a set with no way out has the exit time 1 / LEAK."""
@@ -43,13 +52,25 @@ WINDOW = 3
 """The window, the set included, over k."""
 PRICES = (0.1, 1.0)
 """The rates at which walks end outside the set: a low one moves many vertices, a high one few."""
+SWAP_PRICE = 1e3
+"""At this rate a walk all but never takes two steps outside, so outsiders do not affect each other."""
+ROUGH, EXACT = 1e-4, 1e-10
+"""The relative errors of a solve that only ranks vertices, and of one that gives the score."""
 GAIN = 1e-6
 """An exit time is longer if it is so by this fraction."""
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, repr=False)
 class Escape(Method):
-    """The `size` vertices that a random walk is slowest to leave. Score: 1 / their mean exit time."""
+    """The `size` vertices that a random walk is slowest to leave. Score: 1 / their mean exit time.
+
+    A walk in one of two cliques takes about 24 steps to find the edge that joins them:
+
+    >>> import networkx as nx
+    >>> found = dc.cluster(nx.barbell_graph(5, 0), 0, dc.Escape(size=5))
+    >>> found.members, round(found.escape_time)
+    ([0, 1, 2, 3, 4], 24)
+    """
 
     alpha: float = alpha_option(0.01)
     epsilon: float | None = epsilon_option()
@@ -58,7 +79,7 @@ class Escape(Method):
 class EscapeAlgorithm(Algorithm[Escape]):
     name = "escape"
     settings = Escape
-    score_column = "escape_time"
+    shape = TRAP
     work_factor = 20000.0
     largest_scale = 2**13
 
@@ -70,9 +91,7 @@ class EscapeAlgorithm(Algorithm[Escape]):
         largest = max(runs["target_size"].max(), (runs["last_seed"] - runs["first_seed"]).max())
         room = min(WINDOW * int(largest), len(hood.nodes))
         space = _Space(*np.empty((3, room), np.uint32), *np.empty((2, room)))
-        _find_traps(
-            hood, batch, space, new_chain(room, len(hood.targets)), self.method.alpha, self.method.refine
-        )
+        _find_traps(hood, batch, space, new_system(room, len(hood.targets)), self.method.alpha)
 
 
 @by_reference
@@ -87,22 +106,22 @@ class _Space(NamedTuple):
 
 
 @kernel
-def _find_traps(hood: Hood, batch: Batch, space: _Space, chain: Chain, alpha: float, refined: bool) -> None:
+def _find_traps(hood: Hood, batch: Batch, space: _Space, system: WalkSystem, alpha: float) -> None:
     state = hood.state[0]
     while unfinished(hood, batch):
-        run = begin(hood, batch, EXIT_RATE)
-        if plant(hood, batch, run, 0):
+        run = begin_run(hood, batch, EXIT_RATE)
+        if load_seeds(hood, batch, run, LEFT):
             state.max_volume = np.inf  # the edges in do not count
-            plant(hood, batch, run, 1)
+            load_seeds(hood, batch, run, RIGHT)
             state.max_volume = run.max_volume
-            pour(hood, batch, run, 1.0)
-            push(hood, alpha, run.epsilon, 1.0, 0.0)
-            _trap(hood, run, space, chain, refined)
-        _report(hood, batch, run)
+            distribute_mass(hood, batch, run, 1.0)
+            push(hood, alpha, run.epsilon, KEEP_SIGN)
+            _trap(hood, run, space, system)
+        _record_trap(hood, batch, run)
 
 
 @step
-def _trap(hood: Hood, run: Any, space: _Space, chain: Chain, refined: bool) -> None:
+def _trap(hood: Hood, run: Any, space: _Space, system: WalkSystem) -> None:
     """Go from the PageRank vector in LISTED to the set, with its score."""
     k, count = max(run.target_size, hood.state[0].seeds), 0
     for node in listed(hood):
@@ -111,16 +130,16 @@ def _trap(hood: Hood, run: Any, space: _Space, chain: Chain, refined: bool) -> N
             count += 1
     size = _top(hood, count, k, space.best)
     unlist_all(hood)
-    longest = _exit_time(hood, space.best[:size], space, chain)
+    longest = _exit_time(hood, space.best[:size], space, system)
     stage, swaps = 0, k
-    while stage < len(PRICES) + refined and not out_of_work(hood):
+    while stage < len(PRICES) + run.refine and not out_of_work(hood):
         width = _widen(hood, space.best[:size], space.window[: WINDOW * k])
         if stage < len(PRICES):
-            count = _rank_by_gradient(hood, space, chain, size, width, PRICES[stage])
+            count = _rank_by_gradient(hood, space, system, size, width, PRICES[stage])
         else:
-            count, swaps = _rank_for_swaps(hood, space, chain, size, width, swaps)
+            count, swaps = _rank_for_swaps(hood, space, system, size, width, swaps)
         tried = _top(hood, count, k, space.trial)
-        time = _exit_time(hood, space.trial[:tried], space, chain)
+        time = _exit_time(hood, space.trial[:tried], space, system)
         if time > longest * (1 + GAIN):
             longest, size = time, tried
             for place in range(size):
@@ -160,7 +179,7 @@ def _widen(hood: Hood, trap: np.ndarray, window: np.ndarray) -> int:
         window[place] = trap[place]
         enlist(hood, trap[place])
     for node in trap:
-        tell_neighbours(hood, walker(hood, node), 1, 1.0)
+        tell_neighbours(hood, walker(hood, node), 1, 1.0, WEIGHTED)
     for node in listed(hood)[size:]:
         rank_by_merit(hood, count, node, hood.nodes[node].to_left / hood.nodes[node].degree)
         count += 1
@@ -176,9 +195,11 @@ def _widen(hood: Hood, trap: np.ndarray, window: np.ndarray) -> int:
 
 
 @step
-def _rank_by_gradient(hood: Hood, space: _Space, chain: Chain, size: int, width: int, price: float) -> int:
+def _rank_by_gradient(
+    hood: Hood, space: _Space, system: WalkSystem, size: int, width: int, price: float
+) -> int:
     """Rank the window by times * visits: how much the relaxed exit time gains by each vertex being in."""
-    _solve_both(hood, space, chain, size, width, price)
+    _solve_both(hood, space, system, size, width, price)
     count = 0
     for place in range(width):
         if not hood.nodes[space.window[place]].pinned:
@@ -188,15 +209,14 @@ def _rank_by_gradient(hood: Hood, space: _Space, chain: Chain, size: int, width:
 
 
 @step
-def _rank_for_swaps(hood: Hood, space: _Space, chain: Chain, size: int, width: int, most: int) -> Any:
+def _rank_for_swaps(hood: Hood, space: _Space, system: WalkSystem, size: int, width: int, most: int) -> Any:
     """Rank so that at most so many outsiders displace members, each judged as if it alone joined.
 
     Return the count ranked and the outsiders among them.
     """
-    price = 1e3
-    _solve_both(hood, space, chain, size, width, price)
+    _solve_both(hood, space, system, size, width, SWAP_PRICE)
     for place in range(size, width):
-        merit = space.times[place] * space.visits[place] * (1 + price) ** 2
+        merit = space.times[place] * space.visits[place] * (1 + SWAP_PRICE) ** 2
         rank_by_merit(hood, place - size, space.window[place], merit)
     order, outsiders = in_order(hood, width - size), min(most, width - size)
     for place in range(outsiders):
@@ -210,63 +230,63 @@ def _rank_for_swaps(hood: Hood, space: _Space, chain: Chain, size: int, width: i
 
 
 @step
-def _solve_both(hood: Hood, space: _Space, chain: Chain, size: int, width: int, price: float) -> None:
-    _lay_out(hood, space.window[:width], chain)
+def _solve_both(hood: Hood, space: _Space, system: WalkSystem, size: int, width: int, price: float) -> None:
+    _lay_out(hood, space.window[:width], system)
     for place in range(size, width):
-        chain.kill[place] = price
-    _solve(hood, chain, space.times[:width], False, 1e-4)
-    _solve(hood, chain, space.visits[:width], True, 1e-4)
+        system.kill[place] = price
+    _solve(hood, system, space.times[:width], False, ROUGH)
+    _solve(hood, system, space.visits[:width], True, ROUGH)
 
 
 @step
-def _exit_time(hood: Hood, trap: np.ndarray, space: _Space, chain: Chain) -> float:
+def _exit_time(hood: Hood, trap: np.ndarray, space: _Space, system: WalkSystem) -> float:
     """The members' mean exit time, or 0 if it could not be solved. A walk ends at a sink."""
-    _lay_out(hood, trap, chain)
+    _lay_out(hood, trap, system)
     total = 0.0
-    if _solve(hood, chain, space.times[: len(trap)], False, 1e-10):
+    if _solve(hood, system, space.times[: len(trap)], False, EXACT):
         for time in space.times[: len(trap)]:
             total += time
     return total / len(trap)
 
 
 @step
-def _solve(hood: Hood, chain: Chain, x: np.ndarray, transposed: bool, tolerance: float) -> bool:
-    solved, work = solve(chain, x, transposed, tolerance)
+def _solve(hood: Hood, system: WalkSystem, x: np.ndarray, transposed: bool, tolerance: float) -> bool:
+    solved, work = solve(system, x, transposed, tolerance)
     hood.state[0].work += work
     hood.state[0].cut_short |= not solved
     return solved
 
 
 @step
-def _lay_out(hood: Hood, vertices: np.ndarray, chain: Chain) -> None:
-    """Make the chain the walk among these vertices."""
+def _lay_out(hood: Hood, vertices: np.ndarray, system: WalkSystem) -> None:
+    """Make the system the walk among these vertices."""
     for place in range(len(vertices)):
-        hood.nodes[vertices[place]].place = place + 1
-    count = unsigned(0)
-    chain.starts[0] = 0
+        hood.nodes[vertices[place]].column = place + 1
+    count = uint64(0)
+    system.starts[0] = 0
     for place in range(len(vertices)):
         row = hood.nodes[walker(hood, vertices[place])]
         hood.state[0].work += row.stop - row.start
-        for entry in range(unsigned(row.start), unsigned(row.stop)):
-            column = hood.nodes[hood.targets[entry]].place
+        for entry in range(uint64(row.start), uint64(row.stop)):
+            column = hood.nodes[hood.targets[entry]].column
             if column:
-                chain.columns[count] = column - 1
-                chain.chances[count] = weight_at(hood, entry) / row.degree
-                count += unsigned(1)
-        chain.starts[place + 1], chain.kill[place] = count, LEAK
+                system.columns[count] = column - 1
+                system.transitions[count] = weight_at(hood, entry) / row.degree
+                count += uint64(1)
+        system.starts[place + 1], system.kill[place] = count, LEAK
     for node in vertices:
-        hood.nodes[node].place = 0
+        hood.nodes[node].column = 0
 
 
 @step
-def _report(hood: Hood, batch: Batch, run: Any) -> None:
+def _record_trap(hood: Hood, batch: Batch, run: Any) -> None:
     """On a directed store the members are rows of edges out. Those that end at members are no cut."""
     if not hood.state[0].cover:
-        return report(hood, batch, run)
-    arrivals, size = hood.lists[WANTED], hood.state[0].size
+        return record_result(hood, batch, run)
+    arrivals, size = hood.lists[FRONTIER], hood.state[0].size  # the push is done with that list
     for place in range(size):
-        arrivals[place] = node_for(hood, signed(hood.nodes[members(hood)[place]].row) + 1, 0.0)
+        arrivals[place] = add_twin(hood, members(hood)[place])
         hood.sides[arrivals[place]] = 1
-    report(hood, batch, run)
+    record_result(hood, batch, run)
     for node in arrivals[:size]:
         hood.sides[node] = 0

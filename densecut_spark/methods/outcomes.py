@@ -6,6 +6,7 @@ import numpy as np
 
 from densecut_spark.local.scores import TOLERANCE
 from densecut_spark.methods.algorithm import Algorithm
+from densecut_spark.methods.shapes import TRAP
 
 STATUSES = ("ok", "above_max_score", "no_cluster", "work_limit", "covered", "unknown_vertex", "no_evidence")
 OK, ABOVE_MAX_SCORE, NO_CLUSTER, WORK_LIMIT, COVERED, UNKNOWN_VERTEX, NO_EVIDENCE = range(len(STATUSES))
@@ -72,8 +73,8 @@ class Bar(NamedTuple):
 def metrics_of(algorithm: Algorithm, run: Any) -> dict[str, float]:
     """`metrics` for one run: those that apply, and so are not NaN."""
     named = {name: value for name in _MEASURED if (value := getattr(run, name)) == value}
-    named[algorithm.score_column] = _as_named(algorithm, run.score)
-    if algorithm.signed:
+    named[algorithm.shape.score_column] = _as_named(algorithm, run.score)
+    if algorithm.shape.signed:
         named["agreement"] = float(_agreement(run.observed, run.volume, run.cut))
     return named
 
@@ -83,9 +84,9 @@ def metrics(algorithm: Algorithm, results: Any) -> dict[str, np.ndarray]:
     score = np.asarray(results["score"])
     named = dict.fromkeys(METRICS, np.full(len(score), np.nan))
     named |= {name: np.asarray(results[name]) for name in _MEASURED}
-    if algorithm.signed:
+    if algorithm.shape.signed:
         named["agreement"] = _agreement(named["observed"], named["volume"], named["cut"])
-    return named | {algorithm.score_column: _as_named(algorithm, score)}
+    return named | {algorithm.shape.score_column: _as_named(algorithm, score)}
 
 
 def _agreement(observed: Any, volume: Any, cut: Any) -> Any:
@@ -94,4 +95,4 @@ def _agreement(observed: Any, volume: Any, cut: Any) -> Any:
 
 
 def _as_named(algorithm: Algorithm, score: Any) -> Any:
-    return 1 / score if algorithm.score_column == "escape_time" else score
+    return 1 / score if algorithm.shape == TRAP else score

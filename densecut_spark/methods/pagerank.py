@@ -3,13 +3,14 @@
 import dataclasses
 
 from densecut_spark.jit import kernel
-from densecut_spark.local.batch import Batch, begin, improve, plant, pour, report, unfinished
+from densecut_spark.local.batch import Batch, begin_run, improve, record_result, start_diffusion, unfinished
 from densecut_spark.local.hood import Hood
-from densecut_spark.local.push import count_residuals, drop_residuals, push_only
+from densecut_spark.local.push import KEEP_SIGN, count_residuals, drop_residuals, push_only
 from densecut_spark.local.scores import CONDUCTANCE
-from densecut_spark.local.sweep_cut import sweep_cut
+from densecut_spark.local.sweep_cut import BY_VALUE_PER_DEGREE, sweep_cut
 from densecut_spark.methods.algorithm import Algorithm
 from densecut_spark.methods.base import Method, alpha_option, epsilon_option
+from densecut_spark.methods.shapes import COMMUNITY
 from densecut_spark.settings import option
 
 L1_SLACK = 0.01
@@ -18,7 +19,15 @@ L1_SLACK = 0.01
 
 @dataclasses.dataclass(frozen=True, kw_only=True, repr=False)
 class PageRank(Method):
-    """A set with few edges leaving it. Score: conductance, cut / min(vol, total - vol)."""
+    """A set with few edges leaving it. Score: conductance, cut / min(vol, total - vol).
+
+    One of two cliques that one edge joins:
+
+    >>> import networkx as nx
+    >>> found = dc.cluster(nx.barbell_graph(5, 0), 0, dc.PageRank(size=5))
+    >>> found.members, found.cut, found.volume
+    ([0, 1, 2, 3, 4], 1.0, 21.0)
+    """
 
     alpha: float = alpha_option(0.01)
     epsilon: float | None = epsilon_option()
@@ -31,28 +40,24 @@ class PageRank(Method):
 class PageRankAlgorithm(Algorithm[PageRank]):
     name = "pagerank"
     settings = PageRank
-    score_column = "conductance"
+    shape = COMMUNITY
     cap_factor = 1.5
 
     def run(self, hood: Hood, batch: Batch) -> None:
         method = self.method
-        _find_communities(hood, batch, method.alpha, method.l1, method.boundary, method.refine)
+        _find_communities(hood, batch, method.alpha, method.l1, method.boundary)
 
 
 @kernel
-def _find_communities(
-    hood: Hood, batch: Batch, alpha: float, l1: bool, boundary: bool, refined: bool
-) -> None:
+def _find_communities(hood: Hood, batch: Batch, alpha: float, l1: bool, boundary: bool) -> None:
     while unfinished(hood, batch):
-        run = begin(hood, batch, CONDUCTANCE)
-        if plant(hood, batch, run, 0):
-            pour(hood, batch, run, 1.0)
-            push_only(hood, alpha, run.epsilon * (1 + L1_SLACK * l1), 1.0, run.epsilon * l1)
+        run = begin_run(hood, batch, CONDUCTANCE)
+        if start_diffusion(hood, batch, run, 1.0):
+            push_only(hood, alpha, run.epsilon * (1 + L1_SLACK * l1), KEEP_SIGN, run.epsilon * l1)
             if boundary:
                 count_residuals(hood, alpha)
             else:
                 drop_residuals(hood)
-            sweep_cut(hood, True)
-            if refined:
-                improve(hood, batch, run)
-        report(hood, batch, run)
+            sweep_cut(hood, BY_VALUE_PER_DEGREE)
+            improve(hood, batch, run)
+        record_result(hood, batch, run)

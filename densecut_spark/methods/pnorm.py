@@ -11,23 +11,16 @@ from typing import Any
 
 import numpy as np
 
-from densecut_spark.jit import bits_of, float_of, kernel, signed, step, unsigned, untouched
-from densecut_spark.local.batch import Batch, begin, improve, plant, pour, report, unfinished
-from densecut_spark.local.hood import (
-    FRONTIER,
-    WAITING,
-    Hood,
-    enlist,
-    listed,
-    load,
-    out_of_work,
-    seeds,
-    weight_at,
-)
+from densecut_spark.jit import bits_of, float_of, int64, kernel, step, uint64, untouched
+from densecut_spark.local.batch import Batch, begin_run, improve, record_result, start_diffusion, unfinished
+from densecut_spark.local.edges import weight_at
+from densecut_spark.local.hood import FRONTIER, WAITING, Hood, enlist, listed, out_of_work, seeds
+from densecut_spark.local.loading import load
 from densecut_spark.local.scores import CONDUCTANCE
-from densecut_spark.local.sweep_cut import sweep_cut
+from densecut_spark.local.sweep_cut import BY_VALUE, sweep_cut
 from densecut_spark.methods.algorithm import Algorithm
 from densecut_spark.methods.base import Method
+from densecut_spark.methods.shapes import COMMUNITY
 from densecut_spark.settings import option
 
 EXCESS = 1e-3
@@ -42,7 +35,14 @@ GAP, WEIGHT, OLD_FLOW, FLOW, SLOPE = range(5)
 
 @dataclasses.dataclass(frozen=True, kw_only=True, repr=False)
 class PNorm(Method):
-    """A set behind a bottleneck; a larger p leaks less through it. Score: conductance."""
+    """A set behind a bottleneck; a larger p leaks less through it. Score: conductance.
+
+    One of two cliques that one edge joins:
+
+    >>> import networkx as nx
+    >>> dc.cluster(nx.barbell_graph(5, 0), 9, dc.PNorm(size=5, p=4)).members
+    [5, 6, 7, 8, 9]
+    """
 
     p: float = option(4.0, "the norm of the flow", least=2, most=32)
     mass_factor: float = option(3.0, "the mass that diffuses, over the volume", above=0)
@@ -54,7 +54,7 @@ class PNorm(Method):
 class PNormAlgorithm(Algorithm[PNorm]):
     name = "pnorm"
     settings = PNorm
-    score_column = "conductance"
+    shape = COMMUNITY
     cap_factor = 1.5
     work_factor = 5000.0
     largest_scale = 2**18
@@ -62,9 +62,7 @@ class PNormAlgorithm(Algorithm[PNorm]):
     def run(self, hood: Hood, batch: Batch) -> None:
         method = self.method
         passes, cheap = (method.passes, 0) if method.passes else (PASSES, CHEAP_WORK)
-        _find_communities(
-            hood, batch, workspace(hood), method.p, method.mass_factor, passes, cheap, method.refine
-        )
+        _find_communities(hood, batch, workspace(hood), method.p, method.mass_factor, passes, cheap)
 
 
 def workspace(hood: Hood) -> np.ndarray:
@@ -73,29 +71,21 @@ def workspace(hood: Hood) -> np.ndarray:
 
 @kernel
 def _find_communities(
-    hood: Hood,
-    batch: Batch,
-    space: np.ndarray,
-    p: float,
-    mass_factor: float,
-    passes: int,
-    cheap: int,
-    refined: bool,
+    hood: Hood, batch: Batch, space: np.ndarray, p: float, mass_factor: float, passes: int, cheap: int
 ) -> None:
     while unfinished(hood, batch):
-        run = begin(hood, batch, CONDUCTANCE)
-        if plant(hood, batch, run, 0):
-            pour(hood, batch, run, min(mass_factor * run.target_volume, FULLEST * hood.state[0].total_volume))
+        run = begin_run(hood, batch, CONDUCTANCE)
+        mass = min(mass_factor * run.target_volume, FULLEST * hood.state[0].total_volume)
+        if start_diffusion(hood, batch, run, mass):
             diffuse(hood, space, 1 / (p - 1), passes, cheap)
-            sweep_cut(hood, False)
-            if refined:
-                improve(hood, batch, run)
-        report(hood, batch, run)
+            sweep_cut(hood, BY_VALUE)
+            improve(hood, batch, run)
+        record_result(hood, batch, run)
 
 
 @step
 def diffuse(hood: Hood, space: np.ndarray, power: float, passes: int, cheap: int) -> None:
-    """Settle the mass, which is in `residual`. The heights end in `value` of the LISTED nodes.
+    """Settle the mass, which is in `residual`. It leaves a `height` on each of the LISTED nodes.
 
     Heights only rise, and a raised vertex is full, so the support's volume stays below the mass. If the
     seeds' component is too small for the mass, the passes end as soon as all of it is raised.
@@ -147,29 +137,29 @@ def _closed(hood: Hood) -> bool:
 @step
 def _lift(hood: Hood, node: int, space: np.ndarray, power: float, queue: np.ndarray, due: int) -> Any:
     """Raise the node until it holds its degree. Return the queue's length, and the weight to the ground."""
-    row, height = hood.nodes[node], hood.nodes[node].value
-    first, end = unsigned(row.start), unsigned(row.stop)
+    row, height = hood.nodes[node], hood.nodes[node].height
+    first, end = uint64(row.start), uint64(row.stop)
     hood.state[0].work += row.stop - row.start
-    count, ground = unsigned(0), 0.0
+    count, ground = uint64(0), 0.0
     for entry in range(first, end):
-        theirs = hood.nodes[hood.targets[entry]].value
+        theirs = hood.nodes[hood.targets[entry]].height
         space[GAP, count], space[WEIGHT, count] = height - theirs, weight_at(hood, entry)
         ground += weight_at(hood, entry) * (theirs == 0)
-        count += unsigned(theirs != 0)
+        count += uint64(theirs != 0)
     space[GAP, count], space[WEIGHT, count] = height, ground
     excess = hood.flow[node].residual - row.degree
-    rise, sent = _solve_rise(space, signed(count) + 1, power, excess, row.degree)
+    rise, sent = _solve_rise(space, int64(count) + 1, power, excess, row.degree)
 
-    hood.nodes[node].value += rise
+    hood.nodes[node].height += rise
     hood.flow[node].residual -= sent
-    place = unsigned(0)
+    place = uint64(0)
     for entry in range(first, end):
         target = hood.targets[entry]
-        raised = hood.nodes[target].value != 0
+        raised = hood.nodes[target].height != 0
         column = place if raised else count
         hood.flow[target].residual += weight_at(hood, entry) * (space[FLOW, column] - space[OLD_FLOW, column])
         due = _queue_if_over(hood, target, queue, due)
-        place += unsigned(raised)
+        place += uint64(raised)
     return due, ground
 
 
@@ -229,9 +219,9 @@ def _outflow(space: np.ndarray, count: int, power: float, rise: float) -> tuple[
 @step
 def _inverse_cube_root(value: float) -> float:
     """A guess from the exponent bits, then Newton steps that need no division, so it vectorises."""
-    high_bits = unsigned(np.uint32(bits_of(value) >> unsigned(32)))
-    third = high_bits * unsigned(0x55555556) >> unsigned(32)
-    root = float_of((unsigned(0x553EF0FF) - third) << unsigned(32))
+    high_bits = uint64(np.uint32(bits_of(value) >> uint64(32)))
+    third = high_bits * uint64(0x55555556) >> uint64(32)
+    root = float_of((uint64(0x553EF0FF) - third) << uint64(32))
     for _ in range(4):
         root *= 4 / 3 - value * (1 / 3) * (root * root * root)
     return root

@@ -15,7 +15,7 @@ from densecut_spark.local.sharpen import CLEAN
 from densecut_spark.methods.algorithm import AUTO_CAP, Algorithm
 from densecut_spark.methods.outcomes import MIN_EVIDENCE
 from densecut_spark.methods.runner import Finished, Starts, finish, runs_for
-from densecut_spark.store.heads import read_heads
+from densecut_spark.store.degrees import read_degrees
 from densecut_spark.tables import run_starts
 
 SMALLEST = 32
@@ -24,9 +24,12 @@ SEEDS_PER_CLUSTER = 4.0
 LEAST_EFFORT = 2e5
 """A small graph gets more seeds, until their scales add up to this at each."""
 
+STOP_FACTOR = 3
+"""A seed that finds a clean cluster with evidence runs no scale of this many times that cluster or more. Such
+runs mostly find unions of clusters."""
 FIRST_PROBE, PROBE_GAP = 3, 3
-"""A seed in a clean cluster with evidence is spared the scales well above it. To find that out, it also runs
-the scale PROBE_GAP steps below each of its own, down to FIRST_PROBE."""
+"""So that it finds such a cluster in time, a seed also runs the scale PROBE_GAP steps below each of its own,
+down to the one numbered FIRST_PROBE."""
 
 
 class Scales(NamedTuple):
@@ -43,7 +46,7 @@ def ladder(algorithm: Algorithm) -> np.ndarray:
     plane, largest, most = algorithm.plane, float(algorithm.largest_scale), algorithm.method.max_size
     if most:
         largest = min(2 * most**2, max(largest, most * plane.entries / plane.rows))
-    largest = min(largest, plane.entries / (1 if algorithm.sided else 2) * 2 / AUTO_CAP)
+    largest = min(largest, plane.entries / (1 if algorithm.shape.sided else 2) * 2 / AUTO_CAP)
     return SMALLEST * 2.0 ** np.arange(1 + int(np.log2(max(largest / SMALLEST, 1))))
 
 
@@ -56,8 +59,8 @@ def scales_for(
     that gives every cluster of that scale a few seeds if this `share` of the vertices are seeds. So all
     scales cost about the same.
     """
-    heads, steps = read_heads(algorithm.store, algorithm.plane, vertices), ladder(algorithm)
-    edges, degrees = (np.add.reduceat(values, bounds[:-1]) if len(values) else values for values in heads)
+    of_seeds, steps = read_degrees(algorithm.store, algorithm.plane, vertices), ladder(algorithm)
+    edges, degrees = (np.add.reduceat(values, bounds[:-1]) if len(values) else values for values in of_seeds)
     lightest = np.where(edges > 0, edges, np.inf).min(axis=1)
     first = np.minimum(np.searchsorted(steps, lightest), len(steps) - 1)
     edges = edges.sum(axis=1)
@@ -84,11 +87,8 @@ def climb(
 
     Runs of the same seeds have the same unit, and come from small to large.
     """
-    runs, vertices, shares = (
-        runs_for(algorithm, starts),
-        starts.vertices.astype(np.int64),
-        np.array(starts.shares),
-    )
+    runs = runs_for(algorithm, starts)
+    vertices, shares = starts.vertices.astype(np.int64), np.array(starts.shares)
     edges = np.zeros(len(runs)) if starts.edges is None else starts.edges
     units = np.unique(units, return_inverse=True)[1]
     enough = np.full(len(units), np.inf)
@@ -98,7 +98,7 @@ def climb(
             done, (own, places) = finished.runs, np.split(places, [len(finished.runs)])
             clean = (done["size"] >= (algorithm.method.min_size or 1)) & (done["evidence"] >= MIN_EVIDENCE)
             clean &= 2 * done["observed"] >= (1 - CLEAN) * done["volume"] * (1 - 1e-9)
-            np.minimum.at(enough, units[own[clean]], 3 * done["edges"][clean])
+            np.minimum.at(enough, units[own[clean]], STOP_FACTOR * done["edges"][clean])
             yield own, finished
 
 

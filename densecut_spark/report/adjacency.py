@@ -14,6 +14,7 @@ from markupsafe import Markup
 from densecut_spark.report.figures import Figure
 from densecut_spark.report.portrait import Ties
 from densecut_spark.report.svg import BLUE, FAINT, ORANGE, RED, TEAL, canvas, clipped, element, text, tip
+from densecut_spark.report.wording import sought
 
 _SIZE, _MARGIN, _NAMES = 330, 26, 84
 _LEAST_ROW, _RULED_ROW, _NAMED_ROW = 2.5, 7, 12
@@ -87,7 +88,7 @@ def _bands(ties: Ties, cluster: Mapping[str, Any]) -> list[_Band]:
     order = np.argsort(-ties.wanted.sum(axis=1), kind="stable")
     if ties.right is None:
         return [_Band(order, f"{cluster['size']:,} members", BLUE)]
-    titles = ("Senders", "Receivers") if cluster["method"] == "directed" else ("Left", "Right")
+    titles = sought(cluster).titles
     bands = [
         _Band(order[~ties.right[order]], f"{titles[0]}: {cluster['left_size']:,}", BLUE),
         _Band(order[ties.right[order]], f"{titles[1]}: {cluster['right_size']:,}", ORANGE),

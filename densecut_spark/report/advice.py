@@ -4,6 +4,8 @@ import math
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
+from densecut_spark.methods import shape_of
+from densecut_spark.methods.shapes import CAMPS, FLOW
 from densecut_spark.report.wording import counted, number, percent
 from densecut_spark.settings import flag
 
@@ -79,9 +81,9 @@ def _on_searching_further(manifest: Mapping[str, Any]) -> Iterator[Advice]:
         )
     other = "There may be structure of another kind."
     trial = "`densecut generate {} TRIAL --into EDGES` adds some to a copy of it, to try."
-    if manifest["method"] == "signed":
+    if (shape := shape_of(manifest["method"])) == CAMPS:
         yield Advice("Would two camps be seen in this graph?", trial.format("camps"))
-    elif manifest["method"] in ("bipartite", "directed"):
+    elif shape.sided:
         yield Advice(other, "`--method pagerank` looks for communities.")
         yield Advice("Would a ring be seen in this graph?", trial.format("rings"))
     else:
@@ -125,7 +127,7 @@ def _on_statuses(manifest: Mapping[str, Any]) -> Iterator[Advice]:
 
 def _on_clusters(manifest: Mapping[str, Any]) -> Iterator[Advice]:
     best, vertices = manifest["best"], manifest["graph"]["vertices"]
-    if best and 2 * best[0]["size"] > vertices >= 50 and manifest["method"] != "directed":
+    if best and 2 * best[0]["size"] > vertices >= 50 and shape_of(best[0]["method"]) != FLOW:
         yield Advice(
             f"The best cluster holds {percent(best[0]['size'] / vertices)} of the graph.",
             f"For local structure ask for less, such as `--size {max(2, vertices // 10)}`.",

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from markupsafe import Markup
 
+from densecut_spark.methods import shape_of
 from densecut_spark.report.portrait import Portrait
 from densecut_spark.report.svg import (
     BLUE,
@@ -20,7 +21,7 @@ from densecut_spark.report.svg import (
     text,
     tip,
 )
-from densecut_spark.report.wording import number, percent
+from densecut_spark.report.wording import number, percent, sought
 
 WIDTH = 520
 _LABEL = 22
@@ -37,7 +38,7 @@ class Figure(NamedTuple):
 def figure_of(portrait: Portrait, cluster: Mapping[str, Any], names: Mapping[Any, str]) -> Figure:
     """`cluster` is a row of the table `clusters`."""
     labels = [_label(portrait, member, names) for member in range(len(portrait.ids))]
-    shown = len(labels)
+    shown, shape = len(labels), shape_of(cluster["method"])
     which = "All members" if shown == cluster["size"] else f"{shown} leading members of {cluster['size']:,}"
     if not portrait.whole:
         which = f"{shown} members from one corner of the {cluster['size']:,}"
@@ -50,9 +51,9 @@ def figure_of(portrait: Portrait, cluster: Mapping[str, Any], names: Mapping[Any
         sides = [np.flatnonzero(portrait.right == side) for side in (False, True)]
         sides = [side[np.argsort(-portrait.strengths[side], kind="stable")] for side in sides]
         height, parts = _TOP + _ROW * max(map(len, sides)), _pair(portrait, cluster, labels, sides)
-        key = "Each line is an edge" + (" from left to right" if cluster["method"] == "directed" else "")
+        key = "Each line is an edge" + (" from left to right" if shape.directed else "")
         key += "; thicker is heavier." if _uneven(portrait.weights) else "."
-        if cluster["method"] == "signed":
+        if shape.signed:
             key += " Green ones are friendly, and red, dashed ones hostile."
         elif any(portrait.weights[np.ix_(side, side)].any() for side in sides):
             key += " Red ones stay within a side."
@@ -83,12 +84,12 @@ def _pair(
     for side, column in zip(sides, columns, strict=True):
         x[side], y[side] = column, _TOP + _ROW * (np.arange(len(side)) + (tallest - len(side)) / 2) + 4
 
-    yield from _edges(portrait.weights, [name for name, _ in labels], x, y, cluster["method"] == "signed")
+    names = [name for name, _ in labels]
+    yield from _edges(portrait.weights, names, x, y, shape_of(cluster["method"]).signed)
 
-    titles = ("Senders", "Receivers") if cluster["method"] == "directed" else ("Left", "Right")
     sizes, strongest = (cluster["left_size"], cluster["right_size"]), portrait.strengths.max() or 1.0
     for side, column, title, size, colour, outward in zip(
-        sides, columns, titles, sizes, (BLUE, ORANGE), (-1, 1), strict=True
+        sides, columns, sought(cluster).titles, sizes, (BLUE, ORANGE), (-1, 1), strict=True
     ):
         yield text(column, 12, f"{title}: {size:,}", anchor="middle", fill=colour, font_weight=600)
         for member in side:

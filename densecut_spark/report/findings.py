@@ -8,6 +8,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from densecut_spark.methods import shape_of
+from densecut_spark.methods.shapes import FLOW, PAIR
 from densecut_spark.plain_text import printable
 from densecut_spark.report.adjacency import adjacency_figure
 from densecut_spark.report.changes import kinds_of
@@ -51,6 +53,11 @@ class Findings(NamedTuple):
     names: dict[Any, str]
     searchable: dict[int, list[list[Any]]]
     """For each rank that can be searched: every member's id, name, side and strength, strongest first."""
+
+    @property
+    def columns(self) -> set[str]:
+        """Those that apply to some finding."""
+        return {name for row in self.listed for name, value in row.items() if value is not None}
 
 
 def read_findings(
@@ -111,9 +118,8 @@ def _drawn(
     ties = ties_among(store, finding["method"], members.take(read))
     degrees = np.full(len(members), np.nan)
     degrees[read[ties.places]] = ties.degrees
-    two_mode = store.manifest.get("input", {}).get("two_mode", False)
-    across_only = finding["method"] == "directed" or (two_mode and ties.right is not None and not ties.signed)
-    figure = adjacency_figure(ties, finding, across_only, names)
+    shape = shape_of(finding["method"])
+    figure = adjacency_figure(ties, finding, shape == FLOW or (shape == PAIR and store.two_mode), names)
     return figure, members.append_column("degree", pa.array(degrees, from_pandas=True))
 
 

@@ -39,10 +39,12 @@ _COLUMNS = [
     "right_size",
     "volume",
     "cut",
+    "agreement",
     "escape_time",
     "support",
     "best_seed",
 ]
+"""Those of `clusters` that the table in result.html shows."""
 
 
 def result_page(
@@ -67,7 +69,7 @@ def result_page(
     return render(
         "result.html",
         manifest=manifest,
-        sought=wording.sought(manifest["method"], manifest.get("command")),
+        sought=wording.sought(manifest),
         headline=wording.headline(manifest),
         findings=findings,
         advice=list(advice_for(manifest)),
@@ -96,7 +98,7 @@ def notebook_summary(manifest: Mapping[str, Any], path: str) -> str:
         "notebook.html",
         manifest=manifest,
         path=path,
-        sought=wording.sought(manifest["method"], manifest.get("command")),
+        sought=wording.sought(manifest),
         headline=wording.headline(manifest),
         advice=advice_for(manifest),
     )
@@ -110,9 +112,8 @@ def _best_of(sample: pa.Table, best: list[dict[str, Any]]) -> list[dict[str, Any
     """The manifest's best are those of the whole table, of which the sample may lack some."""
     known = {cluster["cluster_id"] for cluster in best}
     order = pc.select_k_unstable(sample, LISTED, [("score", "ascending"), ("cluster_id", "ascending")])
-    return [*best, *(row for row in sample.take(order).to_pylist() if row["cluster_id"] not in known)][
-        :LISTED
-    ]
+    others = [row for row in sample.take(order).to_pylist() if row["cluster_id"] not in known]
+    return (best + others)[:LISTED]
 
 
 def _portraits(
@@ -122,7 +123,7 @@ def _portraits(
     portraits = {}
     for cluster in drawn:
         if own := members.filter(pc.equal(members["cluster_id"], cluster["cluster_id"])):
-            portraits[cluster["cluster_id"]] = portrait_of(store, manifest["method"], own, cluster["size"])
+            portraits[cluster["cluster_id"]] = portrait_of(store, cluster["method"], own, cluster["size"])
     return portraits
 
 
@@ -142,18 +143,10 @@ def _environment() -> jinja2.Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    filters = (wording.counted, wording.number, wording.percent, wording.in_bytes, wording.edge_shares)
-    others = (
-        wording.shape,
-        wording.bits,
-        wording.claim,
-        wording.ranking,
-        wording.tally,
-        duration,
-        clipped,
-        flag,
-    )
-    environment.filters |= {each.__name__: each for each in (*filters, *others)} | {"typed": _typed}
+    numbers = (wording.counted, wording.number, wording.percent, wording.in_bytes, wording.bits, duration)
+    clusters = (wording.sought, wording.sizes, wording.claim, wording.edge_shares)
+    filters = (*numbers, *clusters, wording.ranking, wording.tally, clipped, flag)
+    environment.filters |= {each.__name__: each for each in filters} | {"typed": _typed}
     style, *scripts = (
         loader.get_source(environment, name)[0] for name in ("style.css", "sort.js", "search.js")
     )
@@ -163,7 +156,6 @@ def _environment() -> jinja2.Environment:
         "script": Markup(script),
         "script_hash": base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
         "STATUSES": wording.STATUSES,
-        "EVIDENCE": wording.EVIDENCE,
         "KINDS": wording.KINDS,
     }
     return environment

@@ -24,7 +24,7 @@ def write_plot(path: str, store: Store, found: Mapping[str, Any], names: Mapping
     members = pa.table({"vertex": ids, "side": sides or pa.nulls(len(ids), pa.string())})
     cluster = {**found, "left_size": len(left), "right_size": len(right)}
     figure = figure_of(portrait_of(store, found["method"], members, size), cluster, names)
-    sought = wording.sought(found["method"])
+    sought = wording.sought(found)
     title = f"A {sought.noun} of {wording.counted(size, 'member')}, score {wording.number(found['score'])}"
     if path.lower().endswith(".html"):
         content = render("cluster.html", title=title, sought=sought, cluster=cluster, figure=figure)

@@ -6,9 +6,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from densecut_spark.methods import shape_of
 from densecut_spark.store.format import BOTH, COVER
 from densecut_spark.store.graph import Store
-from densecut_spark.store.rows import find_all, read_rows
+from densecut_spark.store.rows import read_rows
+from densecut_spark.store.tokens import token_for
 
 PER_SIDE = 12
 UNSIDED = 24
@@ -56,17 +58,15 @@ def ties_among(store: Store, method: str, members: pa.Table) -> Ties:
     """`members` has `vertex` and `side`."""
     ids = members["vertex"].combine_chunks().cast(store.wide_id_type)
     right = members["side"].combine_chunks().cast(pa.string()).to_numpy(zero_copy_only=False) == "R"
-    cover, sided = method == "directed", bool(members["side"][0].is_valid)
-    vertices = find_all(store, ids)
-    rows, places = np.unique(2 * vertices + right if cover else vertices, return_index=True)
-    read = read_rows(store, store.plane(COVER if cover else BOTH), rows, MAX_ENTRIES)
+    shape, vertices = shape_of(method), store.vertices_of(ids)
+    rows, places = np.unique(token_for(vertices, right) if shape.directed else vertices, return_index=True)
+    read = read_rows(store, store.plane(COVER if shape.directed else BOTH), rows, MAX_ENTRIES)
     inside = np.isin(read.neighbours, rows)
     ends = read.owners[inside], np.searchsorted(rows, read.neighbours[inside])
     weights = np.zeros((len(rows), len(rows)))
     weights[ends] = weights[ends[::-1]] = read.weights[inside]  # a hub that was not read is seen from others
-    return Ties(
-        ids.take(places), places, right[places] if sided else None, weights, read.degrees, store.signed
-    )
+    sides = right[places] if shape.sided else None
+    return Ties(ids.take(places), places, sides, weights, read.degrees, shape.signed)
 
 
 def portrait_of(store: Store, method: str, members: pa.Table, size: int) -> Portrait:
@@ -98,7 +98,7 @@ def _around(store: Store, ids: pa.Array) -> np.ndarray:
         room = MAX_READ - chosen.sum()
         if not room or not len(frontier):
             break
-        read = read_rows(store, plane, find_all(store, ids.take(frontier)), MAX_ENTRIES)
+        read = read_rows(store, plane, store.vertices_of(ids.take(frontier)), MAX_ENTRIES)
         neighbours, ties = np.unique(read.neighbours, return_counts=True)
         closest = neighbours[np.argsort(-ties, kind="stable")[: 2 * MAX_READ]]
         reached = pc.is_in(ids, store.ids(closest)).to_numpy(zero_copy_only=False)

@@ -10,7 +10,7 @@ import pyarrow.parquet as pq
 
 from densecut_spark.errors import DamagedError
 from densecut_spark.storage.location import Location
-from densecut_spark.store.table_parts import parts_of
+from densecut_spark.storage.table_parts import parts_of
 
 MAX_ROWS = 1 << 19
 """Of one table, in memory."""

@@ -4,57 +4,83 @@ import decimal
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
+from densecut_spark.methods import shape_of
+from densecut_spark.methods.shapes import CAMPS, COMMUNITY, FLOW, PAIR, TRAP
+
 Names = Callable[[list[Any]], dict[Any, str]]
 """From ids to the names of those that have one."""
 
 
 class Sought(NamedTuple):
+    """The words for one shape of cluster."""
+
     noun: str
     meaning: str
     score: str
+    where: str = "among its members"
+    """Where the edges run that the score rewards."""
+    partners: str = "other members"
+    """Whom those edges of a member lead to."""
+    titles: tuple[str, str] = ("Left", "Right")
+    sides: tuple[str, str] = ("left", "right")
+    """What one member of each side is called."""
+    fitting: tuple[str, str] | None = None
+    """In brief, the edges among the members that the score rewards, and the others, if there can be any."""
+    rarity: str = (
+        "at 10 bits, at most about one in 1,000 random graphs with these degrees holds anything as striking, "
+        "and each 10 more make that 1,000 times rarer"
+    )
+    """What the bits of evidence promise."""
 
 
-_COMMUNITY = Sought(
-    "community",
-    "A community is a group of vertices with many edges among them and few to the rest of the graph.",
-    "The score (conductance) is the share of the members' edges that lead outside: 0 is perfect, 1 is worst.",
-)
-_TRAP = Sought(
-    "trap",
-    "A trap is a group of vertices that a random walk along the edges is slow to leave.",
-    "The score is 1 over the mean number of steps that it takes to leave: lower is better.",
-)
 _SOUGHT = {
-    "bipartite": Sought(
+    COMMUNITY: Sought(
+        "community",
+        "A community is a group of vertices with many edges among them and few to the rest of the graph.",
+        "The score (conductance) is the share of the members' edges that lead outside: 0 is perfect, 1 is "
+        "worst.",
+    ),
+    PAIR: Sought(
         "dense pair",
         "A dense pair is two groups of vertices with many edges between them, and few within either or to "
         "the rest of the graph.",
         "The score (bipartiteness) is the share of the members' edges that do not cross to the other side: "
         "0 is perfect, 1 is worst.",
+        where="between the two sides",
+        partners="the other side",
+        fitting=("across", "within a side"),
     ),
-    "directed": Sought(
+    FLOW: Sought(
         "directed pair",
         "A directed pair is a group of senders whose edges mostly go to one group of receivers, who hear "
         "from few others.",
         "The score (flow ratio) is the share of the sent and received edges that involve anyone else: "
         "0 is perfect, 1 is worst.",
+        where="from the senders to the receivers",
+        partners="the other side",
+        titles=("Senders", "Receivers"),
+        sides=("sender", "receiver"),
     ),
-    "signed": Sought(
+    CAMPS: Sought(
         "pair of camps",
         "A pair of camps is two groups of vertices with friendly edges within each, hostile edges between "
         "them, and few edges to the rest of the graph.",
         "The score (signed bipartiteness) is the share of the members' edges that lead outside or have the "
         "wrong sign: 0 is perfect, 1 is worst.",
+        where="as camps have them, friendly within or hostile across",
+        partners="friends in its camp or enemies in the other",
+        fitting=("agree with the split", "go against it"),
+        rarity="more bits are harder. For camps it is an estimate, and no strict bound on how rare they are",
     ),
-    "pagerank": _COMMUNITY,
-    "pnorm": _COMMUNITY,
+    TRAP: Sought(
+        "trap",
+        "A trap is a group of vertices that a random walk along the edges is slow to leave.",
+        "The score is 1 over the mean number of steps that it takes to leave: lower is better.",
+    ),
 }
-_PART = _TRAP._replace(
+_PART = _SOUGHT[TRAP]._replace(
     noun="part", meaning="The graph is split into parts that a random walk along the edges is slow to leave."
 )
-
-_FITTING = {"bipartite": ("across", "within a side"), "signed": ("agree with the split", "go against it")}
-"""The edges among a pair's members that its score rewards, and the others."""
 
 STATUSES = {
     "ok": "found a cluster that was kept",
@@ -75,19 +101,13 @@ KINDS = {
 }
 
 
-EVIDENCE = (
-    "Evidence says how hard it is to explain by chance: at 10 bits, at most about one in 1,000 random "
-    "graphs with these degrees holds anything as striking, and each 10 more make that 1,000 times "
-    "rarer. It shows that a group is unusual, not why."
-)
-
-
-def sought(method: str, command: str | None = None) -> Sought:
-    return _PART if command == "partition" else _SOUGHT.get(method, _TRAP)
+def sought(subject: Mapping[str, Any]) -> Sought:
+    """The words for a row of `clusters` or, given a manifest, for what its job looked for."""
+    return _PART if subject.get("command") == "partition" else _SOUGHT[shape_of(subject["method"])]
 
 
 def headline(manifest: Mapping[str, Any]) -> str:
-    noun, count = sought(manifest["method"], manifest.get("command")).noun, manifest.get("findings")
+    noun, count = sought(manifest).noun, manifest.get("findings")
     among = f"among {counted(manifest['graph']['vertices'], 'vertex')}"
     if count is None:
         return f"{counted(manifest['clusters'], noun)} {among}"
@@ -95,20 +115,16 @@ def headline(manifest: Mapping[str, Any]) -> str:
     return f"{found} {'stand' if count > 1 else 'stands'} out {among}"
 
 
-def shape(cluster: Mapping[str, Any]) -> str:
-    sides = (
-        [cluster["size"]] if cluster["left_size"] is None else [cluster["left_size"], cluster["right_size"]]
-    )
-    return " × ".join(f"{size:,}" for size in sides)
+def sizes(cluster: Mapping[str, Any]) -> str:
+    columns = ("left_size", "right_size") if shape_of(cluster["method"]).sided else ("size",)
+    return " × ".join(f"{cluster[name]:,}" for name in columns)
 
 
 def claim(finding: Mapping[str, Any], weighted: bool) -> str:
     """The edges that were seen, against those that chance would give."""
-    where = "among its members" if finding["left_size"] is None else "between the two sides"
-    where = "from the senders to the receivers" if finding["method"] == "directed" else where
-    if finding["method"] == "signed":
-        agreeing = percent(finding["agreement"])
-        where = f"as camps have them, friendly within or hostile across ({agreeing} of all there)"
+    where = sought(finding).where
+    if shape_of(finding["method"]).signed:
+        where += f" ({percent(finding['agreement'])} of all there)"
     seen, expected = finding["observed"], finding["expected"]
     edges = f"Edges of total weight {number(seen)}" if weighted else f"{number(seen)} edges"
     times = f"{_two_digits(seen / expected)} times" if expected else "against"
@@ -134,7 +150,7 @@ def ranking(manifest: Mapping[str, Any]) -> tuple[list[str], list[list[str]]]:
     rows = [
         [
             str(row["rank"]),
-            shape(row),
+            sizes(row),
             number(row["observed"]),
             by_chance(row["expected"]),
             bits(row["evidence"]),
@@ -188,12 +204,12 @@ def in_bytes(size: float) -> str:
 
 def edge_shares(cluster: Mapping[str, Any]) -> list[tuple[str, str, float]]:
     """Where the edges of a cluster's members go: a style, the words, and the share."""
-    if cluster["method"] == "directed":
+    if shape_of(cluster["method"]).directed:
         return [("good", "sender to receiver", 1 - cluster["score"]), ("out", "elsewhere", cluster["score"])]
     if not cluster.get("volume") or cluster.get("cut") is None:
         return []
     leaving = cluster["cut"] / cluster["volume"]
-    if words := _FITTING.get(cluster["method"]):
+    if words := sought(cluster).fitting:
         return [
             ("good", words[0], 1 - cluster["score"]),
             ("bad", words[1], max(0, cluster["score"] - leaving)),

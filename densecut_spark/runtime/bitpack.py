@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from densecut_spark.jit import kernel, signed, unsigned
+from densecut_spark.jit import int64, kernel, uint64
 
 _POWERS = np.uint64(1) << np.arange(64, dtype=np.uint64)
 
@@ -49,8 +49,8 @@ def pack(table: pa.Table, boxes: np.ndarray, most_rows: int) -> Parcels:
     places = _places(rows, widths)
     bounds = np.concatenate([[0], np.cumsum(places[-1])])
     words = np.zeros(bounds[-1] + 2, np.uint64)  # a value is written to two words, even if one holds it
-    heads = np.vstack([rows, lows, widths])
-    words[bounds[:-1] + np.arange(len(heads))[:, None]] = heads.view(np.uint64)
+    headers = np.vstack([rows, lows, widths])
+    words[bounds[:-1] + np.arange(len(headers))[:, None]] = headers.view(np.uint64)
     for values, low, width, place in zip(columns, lows, widths, places[:-1], strict=True):
         _write(values, homes, low, width, 64 * (bounds[:-1] + place), words)
     return Parcels(addresses, bounds, words)
@@ -61,8 +61,8 @@ def unpack(layout: str, parcels: Sequence[Any]) -> pa.Table:
     kinds = {name: np.dtype(kind) for name, kind in json.loads(layout).items()}
     words = np.frombuffer(bytearray().join([*parcels, bytes(16)]), np.uint64)
     starts = np.cumsum([0, *map(len, parcels[:-1])]) // 8
-    heads = words[starts + np.arange(1 + 2 * len(kinds))[:, None]].view(np.int64)
-    rows, (lows, widths) = heads[0], np.split(heads[1:], 2)
+    headers = words[starts + np.arange(1 + 2 * len(kinds))[:, None]].view(np.int64)
+    rows, (lows, widths) = headers[0], np.split(headers[1:], 2)
     columns, places = {}, _places(rows, widths)[:-1]
     for (name, kind), low, width, place in zip(kinds.items(), lows, widths, places, strict=True):
         values = np.empty(rows.sum(), np.int64)
@@ -89,8 +89,8 @@ def _deal(boxes: Any, most_rows: int, filling: Any, homes: Any, addresses: Any, 
     """Give each row a parcel as its home, and return how many there are."""
     parcels = 0
     for row in range(len(boxes)):
-        box = unsigned(boxes[row])
-        if filling[box] < 0 or rows[unsigned(filling[box])] == most_rows:
+        box = uint64(boxes[row])
+        if filling[box] < 0 or rows[uint64(filling[box])] == most_rows:
             filling[box], addresses[parcels] = parcels, box
             parcels += 1
         homes[row] = filling[box]
@@ -109,24 +109,24 @@ def _measure(values: Any, homes: Any, lows: Any, highs: Any) -> None:
 
 @kernel
 def _write(values: Any, homes: Any, lows: Any, widths: Any, next_bits: Any, words: Any) -> None:
-    one, last = unsigned(1), unsigned(63)
+    one, last = uint64(1), uint64(63)
     for row in range(len(values)):
         home = homes[row]
-        value, bit = unsigned(values[row]) - unsigned(lows[home]), unsigned(next_bits[home])
+        value, bit = uint64(values[row]) - uint64(lows[home]), uint64(next_bits[home])
         next_bits[home] += widths[home]
-        word, shift = bit >> unsigned(6), bit & last
+        word, shift = bit >> uint64(6), bit & last
         words[word] |= value << shift
         words[word + one] |= value >> one >> (last - shift)
 
 
 @kernel
 def _read(words: Any, rows: Any, lows: Any, widths: Any, first_bits: Any, values: Any) -> None:
-    one, last, row = unsigned(1), unsigned(63), unsigned(0)
+    one, last, row = uint64(1), uint64(63), uint64(0)
     for parcel in range(len(rows)):
-        low, width, bit = unsigned(lows[parcel]), unsigned(widths[parcel]), unsigned(first_bits[parcel])
-        mask = ~unsigned(0) >> (unsigned(64) - width) if width else unsigned(0)
+        low, width, bit = uint64(lows[parcel]), uint64(widths[parcel]), uint64(first_bits[parcel])
+        mask = ~uint64(0) >> (uint64(64) - width) if width else uint64(0)
         for _ in range(rows[parcel]):
-            word, shift = bit >> unsigned(6), bit & last
+            word, shift = bit >> uint64(6), bit & last
             value = words[word] >> shift | words[word + one] << one << (last - shift)
-            values[row] = signed(low + (value & mask))
+            values[row] = int64(low + (value & mask))
             row, bit = row + one, bit + width

@@ -17,8 +17,8 @@ from densecut_spark.runtime.progress import log
 from densecut_spark.storage.audit import TRY_AGAIN, Incomplete, audit, from_json, is_whole
 from densecut_spark.storage.ledger import Files, Ledger
 from densecut_spark.storage.location import PARTIAL, Location, PathLike
-from densecut_spark.store.manifest import MANIFEST, WORK, read_manifest, write_manifest
-from densecut_spark.store.table_parts import TABLES, statement
+from densecut_spark.storage.manifest import MANIFEST, WORK, read_manifest, write_manifest
+from densecut_spark.storage.table_parts import TABLES, statement
 
 _RESUMABLE = ".resumable"
 """Marks a stage that holds work worth keeping."""

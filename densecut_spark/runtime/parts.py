@@ -15,7 +15,7 @@ from densecut_spark.runtime.session import literal_path
 from densecut_spark.storage.audit import TRY_AGAIN, Incomplete
 from densecut_spark.storage.ledger import Written
 from densecut_spark.storage.location import Location
-from densecut_spark.store.table_parts import listed_parts
+from densecut_spark.storage.table_parts import listed_parts
 
 PART_ROWS = 1 << 19
 

@@ -18,7 +18,7 @@ from densecut_spark.runtime.options import SparkOptions
 from densecut_spark.runtime.progress import log
 from densecut_spark.storage.hadoop import connect_session, preset_properties, submitted
 from densecut_spark.storage.location import Location
-from densecut_spark.store.table_parts import check_parts
+from densecut_spark.storage.table_parts import check_parts
 
 GRAPHFRAMES_PACKAGE = (
     "io.graphframes:graphframes-spark3_2.12:0.11.0"

@@ -8,10 +8,10 @@ from densecut_spark.models import Pairs
 from densecut_spark.runtime.options import SparkOptions
 from densecut_spark.steps import jobs
 from densecut_spark.steps.evaluate import evaluate_result
-from densecut_spark.steps.generate import generate_graph
+from densecut_spark.steps.generate.drawn import generate_graph
 from densecut_spark.steps.options import BuildOptions, MergeOptions
+from densecut_spark.steps.results.saved import SavedResult
 from densecut_spark.storage.location import Location, PathLike
-from densecut_spark.store.result import SavedResult
 
 DEMO_MODEL = Pairs()
 DEMO_METHOD = Bipartite(size="auto")

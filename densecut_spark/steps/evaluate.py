@@ -6,10 +6,11 @@ from pyspark.sql import Column, DataFrame, SparkSession, Window
 from pyspark.sql import functions as F
 
 from densecut_spark.inputs.vertices.tables import read_truth
+from densecut_spark.methods import shape_of
 from densecut_spark.runtime.session import read_table
-from densecut_spark.steps.compared import compared_table
-from densecut_spark.steps.result_tables import FINDINGS
-from densecut_spark.store.result import SavedResult
+from densecut_spark.steps.results.compared import compared_table, with_shapes
+from densecut_spark.steps.results.saved import SavedResult
+from densecut_spark.steps.results.tables import FINDINGS
 
 FIGURES = ("precision", "recall", "f1", "ari", "misclassified")
 RECOVERED = 0.9
@@ -25,6 +26,7 @@ _SIDE = " [LR]$"
 def evaluate_result(
     spark: SparkSession, result: SavedResult, source: Any, compare: str | None = None
 ) -> dict[str, Any]:
+    shape_of(result.manifest["method"])  # an unknown method is refused by name
     graph, table = result.manifest["graph"], compared_table(result.manifest, compare)
     truth = read_truth(spark, source, graph["id_type"]).distinct().cache()
     sizes = truth.groupBy("label").agg(F.count("*").alias("known"))
@@ -124,10 +126,10 @@ def _score_clusters(
     right = F.coalesce(F.col("side") == "R", F.lit(False)).cast("long")
     by_label = members.join(truth, "vertex").groupBy("cluster_id", "label")
     shared = by_label.agg(F.sum(1 - right).alias("l"), F.sum(right).alias("r")).join(sizes, "label")
-    clusters = clusters.select(
+    clusters = with_shapes(clusters).select(
         *("cluster_id", "rank", "score", "size", "support"),
-        F.coalesce("left_size", "size").alias("left"),
-        F.coalesce("right_size", F.lit(0)).alias("right"),
+        F.expr("IF(shape.sided, left_size, size)").alias("left"),
+        F.expr("IF(shape.sided, right_size, 0)").alias("right"),
     )
 
     def fit(inside: str, side: str) -> Column:

@@ -18,20 +18,20 @@ from densecut_spark.runtime.preflight import preflight
 from densecut_spark.runtime.progress import Stopwatch
 from densecut_spark.settings import names_of
 from densecut_spark.steps.aggregate.step import aggregate_chunks
+from densecut_spark.steps.build.staged import Recipe, staged_store
 from densecut_spark.steps.options import BuildOptions, MergeOptions, ReviewOptions, SweepOptions
-from densecut_spark.steps.publish import GRAPH, RESULT_NAMES, graph_entry, publish_result, result_session
-from densecut_spark.steps.review import checked_review, review_again
-from densecut_spark.steps.run_store import Recipe, staged_store
+from densecut_spark.steps.publish.review import checked_review, review_again
+from densecut_spark.steps.publish.step import GRAPH, RESULT_NAMES, graph_entry, publish_result, result_session
+from densecut_spark.steps.results.saved import FORMAT_VERSION, store_for
 from densecut_spark.steps.sweep.chunk import JOB
 from densecut_spark.steps.sweep.step import sweep_differences, sweep_seeds
 from densecut_spark.steps.sweep.unfinished import SWEEP
 from densecut_spark.steps.work import Work
 from densecut_spark.storage.audit import adopt, seal
 from densecut_spark.storage.location import Location, PathLike
-from densecut_spark.store.fetch import Caching
+from densecut_spark.storage.manifest import MANIFEST, WORK, read_manifest, stamped, write_manifest
 from densecut_spark.store.graph import Store
-from densecut_spark.store.manifest import MANIFEST, WORK, read_manifest, stamped, write_manifest
-from densecut_spark.store.result import FORMAT_VERSION, store_for
+from densecut_spark.store.transport.fetch import Caching
 
 
 @dataclasses.dataclass(frozen=True)

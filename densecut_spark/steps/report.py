@@ -11,10 +11,10 @@ from densecut_spark.errors import InputError
 from densecut_spark.inputs.vertices.names import fits_one_process, names_in_files
 from densecut_spark.report.wording import Names
 from densecut_spark.runtime.progress import log
+from densecut_spark.steps.results.saved import FORMAT_VERSION, store_for
 from densecut_spark.storage.location import Location, PathLike
+from densecut_spark.storage.manifest import read_manifest, write_manifest
 from densecut_spark.store.graph import Store
-from densecut_spark.store.manifest import read_manifest, write_manifest
-from densecut_spark.store.result import FORMAT_VERSION, store_for
 
 REPORT = "report.html"
 

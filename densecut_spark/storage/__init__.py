@@ -1,1 +1,1 @@
-"""Locations, and the file systems, credentials and retries that reach them."""
+"""Locations; the file systems, credentials and retries that reach them; and the manifests of folders."""

@@ -1,1 +1,1 @@
-"""The graph store: its format, its writer and its reader."""
+"""The graph store: its format and its readers. writing/ makes one, and transport/ fetches its bytes."""

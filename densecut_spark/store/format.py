@@ -57,9 +57,9 @@ def checksum(words: np.ndarray) -> Any:
 
 
 @step
-def seal(head: Any, row: int, salt: int) -> Any:
+def seal(stored: Any, row: int, salt: int) -> Any:
     total = mix(np.uint64(salt) << np.uint64(32) | np.uint64(row))
-    total = mix(total ^ (np.uint64(head.start) << np.uint64(32) | np.uint64(head.count)))
-    total = mix(total ^ bits_of(head.degree))
-    total = mix(total ^ head.tag)
-    return np.uint32(mix(total ^ np.uint64(head.checksum)))
+    total = mix(total ^ (np.uint64(stored.start) << np.uint64(32) | np.uint64(stored.count)))
+    total = mix(total ^ bits_of(stored.degree))
+    total = mix(total ^ stored.tag)
+    return np.uint32(mix(total ^ np.uint64(stored.checksum)))

@@ -1,6 +1,5 @@
 """An open store."""
 
-import bisect
 import functools
 import numbers
 import re
@@ -9,11 +8,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from densecut_spark.errors import InputError
 from densecut_spark.storage.location import Location
+from densecut_spark.storage.manifest import read_manifest
 from densecut_spark.store import ids as id_blocks
-from densecut_spark.store.fetch import Caching, Fetcher
 from densecut_spark.store.format import (
     FORMAT_VERSION,
     RECORD,
@@ -22,9 +22,11 @@ from densecut_spark.store.format import (
     ids_file,
     rows_file,
 )
-from densecut_spark.store.manifest import read_manifest
-from densecut_spark.store.ranges import File, Range
+from densecut_spark.store.transport.fetch import Caching, Fetcher
+from densecut_spark.store.transport.ranges import File, Range
 
+UNKNOWN = -1
+"""The vertex of an id that the graph lacks."""
 ARROW_ID_TYPES = {
     "tinyint": pa.int8(),
     "smallint": pa.int16(),
@@ -143,20 +145,25 @@ class Store:
         plain = re.fullmatch(r"0|-?[1-9][0-9]{0,18}", str(seed))
         return int(seed) if plain and -(2**63) <= int(seed) < 2**63 else None
 
-    def find(self, vertex_id: Any) -> int:
-        """The vertex with this id, or -1. It reads two blocks."""
-        shard = bisect.bisect_left(self.manifest["shards"]["last_id"], vertex_id)
-        if shard == self.shards:
-            return -1
-        fence = self.first_ids(shard)
-        block = max(0, bisect.bisect_right(fence, vertex_id, key=lambda each: each.as_py()) - 1)
-        ids = self.blocks([(shard, block)])[0].to_pylist()
-        first = int(self.firsts[shard]) + block * id_blocks.BLOCK
-        return first + ids.index(vertex_id) if vertex_id in ids else -1
+    def vertices_of(self, ids: pa.Array | pa.ChunkedArray) -> np.ndarray:
+        """The vertex with each id, or UNKNOWN. `ids` are of `wide_id_type`, and at least one.
 
-    def first_ids(self, shard: int) -> pa.Array:
-        """The first id of each of the shard's blocks."""
-        return self.blocks([(shard, self._block_count(shard))])[0]
+        It takes four round trips however many they are, and holds only the blocks that they would be in.
+        Queries, which ask for a few at a time, go through an IdCache instead.
+        """
+        shards = np.unique(self.shard_of_ids(ids)).tolist()
+        blocks = [(shard, block) for shard in shards for block in range(self._block_count(shard))]
+        codes, fences = id_blocks.ordinals(ids, pa.chunked_array(self.first_ids(shards)))
+        wanted = [blocks[at] for at in np.unique(np.searchsorted(fences, codes, "right").clip(1) - 1)]
+        held = self.blocks(wanted)
+        starts = (self.firsts[shard] + block * id_blocks.BLOCK for shard, block in wanted)
+        vertices = [start + np.arange(len(block)) for start, block in zip(starts, held, strict=True)]
+        places = pc.index_in(ids, pa.chunked_array(held)).fill_null(-1).to_numpy()
+        return np.concatenate([*vertices, [UNKNOWN]])[places]
+
+    def first_ids(self, shards: Sequence[int]) -> list[pa.Array]:
+        """For each of the shards, the first id of each of its blocks."""
+        return self.blocks([(shard, self._block_count(shard)) for shard in shards])
 
     def shard_ids(self, shard: int) -> pa.Array:
         """The ids of vertices firsts[shard] to ends[shard], from one read."""
@@ -170,10 +177,10 @@ class Store:
 
     def blocks(self, wanted: Sequence[tuple[int, int]]) -> list[pa.Array]:
         """The ids of each (shard, block), in two round trips."""
-        heads = [Range(self._ids_file(shard), 8 * block, 16) for shard, block in wanted]
+        offsets = [Range(self._ids_file(shard), 8 * block, 16) for shard, block in wanted]
         spans = [
-            self._span(head.file, *np.frombuffer(bounds, "<u8").tolist())
-            for head, bounds in zip(heads, self.fetcher.read(heads), strict=True)
+            self._span(entry.file, *np.frombuffer(bounds, "<u8").tolist())
+            for entry, bounds in zip(offsets, self.fetcher.read(offsets), strict=True)
         ]
         return [self._decode(raw, *key) for raw, key in zip(self.fetcher.read(spans), wanted, strict=True)]
 

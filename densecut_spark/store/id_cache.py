@@ -10,13 +10,12 @@ import numpy as np
 import pyarrow as pa
 
 from densecut_spark.jit import untouched
-from densecut_spark.store.graph import Store
+from densecut_spark.store.graph import UNKNOWN, Store
 from densecut_spark.store.ids import BLOCK, block_count
 
 Block = tuple[int, int]
 """A shard, and the number of one of its blocks."""
 
-UNKNOWN = -1
 _HELD_BYTES = 128 << 20
 _TEXT_BYTES = 64
 """About what Python needs for a short string."""
@@ -84,7 +83,7 @@ class IdCache:
             return None
         shard = bisect.bisect_left(self._last_ids, wanted)
         if shard not in self._fences:
-            self._fences[shard] = self._values(self._store.first_ids(shard)).tolist()
+            self._fences[shard] = self._values(self._store.first_ids([shard])[0]).tolist()
         return shard, max(0, bisect.bisect_right(self._fences[shard], wanted) - 1)
 
     def _search(self, wanted: Any, block: Block | None) -> int:

@@ -8,7 +8,8 @@ from scipy import sparse
 from densecut_spark.jit import kernel
 from densecut_spark.store.format import BOTH, COVER, RECORD, checksum, entry_type, seal
 from densecut_spark.store.graph import Store
-from densecut_spark.store.ranges import Range
+from densecut_spark.store.tokens import LEFT, RIGHT, side_of, vertex_of
+from densecut_spark.store.transport.ranges import Range
 
 
 class Slab(NamedTuple):
@@ -35,9 +36,9 @@ def read_slab(store: Store, shard: int, direction: str = "both") -> Slab:
     if not intact or entries["row"].max(initial=0) >= plane.rows:
         raise store.fetcher.damaged(file, "a checksum does not match")
     if plane.name == COVER:
-        side = int(direction == "in")
-        entries = entries[entries["row"] & 1 != side]
-        entries["row"] >>= 1
+        side = RIGHT if direction == "in" else LEFT
+        entries = entries[side_of(entries["row"]) != side]
+        entries["row"] = vertex_of(entries["row"])
         records = records[side::2]
     weights = entries["weight"].astype(np.float64) if store.weighted else np.ones(len(entries))
     starts = np.concatenate([[0], np.cumsum(records["count"], dtype=np.int64)]).astype(np.int32)
@@ -49,9 +50,9 @@ def read_slab(store: Store, shard: int, direction: str = "both") -> Slab:
 @kernel
 def _intact(records: np.ndarray, words: np.ndarray, width: int, first: int, salt: int) -> bool:
     for index in range(len(records)):
-        head = records[index]
-        start = np.int64(head.start) * width
-        row = words[start : start + np.int64(head.count) * width]
-        if head.seal != seal(head, first + index, salt) or head.checksum != checksum(row):
+        stored = records[index]
+        start = np.int64(stored.start) * width
+        row = words[start : start + np.int64(stored.count) * width]
+        if stored.seal != seal(stored, first + index, salt) or stored.checksum != checksum(row):
             return False
     return True

@@ -11,7 +11,7 @@ from tables import table
 import densecut_spark as dc
 from densecut_spark.cli.main import main
 from densecut_spark.runtime.exchange import _routes
-from densecut_spark.steps import generate
+from densecut_spark.steps.generate import drawn as generate
 
 pytestmark = pytest.mark.usefixtures("spark")
 

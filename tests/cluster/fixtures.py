@@ -139,5 +139,5 @@ def node_cache(tmp_path, monkeypatch):
     """An empty cache of shards for this process."""
     folder = tmp_path / "cache"
     folder.mkdir()
-    monkeypatch.setattr("densecut_spark.store.fetch.cache_folder", lambda: folder)
+    monkeypatch.setattr("densecut_spark.store.transport.fetch.cache_folder", lambda: folder)
     return folder / "shards"

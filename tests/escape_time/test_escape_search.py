@@ -18,7 +18,7 @@ from densecut_spark.escape_time.options import SearchOptions
 from densecut_spark.escape_time.search import best_start, run_start
 from densecut_spark.escape_time.walk import walk_in_memory
 from densecut_spark.models import Cycle, Mickee, draw
-from densecut_spark.store.memory import store_in_memory
+from densecut_spark.store.writing.memory import store_in_memory
 
 
 def walk_of(edges, directed=False):

@@ -5,13 +5,13 @@ import dataclasses
 import numpy as np
 import oracles
 import pytest
-from graphs import kind_of, random_matrix, stored, stored_matrix, with_signs
+from graphs import random_matrix, stored, stored_matrix, with_signs
 
 import densecut_spark as dc
 from densecut_spark.api.graph import store_of
 from densecut_spark.errors import DamagedError
 from densecut_spark.local.hood_cache import HoodCache
-from densecut_spark.methods import METHODS, algorithm_for
+from densecut_spark.methods import METHODS, SHAPES, algorithm_for, kind_of
 from densecut_spark.methods.outcomes import METRICS, STATUSES
 from densecut_spark.methods.runner import Starts, run_all
 
@@ -30,20 +30,20 @@ def having(method, **fields):
 
 def stored_for(method, path, src, dst, *, directed=False, shards=1):
     """For `signed`, every third edge is hostile."""
-    if kind_of(method).signed:
+    if kind_of(method).shape.signed:
         return stored(path, src, dst, np.resize([-1, 2, 3], len(src)), shards=shards, signed=True)
-    return stored(path, src, dst, directed=directed or kind_of(method).name == "directed", shards=shards)
+    return stored(path, src, dst, directed=directed or kind_of(method).shape.directed, shards=shards)
 
 
 def graph_for(method, path, draw, *, weighted=True, directed=False, size=60, shards=4, factor=1):
     """A store, and the matrix that the method should see in it."""
-    if kind_of(method).signed:
+    if kind_of(method).shape.signed:
         matrix = with_signs(factor * random_matrix(draw, size, 4 / size, weighted=weighted), draw)
         return stored_matrix(path, matrix, shards=shards), matrix
-    directed |= kind_of(method).name == "directed"
+    directed |= kind_of(method).shape.directed
     matrix = factor * random_matrix(draw, size, 4 / size, weighted=weighted, directed=directed)
     graph = stored_matrix(path, matrix, directed=directed, shards=shards)
-    if directed and kind_of(method).name not in ("directed", "escape"):
+    if directed and kind_of(method).shape.name not in ("flow", "trap"):
         matrix = matrix + matrix.T if weighted else np.maximum(matrix, matrix.T)
     return graph, matrix
 
@@ -59,9 +59,9 @@ def test_a_result_holds_its_seeds_fits_its_cap_and_is_measured_rightly(
     for seeds in ([0], [17], [59], [40, 3, 41]):
         found = dc.cluster(graph, seeds, having(method, size=12, max_volume=cap, refine=refine))
         assert set(seeds) <= set(found.members) and found.volume <= cap * (1 + 1e-9)
-        assert sorted(found.left + found.right) == (found.members if kind_of(method).sided else [])
-        assert kind_of(method).name != "bipartite" or seeds[0] in found.left
-        expected = oracles.metrics(kind_of(method).name, matrix, found.members, found.left, found.right)
+        assert sorted(found.left + found.right) == (found.members if kind_of(method).shape.sided else [])
+        assert kind_of(method).shape.name != "pair" or seeds[0] in found.left
+        expected = oracles.metrics(kind_of(method).shape.name, matrix, found.members, found.left, found.right)
         measured = {name: getattr(found, name) for name in METRICS if getattr(found, name) is not None}
         assert measured == pytest.approx(expected, rel=1e-8)
         assert found.status == ("ok" if found.score <= 0.5 + 1e-11 else "above_max_score")
@@ -73,7 +73,7 @@ def test_long_rows_are_counted_rightly(tmp_path, name, density):
     matrix = random_matrix(0, 120, density, weighted=False)
     graph = stored_matrix(tmp_path, matrix)
     for found in dc.cluster_each(graph, range(5), having(VARIANTS[name], size=100)):
-        expected = oracles.metrics(name, matrix, found.members, found.left, found.right)
+        expected = oracles.metrics(SHAPES[name].name, matrix, found.members, found.left, found.right)
         assert found.size > 32 and {key: getattr(found, key) for key in expected} == pytest.approx(expected)
 
 
@@ -90,11 +90,11 @@ def test_no_single_move_improves_a_refined_result(tmp_path, name, draw):
         )
         for a, b in [(left, right), ([*left, vertex], right)] + [(left, [*right, vertex])] * kind_of(
             method
-        ).sided:
+        ).shape.sided:
             if matrix[a].sum() + matrix[:, b].sum() <= cap:
                 score = (
                     oracles.flow_ratio(matrix, a, b)
-                    if kind_of(method).sided
+                    if kind_of(method).shape.sided
                     else oracles.conductance(matrix, a)
                 )
                 assert score >= found.score - 1e-9
@@ -129,10 +129,27 @@ def test_results_depend_on_no_cache_shard_or_earlier_seed(tmp_path, method, dire
     np.testing.assert_equal(results(3, 40_000, np.random.default_rng(0).permutation(seeds)), expected)
 
 
+@pytest.mark.parametrize("max_work", [None, 200])
+@pytest.mark.parametrize("directed", [False, True])
+def test_a_run_leaves_the_scratch_state_as_it_found_it(tmp_path, method, directed, max_work):
+    """The rule of local/hood.py, also for runs that are sharpened or cut short."""
+    graph, _ = graph_for(method, tmp_path, 6, directed=directed, size=200)
+    scaled = algorithm_for(having(method, size=10, max_work=max_work), store_of(graph))
+    cache, starts = HoodCache(scaled.store, scaled.plane), Starts.singly(np.arange(50), scaled.volumes[0])
+    for asked in (starts, starts._replace(edges=np.full(50, 64.0))):
+        assert sum(part.runs["size"].sum() for part in run_all(scaled, cache, asked)) > 100
+        hood = cache.hood
+        for field in ("value", "to_left", "to_right", "place", "listed", "evolving"):
+            assert not hood.nodes[field].any(), field
+        assert not hood.sides.any() and not hood.flow["residual"].any() and hood.nodes["pinned"].sum() == 1
+        assert (hood.flow["gate"] == hood.nodes["degree"]).all()
+        assert hood.state[["size", "listed", "past"]].tolist() == [(0, 0, 0)]
+
+
 @pytest.mark.parametrize("weighted", [False, True])
 @pytest.mark.parametrize("factor", [1e-9, 0.1, 7e5])
 def test_scaling_the_weights_changes_no_cluster(tmp_path, method, weighted, factor):
-    directed = kind_of(method).name == "directed"
+    directed = kind_of(method).shape.directed
     plain, scaled = (
         graph_for(
             method, tmp_path / str(each), 7, weighted=weighted, directed=directed, size=150, factor=each
@@ -166,7 +183,7 @@ def test_awkward_graphs_end_with_a_status(tmp_path, method, shape, directed):
             found = dc.cluster(graph, seed, having(method, **scale))
             assert found.status in STATUSES[:4]
             assert (seed in found.members and np.isfinite(found.score)) != (found.status == "no_cluster")
-            assert kind_of(method).score_column != "conductance" or found.size < graph.vertices
+            assert kind_of(method).shape.score_column != "conductance" or found.size < graph.vertices
     assert dc.cluster(graph, 9999, method).status == dc.cluster(graph, "x", method).status == "unknown_vertex"
 
 
@@ -191,7 +208,7 @@ def test_work_and_bytes_do_not_grow_with_the_graph(tmp_path, method):
         found = dc.cluster(graph, 1000, having(method, size=20))
         return found.work, found.bytes_fetched
 
-    small = 20_000 if kind_of(method).signed else 2000  # it does more once a set is denser than chance
+    small = 20_000 if kind_of(method).shape.signed else 2000  # it does more once a set is denser than chance
     (small_work, small_bytes), (large_work, large_bytes) = cost(small), cost(40_000)
     first_ids = 8 * 40_000 / 128  # of the blocks, to find the seed by
     assert small_work == large_work and large_bytes <= small_bytes + first_ids

@@ -10,7 +10,7 @@ from densecut_spark.api.graph import store_of
 from densecut_spark.jit import mixed
 from densecut_spark.methods import algorithm_for
 from densecut_spark.methods.scales import SEEDS_PER_CLUSTER, ladder, scales_for
-from densecut_spark.store.heads import read_heads
+from densecut_spark.store.degrees import read_degrees
 
 KINDS = {"bipartite": dc.Bipartite, "directed": dc.Directed, "pagerank": dc.PageRank, "pnorm": dc.PNorm}
 ALL_KINDS = KINDS | {"escape": dc.Escape}
@@ -128,8 +128,8 @@ def test_a_hub_that_spans_shards_has_all_its_edges(tmp_path):
     store = store_of(
         stored(tmp_path, [7] * 300 + [8], [*range(8, 308), 7], np.full(301, 2.0), directed=True, shards=5)
     )
-    heads = read_heads(store, store.plane("cover"), np.array([1, 0, 5]))
-    assert heads.edges.tolist() == [[1, 1], [300, 1], [0, 1]] and (heads.degrees == 2 * heads.edges).all()
+    edges, degrees = read_degrees(store, store.plane("cover"), np.array([1, 0, 5]))
+    assert edges.tolist() == [[1, 1], [300, 1], [0, 1]] and (degrees == 2 * edges).all()
 
 
 @pytest.mark.parametrize(

@@ -21,10 +21,10 @@ from densecut_spark.storage import filesystems, retry
 from densecut_spark.storage.audit import adopt, seal
 from densecut_spark.storage.ledger import Ledger
 from densecut_spark.storage.location import Location
-from densecut_spark.store.manifest import read_manifest, stamped
-from densecut_spark.store.ranges import File, Range
-from densecut_spark.store.remote import RemoteFiles
-from densecut_spark.store.table_parts import parts_of
+from densecut_spark.storage.manifest import read_manifest, stamped
+from densecut_spark.storage.table_parts import parts_of
+from densecut_spark.store.transport.ranges import File, Range
+from densecut_spark.store.transport.remote import RemoteFiles
 
 HOMES = {"local": "tmp_path", "s3": "bucket", "gcs": "gcs_bucket", "hdfs": "hdfs_folder"}
 HOMES |= {"viewfs": "viewfs_folder", "azure": "azure_container"}

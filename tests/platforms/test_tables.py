@@ -13,7 +13,7 @@ import densecut_spark as dc
 from densecut_spark.inputs.sources.frames import open_source
 from densecut_spark.runtime.options import SparkOptions
 from densecut_spark.runtime.session import get_session
-from densecut_spark.steps.catalog import Catalog
+from densecut_spark.steps.publish.catalog import Catalog
 from densecut_spark.storage.location import Location
 
 pytestmark = pytest.mark.skipif(not pyspark.__version__.startswith("4.1."), reason="run: bash .ci/tables")

@@ -11,11 +11,12 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
-from graphs import kind_of, random_matrix, stored, stored_matrix
+from graphs import random_matrix, stored, stored_matrix
 from written import Page, row_of, written
 
 import densecut_spark as dc
 from densecut_spark.cli.main import main
+from densecut_spark.methods import kind_of
 from densecut_spark.report import portrait, sample
 from densecut_spark.report.portrait import portrait_of
 from densecut_spark.runtime.parts import write_part
@@ -82,7 +83,7 @@ def test_hostile_ids_and_names_stay_text(tmp_path, capsys, method, as_names):
         ids, options = list("abcd"), ["--names", str(tmp_path / "names.parquet")]
         pq.write_table(pa.table({"vertex": ids, "name": HOSTILE}), options[1])
     graph = stored(tmp_path / "graph", [ids[0], ids[0], ids[1], ids[1]], [ids[2], ids[3], ids[2], ids[3]])
-    sides = {"left": ids[:2], "right": ids[2:]} if kind_of(method).sided else {"members": ids}
+    sides = {"left": ids[:2], "right": ids[2:]} if kind_of(method).shape.sided else {"members": ids}
     written(tmp_path / "out", graph, [sides | {"best_seed": ids[1]}], kind_of(method).name, warnings=HOSTILE)
     pages = [report(tmp_path / "out", *options), Page(dc.open_result(tmp_path / "out")._repr_html_())]
     for plot in ("plot.html", "plot.svg"):

@@ -16,7 +16,7 @@ from densecut_spark.cli.main import main
 from densecut_spark.runtime import lock
 from densecut_spark.runtime.output import Output
 from densecut_spark.storage.location import Location
-from densecut_spark.store.manifest import read_manifest
+from densecut_spark.storage.manifest import read_manifest
 
 EVERY = bool(os.environ.get("DENSECUT_EVERY_FAULT"))
 JOBS = [("sweep", "new"), ("sweep", "overwrite"), *[("run", "overwrite")] * EVERY]

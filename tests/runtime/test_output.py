@@ -13,7 +13,7 @@ from densecut_spark.runtime import lock
 from densecut_spark.runtime.output import Output
 from densecut_spark.storage.audit import adopt, seal
 from densecut_spark.storage.location import Location
-from densecut_spark.store.manifest import read_manifest, stamped
+from densecut_spark.storage.manifest import read_manifest, stamped
 
 NAMES = ["a", "b", "c"]
 

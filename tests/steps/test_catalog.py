@@ -5,7 +5,7 @@ from cluster.sample import planted_edges
 from graphs import stored
 
 import densecut_spark as dc
-from densecut_spark.steps.catalog import Catalog
+from densecut_spark.steps.publish.catalog import Catalog
 from densecut_spark.storage.location import Location
 
 

@@ -5,11 +5,11 @@ import numpy as np
 import oracles
 import pandas as pd
 import pytest
-from graphs import kind_of, stored, stored_matrix, with_signs
+from graphs import stored, stored_matrix, with_signs
 from tables import assert_same_tables, sides_by_cluster, table
 
 import densecut_spark as dc
-from densecut_spark.methods import METHODS
+from densecut_spark.methods import METHODS, kind_of
 from densecut_spark.methods.outcomes import METRICS
 from densecut_spark.models import Pairs, draw
 
@@ -56,16 +56,19 @@ def test_the_tables_agree_with_single_queries_and_with_the_edges(tmp_path, name)
         )
         assert (run.cluster_id is None) == (run.status == "above_max_score")
         if run.cluster_id:
-            assert oracles.jaccard(sides_of(found), members[run.cluster_id], kind_of(method).mirrored) >= 0.7
+            assert (
+                oracles.jaccard(sides_of(found), members[run.cluster_id], kind_of(method).shape.mirrored)
+                >= 0.7
+            )
             assert clusters.score[run.cluster_id] <= found.score + 1e-12
     for key, row in clusters.iterrows():
         assert (alone[row.best_seed].cluster_id, sides_of(alone[row.best_seed])) == (key, members[key])
         left, right = ([vertex for vertex, side in members[key].items() if side == each] for each in "LR")
-        expected = oracles.metrics(name, matrix, list(members[key]), left, right)
+        expected = oracles.metrics(kind_of(method).shape.name, matrix, list(members[key]), left, right)
         assert row[list(METRICS)].dropna().to_dict() == pytest.approx(expected)
         assert (
             row[["left_size", "right_size"]].dropna().tolist()
-            == [len(left), len(right)] * kind_of(method).sided
+            == [len(left), len(right)] * kind_of(method).shape.sided
         )
         assert (row["size"], row.support, row.method) == (
             len(members[key]),
@@ -73,7 +76,7 @@ def test_the_tables_agree_with_single_queries_and_with_the_edges(tmp_path, name)
             name,
         )
     for a, b in itertools.combinations(members.values(), 2):
-        assert oracles.jaccard(a, b, kind_of(method).mirrored) < 0.7
+        assert oracles.jaccard(a, b, kind_of(method).shape.mirrored) < 0.7
     vertices = table(out, "vertices")
     for row in vertices.itertuples():
         holding = [key for key, held in members.items() if row.vertex in held]

@@ -21,7 +21,7 @@ def workers_folder(spark, tmp_path_factory):
     (folder / "kernels").symlink_to(cache_folder() / "kernels")
     with pytest.MonkeyPatch.context() as patch:
         patch.setitem(spark.sparkContext.environment, "DENSECUT_CACHE_DIR", str(folder))
-        patch.setattr("densecut_spark.store.fetch.cache_folder", lambda: folder)
+        patch.setattr("densecut_spark.store.transport.fetch.cache_folder", lambda: folder)
         yield folder
 
 

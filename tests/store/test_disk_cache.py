@@ -10,7 +10,7 @@ from cluster.processes import PATIENCE
 
 from densecut_spark import folders
 from densecut_spark.errors import DensecutError
-from densecut_spark.store.disk_cache import DiskCache
+from densecut_spark.store.transport.disk_cache import DiskCache
 
 SIZE = 100
 
@@ -82,7 +82,7 @@ def test_what_is_cached_does_not_shrink_the_room(tmp_path, monkeypatch):
 def test_more_entries_are_mapped_than_files_may_be_open(tmp_path):
     script = f"""
 import pathlib, resource
-from densecut_spark.store.disk_cache import DiskCache
+from densecut_spark.store.transport.disk_cache import DiskCache
 resource.setrlimit(resource.RLIMIT_NOFILE, (40, 40))
 cache = DiskCache(pathlib.Path({str(tmp_path)!r}), 1000)
 held = [cache.mapped(str(n), 1, lambda: [bytes([n])]) for n in range(100)]
@@ -106,7 +106,7 @@ def test_of_many_workers_one_fetches(node):
 def test_a_worker_killed_while_fetching_leaves_nothing_trusted(node):
     script = f"""
 import os, pathlib
-from densecut_spark.store.disk_cache import DiskCache
+from densecut_spark.store.transport.disk_cache import DiskCache
 DiskCache(pathlib.Path({str(node.folder)!r}), 1000).mapped("a", {SIZE}, lambda: os._exit(9))
 """
     assert subprocess.run([sys.executable, "-c", script]).returncode == 9

@@ -21,9 +21,9 @@ from densecut_spark.inputs.sources.lines import _opened
 from densecut_spark.storage import retry
 from densecut_spark.storage.ledger import Ledger
 from densecut_spark.storage.location import Location
-from densecut_spark.store import remote
-from densecut_spark.store.fetch import Caching, Fetcher
-from densecut_spark.store.ranges import File, Range
+from densecut_spark.store.transport import remote
+from densecut_spark.store.transport.fetch import Caching, Fetcher
+from densecut_spark.store.transport.ranges import File, Range
 
 METHOD = dc.Bipartite(size=20)
 CONTENT = np.random.default_rng(0).bytes(1 << 20)
@@ -225,6 +225,6 @@ def test_a_local_query_imports_neither_spark_nor_the_remote_reader(graph):
     script = (
         "import sys; from densecut_spark.cli.main import main;"
         f"assert main(['query', {graph.path!r}, '--seed', '0']) == 0;"
-        "assert not {'pyspark', 'py4j', 'densecut_spark.store.remote'} & set(sys.modules)"
+        f"assert not {{'pyspark', 'py4j', {remote.__name__!r}}} & set(sys.modules)"
     )
     assert subprocess.run([sys.executable, "-c", script]).returncode == 0

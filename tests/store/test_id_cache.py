@@ -5,7 +5,8 @@ from graphs import stored
 from densecut_spark.api.graph import store_of
 from densecut_spark.errors import DamagedError
 from densecut_spark.store import id_cache
-from densecut_spark.store.id_cache import UNKNOWN, IdCache
+from densecut_spark.store.graph import UNKNOWN
+from densecut_spark.store.id_cache import IdCache
 
 NAMES = {"integers": lambda n: 7 * n - 3000, "text": lambda n: f"é{n}" if n % 2 else f"z\0{n}"}
 

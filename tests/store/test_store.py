@@ -1,13 +1,15 @@
 import collections
 
 import numpy as np
+import pyarrow as pa
 import pytest
 from graphs import stored
 
 from densecut_spark.api.graph import open_graph, store_of
 from densecut_spark.errors import DamagedError, InputError
+from densecut_spark.store.graph import UNKNOWN
 from densecut_spark.store.scan import read_slab
-from densecut_spark.store.sorting import sort_order
+from densecut_spark.store.writing.sorting import sort_order
 
 NAMES = {
     "small": lambda n: n,
@@ -73,9 +75,12 @@ def test_the_fingerprint_follows_the_graph_and_not_its_layout(tmp_path):
 @pytest.mark.parametrize("names", ["small", "text"])
 def test_ids_are_found_and_strangers_are_not(tmp_path, names):
     ids = [NAMES[names](n) for n in range(10, 2000, 2)]
-    store = store_of(stored(tmp_path, ids[:-1], ids[1:], shards=3))
-    assert [store.find(each) for each in sorted(ids)] == list(range(len(ids)))
-    assert {store.find(NAMES[names](n)) for n in (0, 11, 999, 5001)} == {-1}
+    store = store_of(stored(tmp_path, ids[:-1] + [ids[700]] * 600, ids[1:] + ids[:600], shards=7))
+    assert (store.firsts[1:] < store.ends[:-1]).any(), "no row runs on into the next shard"
+    vertex_of = {each: vertex for vertex, each in enumerate(sorted(ids))}
+    anyone, rng = [NAMES[names](n) for n in range(2100)], np.random.default_rng(0)
+    for asked in (anyone, anyone[:1], anyone[-1:], *(rng.choice(anyone, 5).tolist() for _ in range(50))):
+        assert store.vertices_of(pa.array(asked)).tolist() == [vertex_of.get(each, UNKNOWN) for each in asked]
 
 
 def test_every_flipped_byte_is_noticed_and_its_file_named(tmp_path):
@@ -87,7 +92,7 @@ def test_every_flipped_byte_is_noticed_and_its_file_named(tmp_path):
             with pytest.raises(InputError, match=file.name):
                 store = store_of(open_graph(tmp_path))
                 edges_of(store, "both")
-                store.find("a")
+                store.vertices_of(pa.array(["a"]))
         file.write_bytes(whole)
 
 

@@ -5,7 +5,7 @@ from densecut_spark.cli.commands.info import info
 from densecut_spark.runtime.options import OutputOptions, SparkOptions
 from densecut_spark.steps.diff.step import diff_results
 from densecut_spark.steps.options import MatchOptions
-from densecut_spark.store.result import SavedResult
+from densecut_spark.steps.results.saved import SavedResult
 
 
 def diff(

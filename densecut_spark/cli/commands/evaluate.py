@@ -10,11 +10,11 @@ from densecut_spark.plain_text import grid
 from densecut_spark.runtime.options import SparkOptions
 from densecut_spark.runtime.session import get_session
 from densecut_spark.settings import Settings, option
-from densecut_spark.steps.compared import compared_table
 from densecut_spark.steps.evaluate import FIGURES, RECOVERED, evaluate_result
 from densecut_spark.steps.options import CompareOptions
-from densecut_spark.steps.result_tables import FINDINGS
-from densecut_spark.store.result import SavedResult
+from densecut_spark.steps.results.compared import compared_table
+from densecut_spark.steps.results.saved import SavedResult
+from densecut_spark.steps.results.tables import FINDINGS
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)

@@ -16,8 +16,8 @@ from densecut_spark.runtime.progress import log
 from densecut_spark.settings import Settings, flag, option
 from densecut_spark.steps.demo import DEMO_MODEL, run_demo
 from densecut_spark.steps.evaluate import RECOVERED
-from densecut_spark.steps.generate import generate_graph
-from densecut_spark.steps.plant import plant_rings
+from densecut_spark.steps.generate.drawn import generate_graph
+from densecut_spark.steps.generate.planted import plant_rings
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)

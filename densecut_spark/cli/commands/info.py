@@ -5,8 +5,8 @@ from densecut_spark.cli.arguments import Reply
 from densecut_spark.errors import InputError
 from densecut_spark.report.summary import describe_diff, describe_store
 from densecut_spark.storage.location import Location
+from densecut_spark.storage.manifest import read_manifest
 from densecut_spark.store.graph import Store
-from densecut_spark.store.manifest import read_manifest
 
 _INTERNAL = ("planes", "salt", "recipe")
 

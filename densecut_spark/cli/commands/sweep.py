@@ -1,5 +1,6 @@
 """run, build, sweep and aggregate."""
 
+import dataclasses
 from typing import Any
 
 from densecut_spark.api.graph import store_of
@@ -11,8 +12,9 @@ from densecut_spark.inputs.options import EdgeOptions
 from densecut_spark.inputs.sources.paths import signature
 from densecut_spark.methods import default_method
 from densecut_spark.runtime.options import OutputOptions, SparkOptions
+from densecut_spark.settings import Settings, option
 from densecut_spark.steps import jobs
-from densecut_spark.steps.build import build_store
+from densecut_spark.steps.build.step import build_store
 from densecut_spark.steps.options import (
     BuildOptions,
     MergeOptions,
@@ -21,6 +23,13 @@ from densecut_spark.steps.options import (
     SeedOptions,
     SweepOptions,
 )
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class ReplacingOptions(Settings):
+    """Output"""
+
+    overwrite: bool = option(True, "accepted, and has no effect: aggregate always replaces the tables")
 
 
 def run(
@@ -85,7 +94,7 @@ def aggregate(
     again: RemergeOptions,
     merging: MergeOptions,
     review: ReviewOptions,
-    output: OutputOptions,
+    unused: ReplacingOptions,
     spark: SparkOptions,
 ) -> Reply:
     """Merge the sweep in OUT again, and replace its tables. No seed is run."""

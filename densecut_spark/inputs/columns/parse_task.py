@@ -20,7 +20,7 @@ from densecut_spark.inputs.sources.lines import BLOCK_BYTES
 from densecut_spark.inputs.sources.paths import SourceFile
 from densecut_spark.inputs.text.cells import BLANK
 from densecut_spark.inputs.text.numbers import plain_integers
-from densecut_spark.inputs.text.spread import Census, Entries
+from densecut_spark.inputs.text.spread import Entries, MatrixSums
 from densecut_spark.storage.location import Location
 
 INTEGER_IDS, TEXT_IDS, ALL_ROWS = "integer-ids", "text-ids", "all-rows"
@@ -53,7 +53,7 @@ class Report:
     rows_if_counted: int | None = None
     folders: set[str] = dataclasses.field(default_factory=set)
     notes: list[str] = dataclasses.field(default_factory=list)
-    census: Census = dataclasses.field(default_factory=Census)
+    sums: MatrixSums = dataclasses.field(default_factory=MatrixSums)
     error: str | None = None
 
 
@@ -71,11 +71,11 @@ class Stager:
         return self._reporting(self._stage, piece)
 
     def count(self, piece: Piece) -> Report:
-        """Only count the rows, into the census."""
+        """Only count the rows, into `sums.rows`."""
         return self._reporting(self._count, piece)
 
     def survey(self, piece: Piece) -> Report:
-        """Only take the census."""
+        """Only take the sums of a matrix."""
         return self._reporting(self._survey, piece)
 
     def _reporting(self, work: Callable[[Plan, Report], None], piece: Piece) -> Report:
@@ -91,7 +91,7 @@ class Stager:
         return report
 
     def _count(self, plan: Plan, report: Report) -> None:
-        report.census = Census(rows=sum(map(plan.layout.count_rows, self._blocks(plan, report))))
+        report.sums = MatrixSums(rows=sum(map(plan.layout.count_rows, self._blocks(plan, report))))
 
     def _survey(self, plan: Plan, report: Report) -> None:
         for block in self._blocks(plan, report):
@@ -177,8 +177,8 @@ class Stager:
 def _entries(block: bytes, plan: Plan, report: Report) -> Iterator[Entries]:
     assert plan.layout.spread
     tokens = plan.layout.tokens(block)
-    for entries in plan.layout.spread.entries(tokens, report.piece.rows_above + report.census.rows):
-        report.census += entries.census
+    for entries in plan.layout.spread.entries(tokens, report.piece.rows_above + report.sums.rows):
+        report.sums += entries.sums
         yield entries
 
 

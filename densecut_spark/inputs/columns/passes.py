@@ -8,7 +8,7 @@ from densecut_spark.errors import InputError
 from densecut_spark.inputs.columns.parse_task import Piece, Report, Stager
 from densecut_spark.inputs.columns.plan import Plan, with_keys
 from densecut_spark.inputs.text.layout import excerpt
-from densecut_spark.inputs.text.spread import Census
+from densecut_spark.inputs.text.spread import MatrixSums
 
 Task = Callable[[Piece], Report]
 Runner = Callable[[Task, list[Piece]], list[Report]]
@@ -30,7 +30,7 @@ def stage_all(stager: Stager, pieces: list[Piece], runner: Runner) -> tuple[Plan
 
     spread = stager.first.layout.spread
     if spread and spread.numbered and len(pieces) > 1:
-        above = itertools.accumulate((report.census.rows for report in run(stager.count)), initial=0)
+        above = itertools.accumulate((report.sums.rows for report in run(stager.count)), initial=0)
         pieces = [piece._replace(rows_above=rows) for piece, rows in zip(pieces, above, strict=False)]
     if spread and spread.surveyed:
         stager = dataclasses.replace(stager, first=_settled(stager.first, run(stager.survey)))
@@ -52,6 +52,6 @@ def stage_all(stager: Stager, pieces: list[Piece], runner: Runner) -> tuple[Plan
 def _settled(plan: Plan, reports: list[Report]) -> Plan:
     layout = plan.layout
     assert layout.spread
-    census = sum((report.census for report in reports), Census())
-    spread, declared = layout.spread.settled(census, layout.declared)
+    sums = sum((report.sums for report in reports), MatrixSums())
+    spread, declared = layout.spread.settled(sums, layout.declared)
     return dataclasses.replace(plan, layout=dataclasses.replace(layout, spread=spread, declared=declared))

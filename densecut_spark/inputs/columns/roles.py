@@ -150,9 +150,9 @@ def _unnamed(table: Sample) -> InputError:
     first = f", as in {excerpt(' | '.join(table.rows[0]))}" if table.rows else ""
     src, dst = positions.likeliest_ends(table)
     weight = _likeliest_weight(table, src, dst) if table.width <= 4 else None
-    heads, lasts = table.column(0), table.column(table.width - 1)
-    may_be_lists = len(set(heads)) == len(heads) and values.shared(heads, lasts) > 0
-    may_be_matrix = len(heads) <= table.width and all(map(table.is_numeric, range(table.width)))
+    firsts, lasts = table.column(0), table.column(table.width - 1)
+    may_be_lists = len(set(firsts)) == len(firsts) and values.shared(firsts, lasts) > 0
+    may_be_matrix = len(firsts) <= table.width and all(map(table.is_numeric, range(table.width)))
     return InputError(
         f"{table.source} has {table.width} columns and no header{first}. Say which are the ends of an edge, "
         f"as in --src {src + 1} --dst {dst + 1}"

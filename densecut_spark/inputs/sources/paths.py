@@ -13,8 +13,8 @@ import pyarrow.fs as pafs
 from densecut_spark.errors import DensecutError, InputError
 from densecut_spark.inputs.sources.table_formats import refuse_table_files, stored_table
 from densecut_spark.storage.location import Location
+from densecut_spark.storage.manifest import MANIFEST
 from densecut_spark.store.graph import Store
-from densecut_spark.store.manifest import MANIFEST
 
 _WILDCARD = re.compile(r"[*?\[{]")
 

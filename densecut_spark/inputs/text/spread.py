@@ -15,7 +15,7 @@ _ROUNDING = 1e-9
 
 
 @dataclasses.dataclass(frozen=True)
-class Census:
+class MatrixSums:
     """Sums over the lines of a matrix, which add up over the pieces of a file."""
 
     rows: int = 0
@@ -30,7 +30,7 @@ class Census:
     @classmethod
     def of(
         cls, rows: int, known: int, src: np.ndarray, dst: np.ndarray, weights: np.ndarray | None
-    ) -> "Census":
+    ) -> "MatrixSums":
         side = np.sign(dst - src)
         key = np.minimum(src, dst) * 0x3C6EF372FE94F82B + np.maximum(src, dst)
         for factor in (0x2545F4914F6CDD1D, 0x5851F42D4C957F2D):
@@ -43,8 +43,8 @@ class Census:
             sizes = float(np.sum(side * (key / 2.0**63) * np.log(np.abs(values) + (values == 0))))
         return cls(rows, known, len(src), int(np.sum(side == 0)), int(np.sum(side * key)), sizes)
 
-    def __add__(self, other: "Census") -> "Census":
-        return Census(
+    def __add__(self, other: "MatrixSums") -> "MatrixSums":
+        return MatrixSums(
             *(a + b for a, b in zip(dataclasses.astuple(self), dataclasses.astuple(other), strict=True))
         )
 
@@ -60,7 +60,7 @@ class Entries(NamedTuple):
     """The line of each in its block, from 0."""
     broken: dict[int, str]
     """The lines that could not be read, with their faults."""
-    census: Census = Census()
+    sums: MatrixSums = MatrixSums()
 
 
 class Spread(abc.ABC):
@@ -79,6 +79,6 @@ class Spread(abc.ABC):
     @abc.abstractmethod
     def entries(self, tokens: Tokens, rows_above: int) -> Iterator[Entries]: ...
 
-    def settled(self, census: Census, declared: Declared) -> tuple["Spread", Declared]:
+    def settled(self, sums: MatrixSums, declared: Declared) -> tuple["Spread", Declared]:
         """Check the whole file, and give what it turns out to be."""
         return self, declared

@@ -2,7 +2,8 @@
 const held = document.getElementById("index");
 if (held) {
   const index = JSON.parse(held.textContent);
-  const sides = JSON.parse(held.dataset.sides);
+  const sides = JSON.parse(held.dataset.sides); // for each finding, by rank, the words for its two sides
+  const sideOf = (rank, member) => sides[rank - 1][["L", "R"].indexOf(member[2])];
   const [box, hits, ranking, dialog] = ["search", "hits", "ranking", "members"].map((id) => document.getElementById(id));
   const MOST = 30;
 
@@ -15,7 +16,7 @@ if (held) {
 
   const showMembers = (rank, marked) => {
     const rows = index[rank].map((member) => {
-      const row = make("tr", make("td", label(member)), make("td", sides[member[2]] ?? ""), make("td", `${member[3]}%`));
+      const row = make("tr", make("td", label(member)), make("td", sideOf(rank, member) ?? ""), make("td", `${member[3]}%`));
       row.classList.toggle("marked", member === marked);
       return row;
     });
@@ -44,7 +45,7 @@ if (held) {
     }
     const items = (found) =>
       found.slice(0, MOST).map(([rank, member]) => {
-        const about = [`No. ${rank}`, sides[member[2]], `strength ${member[3]}%`].filter(Boolean).join(" · ");
+        const about = [`No. ${rank}`, sideOf(rank, member), `strength ${member[3]}%`].filter(Boolean).join(" · ");
         const button = make("button", make("b", label(member)), make("small", about));
         button.addEventListener("click", () => {
           document.getElementById(`f${rank}`)?.scrollIntoView();

@@ -8,14 +8,14 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from pyspark.sql import SparkSession
 
-from densecut_spark.local.forest import Forest
+from densecut_spark.merging.forest import Forest
 from densecut_spark.runtime.bundle import write_bundle
 from densecut_spark.runtime.exchange import Inbox, Letter, Mail, to_boxes
+from densecut_spark.runtime.merge_engine import chosen_engine
 from densecut_spark.runtime.session import read_table
 from densecut_spark.steps.aggregate.links import Merge
-from densecut_spark.steps.engine import chosen_engine
 from densecut_spark.storage.location import Location
-from densecut_spark.store.table_parts import parts_of
+from densecut_spark.storage.table_parts import parts_of
 from densecut_spark.tables import scatter
 
 _PARTS_AT_ONCE = 8

@@ -12,13 +12,13 @@ import numpy as np
 import pyarrow as pa
 from pyspark.sql import SparkSession
 
-from densecut_spark.local.lists import take_rows
-from densecut_spark.local.selection import Offers, Selection, falling, precedence
+from densecut_spark.merging.selection import Offers, Selection, falling, precedence
 from densecut_spark.runtime.bundle import read_bundle, write_bundle
 from densecut_spark.runtime.exchange import Inbox, Letter, Mail, note, notes, to_boxes
+from densecut_spark.runtime.lists import take_rows
 from densecut_spark.runtime.parts import PART_ROWS, write_part
 from densecut_spark.steps.aggregate.links import Merge
-from densecut_spark.steps.result_tables import FINDINGS, as_table
+from densecut_spark.steps.results.tables import FINDINGS, as_table
 from densecut_spark.storage.location import Location
 from densecut_spark.tables import ragged
 

@@ -13,19 +13,20 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyspark.sql import SparkSession
 
-from densecut_spark.local.lists import take_rows
-from densecut_spark.local.selection import precedence
-from densecut_spark.local.similarity import Sets, leaders
+from densecut_spark.merging.selection import precedence
+from densecut_spark.merging.similarity import Sets, leaders
 from densecut_spark.methods.outcomes import STATUSES, metrics
 from densecut_spark.runtime.bundle import read_bundle
 from densecut_spark.runtime.exchange import Inbox, Letter, Mail, note, to_boxes
+from densecut_spark.runtime.lists import take_rows
 from densecut_spark.runtime.parts import write_part
 from densecut_spark.steps.aggregate.components import components_file
 from densecut_spark.steps.aggregate.findings import nominate
 from densecut_spark.steps.aggregate.links import SAMPLES_PER_PART, Merge
-from densecut_spark.steps.result_tables import as_table, cluster_ids, coded
+from densecut_spark.steps.results.tables import as_table, cluster_ids, coded
 from densecut_spark.store.graph import Store
 from densecut_spark.store.ids import BLOCK
+from densecut_spark.store.tokens import side_of, token_for, vertex_of
 from densecut_spark.tables import ragged, run_starts
 
 BEST = 10
@@ -78,7 +79,11 @@ def _elect(merge: Merge, firsts: np.ndarray, box: int, inbox: Inbox) -> Iterator
         by_score = np.lexsort((keys, merit(results["score"])))
         order = np.lexsort((keys, precedence(results))) if merge.algorithm.auto else by_score
         led_by = leaders(
-            Sets(*ragged(results["tokens"])), order, components, merge.threshold, merge.algorithm.mirrored
+            Sets(*ragged(results["tokens"])),
+            order,
+            components,
+            merge.threshold,
+            merge.algorithm.shape.mirrored,
         )
         leading = by_score[led_by[by_score] == by_score]
         cluster_of = np.full(len(results), -1)
@@ -109,9 +114,9 @@ def _write_clusters(
     """`results` are the leaders, best first, and `best` the first seed that found each one exactly."""
     store, (offsets, tokens) = merge.algorithm.store, ragged(results["tokens"])
     sizes, right_sizes = np.diff(offsets), results["right_size"].to_numpy()
-    if merge.algorithm.mirrored:  # turn each pair so that its best seed is on the left
-        turned = tokens[tokens >> 1 == np.repeat(best["vertex"].to_numpy(), sizes)] & 1
-        tokens ^= np.repeat(turned, sizes)
+    if merge.algorithm.shape.mirrored:  # turn each pair so that its best seed is on the left
+        turned = side_of(tokens[vertex_of(tokens) == np.repeat(best["vertex"].to_numpy(), sizes)])
+        tokens = token_for(vertex_of(tokens), side_of(tokens) != np.repeat(turned, sizes))
         right_sizes = np.where(turned, sizes - right_sizes, right_sizes)
     keys = results["key"].to_numpy()
     columns = {
@@ -120,7 +125,7 @@ def _write_clusters(
         "size": sizes,
     }
     columns |= metrics(merge.algorithm, results) | {"support": support, "best_seed": best["seed"]}
-    if merge.algorithm.sided:
+    if merge.algorithm.shape.sided:
         columns |= {"left_size": sizes - right_sizes, "right_size": right_sizes}
     clusters = as_table("clusters", store.id_type, columns)
     write_part(merge.stage / "clusters", box, clusters)
@@ -128,7 +133,7 @@ def _write_clusters(
     yield from nominate(merge, box, results, clusters)
 
     # A cluster's members are ascending, so each part's are a run.
-    parts = np.searchsorted(firsts, tokens >> 1, side="right") - 1
+    parts = np.searchsorted(firsts, vertex_of(tokens), side="right") - 1
     begins = np.zeros(len(tokens), bool)
     begins[offsets[:-1]] = begins[run_starts(parts)] = True
     starts = np.flatnonzero(begins)
@@ -148,8 +153,10 @@ def _name_members(merge: Merge, starts: np.ndarray, part: int, inbox: Inbox) -> 
     store, (offsets, tokens) = merge.algorithm.store, ragged(pieces["tokens"])
     shard = int(store.shard_of(starts[part]))
     cluster = np.repeat(np.arange(len(pieces), dtype=np.int32), np.diff(offsets))
-    ids, places = cluster_ids(pieces["key"].to_numpy()), (tokens >> 1) - store.firsts[shard]
-    sides = (tokens & 1).astype(np.int8) if merge.algorithm.sided else np.full(len(tokens), -1, np.int8)
+    ids, places = cluster_ids(pieces["key"].to_numpy()), vertex_of(tokens) - store.firsts[shard]
+    sides = (
+        side_of(tokens).astype(np.int8) if merge.algorithm.shape.sided else np.full(len(tokens), -1, np.int8)
+    )
 
     counts = np.bincount(places)
     covered = np.flatnonzero(counts)

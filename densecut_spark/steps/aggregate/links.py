@@ -14,16 +14,17 @@ import pyarrow.compute as pc
 from pyspark.sql import SparkSession
 
 from densecut_spark.jit import mixed
-from densecut_spark.local.lists import take_rows
-from densecut_spark.local.similarity import Sets, buckets, candidates, spanning_links
+from densecut_spark.merging.similarity import Sets, buckets, candidates, spanning_links
 from densecut_spark.methods import Algorithm
 from densecut_spark.methods.outcomes import OK, STATUSES, Bar
 from densecut_spark.runtime.bundle import read_bundle, write_bundle
 from densecut_spark.runtime.exchange import Inbox, Letter, Mail, note, to_boxes
+from densecut_spark.runtime.lists import take_rows
 from densecut_spark.runtime.parts import write_part
 from densecut_spark.steps.options import MergeOptions
 from densecut_spark.steps.sweep.results import read_chunk
 from densecut_spark.storage.location import Location
+from densecut_spark.store.tokens import vertex_of
 from densecut_spark.tables import ragged, run_starts, scatter
 
 MAX_LANES = 16
@@ -121,7 +122,7 @@ def _sample(tokens: np.ndarray, part_members: int, box: int) -> list[int]:
     """Vertices, SAMPLES_PER_PART for so many members."""
     rng = np.random.default_rng(box)
     count = int(len(tokens) * SAMPLES_PER_PART / part_members + rng.random())
-    return list((rng.choice(tokens, count) >> 1).tolist()) if count else []
+    return list(vertex_of(rng.choice(tokens, count)).tolist()) if count else []
 
 
 def _pair(merge: Merge, box: int, inbox: Inbox) -> Iterator[Letter]:
@@ -152,7 +153,9 @@ def _confirm(merge: Merge, lane: int, inbox: Inbox) -> Iterator[Letter]:
     results = read_bundle(merge.box_file(lane % merge.boxes))["results"].select(["key", "tokens"])
     results = pa.concat_tables([results, inbox.get("guests", results[:0])])
     a, b = (pc.index_in(inbox["pairs"][end], results["key"]).to_numpy().astype(np.int64) for end in "ab")
-    kept = spanning_links(Sets(*ragged(results["tokens"])), a, b, merge.threshold, merge.algorithm.mirrored)
+    kept = spanning_links(
+        Sets(*ragged(results["tokens"])), a, b, merge.threshold, merge.algorithm.shape.mirrored
+    )
     keys = results["key"].to_numpy().view(np.int64)
     write_part(merge.links, lane, pa.table({"src": keys[a[kept]], "dst": keys[b[kept]]}))
     yield note("links", int(kept.sum()))

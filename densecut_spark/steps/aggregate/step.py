@@ -8,6 +8,7 @@ import numpy as np
 from densecut_spark.errors import InputError
 from densecut_spark.methods import Algorithm
 from densecut_spark.methods.outcomes import STATUSES
+from densecut_spark.methods.shapes import FLOW, PAIR
 from densecut_spark.runtime.exchange import notes
 from densecut_spark.runtime.session import cores
 from densecut_spark.steps.aggregate.components import label_components
@@ -15,7 +16,7 @@ from densecut_spark.steps.aggregate.findings import write_findings
 from densecut_spark.steps.aggregate.leaders import BEST, merit, part_firsts, write_tables
 from densecut_spark.steps.aggregate.links import Merge, find_links
 from densecut_spark.steps.options import MergeOptions
-from densecut_spark.steps.result_tables import FINDINGS, TABLES, fill_empty
+from densecut_spark.steps.results.tables import FINDINGS, TABLES, fill_empty
 from densecut_spark.steps.sweep.chunk import chunk_name
 from densecut_spark.steps.sweep.results import FLOOR
 from densecut_spark.steps.work import Work
@@ -92,7 +93,7 @@ def _known(chunks: list[dict[str, Any]], name: str) -> list[float]:
 
 def _warnings(algorithm: Algorithm, chunks: list[dict[str, Any]]) -> Iterator[str]:
     seen_all = sum(_known(chunks, "members")) >= algorithm.store.vertices
-    may_be_two_mode = algorithm.sided and not algorithm.signed and not algorithm.store.two_mode
+    may_be_two_mode = algorithm.shape in (PAIR, FLOW) and not algorithm.store.two_mode
     if may_be_two_mode and seen_all and not any(_known(chunks, "astray")):
         yield (
             "The graph looks two-mode: in no result does an edge join two members of one side. Nearly every "

@@ -13,9 +13,9 @@ from densecut_spark.runtime.output import Output
 from densecut_spark.runtime.parts import PART_ROWS, write_ordered, write_part
 from densecut_spark.runtime.session import read_table
 from densecut_spark.steps.aggregate.leaders import merit
-from densecut_spark.steps.compared import CLUSTERS
 from densecut_spark.steps.diff.matching import is_best
-from densecut_spark.steps.result_tables import FINDINGS, as_table
+from densecut_spark.steps.results.compared import CLUSTERS
+from densecut_spark.steps.results.tables import FINDINGS, as_table
 from densecut_spark.storage.location import Location
 
 

@@ -15,23 +15,25 @@ CANDIDATES = 4
 """Matches of one cluster that are counted in full."""
 
 
-def member_rows(members: DataFrame, clusters: DataFrame, method: str | None) -> DataFrame:
-    """`cluster`, `size`, `member` and `right` for the members of the clusters that have those `id`s.
+def member_rows(members: DataFrame, clusters: DataFrame) -> DataFrame:
+    """`cluster`, `size`, `member`, `shape` and `right` for the members of the clusters that have those `id`s.
 
-    `method` is the one that both results share, if they do. A directed pair's member is a vertex on a side.
-    An undirected pair may have been turned round, so its sides are kept apart, in `right`.
+    A flow's member is a vertex on a side. Any other pair may have been turned round, so its sides are kept
+    apart, in `right`.
     """
-    identity = [F.col("vertex").cast("string"), *([F.col("side")] if method == "directed" else [])]
-    right = F.col("side").eqNullSafe("R") if method in ("bipartite", "signed") else F.lit(False)
-    return members.join(clusters, members["cluster_id"] == clusters["id"]).select(
-        F.xxhash64("id").alias("cluster"), "size", F.xxhash64(*identity).alias("member"), right.alias("right")
-    )
+    member = F.xxhash64(F.col("vertex").cast("string"), F.when(F.col("shape.directed"), F.col("side")))
+    rows = members.join(clusters, members["cluster_id"] == clusters["id"])
+    rows = rows.select(F.xxhash64("id"), "size", member, "shape.name", F.col("side").eqNullSafe("R"))
+    return rows.toDF("cluster", "size", "member", "shape", "right")
 
 
 def overlaps(old: DataFrame, new: DataFrame) -> DataFrame:
-    """`old`, `new`, their sizes, `shared` and `jaccard`, for each cluster's likeliest matches."""
+    """`old`, `new`, their sizes, `shared` and `jaccard`, for each cluster's likeliest matches.
+
+    Sides count where two clusters have the same shape.
+    """
     pairs = _candidates(old, new).toDF("old", "new").unionByName(_candidates(new, old).toDF("new", "old"))
-    agreeing = F.count_if(F.col("old_right") == F.col("new_right"))
+    agreeing = F.count_if(F.expr("old_right = new_right OR old_shape != new_shape"))
     counted = (
         shared_members(pairs.distinct(), old, new)
         .groupBy("old", "new", "old_size", "new_size")
@@ -42,8 +44,8 @@ def overlaps(old: DataFrame, new: DataFrame) -> DataFrame:
 
 def shared_members(pairs: DataFrame, old: DataFrame, new: DataFrame) -> DataFrame:
     """A row for each member that the `old` and the `new` cluster of a pair both have."""
-    return pairs.join(old.toDF("old", "old_size", "member", "old_right"), "old").join(
-        new.toDF("new", "new_size", "member", "new_right"), ["new", "member"]
+    return pairs.join(old.toDF("old", "old_size", "member", "old_shape", "old_right"), "old").join(
+        new.toDF("new", "new_size", "member", "new_shape", "new_right"), ["new", "member"]
     )
 
 

@@ -8,6 +8,7 @@ from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
 from densecut_spark.errors import InputError
+from densecut_spark.methods import shape_of
 from densecut_spark.report.changes import best_first
 from densecut_spark.runtime.options import SparkOptions
 from densecut_spark.runtime.output import Output
@@ -15,15 +16,15 @@ from densecut_spark.runtime.parts import read_back, write_ordered, write_part
 from densecut_spark.runtime.preflight import preflight
 from densecut_spark.runtime.progress import Stopwatch
 from densecut_spark.runtime.session import get_session, read_table
-from densecut_spark.steps.compared import CLUSTERS, compared_table, has_findings
 from densecut_spark.steps.diff.lineage import with_lineage
 from densecut_spark.steps.diff.matching import matches
 from densecut_spark.steps.diff.overlap import member_rows, overlaps
 from densecut_spark.steps.options import MatchOptions
 from densecut_spark.steps.report import REPORT, never_fatal
+from densecut_spark.steps.results.compared import CLUSTERS, compared_table, has_findings, with_shapes
+from densecut_spark.steps.results.saved import FORMAT_VERSION, SavedResult
 from densecut_spark.storage.location import Location, PathLike
-from densecut_spark.store.manifest import stamped
-from densecut_spark.store.result import FORMAT_VERSION, SavedResult
+from densecut_spark.storage.manifest import stamped
 
 CHANGES = "changes"
 KINDS = ("new", "gone", "split", "merged", "changed", "same")
@@ -67,7 +68,7 @@ def diff_results(
 
 
 def check_comparable(old: SavedResult, method: str) -> None:
-    if (old.manifest["method"] == "directed") != (method == "directed"):
+    if shape_of(old.manifest["method"]).directed != shape_of(method).directed:
         raise InputError(
             f"{old.folder} was found by {old.manifest['method']}, and the new result by {method}. A directed "
             "pair may hold a vertex twice, so it is compared only with another. Use one method for both."
@@ -125,9 +126,8 @@ def _clusters(table: DataFrame) -> DataFrame:
     lineage = "lineage_id" if "lineage_id" in table.columns else "cluster_id"
     absent = {"rank": F.lit(None).cast("long"), "evidence": F.lit(None).cast("double")}
     table = table.withColumns({name: null for name, null in absent.items() if name not in table.columns})
-    return table.select(
-        F.col("cluster_id").alias("id"), "size", "score", F.col(lineage).alias("lineage"), *absent
-    )
+    table = with_shapes(table).withColumns({"id": F.col("cluster_id"), "lineage": F.col(lineage)})
+    return table.select("id", "size", "score", "lineage", "shape", *absent)
 
 
 def _pairs(
@@ -145,15 +145,9 @@ def _pairs(
         frame.write.parquet((scratch / name).for_spark)
         return read_back(spark, scratch / name, frame.schema)
 
-    method = old.manifest["method"] if old.manifest["method"] == new.manifest["method"] else None
-    left = kept(
-        member_rows(read_table(spark, old.folder / "members"), before.join(after, "id", "anti"), method),
-        "old",
-    )
-    came = kept(
-        member_rows(read_table(spark, new.folder / "members"), after.join(before, "id", "anti"), method),
-        "new",
-    )
+    old_members, new_members = (read_table(spark, result.folder / "members") for result in (old, new))
+    left = kept(member_rows(old_members, before.join(after, "id", "anti")), "old")
+    came = kept(member_rows(new_members, after.join(before, "id", "anti")), "new")
     matched = matches(kept(overlaps(left, came), "links"), left, came, options.match_jaccard)
     same = before.join(after, "id", "semi").select(
         F.xxhash64("id"), F.xxhash64("id"), F.lit("same"), "size", F.lit(1.0)

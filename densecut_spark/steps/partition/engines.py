@@ -14,9 +14,9 @@ from densecut_spark.escape_time.product import times
 from densecut_spark.escape_time.walk import (
     BOTH,
     OUT,
-    Census,
     Multiply,
     Request,
+    RowSums,
     Walk,
     added_up,
     walk_in_memory,
@@ -26,9 +26,9 @@ from densecut_spark.runtime.exchange import Letter, Mail, note, notes
 from densecut_spark.runtime.progress import log
 from densecut_spark.runtime.session import cores
 from densecut_spark.storage.location import Location
-from densecut_spark.store.fetch import Caching
 from densecut_spark.store.graph import Store
 from densecut_spark.store.scan import read_slab
+from densecut_spark.store.transport.fetch import Caching
 
 Computation = Callable[[Walk], Any]
 """It returns a small JSON value."""
@@ -75,10 +75,10 @@ class OverShards:
     passes: int = 0
 
     def run(self, computations: Sequence[Computation]) -> list[Any]:
-        census = self._census
+        row_sums = self._row_sums
 
         def on_walk(computation: Computation, multiply: Multiply) -> Any:
-            return computation(Walk(census, self.directed, multiply))
+            return computation(Walk(row_sums, self.directed, multiply))
 
         waiting = [functools.partial(on_walk, computation) for computation in computations]
         groups = (waiting[first : first + self.together] for first in range(0, len(waiting), self.together))
@@ -88,10 +88,10 @@ class OverShards:
         return {"sharded": True, "passes": self.passes}
 
     @functools.cached_property
-    def _census(self) -> Census:
+    def _row_sums(self) -> RowSums:
         store, direction = self.store.cached(_NEAR), OUT if self.directed else BOTH
-        counted = self._pass([], lambda shard, _: Census.of_slab(read_slab(store, shard, direction)))
-        return Census.joined(store, (Census(*columns) for columns in counted))
+        counted = self._pass([], lambda shard, _: RowSums.of_slab(read_slab(store, shard, direction)))
+        return RowSums.joined(store, (RowSums(*columns) for columns in counted))
 
     def _multiply(self, requests: Sequence[Request]) -> list[np.ndarray]:
         store, directions = self.store.cached(_NEAR), [direction for direction, _ in requests]

@@ -12,7 +12,7 @@ from densecut_spark.errors import InputError
 from densecut_spark.escape_time.goals import FREE, OUTSIDE, Detection, Goal
 from densecut_spark.inputs.vertices.tables import read_labels
 from densecut_spark.runtime.exchange import Mail
-from densecut_spark.store.graph import Store
+from densecut_spark.store.graph import UNKNOWN, Store
 from densecut_spark.tables import scatter
 
 _MEMBERSHIP = dict.fromkeys(("1", "1.0", "true", "in"), 0) | dict.fromkeys(
@@ -39,8 +39,10 @@ def load_labels(spark: SparkSession, store: Store, source: Any, goals: Sequence[
     """`source` is None, a path, a DataFrame, or a dictionary from id to label."""
     if source is None:
         return Labels()
-    rows = _looked_up(store, _distinct_rows(spark, store, source))
-    known, unknown = rows.filter(rows["index"].is_valid()), rows.filter(rows["index"].is_null())["vertex"]
+    rows = _distinct_rows(spark, store, source)  # in the order of the ids, and so of the shards
+    by_shard = scatter(rows, store.shard_of_ids(rows["vertex"]))
+    vertices = np.concatenate([store.vertices_of(part["vertex"]) for _, part in by_shard])
+    known, unknown = rows.filter(vertices != UNKNOWN), rows["vertex"].filter(vertices == UNKNOWN)
     if not len(known):
         raise InputError(
             f"None of the {len(rows):,} labelled vertices, such as {unknown[0].as_py()!r}, is in the graph. "
@@ -52,7 +54,7 @@ def load_labels(spark: SparkSession, store: Store, source: Any, goals: Sequence[
         codes, names = np.array([_membership(name) for name in names], np.int32)[codes], []
     for goal in goals:
         _check_room(goal, codes, store.vertices)
-    return Labels(known["index"].to_numpy(), codes, names, len(unknown), pc.min(unknown).as_py())
+    return Labels(vertices[vertices != UNKNOWN], codes, names, len(unknown), pc.min(unknown).as_py())
 
 
 def _distinct_rows(spark: SparkSession, store: Store, source: Any) -> pa.Table:
@@ -73,15 +75,6 @@ def _distinct_rows(spark: SparkSession, store: Store, source: Any) -> pa.Table:
             f"({len(torn):,} in all have several labels). Keep one label for each."
         )
     return pa.table({"vertex": rows["vertex"], "label": rows["label_min"]})
-
-
-def _looked_up(store: Store, rows: pa.Table) -> pa.Table:
-    """With the column `index`, which is null for an id that the graph lacks."""
-    parts = []
-    for shard, part in scatter(rows, store.shard_of_ids(rows["vertex"])):
-        places = pc.index_in(part["vertex"], store.shard_ids(shard)).cast(pa.int64())
-        parts.append(part.append_column("index", pc.add(places, int(store.firsts[shard]))))
-    return pa.concat_tables(parts)
 
 
 def _membership(label: str) -> int:

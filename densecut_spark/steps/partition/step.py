@@ -24,8 +24,8 @@ from densecut_spark.steps.options import ReviewOptions
 from densecut_spark.steps.partition.engines import InTasks, OverShards, read_arrays, write_arrays
 from densecut_spark.steps.partition.labels import Labels, load_labels
 from densecut_spark.steps.partition.tables import METHOD, Found, write_clusters, write_energy
-from densecut_spark.steps.publish import RESULT_NAMES, publish_result, result_session
-from densecut_spark.steps.review import checked_review
+from densecut_spark.steps.publish.review import checked_review
+from densecut_spark.steps.publish.step import RESULT_NAMES, publish_result, result_session
 from densecut_spark.steps.work import Work
 from densecut_spark.storage.location import Location, PathLike
 from densecut_spark.store.graph import Store

@@ -14,7 +14,6 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
@@ -65,7 +64,7 @@ class Deal:
         return max(1, min(256, self.count // (16 * self.chunks)))
 
     def seeds_of(self, chunk: int) -> pa.Table:
-        """Columns: seed (the id), vertex (-1 if unknown), group, weight, volume and landmark."""
+        """Columns: seed (the id), vertex (or UNKNOWN), group, weight, volume and landmark."""
         if self.folder and f"{chunk:05d}" in self.filled:
             return read_bundle(self.folder / f"{chunk:05d}")["seeds"]
         count = 0 if self.folder else self.count
@@ -142,9 +141,7 @@ def deal_seeds(
 
     def look_up(shard: int, inbox: Inbox) -> Iterator[Letter]:
         rows = inbox["seeds"]
-        places = pc.index_in(rows["seed"], store.shard_ids(shard)).fill_null(-1).to_numpy()
-        vertices = np.where(places < 0, -1, places + store.firsts[shard])
-        return to_chunks(rows.append_column("vertex", pa.array(vertices)), store.shards)
+        return to_chunks(rows.append_column("vertex", [store.vertices_of(rows["seed"])]), store.shards)
 
     def write(chunk: int, inbox: Inbox) -> list[Letter]:
         write_bundle(folder / f"{chunk:05d}", inbox)

@@ -12,10 +12,10 @@ from densecut_spark.methods import Algorithm, algorithm_for
 from densecut_spark.methods.scales import total_volume
 from densecut_spark.runtime.bundle import read_bundle
 from densecut_spark.runtime.exchange import MAX_TASKS, Letter, Mail, note, notes
+from densecut_spark.runtime.merge_engine import check_engine
 from densecut_spark.runtime.output import Output
 from densecut_spark.runtime.progress import Pace, log
 from densecut_spark.runtime.session import cores
-from densecut_spark.steps.engine import check_engine
 from densecut_spark.steps.options import MergeOptions, SweepOptions
 from densecut_spark.steps.sweep.chunk import JOB, Chunks, chunk_name
 from densecut_spark.steps.sweep.results import FLOOR
@@ -71,13 +71,12 @@ def sweep_seeds(
             _run_chunks(spark, chunks, todo, runs)
         if chunks.waves > 1:
             log.info("  wave %s of %s", wave + 1, chunks.waves)
+    expected = {"requests": traffic.requests, "bytes": traffic.bytes}
     return job | {
         "settings": settings | dataclasses.asdict(options),
         "waves": chunks.waves,
         "resumed_chunks": resumed,
-        "expected": None
-        if store.location.is_local
-        else {"requests": traffic.requests, "bytes": traffic.bytes},
+        "expected": None if store.location.is_local else expected,
     }
 
 

@@ -20,9 +20,9 @@ from densecut_spark.runtime.exchange import Letter, Mail, note, notes
 from densecut_spark.runtime.progress import log
 from densecut_spark.runtime.session import cores
 from densecut_spark.steps.options import SweepOptions
-from densecut_spark.store.fetch import REQUEST_BYTES, Caching
 from densecut_spark.store.graph import Store
-from densecut_spark.store.remote import PART_BYTES
+from densecut_spark.store.transport.fetch import REQUEST_BYTES, Caching
+from densecut_spark.store.transport.remote import PART_BYTES
 
 MB = 2**20
 REQUESTS_PER_VERTEX = 8

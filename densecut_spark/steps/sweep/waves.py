@@ -18,6 +18,7 @@ from densecut_spark.runtime.bundle import read_bundle
 from densecut_spark.runtime.exchange import MAX_TASKS, Inbox, Letter, Mail, to_boxes
 from densecut_spark.runtime.session import cores
 from densecut_spark.steps.sweep.chunk import Chunks, chunk_name, cover_keys
+from densecut_spark.store.tokens import vertex_of
 from densecut_spark.tables import ragged
 
 BOX_BYTES = 16 << 20
@@ -73,4 +74,4 @@ def _covered_by(chunks: Chunks, wave: int, chunk: int) -> np.ndarray:
     kept = Bar.of(chunks.algorithm).cleared_by(runs)
     found = runs.filter(kept).group_by(["key", "scale"]).aggregate([])
     offsets, tokens = ragged(results["tokens"].take(pc.index_in(found["key"], results["key"])))
-    return cover_keys(tokens >> 1, np.repeat(found["scale"].to_numpy(), np.diff(offsets)))
+    return cover_keys(vertex_of(tokens), np.repeat(found["scale"].to_numpy(), np.diff(offsets)))

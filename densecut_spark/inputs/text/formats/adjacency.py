@@ -88,50 +88,50 @@ def as_adjacency(head: Head, options: EdgeOptions) -> Layout | None:
     is_counted = sum(len(row) > 2 for row in whole) > 2 and all(
         row[1:2] == [str(len(row) - 2)] for row in whole
     )
-    heads, items = [row[0] for row in rows], [cell for row in rows for cell in row[1 + is_counted :]]
-    adjacency = Adjacency(is_counted, _weight_mark(heads, items))
+    sources, items = [row[0] for row in rows], [cell for row in rows for cell in row[1 + is_counted :]]
+    adjacency = Adjacency(is_counted, _weight_mark(sources, items))
     declared = Declared("adjacency lists", weighted=bool(adjacency.weight_mark), positional=True)
     return dataclasses.replace(
         head.spread(adjacency, marks, skip, declared),
         notes=("the second number of a line is taken for its count of neighbours",) * is_counted,
-        marked_rows="comment" if options.comment or values.are_integers(heads) else "doubt",
+        marked_rows="comment" if options.comment or values.are_integers(sources) else "doubt",
     )
 
 
-def list_mark(heads: Sequence[str], rests: Sequence[str], is_told: bool = False) -> str | None:
-    """What parts the items, if some of the rests are lists of such ids as the heads are."""
+def list_mark(sources: Sequence[str], rests: Sequence[str], is_told: bool = False) -> str | None:
+    """What parts the items, if some of the rests are lists of such ids as the sources are."""
     for mark in (ITEM, ";", "|", ",", SPACE):
-        if any(mark in head for head in heads) or not any(mark in rest for rest in rests):
+        if any(mark in source for source in sources) or not any(mark in rest for rest in rests):
             continue
         if (
             mark == ","
             and any(SPACE in rest for rest in rests)
-            and _weight_mark(heads, " ".join(rests).split())
+            and _weight_mark(sources, " ".join(rests).split())
         ):
             continue  # as in `2,0.5 3,1.5`
         lists = [[item for item in cells.split(unbracketed(rest), mark) or () if item] for rest in rests]
         is_tight = mark != SPACE and not any(mark + SPACE in rest for rest in rests)
-        if mark == ITEM or is_told or _are_lists(heads, [each for each in lists if each], mark, is_tight):
+        if mark == ITEM or is_told or _are_lists(sources, [each for each in lists if each], mark, is_tight):
             return mark
     return None
 
 
-def _are_lists(heads: Sequence[str], lists: Rows, mark: str, is_tight: bool) -> bool:
+def _are_lists(sources: Sequence[str], lists: Rows, mark: str, is_tight: bool) -> bool:
     """Items are numbered as vertices are, or are vertices, or follow a mark as no word of a name would."""
     items = [item for each in lists if len(each) > 1 for item in each]
-    if weight_mark := _weight_mark(heads, items):
+    if weight_mark := _weight_mark(sources, items):
         items = [item.partition(weight_mark)[0] for item in items]
     vary = len({len(each) for each in (lists[1:] if len(lists) > 2 and len(lists[0]) == 1 else lists)}) > 1
     if not items or (mark == SPACE and not vary and not weight_mark):
         return False
-    numbered = {values.form(head) for head in heads if re.search(r"\d", head)}
-    known = {*heads, *(each[0] for each in lists if len(each) == 1)}
+    numbered = {values.form(source) for source in sources if re.search(r"\d", source)}
+    known = {*sources, *(each[0] for each in lists if len(each) == 1)}
     return (
         all(values.form(item) in numbered for item in items)
         or sum(item in known for item in items) > (0.4 if is_tight else 0.7) * len(items)
         or (
             is_tight
-            and (vary or values.shared(heads, items) > 0)
+            and (vary or values.shared(sources, items) > 0)
             and sum(len(each) > 1 for each in lists) > len(lists) / 4
         )
     )
@@ -150,32 +150,32 @@ def _marks_around_lists(texts: list[str], given: str | None, is_told: bool) -> t
     for outer in (given,) if given else (*_POINTERS, *_DELIMITERS):
         if sum(outer in text for text in texts) < (0.5 if outer in _POINTERS else 0.1) * len(texts):
             continue
-        heads, rests = zip(*(halves(text, outer) for text in texts), strict=True)
+        sources, rests = zip(*(halves(text, outer) for text in texts), strict=True)
         written = [text.strip(" ").partition(outer)[2].strip(BLANK) for text in texts]
-        if not _cuts_once(outer, heads, [text for text in written if not _WRAPPED.fullmatch(text)]):
+        if not _cuts_once(outer, sources, [text for text in written if not _WRAPPED.fullmatch(text)]):
             continue
         is_bracketed = any(written) and all(re.match(r'"?[\[{]|$', text) for text in written[1:] or written)
         is_pointed = outer in _POINTERS and (
             outer != ":" or not any(re.match(r"[^:]*:[^\s\[]", t) for t in texts)
         )
-        if outer == ":" and not is_pointed and not (is_told or values.are_integers(heads)):
+        if outer == ":" and not is_pointed and not (is_told or values.are_integers(sources)):
             continue
-        inner = list_mark(heads, rests, is_told and outer != SPACE and (is_pointed or outer != ":"))
+        inner = list_mark(sources, rests, is_told and outer != SPACE and (is_pointed or outer != ":"))
         if not inner and (is_bracketed or (is_pointed and (is_told or outer == ":"))):
             inner = "," if any("," in rest for rest in rests) else SPACE
             items = [item for rest in rests for item in cells.split(rest, inner) or () if item]
-            is_like = values.are_integers([*heads, *items]) or values.shared(heads, items)
-            inner = inner if is_told or (is_like and not any(inner in head for head in heads)) else None
+            is_like = values.are_integers([*sources, *items]) or values.shared(sources, items)
+            inner = inner if is_told or (is_like and not any(inner in source for source in sources)) else None
         if inner:
             are_pairs = all(len(cells.split(rest, inner) or ()) == 2 for rest in rests)  # or else weights
             return Marks(inner, outer), is_bracketed or (is_pointed and not are_pairs)
     return None
 
 
-def _cuts_once(outer: str, heads: Sequence[str], rests: list[str]) -> bool:
+def _cuts_once(outer: str, sources: Sequence[str], rests: list[str]) -> bool:
     """Whether the mark is the first of the line, and does not come again. A colon may, before a weight."""
     in_ids = ",;|" if outer in ("\t", CTRL_A) else ""
-    if any(mark in head for head in heads for mark in _DELIMITERS[:-1] if mark not in in_ids):
+    if any(mark in source for source in sources for mark in _DELIMITERS[:-1] if mark not in in_ids):
         return False
     again = [": "] if outer == ":" else [outer] if outer in _POINTERS else [outer, "\t"]
     return not any(mark in rest.replace(", ", ",") for rest in rests for mark in again)
@@ -215,14 +215,14 @@ def _may_be_counts(rows: Rows) -> bool:
     return 2 <= len(rows[0]) <= 4 and values.are_integers(ids) and int(rows[0][0][:30]) >= len(rows) - 1
 
 
-def _weight_mark(heads: Sequence[str], items: Sequence[str]) -> str | None:
+def _weight_mark(sources: Sequence[str], items: Sequence[str]) -> str | None:
     """The mark before a weight, if every item has one and then looks like a vertex. `item:7` does not."""
     found = [_WEIGHTED.fullmatch(item) for item in items]
     parts = [each for each in found if each]
-    if not parts or len(parts) < len(found) or any(parts[0][2] in head for head in heads):
+    if not parts or len(parts) < len(found) or any(parts[0][2] in source for source in sources):
         return None
     ids = [each[1] for each in parts]
-    is_like = values.shared(heads, ids) or all(re.search(r"\d", each) for each in ids) or len(set(ids)) > 10
+    is_like = values.shared(sources, ids) or all(re.search(r"\d", each) for each in ids) or len(set(ids)) > 10
     return parts[0][2] if is_like else None
 
 

@@ -13,7 +13,7 @@ from densecut_spark.inputs.sources.encoding import printable
 from densecut_spark.inputs.text import cells, names, numbers
 from densecut_spark.inputs.text.declared import Declared
 from densecut_spark.inputs.text.layout import MAX_TITLE_ROWS, Ambiguous, Head, Layout, excerpt
-from densecut_spark.inputs.text.spread import Census, Entries, Spread
+from densecut_spark.inputs.text.spread import Entries, MatrixSums, Spread
 from densecut_spark.inputs.text.tokens import Marks, Tokens
 
 Rows = list[list[str]]
@@ -47,36 +47,36 @@ class Matrix(Spread):
         texts = pc.if_else(pc.is_in(texts, pa.array(_EDGE)), "1", texts)
         weights = numbers.parse_all(texts, self.decimal).to_numpy(False)
         at, texts, weights = at[weights != 0], texts.filter(weights != 0), weights[weights != 0]
-        heads, indices = self._row_labels(tokens, labels, rows_above)
+        sources, indices = self._row_labels(tokens, labels, rows_above)
         src, dst = indices[rows[at]], columns[at]
-        census = Census.of(len(indices), int(np.sum(indices >= 0)), src, dst, weights)
+        sums = MatrixSums.of(len(indices), int(np.sum(indices >= 0)), src, dst, weights)
         if self.halved:
             at, texts = at[src <= dst], texts.filter(src <= dst)
         broken = dict.fromkeys(tokens.lines[is_broken].tolist(), "field_count") | tokens.broken
-        found = [heads.take(rows[at]), labels.take(columns[at]), texts]
-        yield Entries(found, tokens.lines[rows[at]], broken, census)
+        found = [sources.take(rows[at]), labels.take(columns[at]), texts]
+        yield Entries(found, tokens.lines[rows[at]], broken, sums)
 
     def _row_labels(self, tokens: Tokens, labels: pa.Array, above: int) -> tuple[pa.Array, np.ndarray]:
         """Each row's label, and the column that has it too, or else -1."""
         if not self.numbered:
-            heads = tokens.cells.take(pa.array(tokens.starts[:-1], mask=tokens.counts == 0))
-            return heads, pc.index_in(heads, labels).fill_null(-1).to_numpy().astype(np.int64)
+            sources = tokens.cells.take(pa.array(tokens.starts[:-1], mask=tokens.counts == 0))
+            return sources, pc.index_in(sources, labels).fill_null(-1).to_numpy().astype(np.int64)
         rows = np.arange(len(tokens.lines)) + above
         is_known = rows < len(labels)
         named = labels.take(np.where(is_known, rows, 0))
         return pc.if_else(is_known, named, pa.array(rows).cast(pa.string())), np.where(is_known, rows, -1)
 
-    def settled(self, census: Census, declared: Declared) -> tuple[Spread, Declared]:
-        is_square = census.rows == census.known_rows == len(self.labels)
-        if census.known_rows and not is_square and self.options.two_mode is None:
+    def settled(self, sums: MatrixSums, declared: Declared) -> tuple[Spread, Declared]:
+        is_square = sums.rows == sums.known_rows == len(self.labels)
+        if sums.known_rows and not is_square and self.options.two_mode is None:
             raise InputError(
-                f"The matrix in {self.file} has {census.rows:,} rows and {len(self.labels):,} columns, and "
-                f"{census.known_rows:,} labels are of both. If it was cut short, copy it again. Give "
+                f"The matrix in {self.file} has {sums.rows:,} rows and {len(self.labels):,} columns, and "
+                f"{sums.known_rows:,} labels are of both. If it was cut short, copy it again. Give "
                 "--two-mode if rows and columns are different things, or --no-two-mode if they are not."
             )
-        if self.options.two_mode or not census.known_rows:
+        if self.options.two_mode or not sums.known_rows:
             return self, declared
-        is_symmetric = is_square and census.is_symmetric
+        is_symmetric = is_square and sums.is_symmetric
         words = "a symmetric matrix" if is_symmetric else "a matrix that is not symmetric"
         halved = dataclasses.replace(self, halved=is_symmetric and not self.options.directed)
         return halved, dataclasses.replace(declared, words=words, directed=not is_symmetric)

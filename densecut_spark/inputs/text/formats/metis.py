@@ -13,7 +13,7 @@ from densecut_spark.inputs.text import numbers
 from densecut_spark.inputs.text.cells import BLANK, SPACE
 from densecut_spark.inputs.text.declared import Declared
 from densecut_spark.inputs.text.layout import Head, Layout, excerpt
-from densecut_spark.inputs.text.spread import Census, Entries, Spread
+from densecut_spark.inputs.text.spread import Entries, MatrixSums, Spread
 from densecut_spark.inputs.text.tokens import Marks, Tokens
 
 _COUNTS = re.compile(r"(\d{1,18})\s+(\d{1,18})(?:\s+(0?[01]{1,3})(?:\s+(\d{1,3}))?)?", re.ASCII)
@@ -37,12 +37,12 @@ class Metis(Spread):
     def entries(self, tokens: Tokens, rows_above: int) -> Iterator[Entries]:
         src, dst, weights, rows = self.listed(tokens, rows_above)
         values = None if weights is None else numbers.parse_all(weights, "point").to_numpy(False)
-        census = Census.of(len(tokens.lines), 0, src, dst, values)
+        sums = MatrixSums.of(len(tokens.lines), 0, src, dst, values)
         once = np.arange(len(src)) if self.directed else np.flatnonzero(src <= dst)
         columns = [pa.array(src[once]), pa.array(dst[once])] + (
             [] if weights is None else [weights.take(once)]
         )
-        yield Entries(columns, tokens.lines[rows[once]], {}, census)
+        yield Entries(columns, tokens.lines[rows[once]], {}, sums)
 
     def listed(
         self, tokens: Tokens, above: int
@@ -74,17 +74,17 @@ class Metis(Spread):
             )
         return rows + (above + 1), dst, weights, rows
 
-    def settled(self, census: Census, declared: Declared) -> tuple[Spread, Declared]:
+    def settled(self, sums: MatrixSums, declared: Declared) -> tuple[Spread, Declared]:
         """Writers differ in how they count self-loops, and editors drop the empty lines at the end."""
-        expected = [2 * self.edges + loops * census.diagonal for loops in (-1, 0, 1)]
-        if census.entries not in expected + [self.edges] * self.directed:
-            advice = " If each edge is listed once, give --directed." * (census.entries == self.edges)
+        expected = [2 * self.edges + loops * sums.diagonal for loops in (-1, 0, 1)]
+        if sums.entries not in expected + [self.edges] * self.directed:
+            advice = " If each edge is listed once, give --directed." * (sums.entries == self.edges)
             raise self._unlike(
-                f"{census.entries:,} neighbours in {census.rows:,} lines, where the {self.edges:,} edges "
+                f"{sums.entries:,} neighbours in {sums.rows:,} lines, where the {self.edges:,} edges "
                 f"that it declares make {2 * self.edges:,}",
                 advice,
             )
-        if not self.directed and not census.is_symmetric:
+        if not self.directed and not sums.is_symmetric:
             raise self._unlike(
                 "edges that are not listed alike at both their ends",
                 " If they have a direction, give --directed.",
@@ -130,7 +130,7 @@ def _fits(metis: Metis, layout: Layout, head: Head) -> bool:
     except InputError:
         return by_name
     seen = dst <= len(tokens.lines)
-    among = Census.of(0, 0, src[seen], dst[seen], None)
+    among = MatrixSums.of(0, 0, src[seen], dst[seen], None)
     is_whole = len(src) == 2 * metis.edges > 0 and bool(seen.all()) and not among.diagonal
     is_long = len(tokens.lines) > _LINES_IN_RANGE and not is_table
     is_mirrored = among.entries - among.diagonal >= _MIRRORED_ENTRIES

@@ -1,0 +1,54 @@
+"""Reading the edges of a loaded node. An *entry* is one edge's place in the hood's `targets`."""
+
+from typing import Any
+
+import numpy as np
+
+from densecut_spark.jit import int64, prefetch, singly, step, uint64
+from densecut_spark.local.hood import Hood
+
+WEIGHTED, UNWEIGHTED = range(2)
+"""The two *views* of the edges: by their weights, or each as 1. Scores are weighted; evidence takes both."""
+_STRIDE = uint64(16)
+"""So many neighbours are counted in one go, which the compiler can vectorise."""
+
+
+@step
+def target_at(hood: Hood, entry: int) -> Any:
+    """For the loops that take the most time."""
+    return singly(hood.targets[entry])
+
+
+@step
+def weight_at(hood: Hood, entry: int) -> float:
+    return abs(hood.weights[entry]) if len(hood.weights) else 1.0
+
+
+@step
+def side_at(hood: Hood, entry: int, side: int) -> int:
+    """A side, as it counts from the other end of this edge.
+
+    A hostile edge is like any edge of a pair. A friendly one is negative here, and turns the side round.
+    """
+    return -side if len(hood.weights) and hood.weights[entry] < 0 else side
+
+
+@step
+def neighbours_in_set(hood: Hood, node: int, side: int) -> tuple[int, int]:
+    """How many neighbours are in the set, and how many on this side, whatever the signs."""
+    entry, stop, inside, balance = uint64(hood.nodes[node].start), uint64(hood.nodes[node].stop), 0, 0
+    while entry + _STRIDE <= stop:
+        prefetch(hood.targets, min(entry + uint64(8) * _STRIDE, stop))
+        total = 0  # as a byte, -1 is 256 - 1, so one sum gives both numbers
+        for ahead in range(_STRIDE):
+            total += int64(np.uint8(hood.sides[hood.targets[entry + ahead]]))
+        negative = (total + 128) >> 8
+        inside, balance, entry = (
+            inside + total - 254 * negative,
+            balance + total - 256 * negative,
+            entry + _STRIDE,
+        )
+    for rest in range(entry, stop):
+        theirs = int64(hood.sides[target_at(hood, rest)])
+        inside, balance = inside + (theirs & 1), balance + theirs
+    return inside, (inside + side * balance) >> 1

@@ -1,0 +1,181 @@
+"""How unlikely a set is in the configuration model: a random graph with the same degrees.
+
+The surprise of a set is -log of the probability of its edges in that model. Its description length is what it
+takes to pick the set among all sets. Evidence is the first less the second. That is a union bound, so a
+random graph should almost never have a set above 0 bits. docs/findings.md has the formulas.
+"""
+
+import math
+from typing import Any
+
+from densecut_spark.jit import record, step
+
+AS_COMMUNITY, AS_PAIR, AS_TWO_MODE, AS_FLOW, AS_CAMPS = range(5)
+"""What a tally is tested as, each with a null model of its own. In a two-mode pair or a flow, an edge can
+only join one kind of end to the other."""
+
+TALLY = record(
+    model="i8",
+    # Edges are counted in units of `unit`. `total` is the volume of the whole graph.
+    unit="f8", total="f8",
+    # The volumes and sizes of the sides. A community is all on the left.
+    left="f8", right="f8", left_size="i8", right_size="i8",
+    # The edges where the method wants them, all the edges among the members, and the sum of log(degree).
+    observed="f8", inner="f8", log_degrees="f8",
+    # Of camps: the edges between the sides, the hostile ones among them, and the graph's share of such.
+    across="f8", hostile_across="f8", hostility="f8",
+)  # fmt: skip
+
+BITS = 1 / math.log(2)
+_HALF_LOG_TAU = math.log(math.tau) / 2
+
+
+@step
+def ends(tally: Any) -> float:
+    """The edge ends from which a side's are drawn."""
+    return tally.total / 2 if tally.model in (AS_TWO_MODE, AS_FLOW) else tally.total
+
+
+@step
+def expected(tally: Any, left: float, right: float) -> float:
+    if tally.model == AS_CAMPS:
+        within = (left * left + right * right) / 2
+        return ((1 - tally.hostility) * within + tally.hostility * left * right) / ends(tally)
+    return left * (left / 2 if tally.model == AS_COMMUNITY else right) / ends(tally)
+
+
+@step
+def surprise(tally: Any, left: float, right: float, observed: float) -> float:
+    """-log of the probability of just so many edges, in nats; 0 unless they are more than expected.
+
+    Camps are taken as one community, in which an edge with the wrong sign is as good as cut. That says
+    nothing of camps that fill the graph, so their edges are also set against the number that should agree.
+    """
+    nats = _surprise_of_edges(tally, left, right, observed)
+    if tally.model == AS_CAMPS:
+        edges = tally.total / 2
+        agreeing = _excess(observed, edges, min(expected(tally, left, right) / edges, 1 - 1e-12)) / tally.unit
+        nats = max(0.0, max(nats, agreeing) - 1 / BITS)
+    return nats
+
+
+@step
+def _surprise_of_edges(tally: Any, left: float, right: float, observed: float) -> float:
+    whole = tally.model in (AS_COMMUNITY, AS_CAMPS)
+    if whole:
+        left, right = left + right, 0.0
+    if observed <= left * (left / 2 if whole else right) / ends(tally):
+        return 0.0
+    every, a, b, e = ends(tally) / tally.unit, left / tally.unit, right / tally.unit, observed / tally.unit
+    if whole:
+        cut = max(0.0, a - 2 * e)
+        ways = cut / BITS + _log_falling(every / 2, e + cut) - log_factorial(e) - log_factorial(cut)
+        return _log_falling(every, a) - log_factorial(a) - ways
+    ways = _log_falling(a, e) - log_factorial(e) + _log_falling(every - a, b - e) - log_factorial(b - e)
+    return _log_falling(every, b) - log_factorial(b) - ways
+
+
+@step
+def density(tally: Any) -> float:
+    """The bits by which the set is denser than chance."""
+    description_length = (tally.left_size + tally.right_size) * math.log(ends(tally)) - tally.log_degrees
+    for size in (tally.left_size, tally.right_size):
+        description_length += 2 * math.log(size + 1) - log_factorial(float(size))
+    return BITS * (surprise(tally, tally.left, tally.right, tally.observed) - description_length)
+
+
+@step
+def sidedness(tally: Any) -> float:
+    """The bits by which a pair's inner edges run across, at one bit for each member's side.
+
+    A clique cut in half is dense, but has none.
+    """
+    if tally.model in (AS_COMMUNITY, AS_TWO_MODE):
+        return math.inf
+    if tally.model == AS_CAMPS:
+        return _opposition(tally)
+    bits = BITS * lopsidedness(tally, tally.left, tally.right, tally.observed, tally.inner)
+    return bits - tally.left_size - tally.right_size
+
+
+@step
+def lopsidedness(tally: Any, left: float, right: float, observed: float, inner: float) -> float:
+    """The nats by which the share of the inner edges that run across is above the usual one."""
+    usual = (1 if tally.model == AS_FLOW else 2) * left * right / (left + right) ** 2
+    share, divergence = observed / inner, 0.0
+    if share > usual > 0:
+        divergence = share * math.log(share / usual)
+        if share < 1:
+            divergence += (1 - share) * math.log((1 - share) / (1 - usual))
+    return divergence * inner / tally.unit
+
+
+@step
+def worth(tally: Any, left: float, right: float, observed: float, inner: float) -> float:
+    """The nats of a set with these sums, before its description length."""
+    sides = lopsidedness(tally, left, right, observed, inner) if tally.model == AS_PAIR else 0.0
+    return surprise(tally, left, right, observed) + sides
+
+
+@step
+def _opposition(tally: Any) -> float:
+    """The bits by which the signs follow the split, against the graph's own mix, less those of the split.
+
+    The edges across must also pay by themselves for describing the smaller side: friends alone are no camps.
+    A real graph has dense sets everywhere, so the description includes one hostile edge, to locate this set.
+    """
+    usual = min(max(tally.hostility, 1e-12), 0.5)
+    left, right = float(tally.left_size), float(tally.right_size)
+    across = _excess(tally.hostile_across, tally.across, usual) / tally.unit
+    friendly = tally.observed - tally.hostile_across
+    within = _excess(friendly, tally.inner - tally.across, 1 - usual) / tally.unit
+    splits = log_factorial(left + right) - log_factorial(left) - log_factorial(right)
+    place = math.log2(1 + tally.hostility * tally.total / 2 / tally.unit)
+    return min(BITS * (across + within) - left - right, BITS * (across - splits)) - place
+
+
+@step
+def _excess(hits: float, tries: float, usual: float) -> float:
+    """The nats by which hits are more than their usual share; negative if they are fewer."""
+    nats = 0.0
+    for count, share in ((hits, usual), (tries - hits, 1 - usual)):
+        if count > 1e-15 * tries > 0 and share > 0:
+            nats += count * math.log(count / (tries * share))
+    return nats if hits > usual * tries else -nats
+
+
+@step
+def evidence(tally: Any) -> float:
+    return min(density(tally), sidedness(tally))
+
+
+@step
+def either(bits: float, other: float) -> float:
+    """The evidence of two views of one set: up to a bit less than the better, for having looked twice."""
+    return max(bits, other) + math.log2((1 + 2.0 ** -abs(bits - other)) / 2)
+
+
+@step
+def log_factorial(n: float) -> float:
+    """Of any real n from 0 up, by Stirling's series."""
+    n, product = max(n, 0.0), 1.0
+    while n < 12:
+        n += 1
+        product *= n
+    rough = (n + 0.5) * math.log(n) - n + _HALF_LOG_TAU + _series(n)
+    return rough if product == 1 else rough - math.log(product)
+
+
+@step
+def _log_falling(n: float, k: float) -> float:
+    """log(n! / (n - k)!), without the rounding of two huge terms."""
+    rest = n - k
+    if rest < 12:
+        return log_factorial(n) - log_factorial(rest)
+    return k * (math.log(n) - 1) - (rest + 0.5) * math.log1p(-k / n) + _series(n) - _series(rest)
+
+
+@step
+def _series(n: float) -> float:
+    square = 1 / (n * n)
+    return (1 / 12 - square * (1 / 360 - square * (1 / 1260 - square / 1680))) / n

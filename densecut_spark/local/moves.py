@@ -1,0 +1,141 @@
+"""Moving single vertices into the set, out of it, or across: what refinement and sharpening share.
+
+Only members and their neighbours can gain by a move. From `list_boundary` to `list_members` they are on
+LISTED, each with its weight to either side, and every move keeps those weights up to date.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from densecut_spark.jit import int64, step, uint64
+from densecut_spark.local.edges import WEIGHTED, side_at, target_at
+from densecut_spark.local.hood import (
+    LISTED,
+    MEMBERS,
+    WANTED,
+    Hood,
+    enlist,
+    listed,
+    members,
+    out_of_work,
+    seeds,
+    unlist_all,
+)
+from densecut_spark.local.loading import load
+from densecut_spark.local.ranking import in_order
+from densecut_spark.local.scores import BIPARTITENESS, TOLERANCE, fits, partner
+from densecut_spark.local.sweep_cut import join, truncate
+
+_REACHED = 2
+"""A member's side is multiplied by this once the search from the seeds has reached it."""
+
+
+@step
+def list_boundary(hood: Hood, view: int) -> None:
+    """List the members and their neighbours, with their weights to either side in this view."""
+    for node in members(hood):
+        enlist(hood, node)
+        tell_neighbours(hood, node, int64(hood.sides[node]), 1.0, view)
+
+
+@step
+def tell_neighbours(hood: Hood, node: int, side: int, change: float, view: int) -> None:
+    """List the node's neighbours, and add its edges (change 1) to their weight to a side, or remove them."""
+    state, row, names = hood.state[0], hood.nodes[node], hood.lists[LISTED]
+    count, by_weight = uint64(state.listed), view == WEIGHTED and len(hood.weights) > 0
+    for entry in range(uint64(row.start), uint64(row.stop)):
+        target = target_at(hood, entry)
+        cell, weight = hood.nodes[target], change * abs(hood.weights[entry]) if by_weight else change
+        names[count] = target  # `enlist`, with the count in a register
+        count += uint64(not cell.listed)
+        cell.listed = cell.near_move = True
+        if side_at(hood, entry, side) > 0:
+            cell.to_left += weight
+        else:
+            cell.to_right += weight
+    state.listed = count
+    state.work += row.stop - row.start
+
+
+@step
+def inner_weight(state: Any, cell: Any, side: int) -> float:
+    """The weight of a listed node's edges that the objective rewards if the node is on this side."""
+    return cell.to_left if partner(state, side) > 0 else cell.to_right
+
+
+@step
+def better_side(state: Any, cell: Any, scale: float) -> int:
+    """The side on which a listed node has more inner weight. `scale` says what is close enough to tie."""
+    return -1 if state.objective == BIPARTITENESS and cell.to_left > cell.to_right + TOLERANCE * scale else 1
+
+
+@step
+def load_movers(hood: Hood, count: int) -> int:
+    """Put the `count` ranked nodes in WANTED, best first, and load them. Return how many were taken.
+
+    Outsiders are taken only while their volume together fits the cap, which bounds what a pass fetches.
+    """
+    order, chosen, taken, arriving = in_order(hood, count), hood.lists[WANTED], 0, 0.0
+    if count and not out_of_work(hood):
+        for place in range(count):
+            node = order[place].node
+            arriving += hood.nodes[node].degree * (hood.sides[node] == 0)
+            if hood.sides[node] or fits(hood.state[0], arriving):
+                chosen[taken] = node
+                taken += 1
+    load(hood, chosen[:taken], np.inf)
+    return taken
+
+
+@step
+def count_in(hood: Hood, node: int, side: int, change: float, view: int) -> None:
+    """Add a node to the set's sums and to its neighbours' (change 1), or take it out.
+
+    The caller sets `sides`. The state's `inner` stays true only in the weighted view.
+    """
+    state = hood.state[0]
+    state.volume += change * hood.nodes[node].degree
+    state.size += int64(change)
+    state.inner += change * 2 * inner_weight(state, hood.nodes[node], side)
+    tell_neighbours(hood, node, side, change, view)
+
+
+@step
+def list_members(hood: Hood) -> None:
+    """After moves, make MEMBERS the listed nodes that are in the set, and empty LISTED."""
+    state = hood.state[0]
+    state.size = 0
+    for node in listed(hood):
+        hood.lists[MEMBERS, state.size] = node
+        state.size += hood.sides[node] != 0
+    unlist_all(hood)
+
+
+@step
+def keep_connected(hood: Hood) -> bool:
+    """Keep the members that inner edges tie to the seeds, and return whether that was all of them."""
+    state, reached, sides = hood.state[0], hood.lists[WANTED], hood.sides
+    place, count = 0, state.seeds
+    for at in range(count):
+        reached[at] = seeds(hood)[at]
+        sides[reached[at]] *= _REACHED
+    while place < count < state.size:
+        row, wanted = hood.nodes[reached[place]], partner(state, sides[reached[place]] // _REACHED)
+        for entry in range(uint64(row.start), uint64(row.stop)):
+            if sides[hood.targets[entry]] == side_at(hood, entry, wanted):
+                reached[count] = hood.targets[entry]
+                sides[reached[count]] *= _REACHED
+                count += 1
+        place += 1
+    for node in reached[:count]:
+        sides[node] //= _REACHED
+    if count >= state.size:
+        return True
+    for node in reached[:count]:
+        hood.nodes[node].saved_side = sides[node]
+    truncate(hood, 0)
+    for node in reached[:count]:
+        join(hood, node, int64(hood.nodes[node].saved_side))
+        hood.nodes[node].saved_side = 0.0
+    return False

@@ -1,0 +1,153 @@
+"""Counting the edges of the set for its evidence, in two views: weighted and unweighted.
+
+Structure may show in either, so each view has a TALLY of its own.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from densecut_spark.jit import bits_of, float_of, int64, step, uint64
+from densecut_spark.local.edges import UNWEIGHTED, WEIGHTED, neighbours_in_set, side_at, weight_at
+from densecut_spark.local.evidence import AS_CAMPS, AS_COMMUNITY, AS_FLOW, AS_PAIR, AS_TWO_MODE
+from densecut_spark.local.hood import WANTED, Hood, is_on_right, members
+from densecut_spark.local.loading import ABSENT, add_twin, load, twin_of
+from densecut_spark.local.scores import BIPARTITENESS, EXIT_RATE, FLOW_RATIO, partner
+from densecut_spark.store.tokens import RIGHT, side_of
+
+
+@step
+def tally_set(hood: Hood, tallies: np.ndarray) -> None:
+    """Fill in both tallies for the set."""
+    begin_tallies(hood, tallies)
+    for node in members(hood):
+        count_member(hood, tallies, node, is_on_right(hood, node, int64(hood.sides[node])))
+    end_tallies(hood, tallies)
+
+
+@step
+def begin_tallies(hood: Hood, tallies: np.ndarray) -> None:
+    """Empty the tallies. On a directed store, load each member's edges in the other direction too."""
+    state, model = hood.state[0], AS_COMMUNITY
+    if state.objective in (BIPARTITENESS, FLOW_RATIO):
+        model = AS_TWO_MODE if state.two_mode else AS_FLOW if state.cover else AS_PAIR
+    if state.signed and state.hostile_entries < state.total_entries:
+        model = AS_CAMPS
+    for view in (WEIGHTED, UNWEIGHTED):
+        tally = tallies[view]
+        tally.model, tally.left_size, tally.right_size = model, 0, 0
+        tally.left = tally.right = tally.observed = tally.inner = tally.log_degrees = tally.unit = 0.0
+        tally.across = tally.hostile_across = 0.0
+    tallies[WEIGHTED].hostility = state.hostile_volume / state.total_volume
+    tallies[UNWEIGHTED].hostility = state.hostile_entries / state.total_entries
+    tallies[WEIGHTED].total, tallies[UNWEIGHTED].total = _coarse(state.total_volume), state.total_entries
+    if state.cover:
+        others, count = hood.lists[WANTED], 0
+        for node in members(hood):
+            if side_of(hood.nodes[node].row) == RIGHT or state.objective == EXIT_RATE:
+                others[count] = add_twin(hood, node)
+                count += 1
+        load(hood, others[:count], np.inf)
+
+
+@step
+def count_member(hood: Hood, tallies: np.ndarray, node: int, in_right: bool) -> tuple[float, float]:
+    """Add a member to the tallies. Return its weight to outside, and that which the method wants."""
+    state, weighted, unweighted = hood.state[0], tallies[WEIGHTED], tallies[UNWEIGHTED]
+    degree, edges = hood.nodes[node].degree, float(hood.nodes[node].stop - hood.nodes[node].start)
+    cut, wanted = _count_row(hood, weighted, unweighted, node)
+    if state.signed:
+        _count_across(hood, weighted, unweighted, node)
+    elif state.objective == FLOW_RATIO:
+        _count_other_ways(
+            hood, weighted, unweighted, twin_of(hood, node) if in_right else int64(node), in_right
+        )
+    elif state.cover:  # as a community, a vertex has its edges in as well
+        arrivals = twin_of(hood, node)
+        _count_row(hood, weighted, unweighted, arrivals)
+        degree += hood.nodes[arrivals].degree
+        edges += hood.nodes[arrivals].stop - hood.nodes[arrivals].start
+    enter(weighted, degree, in_right, 1)
+    if state.weighted:
+        enter(unweighted, edges, in_right, 1)
+    return cut, wanted
+
+
+@step
+def end_tallies(hood: Hood, tallies: np.ndarray) -> None:
+    """Weights count in units of Σw² / Σw over the inner edges, so one huge edge is one edge."""
+    weighted = tallies[WEIGHTED]
+    weighted.unit = (
+        weighted.unit / weighted.inner if weighted.inner else weighted.total / tallies[UNWEIGHTED].total
+    )
+    tallies[UNWEIGHTED].unit = 1.0
+    if not hood.state[0].weighted:
+        tallies[UNWEIGHTED] = tallies[WEIGHTED]
+
+
+@step
+def enter(tally: Any, degree: float, in_right: bool, change: int) -> None:
+    """Add a member's degree (change 1), or take it away."""
+    if in_right:
+        tally.right, tally.right_size = tally.right + change * degree, tally.right_size + change
+    else:
+        tally.left, tally.left_size = tally.left + change * degree, tally.left_size + change
+    tally.log_degrees += change * math.log(degree)
+
+
+@step
+def _count_row(hood: Hood, weighted: Any, unweighted: Any, node: int) -> tuple[float, float]:
+    """An inner edge is met from both ends, and counts half at each."""
+    row, side = hood.nodes[node], partner(hood.state[0], int64(hood.sides[node]))
+    inside, hits = (0, 0) if len(hood.weights) else neighbours_in_set(hood, node, side)
+    cut, wanted, inner, squares = row.degree - inside, float(hits), float(inside), float(inside)
+    if len(hood.weights):
+        cut = wanted = inner = squares = 0.0
+        for entry in range(uint64(row.start), uint64(row.stop)):
+            theirs, weight = hood.sides[hood.targets[entry]], abs(hood.weights[entry])
+            inside, hits = inside + (theirs != 0), hits + (theirs == side_at(hood, entry, side))
+            cut += weight * (theirs == 0)
+            wanted += weight * (theirs == side_at(hood, entry, side))
+            inner += weight * (theirs != 0)
+            squares += weight * weight * (theirs != 0)
+    unweighted.observed, unweighted.inner = unweighted.observed + hits / 2, unweighted.inner + inside / 2
+    weighted.observed, weighted.inner = weighted.observed + wanted / 2, weighted.inner + inner / 2
+    weighted.unit += squares / 2
+    return cut, wanted
+
+
+@step
+def _count_across(hood: Hood, weighted: Any, unweighted: Any, node: int) -> None:
+    """Of camps: the edges from a member on the left to the right, and those of them that are hostile."""
+    row = hood.nodes[node]
+    if hood.sides[node] > 0:
+        for entry in range(uint64(row.start), uint64(row.stop)):
+            if hood.sides[hood.targets[entry]] < 0:
+                weight, hostile = weight_at(hood, entry), side_at(hood, entry, 1) > 0
+                unweighted.across, unweighted.hostile_across = (
+                    unweighted.across + 1,
+                    unweighted.hostile_across + hostile,
+                )
+                weighted.across += weight
+                weighted.hostile_across += weight * hostile
+
+
+@step
+def _count_other_ways(hood: Hood, weighted: Any, unweighted: Any, sender: int, in_right: bool) -> None:
+    """Of a flow: the edges from one member to others that do not run from L to R."""
+    row = hood.nodes[sender]
+    for entry in range(uint64(row.start), uint64(row.stop)):
+        target = hood.targets[entry]
+        twin = ABSENT if hood.sides[target] else twin_of(hood, target)
+        if (in_right and hood.sides[target]) or (twin != ABSENT and hood.sides[twin]):
+            weight = weight_at(hood, entry)
+            unweighted.inner += 1
+            weighted.inner += weight
+            weighted.unit += weight * weight
+
+
+@step
+def _coarse(total: float) -> float:
+    """Without its last bits, which depend on how the store's shards were summed."""
+    return float_of((bits_of(total) + uint64(1 << 13)) >> uint64(14) << uint64(14))

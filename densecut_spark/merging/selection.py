@@ -1,0 +1,128 @@
+"""Each thing once: of clusters that overlap, those that make the findings.
+
+Clusters are offered in falling order of their bits of density for each edge, which puts a ring before both
+its parts and its unions with others; those that only their cap kept from growing come last. One is kept if
+little of it is in those already kept. If it holds some of them, it must explain more than they do together,
+or its evidence is only borrowed; and then it takes the place of those that are mere pieces of it.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from densecut_spark.jit import by_reference, kernel, record, step
+
+KEPT = record(
+    offer="i8", alive="?", volume="f8", strength="f8", density="f8", evidence="f8",
+    # Scratch: the volume that it shares with the cluster on offer, and how much of that stays in there.
+    shared="f8", held="f8", piece="?",
+)  # fmt: skip
+LEAK = 0.5
+"""A piece sends at least this much of what any part of its size would send to the rest of the whole."""
+SLACK = 1e-6
+"""Shares that differ by less are equal: degrees travel in single precision."""
+
+
+class Offers(NamedTuple):
+    """Cluster i has the members offsets[i]:offsets[i + 1]."""
+
+    offsets: np.ndarray
+    rows: np.ndarray
+    degrees: np.ndarray
+    """In any unit that is the same for all clusters."""
+    strengths: np.ndarray
+    density: np.ndarray
+    evidence: np.ndarray
+
+
+@by_reference
+class _Books(NamedTuple):
+    owners: np.ndarray
+    """For each row of the plane, the first kept cluster that holds it. The one numbered 0 is never alive."""
+    kept: np.ndarray
+    met: np.ndarray
+
+
+def precedence(results: Any) -> np.ndarray:
+    """Words whose ascending order is that in which to offer clusters. What differs by rounding ties."""
+    density, edges, keys = (np.asarray(results[name]) for name in ("density", "edges", "key"))
+    late = np.asarray(results["cramped"]).astype(np.uint64) << np.uint64(63)
+    return late | falling(density / edges) << np.uint64(31) | keys >> np.uint64(33)
+
+
+def falling(values: np.ndarray) -> np.ndarray:
+    """32-bit words that rise as the values, in single precision, fall."""
+    bits = np.asarray(values, np.float32).view(np.uint32)
+    return np.where(bits >> 31, bits, ~bits & 0x7FFFFFFF).astype(np.uint64)
+
+
+class Selection:
+    """It holds four bytes for each row, and a few for each kept cluster. An overlap of 1 keeps all."""
+
+    def __init__(self, rows: int, max_overlap: float, replacing: bool = True) -> None:
+        self._owners, self._kept = np.zeros(rows, np.uint32), np.zeros(1, KEPT)
+        self._max_overlap, self._offered = max_overlap, 0
+        self._leak = LEAK if replacing and max_overlap < 1 else np.inf
+
+    def offer(self, offers: Offers) -> None:
+        kept = np.concatenate([self._kept, np.zeros(len(offers.density), KEPT)])
+        books = _Books(self._owners, kept, np.empty(np.diff(offers.offsets).max(initial=0), np.uint32))
+        count = _select(offers, books, len(self._kept), self._offered, self._max_overlap, self._leak)
+        self._kept, self._offered = kept[:count], self._offered + len(offers.density)
+
+    @property
+    def kept(self) -> np.ndarray:
+        """The places of the kept clusters among all that were offered, ascending."""
+        return self._kept["offer"][self._kept["alive"]]
+
+
+@kernel
+def _select(offers: Offers, books: _Books, count: int, first: int, max_overlap: float, leak: float) -> int:
+    for offer in range(len(offers.density)):
+        new, start, stop = books.kept[count], offers.offsets[offer], offers.offsets[offer + 1]
+        new.offer, new.density, new.evidence = first + offer, offers.density[offer], offers.evidence[offer]
+        met = _meet(offers, books, new, start, stop)
+        new.alive = _wins_a_place(books, new, met, max_overlap, leak)
+        for owner in books.met[:met]:
+            old = books.kept[owner]
+            old.alive, old.shared, old.held = not (new.alive and old.piece), 0.0, 0.0
+        if new.alive:
+            for row in offers.rows[start:stop]:
+                if not books.kept[books.owners[row]].alive:
+                    books.owners[row] = count
+            count += 1
+    return count
+
+
+@step
+def _meet(offers: Offers, books: _Books, new: Any, start: int, stop: int) -> int:
+    """Measure the cluster on offer, and list the kept ones that it overlaps."""
+    met, volume, inner = 0, 0.0, 0.0
+    for member in range(start, stop):
+        degree, owner = np.float64(offers.degrees[member]), books.owners[offers.rows[member]]
+        volume, inner = volume + degree, inner + degree * offers.strengths[member]
+        old = books.kept[owner]
+        if old.alive and degree:
+            if not old.shared:
+                books.met[met] = owner
+                met += 1
+            old.shared, old.held = old.shared + degree, old.held + degree * offers.strengths[member]
+    new.volume, new.strength = volume, inner / volume
+    return met
+
+
+@step
+def _wins_a_place(books: _Books, new: Any, met: int, max_overlap: float, leak: float) -> bool:
+    """Also mark as `piece` the clusters whose place it takes."""
+    shared, in_pieces, density, evidence = 0.0, 0.0, 0.0, 0.0
+    for owner in books.met[:met]:
+        old = books.kept[owner]
+        within = 2 * old.shared > old.volume * (1 + SLACK) and leak < np.inf
+        # Its members keep `strength` of their weight within it, and held / shared within the new cluster.
+        leaked = old.held - old.strength * old.shared
+        old.piece = within and leaked >= leak * old.held * (1 - old.shared / new.volume) + SLACK * old.held
+        shared, in_pieces = shared + old.shared, in_pieces + old.piece * old.shared
+        if within:
+            density, evidence = density + old.density, evidence + old.evidence
+    explains_more = new.density > density and new.evidence > evidence
+    return (explains_more or density == 0) and shared - in_pieces <= (max_overlap + SLACK) * new.volume

@@ -1,0 +1,1 @@
+"""The build step: from an edge table to a graph store."""

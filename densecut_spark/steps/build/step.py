@@ -1,0 +1,121 @@
+"""The build step: an edge table becomes a graph store."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+from pyspark.sql import SparkSession
+from pyspark.sql import functions as F
+
+from densecut_spark.errors import DensecutError
+from densecut_spark.inputs.edges import EdgeTable, read_edges
+from densecut_spark.inputs.options import EdgeOptions
+from densecut_spark.inputs.sources.paths import samples, signature
+from densecut_spark.report.summary import describe_input, describe_signs
+from densecut_spark.runtime.exchange import Inbox, Letter, Mail, note, notes, to_boxes
+from densecut_spark.runtime.options import SparkOptions
+from densecut_spark.runtime.output import Output
+from densecut_spark.runtime.parts import vouch_for_table
+from densecut_spark.runtime.preflight import preflight
+from densecut_spark.runtime.progress import Stopwatch, log
+from densecut_spark.runtime.session import get_session
+from densecut_spark.steps.options import BuildOptions
+from densecut_spark.storage.location import Location, PathLike
+from densecut_spark.store.graph import Store
+from densecut_spark.store.writing import assemble
+
+SHARD_EDGES = 1 << 20
+MAX_SHARDS = 4096
+"""Every shard writes to every other, so beyond this they grow instead."""
+SAMPLES_PER_SHARD = 200
+
+
+def build_store(
+    source: Any,
+    path: PathLike,
+    reading: EdgeOptions,
+    layout: BuildOptions,
+    overwrite: bool,
+    spark: SparkOptions,
+) -> Store:
+    files = signature(source)  # a missing file is named before Spark starts
+    request = files and repr((files, reading, layout))
+    with Output(path, "store", ["shards", "quarantine"], overwrite).answering(request) as output:
+        session = get_session(spark)
+        if not output.done:
+            preflight(session, output, samples(source), through_spark=True)
+            output.publish(write_shards(session, source, output.stage, output.scratch, reading, layout))
+    return Store(output.root)
+
+
+def write_shards(
+    spark: SparkSession,
+    source: Any,
+    root: Location,
+    scratch: Location,
+    reading: EdgeOptions,
+    layout: BuildOptions,
+) -> dict[str, Any]:
+    """Write all of a store but its manifest, which is returned."""
+    watch = Stopwatch()
+    root.require_connector()
+    with watch.step("read"):
+        edges = read_edges(spark, source, reading, scratch / "edges", root / "quarantine")
+        vouch_for_table(root / "quarantine", edges.understood["quarantined"])
+        log.info("%s", describe_input(edges.understood))
+    with watch.step("build"):
+        has_weights = "weight" in edges.frame.columns
+        duplicates = reading.duplicates or ("sum" if has_weights else "once")
+        adds = duplicates == "sum"
+        cuts = _cuts(edges, _shard_count(edges.rows, layout))
+        plan = assemble.Blueprint(root, edges.directed, has_weights or adds, adds, cuts, reading.signed)
+        manifest = assemble.manifest_of(plan, _assemble(edges, plan), edges.id_type)
+    distinct = manifest["edges"] + manifest.get("cancelled_edges", 0)
+    repeats = {"duplicates": duplicates, "repeated_rows": edges.rows - distinct}
+    log.info("%s vertices, %s edges", f"{manifest['vertices']:,}", f"{manifest['edges']:,}")
+    if reading.signed:
+        log.info("%s", describe_signs(manifest))
+    return manifest | {"input": edges.understood | repeats, "seconds": watch.seconds}
+
+
+def _shard_count(rows: int, layout: BuildOptions) -> int:
+    """It depends on the edges alone, so the same table gives the same files on any cluster."""
+    if layout.shard_edges:
+        return min(MAX_SHARDS, -(-rows // layout.shard_edges))
+    return min(MAX_SHARDS, max(-(-rows // SHARD_EDGES), min(4, 8 * rows // SHARD_EDGES)))
+
+
+def _cuts(edges: EdgeTable, shards: int) -> pa.Table:
+    kind = pa.string() if edges.id_type == "string" else pa.int64()
+    rows = []
+    if shards > 1:
+        stride = max(1, edges.rows // (shards * SAMPLES_PER_SHARD))
+        drawn = F.pmod(F.xxhash64("src", "dst"), F.lit(stride)) == 0
+        rows = edges.frame.where(drawn).select("src", "dst").collect()
+    sample = pa.table({name: pa.array([row[name] for row in rows], kind) for name in ("src", "dst")})
+    return assemble.choose_cuts(sample, shards)
+
+
+def _assemble(edges: EdgeTable, plan: assemble.Blueprint) -> list[dict[str, Any]]:
+    def split(table: pa.Table) -> Iterator[Letter]:
+        yield from to_boxes("halves", *assemble.split(plan, table))
+        yield note("rows", len(table))
+
+    def merge(shard: int, inbox: Inbox) -> Iterator[Letter]:
+        summary, mirrors = assemble.merge(plan, shard, inbox.pop("halves"))
+        yield from to_boxes("summaries", summary.take([0] * plan.shards), np.arange(plan.shards))
+        yield from to_boxes("mirrors", *mirrors)
+
+    def finish(shard: int, inbox: Inbox) -> Iterator[Letter]:
+        if "mirrors" in inbox:
+            yield note("report", assemble.finish(plan, shard, inbox["summaries"], inbox["mirrors"]))
+
+    mail = Mail.from_rows(edges.frame, split, rows=SHARD_EDGES // 2)
+    inbox = mail.deliver(plan.shards, merge).deliver(plan.shards, finish).collect()
+    if (rows := sum(notes(inbox, "rows"))) != edges.rows:
+        raise DensecutError(
+            f"{edges.rows:,} edges were counted, and {rows:,} came when they were read again. "
+            "Check that nothing changes the input meanwhile, and run the same command again."
+        )
+    return notes(inbox, "report")

@@ -1,0 +1,62 @@
+"""The last step of every job that writes a result."""
+
+from collections.abc import Collection
+from typing import Any
+
+import pyspark
+from pyspark.sql import SparkSession
+
+from densecut_spark.runtime.connect import is_connect
+from densecut_spark.runtime.options import SparkOptions
+from densecut_spark.runtime.output import Output
+from densecut_spark.runtime.session import get_session, require_graphframes
+from densecut_spark.steps.options import ReviewOptions
+from densecut_spark.steps.publish.catalog import Catalog
+from densecut_spark.steps.publish.review import add_review
+from densecut_spark.steps.results.saved import FORMAT_VERSION
+from densecut_spark.steps.results.tables import FINDINGS, TABLES
+from densecut_spark.steps.work import Work
+from densecut_spark.storage.manifest import stamped
+from densecut_spark.store.graph import Store
+
+GRAPH = "graph"
+_TABLE_NAMES = [FINDINGS, *TABLES, "energy", "changes"]
+RESULT_NAMES = [*_TABLE_NAMES, "sweep", "report.html"]
+"""All that a job may write into a result, but for the store of a `run`."""
+
+
+def result_session(options: SparkOptions, review: ReviewOptions, graphframes: bool = False) -> SparkSession:
+    """The session for a job that writes a result. What it would refuse after the work, it refuses now."""
+    target = review.to_catalog
+    spark = get_session(options, graphframes, metastore=target is not None and target.count(".") == 1)
+    if graphframes and is_connect(spark):
+        require_graphframes(spark, "--merge-engine graphframes")
+    if target:
+        Catalog(spark, target, _TABLE_NAMES).check()
+    return spark
+
+
+def publish_result(
+    work: Work, body: dict[str, Any], review: ReviewOptions, keep: Collection[str] = ()
+) -> None:
+    """Complete the result whose tables are in the stage. `body` is the job's own part of the manifest."""
+    output, store = work.output, work.store
+    if store.location != output.stage / GRAPH:
+        (output.stage / GRAPH).delete()  # left by an unfinished `run`
+    if store.location == output.root / GRAPH:
+        keep = [*keep, GRAPH]
+    manifest = stamped("result", FORMAT_VERSION, {"spark_version": pyspark.__version__})
+    manifest |= {"graph": graph_entry(store, output)} | body | {"seconds": work.watch.seconds}
+    manifest = add_review(work, manifest, review)
+    if review.to_catalog:  # before the result is complete, so that the same command can try again
+        tables = {name: output.stage / name for name in _TABLE_NAMES if (output.stage / name).written()}
+        with work.watch.step("catalog"):
+            manifest["catalog"] = Catalog(work.spark, review.to_catalog, _TABLE_NAMES).save(tables)
+    output.publish(manifest, keep)
+
+
+def graph_entry(store: Store, output: Output) -> dict[str, Any]:
+    """How a result refers to its store: by a relative path if it holds the store, so that it can be moved."""
+    inside = store.location in (output.stage / GRAPH, output.root / GRAPH)
+    facts = ("fingerprint", "vertices", "edges", "total_weight", "directed", "weighted", "id_type")
+    return {"path": GRAPH if inside else store.location.uri} | {name: store.manifest[name] for name in facts}

@@ -1,0 +1,67 @@
+"""Writing the tables of a result. Each task writes its own part, under a name that a retry reuses."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from densecut_spark.methods.outcomes import METRICS, WEIGHED
+from densecut_spark.runtime.parts import write_part
+from densecut_spark.storage.location import Location
+from densecut_spark.storage.table_parts import listed_parts
+from densecut_spark.store.graph import ARROW_ID_TYPES
+
+TABLES = ["runs", "clusters", "members", "vertices"]
+FINDINGS = "findings"
+_HEX = np.frombuffer("".join(f"{byte:02x}" for byte in range(256)).encode(), np.uint16)
+
+
+def schema_of(table: str, id_type: str) -> pa.Schema:
+    vertex, text, whole, real = ARROW_ID_TYPES[id_type], pa.string(), pa.int64(), pa.float64()
+    columns = {
+        "runs": {"seed": vertex, "group": text, "target_volume": real, "status": text, "score": real}
+        | {"size": whole, "work": whole, "cluster_id": text},
+        "clusters": {"cluster_id": text, "method": text, "score": real}
+        | dict.fromkeys(("size", "left_size", "right_size"), whole)
+        | dict.fromkeys(METRICS, real)
+        | {"support": whole, "best_seed": vertex, "lineage_id": text}
+        | dict.fromkeys((*WEIGHED, "agreement"), real),
+        "members": {"cluster_id": text, "vertex": vertex, "side": text, "strength": real},
+        "vertices": {"vertex": vertex, "cluster_id": text, "side": text, "cluster_count": whole},
+    }
+    columns["findings"] = {"rank": whole} | columns["clusters"]
+    return pa.schema(columns[table])
+
+
+def as_table(table: str, id_type: str, columns: Mapping[str, Any]) -> pa.Table:
+    """Columns in the table's order and types. NaN and absent columns are null; text may be coded."""
+    rows, arrays = len(next(iter(columns.values()), ())), {}
+    columns = {"lineage_id": columns.get("cluster_id"), **columns}  # until an earlier result says otherwise
+    for field in schema_of(table, id_type):
+        column = columns.get(field.name)
+        if column is None:
+            column = pa.nulls(rows, field.type)
+        elif not isinstance(column, pa.Array | pa.ChunkedArray):
+            column = pa.array(column, from_pandas=True)
+        arrays[field.name] = column if pa.types.is_dictionary(column.type) else column.cast(field.type)
+    return pa.table(arrays)
+
+
+def fill_empty(root: Location, tables: list[str], id_type: str) -> None:
+    """Give each table that no task wrote to a file with its columns, so that it can be read."""
+    for table in tables:
+        if not (root / table).written() and not listed_parts(root / table):
+            write_part(root / table, 0, as_table(table, id_type, {}))
+
+
+def cluster_ids(keys: np.ndarray) -> pa.Array:
+    """64-bit hashes as 16 hexadecimal digits. As integers they would lose bits in JSON and beside nulls."""
+    digits = _HEX[keys.astype(">u8").view(np.uint8)]
+    offsets = np.arange(0, 16 * len(keys) + 1, 16, dtype=np.int32)
+    return pa.Array.from_buffers(pa.string(), len(keys), [None, pa.py_buffer(offsets), pa.py_buffer(digits)])
+
+
+def coded(codes: np.ndarray, words: Any) -> pa.Array:
+    """words[code] for each code, and null for a negative one."""
+    return pa.DictionaryArray.from_arrays(pa.array(codes.astype(np.int32), mask=codes < 0), words)

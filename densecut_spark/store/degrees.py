@@ -1,0 +1,53 @@
+"""The degrees of many vertices, read from their records, without their edges."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from densecut_spark.jit import kernel
+from densecut_spark.store.format import RECORD, ROWS_PER_VERTEX, seal
+from densecut_spark.store.graph import Plane, Store
+from densecut_spark.store.transport.ranges import Range
+from densecut_spark.tables import run_starts
+
+
+class Degrees(NamedTuple):
+    """A row for each vertex, and a column for each of its rows in the plane."""
+
+    unweighted: np.ndarray
+    weighted: np.ndarray
+
+
+def read_degrees(store: Store, plane: Plane, vertices: np.ndarray) -> Degrees:
+    width = ROWS_PER_VERTEX[plane.name]
+    rows, places = np.unique((vertices[:, None] * width + np.arange(width)).ravel(), return_inverse=True)
+    edges, degrees = np.zeros(len(rows)), np.zeros(len(rows))
+    starts, stops = np.searchsorted(rows, plane.firsts), np.searchsorted(rows, plane.ends)
+    for shard in np.flatnonzero(starts < stops).tolist():  # a hub has a part of its edges in each of several
+        own = slice(starts[shard], stops[shard])
+        records = _records(store, plane, shard, rows[own])
+        edges[own] += records["count"]
+        degrees[own] = records["degree"]
+    return Degrees(edges[places].reshape(-1, width), degrees[places].reshape(-1, width))
+
+
+def _records(store: Store, plane: Plane, shard: int, rows: np.ndarray) -> np.ndarray:
+    file, places, size = plane.files[shard], rows - plane.firsts[shard], RECORD.itemsize
+    if whole := store.fetcher.mapped(file):
+        records = np.frombuffer(whole, RECORD, places[-1] + 1)[places]
+    else:
+        starts = run_starts(places - np.arange(len(places)))
+        spans = zip(places[starts].tolist(), np.diff(starts, append=len(places)).tolist(), strict=True)
+        parts = store.fetcher.read([Range(file, first * size, count * size) for first, count in spans])
+        records = np.frombuffer(b"".join(parts), RECORD).copy()
+    if not _sealed(records, rows, store.salt):
+        raise store.fetcher.damaged(file, "a checksum does not match")
+    return records
+
+
+@kernel
+def _sealed(records: np.ndarray, rows: np.ndarray, salt: int) -> bool:
+    intact = True
+    for place in range(len(rows)):
+        intact &= records[place].seal == seal(records[place], rows[place], salt)
+    return intact

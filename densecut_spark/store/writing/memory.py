@@ -1,0 +1,70 @@
+"""A store of a small graph that lives in this process: no Spark and no files."""
+
+import dataclasses
+from collections import defaultdict
+from typing import Any
+
+import pyarrow as pa
+
+from densecut_spark.errors import InputError
+from densecut_spark.storage.location import Location
+from densecut_spark.store.graph import Store
+from densecut_spark.store.transport.fetch import Fetcher
+from densecut_spark.store.transport.ranges import File
+from densecut_spark.store.writing import assemble
+from densecut_spark.tables import scatter
+
+
+def assemble_here(plan: assemble.Blueprint, edges: pa.Table) -> dict[str, Any]:
+    """Run the passes of a build one after the other, and return the manifest."""
+    summaries, mirrors = [], defaultdict(list)
+    for shard, halves in scatter(*assemble.split(plan, edges)):
+        summary, addressed = assemble.merge(plan, shard, halves)
+        summaries.append(summary)
+        for target, table in scatter(*addressed):
+            mirrors[target].append(table)
+    reports = [
+        assemble.finish(plan, shard, pa.concat_tables(summaries), pa.concat_tables(parts))
+        for shard, parts in mirrors.items()
+    ]
+    return assemble.manifest_of(plan, reports, "string" if edges["src"].type == pa.string() else "bigint")
+
+
+def store_in_memory(edges: pa.Table, directed: bool, signed: bool = False) -> Store:
+    """`edges` has int64 or string `src` and `dst`, no self-loops, and perhaps a `weight` that is not 0."""
+    folder = _Folder("memory")
+    if signed and "weight" not in edges.column_names:
+        raise InputError("A signed graph takes its signs from the weights, and this one has none, or only 1.")
+    weighted = "weight" in edges.column_names
+    plan = assemble.Blueprint(
+        folder, directed, weighted, weighted, assemble.choose_cuts(edges[:0], 1), signed
+    )
+    return _MemoryStore(folder, assemble_here(plan, edges))
+
+
+class _MemoryStore(Store):
+    in_memory = True
+
+    def __init__(self, location: Location, manifest: dict[str, Any], caching: None = None) -> None:
+        super().__init__(location, manifest)
+        self.fetcher = _Holder(location, self.key)
+
+
+@dataclasses.dataclass(frozen=True)
+class _Folder(Location):
+    """Keeps what is written below it in a dictionary."""
+
+    files: dict[str, pa.Buffer] = dataclasses.field(default_factory=dict, repr=False, compare=False)
+
+    def __truediv__(self, name: str) -> "_Folder":
+        return _Folder(name, files=self.files)
+
+    def write(self, *pieces: Any) -> None:
+        self.files[self.uri] = pa.py_buffer(b"".join(pieces))
+
+
+class _Holder(Fetcher):
+    root: _Folder
+
+    def mapped(self, file: File) -> pa.Buffer:
+        return self.root.files[file.name]

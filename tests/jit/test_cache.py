@@ -1,0 +1,64 @@
+"""Compiled kernels on disk. Each run is a new process, with a copy of jit/ and two small modules beside
+it."""
+
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import densecut_spark
+
+CALLEE = """
+from densecut_spark.jit import step
+
+@step
+def scaled(value):
+    return {} * value
+"""
+CALLER = """
+from densecut_spark.callee import scaled
+from densecut_spark.jit import kernel
+
+@kernel
+def answer(value):
+    return scaled(value) + 1
+"""
+ASK = "from densecut_spark.caller import answer; print(answer(10), len(answer.stats.cache_hits))"
+COMPILED, LOADED = 0, 1
+
+
+@pytest.fixture
+def home(tmp_path):
+    source, package = Path(densecut_spark.__file__).parent, tmp_path / "home" / "densecut_spark"
+    shutil.copytree(source / "jit", package / "jit")
+    shutil.copy(source / "folders.py", package)
+    for name, text in {"__init__": "", "callee": CALLEE.format(2), "caller": CALLER}.items():
+        (package / f"{name}.py").write_text(text)
+    return package.parent
+
+
+def ask(path, first=""):
+    """The kernel's answer, and whether it was compiled or loaded."""
+    variables = os.environ | {"DENSECUT_CACHE_DIR": str(path.parent / "cache"), "PYTHONPATH": str(path)}
+    said = subprocess.check_output([sys.executable, "-B", "-c", first + ASK], cwd=path.parent, env=variables)
+    return tuple(map(int, said.split()))
+
+
+def test_a_kernel_is_compiled_once_wherever_its_source_lies(home):
+    assert [ask(home), ask(home)] == [(21, COMPILED), (21, LOADED)]
+    zipped = Path(shutil.make_archive(home.parent / "zipped", "zip", home))
+    assert ask(home.rename(home.parent / "elsewhere")) == ask(zipped) == (21, LOADED)
+
+
+def test_a_change_to_a_step_in_another_file_compiles_the_kernel_again(home):
+    assert ask(home) == (21, COMPILED)
+    (home / "densecut_spark" / "callee.py").write_text(CALLEE.format(3))
+    assert ask(home) == (31, COMPILED)
+
+
+def test_with_no_folder_to_write_to_a_kernel_still_runs(home):
+    nowhere = "from densecut_spark import folders; folders.cache_folder = lambda: None; "
+    assert ask(home, nowhere) == ask(home, nowhere) == (21, COMPILED)
