@@ -148,13 +148,16 @@ class Store:
     def vertices_of(self, ids: pa.Array | pa.ChunkedArray) -> np.ndarray:
         """The vertex with each id, or UNKNOWN. `ids` are of `wide_id_type`, and at least one.
 
-        It takes four round trips however many they are, and holds only the blocks that they would be in.
-        Queries, which ask for a few at a time, go through an IdCache instead.
+        It takes four round trips however many they are. It holds the blocks that they would be in, and the
+        first id of every block of their shards. Queries ask for a few at a time, and use an IdCache instead.
         """
         shards = np.unique(self.shard_of_ids(ids)).tolist()
-        blocks = [(shard, block) for shard in shards for block in range(self._block_count(shard))]
         codes, fences = id_blocks.ordinals(ids, pa.chunked_array(self.first_ids(shards)))
-        wanted = [blocks[at] for at in np.unique(np.searchsorted(fences, codes, "right").clip(1) - 1)]
+        # Blocks are numbered through all these shards, and then within their own.
+        numbered = np.unique(np.searchsorted(fences, codes, "right").clip(1) - 1)
+        before = np.cumsum([0, *map(self._block_count, shards)])
+        owners = np.searchsorted(before, numbered, "right") - 1
+        wanted = [(shards[at], int(block - before[at])) for at, block in zip(owners, numbered, strict=True)]
         held = self.blocks(wanted)
         starts = (self.firsts[shard] + block * id_blocks.BLOCK for shard, block in wanted)
         vertices = [start + np.arange(len(block)) for start, block in zip(starts, held, strict=True)]

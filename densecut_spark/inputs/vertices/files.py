@@ -27,7 +27,7 @@ BLOCK_BYTES = 1 << 20
 Record = dict[str, str | None]
 
 
-class Shape(NamedTuple):
+class TableKind(NamedTuple):
     """A kind of table: `vertex`, and further columns with the names that they go by."""
 
     what: str
@@ -66,28 +66,28 @@ class Shape(NamedTuple):
         return names.find(row, names.VERTEX) is not None and self.has_other_column(row)
 
 
-SEEDS = Shape(
+SEEDS = TableKind(
     "seeds",
     {"group": ["group", "groupid"], "weight": names.WEIGHT, "volume": ["volume", "targetvolume"]},
     False,
 )
-LABELS = Shape("labels", {"label": names.LABEL}, True)
-TRUTH = Shape("communities", LABELS.columns, True)
-NAMES = Shape("names", {"name": ["name", "title", "label"]}, True)
+LABELS = TableKind("labels", {"label": names.LABEL}, True)
+TRUTH = TableKind("communities", LABELS.columns, True)
+NAMES = TableKind("names", {"name": ["name", "title", "label"]}, True)
 
 
 @dataclasses.dataclass(frozen=True)
 class VertexFile:
     layout: Layout
-    shape: Shape
+    kind: TableKind
     columns: dict[str, int] | None
     """None if each line is a community."""
     integer_ids: bool = False
 
     def batches(self, label_prefix: str = "") -> Iterator[pa.RecordBatch]:
-        """Text columns: `vertex`, those of the shape, `place`, and a `fault` that is null in a sound row."""
+        """Text columns: `vertex`, those of the kind, `place`, and a `fault` that is null in a sound row."""
         layout, line = self.layout, self.layout.skip + 1
-        fields = ["vertex", *self.shape.columns, "place", "fault"]
+        fields = ["vertex", *self.kind.columns, "place", "fault"]
         schema = pa.schema([(name, pa.string()) for name in fields])
         numeric = [at for role, at in (self.columns or {}).items() if role in NUMBERS]
         decimal = numbers.decimal_mark(
@@ -100,7 +100,7 @@ class VertexFile:
             else:
                 rows = (row for row in layout.rows(block, line) if tuple(row.cells) != layout.names)
                 records = [self._record(row, self.columns, decimal) for row in rows]
-            if self.shape is SEEDS and not following.strip():
+            if self.kind is SEEDS and not following.strip():
                 records = self._without_total(records)
             line += block.count(b"\n")
             yield pa.RecordBatch.from_pylist(records, schema)
@@ -139,7 +139,7 @@ class VertexFile:
         return record | {"place": printable(f"{self.layout.file.location}, line {line}"), "fault": fault}
 
 
-def open_vertex_file(location: Location, shape: Shape, integer_ids: bool) -> VertexFile | None:
+def open_vertex_file(location: Location, kind: TableKind, integer_ids: bool) -> VertexFile | None:
     """None for a file with no rows."""
     require_text(location)
     file = TextFile.at(location)
@@ -147,27 +147,27 @@ def open_vertex_file(location: Location, shape: Shape, integer_ids: bool) -> Ver
     lines = [line.strip(cells.BLANK) for line in head if not _is_comment(line, integer_ids)]
     marked_rows: MarkedRows = "comment" if integer_ids else "row"
     try:
-        if shape is TRUTH and (delimiter := _community_delimiter(lines, location)):
-            return VertexFile(Layout(file, delimiter, 0, marked_rows=marked_rows), shape, None)
-        if shape is SEEDS and _is_one_a_line(lines):
+        if kind is TRUTH and (delimiter := _community_delimiter(lines, location)):
+            return VertexFile(Layout(file, delimiter, 0, marked_rows=marked_rows), kind, None)
+        if kind is SEEDS and _is_one_a_line(lines):
             skip = _lines_to_heading(head, integer_ids)
             layout = Layout(file, cells.WHOLE_LINE, 1, skip=skip, marked_rows=marked_rows)
-            return VertexFile(layout, shape, {"vertex": 0}, integer_ids)
-        found = sniff(location, EdgeOptions(comment="#%", format="edges"), shape.is_header)
+            return VertexFile(layout, kind, {"vertex": 0}, integer_ids)
+        found = sniff(location, EdgeOptions(comment="#%", format="edges"), kind.is_header)
     except Ambiguous as error:
-        raise InputError(f"{error.doubt} Start the file with a header, such as {shape.header}.") from None
+        raise InputError(f"{error.doubt} Start the file with a header, such as {kind.header}.") from None
     if found is None:
         return None
     layout = dataclasses.replace(found, marked_rows=marked_rows)
     if layout.names:
-        return VertexFile(layout, shape, shape.locate(layout.names, location), integer_ids)
-    roles = ["vertex", *shape.columns] if shape.required else ["vertex"]
+        return VertexFile(layout, kind, kind.locate(layout.names, location), integer_ids)
+    roles = ["vertex", *kind.columns] if kind.required else ["vertex"]
     if layout.width != len(roles):
         raise InputError(
             f"{location} has {layout.width} column(s) and no header, as in {excerpt(lines[0])}. "
-            f"Start it with one, such as {shape.header}."
+            f"Start it with one, such as {kind.header}."
         )
-    return VertexFile(layout, shape, {role: column for column, role in enumerate(roles)})
+    return VertexFile(layout, kind, {role: column for column, role in enumerate(roles)})
 
 
 def _is_sum(total: str | None, parts: list[str | None]) -> bool:

@@ -16,7 +16,7 @@ from densecut_spark.inputs.columns.spark_rows import exact_id, is_plain_integer
 from densecut_spark.inputs.sources.frames import INTEGER_TYPES, Typed, explained, open_source
 from densecut_spark.inputs.sources.paths import SourceFile, name_of
 from densecut_spark.inputs.vertices import files
-from densecut_spark.inputs.vertices.files import NUMBERS, Shape, open_vertex_file
+from densecut_spark.inputs.vertices.files import NUMBERS, TableKind, open_vertex_file
 
 
 def read_seeds(spark: SparkSession, source: Any, id_type: str) -> DataFrame:
@@ -39,33 +39,33 @@ def read_names(spark: SparkSession, source: Any, id_type: str) -> DataFrame:
     return _read(spark, source, id_type, files.NAMES)
 
 
-def _read(spark: SparkSession, source: Any, id_type: str, shape: Shape) -> DataFrame:
+def _read(spark: SparkSession, source: Any, id_type: str, kind: TableKind) -> DataFrame:
     opened, integer_ids = open_source(spark, source), id_type in INTEGER_TYPES
     if isinstance(opened, Typed):
-        name, rows = opened.name, _typed_rows(opened, shape)
+        name, rows = opened.name, _typed_rows(opened, kind)
     else:
-        name, rows = name_of(opened), _text_rows(spark, opened, shape, integer_ids)
-    fault = _fault(shape, integer_ids)
+        name, rows = name_of(opened), _text_rows(spark, opened, kind, integer_ids)
+    fault = _fault(kind, integer_ids)
     with explained(f"{name} cannot be read"):
         first = F.first(F.when(fault.isNotNull(), F.concat_ws(": ", "place", fault)), ignorenulls=True)
         count, bad, example = rows.agg(F.count("*"), F.count(fault), first).collect()[0]
     if bad:
         raise InputError(
-            f"{bad:,} of {count:,} rows of {shape.what} cannot be read. In {example}. Correct or remove them."
+            f"{bad:,} of {count:,} rows of {kind.what} cannot be read. In {example}. Correct or remove them."
         )
     if not count:
-        raise InputError(f"There are no {shape.what} in {name}. Check the step that wrote it.")
-    columns = [F.col(role).cast("double" if role in NUMBERS else "string") for role in shape.columns]
+        raise InputError(f"There are no {kind.what} in {name}. Check the step that wrote it.")
+    columns = [F.col(role).cast("double" if role in NUMBERS else "string") for role in kind.columns]
     table = rows.select(F.col("vertex").cast("bigint" if integer_ids else "string"), *columns)
-    return table.dropna() if shape.required else table
+    return table.dropna() if kind.required else table
 
 
-def _typed_rows(source: Typed, shape: Shape) -> DataFrame:
+def _typed_rows(source: Typed, kind: TableKind) -> DataFrame:
     header = source.frame.columns
-    found = shape.locate(header, source.name)
+    found = kind.locate(header, source.name)
     frame = source.frame.toDF(*(f"c{at}" for at in range(len(header))))
     vertex = f"c{found['vertex']}"
-    others = {role: F.col(f"c{found[role]}") if role in found else F.lit(None) for role in shape.columns}
+    others = {role: F.col(f"c{found[role]}") if role in found else F.lit(None) for role in kind.columns}
     return frame.select(
         F.coalesce(exact_id(frame, vertex).cast("string"), F.col(vertex).cast("string")).alias("vertex"),
         *(column.cast("string").alias(role) for role, column in others.items()),
@@ -74,9 +74,9 @@ def _typed_rows(source: Typed, shape: Shape) -> DataFrame:
     )
 
 
-def _text_rows(spark: SparkSession, files: list[SourceFile], shape: Shape, integer_ids: bool) -> DataFrame:
-    opened = [each for file in files if (each := open_vertex_file(file.location, shape, integer_ids))]
-    fields = ["vertex", *shape.columns, "place", "fault"]
+def _text_rows(spark: SparkSession, files: list[SourceFile], kind: TableKind, integer_ids: bool) -> DataFrame:
+    opened = [each for file in files if (each := open_vertex_file(file.location, kind, integer_ids))]
+    fields = ["vertex", *kind.columns, "place", "fault"]
 
     def parse(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
         for index in (index for batch in batches for index in batch["id"].to_pylist()):
@@ -91,7 +91,7 @@ def _text_rows(spark: SparkSession, files: list[SourceFile], shape: Shape, integ
     return tasks.mapInArrow(parse, ", ".join(f"`{name}` string" for name in fields))
 
 
-def _fault(shape: Shape, integer_ids: bool) -> Column:
+def _fault(kind: TableKind, integer_ids: bool) -> Column:
     """What is wrong with a row, or null."""
     vertex = F.col("vertex")
     fault = F.when(F.col("fault").isNotNull(), F.col("fault"))
@@ -99,7 +99,7 @@ def _fault(shape: Shape, integer_ids: bool) -> Column:
     if integer_ids:
         message = "the graph's ids are integers, and '%.100s' is not a plainly written one"
         fault = fault.when(~is_plain_integer("vertex"), F.format_string(message, vertex))
-    for role in (role for role in shape.columns if role in NUMBERS):
+    for role in (role for role in kind.columns if role in NUMBERS):
         value = F.expr(f"try_cast({role} AS double)")
         sound = F.coalesce((value > 0) & (value < float("inf")), F.lit(False))
         message = f"the {role} must be a number above 0, such as 1500 or 1.5, not %.100s"
