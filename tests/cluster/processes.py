@@ -81,6 +81,15 @@ class Process:
                     address = ipaddress.ip_address(words.tobytes())
                     yield getattr(address, "ipv4_mapped", None) or address
 
+    def children(self):
+        """The words of each child's command, by the child's process id."""
+        commands = {}
+        for folder in Path("/proc").glob("[0-9]*"):
+            with contextlib.suppress(FileNotFoundError, ProcessLookupError, PermissionError):
+                if f"\nPPid:\t{self.pid}\n" in (folder / "status").read_text(errors="replace"):
+                    commands[int(folder.name)] = (folder / "cmdline").read_text(errors="replace").split("\0")
+        return commands
+
     def wait(self):
         return self._child.wait(PATIENCE)
 

@@ -3,7 +3,6 @@
 The workers cannot import the checkout, have no home to write to, and hold other S3 keys than the job.
 """
 
-import contextlib
 import itertools
 import json
 import os
@@ -112,15 +111,15 @@ class Standalone:
         return self._run(job, [*command, REPOSITORY / f"jobs/{job}.py", *arguments], env)
 
     def kill_executors(self, worker):
-        """Kill what this worker started, and return how many there were."""
-        pids = set()  # a child moves to another thread's list when the one that started it ends
-        for file in Path(f"/proc/{worker.pid}/task").glob("*/children"):
-            with contextlib.suppress(FileNotFoundError, ProcessLookupError):
-                pids.update(map(int, file.read_text().split()))
-        for pid in pids:
-            with contextlib.suppress(ProcessLookupError):
-                os.kill(pid, signal.SIGKILL)
-        return len(pids)
+        """Kill the newest job's executors on this worker, and return how many there were.
+
+        A worker can have other children, such as an earlier job's executor that is slow to end.
+        """
+        job_id = max(job["id"] for job in self._status()["activeapps"])
+        executors = [pid for pid, command in worker.children().items() if job_id in command]
+        for pid in executors:
+            os.kill(pid, signal.SIGKILL)
+        return len(executors)
 
     def logs(self):
         """All that the master, the workers, the drivers and the executors have written."""
