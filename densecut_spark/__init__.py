@@ -15,14 +15,23 @@ if TYPE_CHECKING:
     from densecut_spark.api.found import Cluster
     from densecut_spark.api.graph import Graph, open_graph
     from densecut_spark.api.in_memory import as_graph
-    from densecut_spark.api.jobs import aggregate, build, detect, diff, evaluate, partition, sweep
+    from densecut_spark.api.jobs import (
+        aggregate,
+        build,
+        communities,
+        detect,
+        diff,
+        evaluate,
+        partition,
+        sweep,
+    )
     from densecut_spark.api.query import cluster, cluster_each
     from densecut_spark.api.result import Result, open_result
     from densecut_spark.errors import DensecutError, InputError
     from densecut_spark.methods import Bipartite, Directed, Escape, PageRank, PNorm, Signed
 
 _HOMES = {
-    "api.jobs": ("aggregate", "build", "detect", "diff", "evaluate", "partition", "sweep"),
+    "api.jobs": ("aggregate", "build", "communities", "detect", "diff", "evaluate", "partition", "sweep"),
     "errors": ("DensecutError", "InputError"),
     "methods": ("Bipartite", "Directed", "Escape", "PageRank", "PNorm", "Signed"),
     "api.query": ("cluster", "cluster_each"),
@@ -50,6 +59,7 @@ __all__ = [
     "build",
     "cluster",
     "cluster_each",
+    "communities",
     "detect",
     "diff",
     "evaluate",

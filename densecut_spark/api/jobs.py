@@ -18,10 +18,12 @@ from densecut_spark.runtime.session import get_session, read_table
 from densecut_spark.settings import Settings, grouped
 from densecut_spark.steps import jobs
 from densecut_spark.steps.build.step import build_store
+from densecut_spark.steps.communities import step as grouping
 from densecut_spark.steps.diff.step import CHANGES, diff_results
 from densecut_spark.steps.evaluate import evaluate_result
 from densecut_spark.steps.options import (
     BuildOptions,
+    CommunityOptions,
     CompareOptions,
     MatchOptions,
     MergeOptions,
@@ -92,6 +94,27 @@ def aggregate(out: PathLike, **options: Unpack[keywords.Aggregate]) -> Result:
     """
     merging, again, review = grouped(_paths_as_text(options), MergeOptions, RemergeOptions, ReviewOptions)
     jobs.aggregate(jobs.Job(out, True, merging, review=review), again.max_score)
+    return open_result(out)
+
+
+@takes(CommunityOptions, EdgeOptions, BuildOptions, ReviewOptions, OutputOptions)
+def communities(graph: Any, out: PathLike, **options: Unpack[keywords.Communities]) -> Result:
+    """Give every vertex one community, and write the tables to `out`.
+
+    `graph` is a Graph or the path of a store. It may also be edges as `build` takes them, with the options of
+    `build`; their store is then kept in `out`. Calling it again after a failure resumes.
+
+    >>> import networkx as nx
+    >>> edges = nx.to_pandas_edgelist(nx.barbell_graph(5, 0))  # two cliques of five
+    >>> vertices = dc.communities(edges, "out").vertices.toPandas()
+    >>> sorted(vertices.groupby("cluster_id")["vertex"].agg(sorted))
+    [[0, 1, 2, 3, 4], [5, 6, 7, 8, 9]]
+    """
+    wanted, reading, layout, review, output = grouped(
+        _paths_as_text(options), CommunityOptions, EdgeOptions, BuildOptions, ReviewOptions, OutputOptions
+    )
+    source = store_for_spark(graph) if isinstance(graph, Graph) else graph
+    grouping.communities(grouping.Job(out, output.overwrite, wanted, review), source, reading, layout)
     return open_result(out)
 
 

@@ -61,12 +61,21 @@ class Build(_Output, total=False):
     shard_edges: int | None
 
 
-class Sweep(_Merge, _Output, total=False):
-    sample: int | None
-    skip_covered: bool
+class _Chunks(TypedDict, total=False):
     partitions: int | None
     cache_mb: float
     disk_cache_mb: float | None
+
+
+class Sweep(_Chunks, _Merge, _Output, total=False):
+    sample: int | None
+    skip_covered: bool
+
+
+class Communities(_Chunks, Build, _Review, total=False):
+    max_size: int | None
+    min_evidence: float
+    random_seed: int
 
 
 class Aggregate(_Merge, total=False):

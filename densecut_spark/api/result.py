@@ -110,7 +110,7 @@ class Result:
 
 
 def open_result(path: PathLike) -> Result:
-    """Open what `sweep`, `detect` or `partition` wrote. Only its manifest is read.
+    """Open what `sweep`, `communities`, `detect` or `partition` wrote. Only its manifest is read.
 
     >>> import networkx as nx
     >>> graph = dc.build(nx.to_pandas_edgelist(nx.barbell_graph(5, 0)), "store")  # two cliques of five

@@ -17,6 +17,7 @@ from densecut_spark.version import __version__
 # Each command is the function of its name in a module of commands/, which is imported only when it is run.
 COMMANDS = {
     "run": ("sweep", "build a store from an edge table and sweep it"),
+    "communities": ("communities", "give every vertex one community"),
     "build": ("sweep", "turn an edge table into a graph store"),
     "sweep": ("sweep", "find the clusters around many seeds, and merge them"),
     "aggregate": ("sweep", "merge a sweep again with other thresholds"),
@@ -70,7 +71,7 @@ def every_setting() -> set[str]:
 
 
 def _overview() -> argparse.ArgumentParser:
-    listing = "\n".join(f"  {name:<10} {summary}" for name, (_, summary) in COMMANDS.items())
+    listing = "\n".join(f"  {name:<12} {summary}" for name, (_, summary) in COMMANDS.items())
     parser = argparse.ArgumentParser(
         prog="densecut",
         description="Find dense pairs, communities and random-walk traps in huge graphs.",

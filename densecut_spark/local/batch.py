@@ -146,7 +146,7 @@ def record_result(hood: Hood, batch: Batch, run: Any) -> None:
         key += mix(node.tag + uint64(in_right))
         right_size, volume, cut = right_size + in_right, volume + node.degree, cut + leaving
     end_tallies(hood, batch.tallies)
-    _weigh(run, batch.tallies[WEIGHTED], batch.tallies[UNWEIGHTED], state.weighted)
+    weigh(run, batch.tallies[WEIGHTED], batch.tallies[UNWEIGHTED], state.weighted)
 
     smaller = min(volume, state.total_volume - volume)
     run.conductance = cut / smaller if smaller > TOLERANCE * volume and not state.cover else np.nan
@@ -165,7 +165,8 @@ def record_result(hood: Hood, batch: Batch, run: Any) -> None:
 
 
 @step
-def _weigh(run: Any, tally: Any, unweighted: Any, weighted: bool) -> None:
+def weigh(run: Any, tally: Any, unweighted: Any, weighted: bool) -> None:
+    """Give the run its figures against chance, from the finished tallies of its result."""
     run.density, run.evidence = density(tally), evidence(tally)
     run.observed, run.expected = tally.observed, expected(tally, tally.left, tally.right)
     run.edges, run.astray = unweighted.left + unweighted.right, tally.inner - tally.observed

@@ -8,7 +8,7 @@ from densecut_spark.methods.directed import Directed, DirectedAlgorithm
 from densecut_spark.methods.escape import Escape, EscapeAlgorithm
 from densecut_spark.methods.pagerank import PageRank, PageRankAlgorithm
 from densecut_spark.methods.pnorm import PNorm, PNormAlgorithm
-from densecut_spark.methods.shapes import Shape
+from densecut_spark.methods.shapes import COMMUNITY, Shape
 from densecut_spark.methods.signed import Signed, SignedAlgorithm
 from densecut_spark.store.graph import Store
 
@@ -21,7 +21,9 @@ ALGORITHMS: list[type[Algorithm]] = [
     EscapeAlgorithm,
 ]
 METHODS = {kind.name: kind.settings for kind in ALGORITHMS}
-SHAPES = {kind.name: kind.shape for kind in ALGORITHMS}
+COMMUNITIES = "communities"
+"""The command of that name is no seeded method, but its clusters have this in their column `method`."""
+SHAPES = {kind.name: kind.shape for kind in ALGORITHMS} | {COMMUNITIES: COMMUNITY}
 DEFAULTS = ("bipartite", "directed", "signed")
 """What `default_method` may say."""
 

@@ -71,13 +71,17 @@ def scales_for(
         if algorithm.method.max_volume:
             runs &= scale / 2 * weight < algorithm.method.max_volume
         if tags is not None:
-            salt = mixed(mixed(np.array([algorithm.method.random_seed])) + np.uint64(number))
-            runs &= mixed(tags ^ salt) / 2.0**64 < seeds * edges / (scale * share)
+            runs &= draws(tags, algorithm.method.random_seed, number) < seeds * edges / (scale * share)
         chosen.append(runs | (first == number))
     for number in range(len(steps) - 1, FIRST_PROBE + PROBE_GAP - 1, -1):
         chosen[number - PROBE_GAP] |= chosen[number] & (first <= number - PROBE_GAP)
     numbers, units = np.nonzero(np.array(chosen))
     return Scales(units, numbers, steps[numbers] * weight[units], steps[numbers])
+
+
+def draws(tags: np.ndarray, random_seed: int, number: int) -> np.ndarray:
+    """For each tag a random value from 0 to 1: the same in every graph, and new for each `number`."""
+    return mixed(tags ^ mixed(mixed(np.array([random_seed])) + np.uint64(number))) / 2.0**64
 
 
 def climb(

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
-from densecut_spark.methods import shape_of
+from densecut_spark.methods import COMMUNITIES, shape_of
 from densecut_spark.methods.shapes import CAMPS, FLOW
 from densecut_spark.report.wording import counted, number, percent
 from densecut_spark.settings import flag
@@ -22,8 +22,8 @@ class Advice(NamedTuple):
 
 def advice_for(manifest: Mapping[str, Any]) -> Iterator[Advice]:
     yield from (Advice("The job warned:", warning) for warning in manifest.get("warnings", ()))
+    yield from first_advice(manifest)
     if "statuses" in manifest:
-        yield from first_advice(manifest)
         yield from _on_statuses(manifest)
         if not manifest.get("findings"):
             yield from _on_clusters(manifest)
@@ -31,6 +31,8 @@ def advice_for(manifest: Mapping[str, Any]) -> Iterator[Advice]:
 
 def first_advice(manifest: Mapping[str, Any]) -> Iterator[Advice]:
     """What even the short summary says: why there is nothing to show, or how to see more."""
+    if manifest["method"] == COMMUNITIES and not manifest["findings"]:
+        yield from _on_chance_communities(manifest)
     if "statuses" not in manifest:
         return
     settings, findings = manifest["settings"], manifest.get("findings")
@@ -49,6 +51,20 @@ def first_advice(manifest: Mapping[str, Any]) -> Iterator[Advice]:
         yield Advice("Only the scales that you gave were tried.", "`--size auto` tries every size.")
     elif not findings:
         yield from _on_searching_further(manifest)
+
+
+def _on_chance_communities(manifest: Mapping[str, Any]) -> Iterator[Advice]:
+    if limit := manifest["settings"]["max_size"]:
+        yield Advice(f"`--max-size {limit}` may have cut real communities into pieces.", "Try without it.")
+    if manifest["graph"]["edges"] < _FEW_EDGES:
+        yield Advice(
+            "So small a graph has little room for evidence.",
+            "Its communities may be real, and its edges alone cannot show it.",
+        )
+    else:
+        yield Advice(
+            "There may be structure of another kind.", "`densecut run --size auto` looks for dense pairs."
+        )
 
 
 def _on_evidence(manifest: Mapping[str, Any]) -> Iterator[Advice]:

@@ -12,8 +12,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from markupsafe import Markup, escape
 
+from densecut_spark.methods import COMMUNITIES
 from densecut_spark.plain_text import duration, printable
-from densecut_spark.report import wording
+from densecut_spark.report import communities, wording
 from densecut_spark.report.advice import advice_for
 from densecut_spark.report.changes import notable_changes
 from densecut_spark.report.charts import energy_chart, profile
@@ -59,7 +60,7 @@ def result_page(
         if manifest.get("findings")
         else None
     )
-    drawn = manifest["best"][:DRAWN] if store and not findings else []
+    drawn = manifest["best"][:DRAWN] if store and not findings and manifest["method"] != COMMUNITIES else []
     portraits = _portraits(folder, manifest, store, drawn) if store and drawn else {}
     changes = notable_changes(folder, manifest) if "changes" in manifest else None
     shown = [row["best_seed"] for row in listed] + [row["seed"] for row in changes or ()]
@@ -145,7 +146,13 @@ def _environment() -> jinja2.Environment:
     )
     numbers = (wording.counted, wording.number, wording.percent, wording.in_bytes, wording.bits, duration)
     clusters = (wording.sought, wording.sizes, wording.claim, wording.edge_shares)
-    filters = (*numbers, *clusters, wording.ranking, wording.tally, clipped, flag)
+    partitions = (
+        communities.verdict,
+        communities.figures,
+        communities.share_in_findings,
+        communities.size_range,
+    )
+    filters = (*numbers, *clusters, *partitions, wording.ranking, wording.tally, clipped, flag)
     environment.filters |= {each.__name__: each for each in filters} | {"typed": _typed}
     style, *scripts = (
         loader.get_source(environment, name)[0] for name in ("style.css", "sort.js", "search.js")

@@ -2,8 +2,10 @@
 
 from typing import Any
 
+from densecut_spark.methods import COMMUNITIES
 from densecut_spark.plain_text import duration, grid
 from densecut_spark.report.advice import first_advice
+from densecut_spark.report.communities import describe_communities
 from densecut_spark.report.wording import headline, ranking, tally
 
 _COLUMNS = (
@@ -56,20 +58,28 @@ def describe_signs(store: dict[str, Any]) -> str:
 
 def describe_result(manifest: dict[str, Any], path: str) -> str:
     lines, findings = [], manifest.get("findings")
-    if findings is not None:
+    if of_communities := manifest["method"] == COMMUNITIES:
+        lines += [
+            headline(manifest),
+            *describe_communities(manifest),
+            "",
+            *["The strongest"] * bool(findings),
+        ]
+    elif findings is not None:
         lines += [headline(manifest), ""]
     if findings:
         more = findings - len(manifest["top"])
         lines += [grid(*ranking(manifest)), *[f"  and {more:,} more"] * bool(more), ""]
-    lines += [
-        f"{manifest['clusters']:,} cluster(s) by {manifest['method']} cover "
-        f"{manifest['covered_vertices']:,} of {manifest['graph']['vertices']:,} vertices "
-        f"({manifest['coverage']:.1%})"
-    ]
+    if not of_communities:
+        lines.append(
+            f"{manifest['clusters']:,} cluster(s) by {manifest['method']} cover "
+            f"{manifest['covered_vertices']:,} of {manifest['graph']['vertices']:,} vertices "
+            f"({manifest['coverage']:.1%})"
+        )
     if "statuses" in manifest:
         counts = ", ".join(f"{count:,} {status}" for status, count in manifest["statuses"].items() if count)
         lines.append(f"{manifest['runs']:,} run(s): {counts}")
-    if (best := manifest["best"]) and not findings:
+    if (best := manifest["best"]) and not findings and not of_communities:
         shown = [name for name in _COLUMNS if best[0].get(name) is not None]
         rows = ([str(row[name]) if name == "best_seed" else row[name] for name in shown] for row in best)
         lines += ["", "Best clusters (a lower score is better)", grid(shown, rows), ""]

@@ -4,7 +4,7 @@ import decimal
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
-from densecut_spark.methods import shape_of
+from densecut_spark.methods import COMMUNITIES, shape_of
 from densecut_spark.methods.shapes import CAMPS, COMMUNITY, FLOW, PAIR, TRAP
 
 Names = Callable[[list[Any]], dict[Any, str]]
@@ -106,10 +106,15 @@ def sought(subject: Mapping[str, Any]) -> Sought:
     return _PART if subject.get("command") == "partition" else _SOUGHT[shape_of(subject["method"])]
 
 
+def is_partition(manifest: Mapping[str, Any]) -> bool:
+    """Whether the job gave every vertex one cluster."""
+    return manifest.get("command") in (COMMUNITIES, "partition")
+
+
 def headline(manifest: Mapping[str, Any]) -> str:
     noun, count = sought(manifest).noun, manifest.get("findings")
     among = f"among {counted(manifest['graph']['vertices'], 'vertex')}"
-    if count is None:
+    if count is None or is_partition(manifest):
         return f"{counted(manifest['clusters'], noun)} {among}"
     found = counted(count, noun) if count else f"No {noun}"
     return f"{found} {'stand' if count > 1 else 'stands'} out {among}"

@@ -1,7 +1,9 @@
 """A few named Arrow tables in one file, which appears whole or not at all and is checked when read."""
 
 import zlib
+from collections.abc import Sequence
 
+import numpy as np
 import pyarrow as pa
 
 from densecut_spark.errors import DamagedError
@@ -20,10 +22,30 @@ def write_bundle(file: Location, tables: dict[str, pa.Table]) -> None:
 
 
 def read_bundle(file: Location) -> dict[str, pa.Table]:
+    return _tables_in(_content(file), file)
+
+
+def write_arrays(file: Location, arrays: Sequence[np.ndarray]) -> None:
+    write_bundle(file, {str(place): pa.table({"value": array.ravel()}) for place, array in enumerate(arrays)})
+
+
+def read_arrays(file: Location) -> list[np.ndarray]:
+    return arrays_in(_content(file), file)
+
+
+def arrays_in(content: pa.Buffer, file: Location) -> list[np.ndarray]:
+    """Views of the file's content, which may be mapped."""
+    return [table["value"].to_numpy() for table in _tables_in(content, file).values()]
+
+
+def _content(file: Location) -> pa.Buffer:
     try:
-        rest = file.read()
+        return file.read()
     except FileNotFoundError:
         raise DamagedError.at(file, "it is missing") from None
+
+
+def _tables_in(rest: pa.Buffer, file: Location) -> dict[str, pa.Table]:
     tables = {}
     while (head := rest[:32].to_pybytes()) != bytes(32):
         body = rest[32:][: min(rest.size, int.from_bytes(head[4:12], "little"))]

@@ -23,9 +23,9 @@ import pyarrow as pa
 from pyspark.sql import DataFrame, SparkSession
 
 from densecut_spark import errors
+from densecut_spark.merging.lists import take_rows
 from densecut_spark.runtime import connect
 from densecut_spark.runtime.bitpack import layout_of, pack, unpack
-from densecut_spark.runtime.lists import take_rows
 from densecut_spark.storage import ledger
 from densecut_spark.tables import from_bytes, scatter, to_bytes
 

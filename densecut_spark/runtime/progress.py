@@ -24,10 +24,10 @@ class Stopwatch:
 
 
 class Pace:
-    """Reports seeds per second and the time left, at most every two seconds."""
+    """Reports seeds, or other things, per second and the time left, at most every two seconds."""
 
-    def __init__(self, total: int) -> None:
-        self._total = total
+    def __init__(self, total: int, things: str = "seeds") -> None:
+        self._total, self._things = total, things
         self._started = self._reported = time.perf_counter()
         self._done = 0
 
@@ -37,8 +37,5 @@ class Pace:
             self._reported, self._done = now, done
             rate = done / (now - self._started)
             left = duration((self._total - done) / rate)
-            log.info(
-                "  %s of %s seeds, %s seeds/s, %s left",
-                *(f"{n:,.0f}" for n in (done, self._total, rate)),
-                left,
-            )
+            things = self._things
+            log.info("  %s", f"{done:,} of {self._total:,} {things}, {rate:,.0f} {things}/s, {left} left")

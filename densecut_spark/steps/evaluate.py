@@ -5,10 +5,12 @@ from typing import Any
 from pyspark.sql import Column, DataFrame, SparkSession, Window
 from pyspark.sql import functions as F
 
+from densecut_spark.grouping.agreement import adjusted_mutual_information
 from densecut_spark.inputs.vertices.tables import read_truth
 from densecut_spark.methods import shape_of
+from densecut_spark.report.wording import is_partition
 from densecut_spark.runtime.session import read_table
-from densecut_spark.steps.results.compared import compared_table, with_shapes
+from densecut_spark.steps.results.compared import CLUSTERS, compared_table, with_shapes
 from densecut_spark.steps.results.saved import SavedResult
 from densecut_spark.steps.results.tables import FINDINGS
 
@@ -46,17 +48,20 @@ def evaluate_result(
         found = scored.where(F.col("f1") >= RECOVERED).select(F.explode("labels")).distinct().count()
         best = scored.orderBy("rank", "score", "cluster_id").limit(LISTED).collect()
         whole = _score_assignment(vertices, truth, disjoint)
+        comparable = is_partition(result.manifest) and table == CLUSTERS and disjoint and whole["covered"]
+        ami = _mutual_information(vertices, truth) if comparable else None
         sets = _score_true_sets(clusters, members, truth)
     finally:
         truth.unpersist()
         scored.unpersist()
     summary = dict(zip(FIGURES, figures, strict=True))
-    if result.manifest["command"] == "partition":
+    if is_partition(result.manifest) and table == CLUSTERS:
         summary["ari"] = whole["ari"]
     return (
         summary
         | sets
         | {
+            "ami": ami,
             "purity": whole["purity"],
             "coverage": whole["covered"] / labelled,
             "compared": table,
@@ -183,6 +188,18 @@ def _score_assignment(vertices: DataFrame, truth: DataFrame, disjoint: bool) -> 
     ari = _adjusted_rand(F.sum(_pairs(n)), F.sum("in_part"), F.sum("in_label"), _pairs(F.sum(n)))
     largest, agreement = cells.agg(F.sum("largest"), ari).collect()[0]
     return {"covered": covered, "purity": round(largest) / covered, "ari": agreement if disjoint else None}
+
+
+def _mutual_information(vertices: DataFrame, truth: DataFrame) -> float:
+    """Adjusted for chance, over the labelled vertices of the graph."""
+    joined = vertices.join(truth, "vertex")
+    histograms = (
+        joined.groupBy(*sets).agg(F.count("*").alias("size")).groupBy("size").count().collect()
+        for sets in (["cluster_id"], ["label"], ["cluster_id", "label"])
+    )
+    return round(
+        adjusted_mutual_information(*({row[0]: row[1] for row in rows} for rows in histograms)), _DIGITS
+    )
 
 
 def _natural(name: str) -> Column:

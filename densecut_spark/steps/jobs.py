@@ -11,7 +11,15 @@ from pyspark.sql import SparkSession
 from densecut_spark.errors import InputError
 from densecut_spark.inputs.options import EdgeOptions
 from densecut_spark.inputs.sources.paths import samples, signature
-from densecut_spark.methods import DEFAULTS, METHODS, Algorithm, Method, algorithm_for, default_method
+from densecut_spark.methods import (
+    COMMUNITIES,
+    DEFAULTS,
+    METHODS,
+    Algorithm,
+    Method,
+    algorithm_for,
+    default_method,
+)
 from densecut_spark.runtime.options import SparkOptions
 from densecut_spark.runtime.output import Output
 from densecut_spark.runtime.preflight import preflight
@@ -105,8 +113,12 @@ def sweep(job: Job, store: Store, method: Method | None) -> None:
 def aggregate(job: Job, max_score: float | None) -> None:
     """Merge a finished sweep again: the one that waits in the stage if there is one, or else the result's."""
     root = Location.of(job.out)
-    if not (root / WORK).exists():
-        read_manifest(root, "result", FORMAT_VERSION)
+    complete = None if (root / WORK).exists() else read_manifest(root, "result", FORMAT_VERSION)
+    if complete and complete["method"] == COMMUNITIES:
+        raise InputError(
+            f"{root} holds communities, and no sweep to merge. For other settings, run `densecut "
+            "communities` again with --overwrite."
+        )
     with Output(root, "result", RESULT_NAMES, overwrite=True).resuming() as output:
         home = output.stage if (output.stage / SWEEP / JOB).exists() else root
         adopt(output.stage / GRAPH)

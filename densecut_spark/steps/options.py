@@ -3,10 +3,14 @@
 import dataclasses
 import re
 from collections.abc import Iterator
-from typing import Literal
+from typing import Any, Literal
 
 from densecut_spark.methods.outcomes import MAX_OVERLAP, MIN_EVIDENCE
 from densecut_spark.settings import Settings, option
+
+
+def _min_evidence_option() -> Any:
+    return option(MIN_EVIDENCE, "the bits by which a finding must beat chance", metavar="BITS")
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -17,11 +21,9 @@ class BuildOptions(Settings):
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class SweepOptions(Settings):
-    """Sweeping"""
+class ChunkOptions(Settings):
+    """How the runs of a job are spread over tasks. None of it changes a result."""
 
-    sample: int | None = option(None, "run this many of the seeds, drawn with --random-seed", least=1)
-    skip_covered: bool = option(False, "run seeds in waves, and skip those inside a cluster already kept")
     partitions: int | None = option(
         None,
         "chunks to sweep in: each is one task and one commit (default: from the work)",
@@ -34,6 +36,23 @@ class SweepOptions(Settings):
         "disk for shards of a remote store on each node, in MB (default: two thirds of what is free)",
         least=0,
     )
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class SweepOptions(ChunkOptions):
+    """Sweeping"""
+
+    sample: int | None = option(None, "run this many of the seeds, drawn with --random-seed", least=1)
+    skip_covered: bool = option(False, "run seeds in waves, and skip those inside a cluster already kept")
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class CommunityOptions(ChunkOptions):
+    """Communities"""
+
+    max_size: int | None = option(None, "no community has more vertices", least=1, most=2**31)
+    min_evidence: float = _min_evidence_option()
+    random_seed: int = option(0, "draws the seeds, and the order of the moves", least=0, most=2**63 - 1)
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -56,7 +75,7 @@ class MergeOptions(Settings):
     merge_engine: Literal["auto", "driver", "graphframes"] = option(
         "auto", "what finds the groups of alike results; auto takes the driver up to 20 million results"
     )
-    min_evidence: float = option(MIN_EVIDENCE, "the bits by which a finding must beat chance", metavar="BITS")
+    min_evidence: float = _min_evidence_option()
     max_overlap: float = option(
         MAX_OVERLAP,
         "the share of a finding's volume that may lie in others",

@@ -21,14 +21,20 @@ class Degrees(NamedTuple):
 def read_degrees(store: Store, plane: Plane, vertices: np.ndarray) -> Degrees:
     width = ROWS_PER_VERTEX[plane.name]
     rows, places = np.unique((vertices[:, None] * width + np.arange(width)).ravel(), return_inverse=True)
-    edges, degrees = np.zeros(len(rows)), np.zeros(len(rows))
+    found = read_records(store, plane, rows)[places].reshape(-1, width)
+    return Degrees(found["edges"], found["degree"])
+
+
+def read_records(store: Store, plane: Plane, rows: np.ndarray) -> np.ndarray:
+    """The `edges`, `degree` and `tag` of each of some ascending rows."""
+    found = np.zeros(len(rows), [("edges", "f8"), ("degree", "f8"), ("tag", "u8")])
     starts, stops = np.searchsorted(rows, plane.firsts), np.searchsorted(rows, plane.ends)
     for shard in np.flatnonzero(starts < stops).tolist():  # a hub has a part of its edges in each of several
         own = slice(starts[shard], stops[shard])
         records = _records(store, plane, shard, rows[own])
-        edges[own] += records["count"]
-        degrees[own] = records["degree"]
-    return Degrees(edges[places].reshape(-1, width), degrees[places].reshape(-1, width))
+        found["edges"][own] += records["count"]
+        found["degree"][own], found["tag"][own] = records["degree"], records["tag"]
+    return found
 
 
 def _records(store: Store, plane: Plane, shard: int, rows: np.ndarray) -> np.ndarray:

@@ -1,13 +1,14 @@
-"""Whole shards as sparse matrices, for the steps that read every edge."""
+"""Whole shards, as sparse matrices or as rows for kernels, for the steps that read every edge."""
 
 from typing import NamedTuple
 
 import numpy as np
+import pyarrow as pa
 from scipy import sparse
 
-from densecut_spark.jit import kernel
+from densecut_spark.jit import by_reference, kernel, step
 from densecut_spark.store.format import BOTH, COVER, RECORD, checksum, entry_type, seal
-from densecut_spark.store.graph import Store
+from densecut_spark.store.graph import Plane, Store
 from densecut_spark.store.tokens import LEFT, RIGHT, side_of, vertex_of
 from densecut_spark.store.transport.ranges import Range
 
@@ -25,16 +26,42 @@ class Slab(NamedTuple):
     tags: np.ndarray
 
 
+@by_reference
+class WholeRows(NamedTuple):
+    """The edges of the vertices from `first` on, without directions. Row i is offsets[i]:offsets[i + 1]."""
+
+    first: int
+    offsets: np.ndarray
+    neighbours: np.ndarray
+    weights: np.ndarray
+    """Empty if the store has none."""
+    tags: np.ndarray
+
+
+@step
+def weight_of(rows: WholeRows, entry: int) -> float:
+    return rows.weights[entry] if len(rows.weights) else 1.0
+
+
+def read_whole_rows(store: Store, shard: int) -> WholeRows:
+    """The rows that begin in a shard. The last is read on through as many shards as it takes."""
+    plane = store.plane(BOTH)
+    first, end = int(plane.ends[shard - 1]) if shard else 0, int(plane.ends[shard])
+    records, entries = _read_shard(store, plane, shard)
+    earlier, records = np.split(records, [first - plane.firsts[shard]])
+    counts, pieces = records["count"].astype(np.int64), [entries[int(earlier["count"].sum()) :]]
+    for later in range(shard + 1, int(plane.firsts.searchsorted(end)) if first < end else 0):
+        pieces.append(_read_first_row(store, plane, later))
+        counts[-1] += len(pieces[-1])
+    neighbours = np.concatenate([piece["row"] for piece in pieces])
+    weights = np.concatenate([piece["weight"] for piece in pieces]) if store.weighted else np.zeros(0)
+    return WholeRows(first, np.append(0, np.cumsum(counts)), neighbours, weights, records["tag"].copy())
+
+
 def read_slab(store: Store, shard: int, direction: str = "both") -> Slab:
     """One shard's edges: "out" gives rows of A, "in" rows of its transpose, "both" A symmetrised."""
     plane = store.plane(COVER if store.directed and direction != "both" else BOTH)
-    file, first = plane.files[shard], int(plane.firsts[shard])
-    (content,) = store.fetcher.read([Range(file, 0, file.size)])
-    records = np.frombuffer(content, RECORD, plane.ends[shard] - first).copy()
-    entries = np.frombuffer(content, entry_type(store.weighted), offset=records.nbytes).copy()
-    intact = _intact(records, entries.view(np.uint32), entries.itemsize // 4, first, store.salt)
-    if not intact or entries["row"].max(initial=0) >= plane.rows:
-        raise store.fetcher.damaged(file, "a checksum does not match")
+    records, entries = _read_shard(store, plane, shard)
     if plane.name == COVER:
         side = RIGHT if direction == "in" else LEFT
         entries = entries[side_of(entries["row"]) != side]
@@ -45,6 +72,32 @@ def read_slab(store: Store, shard: int, direction: str = "both") -> Slab:
     shape = (len(records), store.vertices)
     matrix = sparse.csr_array((weights, entries["row"].astype(np.int32), starts), shape=shape)
     return Slab(int(store.firsts[shard]), matrix, records["degree"].copy(), records["tag"].copy())
+
+
+def _read_shard(store: Store, plane: Plane, shard: int) -> tuple[np.ndarray, np.ndarray]:
+    """Its records and its entries."""
+    file = plane.files[shard]
+    (content,) = store.fetcher.read([Range(file, 0, file.size)])
+    records = np.frombuffer(content, RECORD, plane.ends[shard] - plane.firsts[shard]).copy()
+    return records, _checked(store, plane, shard, records, content[records.nbytes :])
+
+
+def _read_first_row(store: Store, plane: Plane, shard: int) -> np.ndarray:
+    """Its entries in this shard."""
+    file, start = plane.files[shard], int(plane.ends[shard] - plane.firsts[shard]) * RECORD.itemsize
+    (content,) = store.fetcher.read([Range(file, 0, RECORD.itemsize)])
+    records = np.frombuffer(content, RECORD).copy()
+    length = min(int(records["count"][0]) * entry_type(store.weighted).itemsize, file.size - start)
+    return _checked(store, plane, shard, records, *store.fetcher.read([Range(file, start, length)]))
+
+
+def _checked(store: Store, plane: Plane, shard: int, records: np.ndarray, content: pa.Buffer) -> np.ndarray:
+    """The entries of a shard's first rows, once they and their records have passed their checksums."""
+    entries, first = np.frombuffer(content, entry_type(store.weighted)).copy(), int(plane.firsts[shard])
+    intact = _intact(records, entries.view(np.uint32), entries.itemsize // 4, first, store.salt)
+    if not intact or entries["row"].max(initial=0) >= plane.rows:
+        raise store.fetcher.damaged(plane.files[shard], "a checksum does not match")
+    return entries
 
 
 @kernel

@@ -2,7 +2,7 @@ import numpy as np
 import pyarrow as pa
 import pytest
 
-from densecut_spark.runtime.lists import take_rows
+from densecut_spark.merging.lists import take_rows
 
 
 @pytest.mark.parametrize("count", [0, 1, 80])

@@ -11,7 +11,7 @@ from graphs import payments, stored
 from tables import assert_same_tables, table
 
 import densecut_spark as dc
-from densecut_spark.steps.aggregate import findings
+from densecut_spark.runtime import bands
 
 pytestmark = pytest.mark.usefixtures("spark")
 AUTO = dc.Bipartite(size="auto")
@@ -92,7 +92,7 @@ def test_every_seed_has_a_row_and_only_evidence_makes_a_cluster(swept, matrix):
 
 
 def test_findings_depend_on_no_partitions_bands_engine_or_unit(swept, matrix, tmp_path, monkeypatch):
-    monkeypatch.setattr(findings, "BAND_BYTES", 4000)
+    monkeypatch.setattr(bands, "BAND_BYTES", 4000)
     dc.sweep(swept.graph, tmp_path / "same", AUTO, partitions=5, cache_mb=0.01, merge_engine="graphframes")
     assert_same_tables(swept.path, tmp_path / "same")
     ours = table(swept.path, "findings")

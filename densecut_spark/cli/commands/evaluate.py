@@ -38,7 +38,8 @@ def evaluate(out: str, *, known: TruthOptions, comparing: CompareOptions, spark:
 
 
 def describe_figures(figures: dict[str, Any]) -> str:
-    names, table = (*FIGURES, "purity", "coverage"), figures["compared"]
+    names = (*FIGURES, *["ami"] * (figures["ami"] is not None), "purity", "coverage")
+    table = figures["compared"]
     ranked = ["rank"] * (table == FINDINGS)
     lines = [
         describe_sets(figures),

@@ -49,7 +49,7 @@ def run(
     """Build a store from EDGES in OUT/graph, sweep it, and write the clusters to OUT. Run again to resume."""
     tune_jvm(edges, merging.merge_engine)
     job = jobs.Job(out, output.overwrite, merging, sweeping, _source(seeds), spark, review)
-    jobs.run(job, _one_or_all(edges), reading, layout, method.given_or)
+    jobs.run(job, one_or_all(edges), reading, layout, method.given_or)
     return info(out)
 
 
@@ -64,7 +64,7 @@ def build(
 ) -> Reply:
     """Turn EDGES (files, folders, globs or table:NAME) into the graph store STORE."""
     tune_jvm(edges)
-    build_store(_one_or_all(edges), store, reading, layout, output.overwrite, spark)
+    build_store(one_or_all(edges), store, reading, layout, output.overwrite, spark)
     return info(store)
 
 
@@ -103,7 +103,7 @@ def aggregate(
     return info(out)
 
 
-def _one_or_all(paths: list[str]) -> str | list[str]:
+def one_or_all(paths: list[str]) -> str | list[str]:
     return paths[0] if len(paths) == 1 else paths
 
 

@@ -13,12 +13,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyspark.sql import SparkSession
 
+from densecut_spark.merging.lists import take_rows
 from densecut_spark.merging.selection import precedence
 from densecut_spark.merging.similarity import Sets, leaders
 from densecut_spark.methods.outcomes import STATUSES, metrics
 from densecut_spark.runtime.bundle import read_bundle
 from densecut_spark.runtime.exchange import Inbox, Letter, Mail, note, to_boxes
-from densecut_spark.runtime.lists import take_rows
 from densecut_spark.runtime.parts import write_part
 from densecut_spark.steps.aggregate.components import components_file
 from densecut_spark.steps.aggregate.findings import nominate
@@ -51,6 +51,11 @@ def part_firsts(store: Store, sample: np.ndarray) -> np.ndarray:
 def merit(scores: Any) -> np.ndarray:
     """Scores as they are compared: what differs by rounding alone ties, and then the key decides."""
     return np.round(np.asarray(scores), 12)
+
+
+def best_clusters(rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """Those that the manifest lists, of some rows of `clusters`."""
+    return sorted(rows, key=lambda cluster: (merit(cluster["score"]), cluster["cluster_id"]))[:BEST]
 
 
 def _gather(merge: Merge, box: int, files: frozenset[str]) -> Iterator[Letter]:

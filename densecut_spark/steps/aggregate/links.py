@@ -14,14 +14,13 @@ import pyarrow.compute as pc
 from pyspark.sql import SparkSession
 
 from densecut_spark.jit import mixed
+from densecut_spark.merging.lists import take_rows
 from densecut_spark.merging.similarity import Sets, buckets, candidates, spanning_links
-from densecut_spark.methods import Algorithm
 from densecut_spark.methods.outcomes import OK, STATUSES, Bar
 from densecut_spark.runtime.bundle import read_bundle, write_bundle
 from densecut_spark.runtime.exchange import Inbox, Letter, Mail, note, to_boxes
-from densecut_spark.runtime.lists import take_rows
 from densecut_spark.runtime.parts import write_part
-from densecut_spark.steps.options import MergeOptions
+from densecut_spark.steps.aggregate.findings import Judging
 from densecut_spark.steps.sweep.results import read_chunk
 from densecut_spark.storage.location import Location
 from densecut_spark.store.tokens import vertex_of
@@ -32,14 +31,10 @@ SAMPLES_PER_PART = 64
 
 
 @dataclasses.dataclass(frozen=True)
-class Merge:
+class Merge(Judging):
     """What every stage of a merge knows."""
 
-    algorithm: Algorithm
-    options: MergeOptions
     boxes: int
-    scratch: Location
-    stage: Location
     guest_members: int
     """About the most members of other boxes' results that one task compares with those of its own."""
     part_members: int

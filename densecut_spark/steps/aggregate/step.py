@@ -13,7 +13,7 @@ from densecut_spark.runtime.exchange import notes
 from densecut_spark.runtime.session import cores
 from densecut_spark.steps.aggregate.components import label_components
 from densecut_spark.steps.aggregate.findings import write_findings
-from densecut_spark.steps.aggregate.leaders import BEST, merit, part_firsts, write_tables
+from densecut_spark.steps.aggregate.leaders import best_clusters, part_firsts, write_tables
 from densecut_spark.steps.aggregate.links import Merge, find_links
 from densecut_spark.steps.options import MergeOptions
 from densecut_spark.steps.results.tables import FINDINGS, TABLES, fill_empty
@@ -43,7 +43,7 @@ def aggregate_chunks(
     size = sum(entry.size or 0 for entry in folder.entries())
     boxes = max(-(-size // BOX_BYTES), min(job["chunks"], cores(spark)))
     merge = Merge(
-        algorithm, options, boxes, output.scratch / "merge", output.stage, GUEST_MEMBERS, PART_MEMBERS
+        algorithm, options, output.scratch / "merge", output.stage, boxes, GUEST_MEMBERS, PART_MEMBERS
     )
     for table in (*TABLES, FINDINGS):
         (output.stage / table).delete()
@@ -76,7 +76,7 @@ def aggregate_chunks(
         "best_score": min(_known(chunks, "best"), default=None),
         "best_evidence": max(_known(chunks, "best_evidence"), default=None),
         "warnings": list(_warnings(algorithm, chunks)) if found["findings"] else [],
-        "best": sorted(best, key=lambda cluster: (merit(cluster["score"]), cluster["cluster_id"]))[:BEST],
+        "best": best_clusters(best),
         "chunks": count,
         "resumed_chunks": job["resumed_chunks"],
         "merged_by": engine,

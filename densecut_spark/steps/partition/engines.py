@@ -6,7 +6,6 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
-import pyarrow as pa
 from pyspark.sql import SparkSession
 
 from densecut_spark.escape_time.lockstep import in_lockstep
@@ -21,7 +20,7 @@ from densecut_spark.escape_time.walk import (
     added_up,
     walk_in_memory,
 )
-from densecut_spark.runtime.bundle import read_bundle, write_bundle
+from densecut_spark.runtime.bundle import read_arrays, write_arrays
 from densecut_spark.runtime.exchange import Letter, Mail, note, notes
 from densecut_spark.runtime.progress import log
 from densecut_spark.runtime.session import cores
@@ -135,11 +134,3 @@ def shard_shares(spark: SparkSession, store: Store) -> list[range]:
     """The shards of each task. There is one task to a core, as each must first read whole vectors."""
     tasks = min(store.shards, cores(spark))
     return [range(task, store.shards, tasks) for task in range(tasks)]
-
-
-def write_arrays(file: Location, arrays: Sequence[np.ndarray]) -> None:
-    write_bundle(file, {str(place): pa.table({"value": array.ravel()}) for place, array in enumerate(arrays)})
-
-
-def read_arrays(file: Location) -> list[np.ndarray]:
-    return [table["value"].to_numpy() for table in read_bundle(file).values()]

@@ -16,12 +16,13 @@ from densecut_spark.escape_time.search import best_start, run_start
 from densecut_spark.escape_time.walk import Walk
 from densecut_spark.inputs.sources.paths import samples, signature
 from densecut_spark.methods.algorithm import require_signs
+from densecut_spark.runtime.bundle import read_arrays, write_arrays
 from densecut_spark.runtime.options import SparkOptions
 from densecut_spark.runtime.output import Output
 from densecut_spark.runtime.preflight import preflight
 from densecut_spark.runtime.progress import Stopwatch
 from densecut_spark.steps.options import ReviewOptions
-from densecut_spark.steps.partition.engines import InTasks, OverShards, read_arrays, write_arrays
+from densecut_spark.steps.partition.engines import InTasks, OverShards
 from densecut_spark.steps.partition.labels import Labels, load_labels
 from densecut_spark.steps.partition.tables import METHOD, Found, write_clusters, write_energy
 from densecut_spark.steps.publish.review import checked_review

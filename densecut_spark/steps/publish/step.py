@@ -15,13 +15,14 @@ from densecut_spark.steps.publish.catalog import Catalog
 from densecut_spark.steps.publish.review import add_review
 from densecut_spark.steps.results.saved import FORMAT_VERSION
 from densecut_spark.steps.results.tables import FINDINGS, TABLES
+from densecut_spark.steps.sweep.unfinished import SWEEP
 from densecut_spark.steps.work import Work
 from densecut_spark.storage.manifest import stamped
 from densecut_spark.store.graph import Store
 
 GRAPH = "graph"
 _TABLE_NAMES = [FINDINGS, *TABLES, "energy", "changes"]
-RESULT_NAMES = [*_TABLE_NAMES, "sweep", "report.html"]
+RESULT_NAMES = [*_TABLE_NAMES, SWEEP, "report.html"]
 """All that a job may write into a result, but for the store of a `run`."""
 
 
@@ -52,6 +53,8 @@ def publish_result(
         tables = {name: output.stage / name for name in _TABLE_NAMES if (output.stage / name).written()}
         with work.watch.step("catalog"):
             manifest["catalog"] = Catalog(work.spark, review.to_catalog, _TABLE_NAMES).save(tables)
+    if SWEEP not in keep:
+        (output.stage / SWEEP).delete()  # it only served to resume from
     output.publish(manifest, keep)
 
 

@@ -1,5 +1,6 @@
 """One task of a sweep: its seeds become runs, and its distinct results are committed in one file."""
 
+import contextlib
 import dataclasses
 import time
 from typing import Any
@@ -75,7 +76,10 @@ class Chunks:
 
     def run(self, wave: int, chunk: int, covered: np.ndarray | None = None) -> None:
         """Run a chunk and commit it. A run is skipped if `covered` has the `cover_keys` of all its seeds."""
-        started, cache = time.perf_counter(), self._cache()
+        started, cache = (
+            time.perf_counter(),
+            warm_cache(self.algorithm, self.options.cache_mb, self.deal.nonce),
+        )
         fetcher = self.deal.store.fetcher = cache.store.fetcher  # it has files open from earlier tasks
         read_before, asked_before = cache.bytes_fetched, fetcher.requests
         asked = self.asked(wave, chunk)
@@ -116,26 +120,27 @@ class Chunks:
             "results": pa.concat_tables(results),
             "costs": pa.Table.from_pylist([costs]),
         }
-        if not self._still_wanted():
-            raise DensecutError(f"{self.folder} no longer holds this sweep. Run the same command again.")
+        confirm_wanted(self.folder, self.job)
         write_bundle(self.folder / chunk_name(wave, chunk), tables)
 
-    def _still_wanted(self) -> bool:
-        """A task can outlive its job: a speculative copy, or one whose driver died."""
-        try:
-            return bool((self.folder / JOB).read_json() == self.job)
-        except FileNotFoundError:
-            return False
 
-    def _cache(self) -> HoodCache:
-        store, limit = self.deal.store, int(self.options.cache_mb * 2**20)
-        plane, key = self.algorithm.plane, self.deal.nonce
-        if key not in _warm:
-            _warm.clear()
-            _warm[key] = HoodCache(store, plane, limit)
-            plane_bytes = sum(file.size for file in plane.files)
-            store.fetcher.outgrows_memory = plane_bytes > _RESIDENT_SHARE * machine_bytes()
-        return _warm[key]
+def confirm_wanted(folder: Location, job: dict[str, Any]) -> None:
+    """Call before a commit. A task can outlive its job: a speculative copy, or one whose driver died."""
+    with contextlib.suppress(FileNotFoundError):
+        if (folder / JOB).read_json() == job:
+            return
+    raise DensecutError(f"{folder} no longer holds this sweep. Run the same command again.")
+
+
+def warm_cache(algorithm: Algorithm, cache_mb: float, nonce: str) -> HoodCache:
+    """This process's hood for the job that has this nonce."""
+    if nonce not in _warm:
+        store, plane = algorithm.store, algorithm.plane
+        _warm.clear()
+        _warm[nonce] = HoodCache(store, plane, int(cache_mb * 2**20))
+        plane_bytes = sum(file.size for file in plane.files)
+        store.fetcher.outgrows_memory = plane_bytes > _RESIDENT_SHARE * machine_bytes()
+    return _warm[nonce]
 
 
 def cover_keys(vertices: np.ndarray, scales: pa.ChunkedArray | np.ndarray) -> np.ndarray:

@@ -19,14 +19,20 @@ _OF_EVIDENCE = (*WEIGHED, "density", "edges")
 
 def new_results(finished: Finished, seen: np.ndarray, floor: float, dropping: bool) -> pa.Table:
     """The results that were not seen before, each once. Those under the floor go, or lose their `degrees`."""
-    runs, offsets = finished.runs, np.append(finished.runs["first_token"], len(finished.tokens))
+    runs = finished.runs
     worthy = runs["evidence"] >= floor
     found = np.flatnonzero((runs["size"] > 0) & (worthy | (not dropping)))
     keys, firsts = np.unique(runs["key"][found], return_index=True)
     new = found[firsts[~np.isin(keys, seen)]]
-    columns = {name: runs[name][new] for name in (*_MEASURES, *_OF_EVIDENCE, "cramped")}
+    return results_table(finished, new, worthy[new])
+
+
+def results_table(finished: Finished, chosen: np.ndarray, worthy: np.ndarray) -> pa.Table:
+    """The results of the chosen runs, in that order. Only those that are worthy have their `degrees`."""
+    offsets = np.append(finished.runs["first_token"], len(finished.tokens))
+    columns = {name: finished.runs[name][chosen] for name in (*_MEASURES, *_OF_EVIDENCE, "cramped")}
     for name in ("tokens", "strengths", "degrees"):
-        places = pa.array(new, mask=~worthy[new] if name == "degrees" else None)
+        places = pa.array(chosen, mask=~worthy if name == "degrees" else None)
         columns[name] = pa.LargeListArray.from_arrays(offsets, getattr(finished, name)).take(places)
     return pa.table(columns)
 

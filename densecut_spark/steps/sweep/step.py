@@ -1,7 +1,6 @@
 """The sweep step: a method runs from every seed, and each chunk commits its results as it ends."""
 
 import dataclasses
-import json
 from collections.abc import Iterator
 from typing import Any
 
@@ -13,20 +12,18 @@ from densecut_spark.methods.scales import total_volume
 from densecut_spark.runtime.bundle import read_bundle
 from densecut_spark.runtime.exchange import MAX_TASKS, Letter, Mail, note, notes
 from densecut_spark.runtime.merge_engine import check_engine
-from densecut_spark.runtime.output import Output
 from densecut_spark.runtime.progress import Pace, log
 from densecut_spark.runtime.session import cores
 from densecut_spark.steps.options import MergeOptions, SweepOptions
-from densecut_spark.steps.sweep.chunk import JOB, Chunks, chunk_name
+from densecut_spark.steps.sweep.chunk import Chunks, chunk_name
 from densecut_spark.steps.sweep.results import FLOOR
 from densecut_spark.steps.sweep.seeds import Deal, Seeds, choose_seeds, chunk_count, deal_seeds, landmarks_pay
 from densecut_spark.steps.sweep.traffic import Load, plan_traffic
-from densecut_spark.steps.sweep.unfinished import LANDMARKS, SWEEP, differences, is_guarded, refuse
+from densecut_spark.steps.sweep.unfinished import LANDMARKS, SWEEP, begin, differences
 from densecut_spark.steps.sweep.waves import run_wave
 from densecut_spark.steps.work import Work
 from densecut_spark.storage.ledger import Written
 from densecut_spark.storage.location import Location
-from densecut_spark.store.graph import Store
 
 
 def sweep_seeds(
@@ -47,7 +44,7 @@ def sweep_seeds(
     ordered = landmarks_pay(plane, volume, options.cache_mb * 2**20)
     ordered &= not (traffic.by_range or options.skip_covered)
     job = {"graph": store.manifest["fingerprint"], "settings": settings, "chunks": count}
-    job = _begin(
+    job = begin(
         output,
         store,
         job | {FLOOR: min(0.0, merging.min_evidence), LANDMARKS: store.key if ordered else None},
@@ -122,17 +119,3 @@ def _run_chunks(spark: SparkSession, chunks: Chunks, todo: list[int], runs: int)
     pace = Pace(max(1, round(len(todo) * per_chunk)))
     Mail.from_tasks(spark, len(todo), run).collect(lambda done: pace.update(round(done * per_task)))
     pace.update(round(len(todo) * per_chunk))
-
-
-def _begin(output: Output, store: Store, job: dict[str, Any]) -> dict[str, Any]:
-    """Take up the unfinished sweep in the stage if it is this job, and else start afresh or refuse."""
-    folder, job = output.stage / SWEEP, json.loads(json.dumps(job))
-    if (folder / JOB).exists():
-        if not (found := differences(output, store, job["settings"])):
-            folder.vouch({JOB: Written((folder / JOB).info().size)})
-            return dict((folder / JOB).read_json())
-        if is_guarded(output):
-            refuse(output, found)
-    folder.delete()
-    (folder / JOB).write_json(job)
-    return job

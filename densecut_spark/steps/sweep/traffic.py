@@ -19,7 +19,7 @@ from densecut_spark.methods.runner import Starts, run_all
 from densecut_spark.runtime.exchange import Letter, Mail, note, notes
 from densecut_spark.runtime.progress import log
 from densecut_spark.runtime.session import cores
-from densecut_spark.steps.options import SweepOptions
+from densecut_spark.steps.options import ChunkOptions, SweepOptions
 from densecut_spark.store.graph import Store
 from densecut_spark.store.transport.fetch import REQUEST_BYTES, Caching
 from densecut_spark.store.transport.remote import PART_BYTES
@@ -56,7 +56,7 @@ class Traffic:
     bytes: int = 0
 
 
-def plan_traffic(spark: SparkSession, algorithm: Algorithm, load: Load, options: SweepOptions) -> Traffic:
+def plan_traffic(spark: SparkSession, algorithm: Algorithm, load: Load, options: ChunkOptions) -> Traffic:
     store, limit = algorithm.store, options.disk_cache_mb
     caching = Caching.up_to(limit)
     if store.location.is_local:
@@ -80,11 +80,12 @@ def plan_traffic(spark: SparkSession, algorithm: Algorithm, load: Load, options:
             way_out = "Point DENSECUT_CACHE_DIR at a disk with more room, or set --disk-cache-mb"
         log.warning(
             "The store has %s MB, and a node's cache holds %s MB. The rest is read by range: expect %s. "
-            "%s, and each node needs %s requests. Or run fewer seeds, with --sample or --skip-covered.",
+            "%s, and each node needs %s requests.%s",
             *(_roughly(each / MB) for each in (size, min(copies))),
             expected,
             way_out,
             f"{parts:,}",
+            " Or run fewer seeds, with --sample or --skip-covered." * isinstance(options, SweepOptions),
         )
     else:
         log.info("  the store is remote: expect %s", expected)

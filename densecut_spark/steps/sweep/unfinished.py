@@ -8,6 +8,7 @@ from densecut_spark.runtime.output import Output
 from densecut_spark.settings import flag
 from densecut_spark.steps.sweep.chunk import JOB
 from densecut_spark.steps.sweep.results import FLOOR
+from densecut_spark.storage.ledger import Written
 from densecut_spark.store.graph import Store
 
 SWEEP = "sweep"
@@ -45,3 +46,17 @@ def refuse(output: Output, found: list[str]) -> None:
             f"{output.root} holds an unfinished sweep that is not this one: {'; '.join(found)}. "
             "Run its command again to resume it, or pass --overwrite to discard it."
         )
+
+
+def begin(output: Output, store: Store, job: dict[str, Any]) -> dict[str, Any]:
+    """Take up the unfinished sweep in the stage if it is this job, and else start afresh or refuse."""
+    folder, job = output.stage / SWEEP, json.loads(json.dumps(job))
+    if (folder / JOB).exists():
+        if not (found := differences(output, store, job["settings"])):
+            folder.vouch({JOB: Written((folder / JOB).info().size)})
+            return dict((folder / JOB).read_json())
+        if is_guarded(output):
+            refuse(output, found)
+    folder.delete()
+    (folder / JOB).write_json(job)
+    return job

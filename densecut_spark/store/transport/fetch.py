@@ -90,9 +90,13 @@ class Fetcher:
 
     def damaged(self, file: File, fault: str) -> DamagedError:
         """The error for a file that failed a check. Its cached copy goes, so mending the store is enough."""
+        self.forget(file)
+        return DamagedError.at(self.root / file.name, fault)
+
+    def forget(self, file: File) -> None:
+        """Take the file out of the node's cache. Those who have mapped it can read on."""
         if not self._local and self.cache:
             self.cache.discard(self._entry(file))
-        return DamagedError.at(self.root / file.name, fault)
 
     @functools.cached_property
     def cache(self) -> DiskCache | None:

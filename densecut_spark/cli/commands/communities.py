@@ -1,0 +1,29 @@
+"""communities."""
+
+from densecut_spark.cli.arguments import Reply
+from densecut_spark.cli.commands.info import info
+from densecut_spark.cli.commands.sweep import one_or_all
+from densecut_spark.cli.jvm import tune_jvm
+from densecut_spark.inputs.options import EdgeOptions
+from densecut_spark.runtime.options import OutputOptions, SparkOptions
+from densecut_spark.steps.communities import step
+from densecut_spark.steps.options import BuildOptions, CommunityOptions, ReviewOptions
+
+
+def communities(
+    source: list[str],
+    out: str,
+    *,
+    options: CommunityOptions,
+    reading: EdgeOptions,
+    layout: BuildOptions,
+    review: ReviewOptions,
+    output: OutputOptions,
+    spark: SparkOptions,
+) -> Reply:
+    """Give every vertex of SOURCE, a graph store or edges, one community in OUT. Run again to resume."""
+    tune_jvm(() if step.is_store(one_or_all(source)) else source)
+    step.communities(
+        step.Job(out, output.overwrite, options, review, spark), one_or_all(source), reading, layout
+    )
+    return info(out)

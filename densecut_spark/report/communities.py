@@ -1,0 +1,62 @@
+"""What is said of a result of `communities`, in which every vertex has one."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from densecut_spark.plain_text import grid
+from densecut_spark.report.wording import counted, percent
+
+MOSTLY_CHANCE = 0.1
+"""If a smaller share of the vertices is in findings, the reader is warned."""
+_BAR = 30
+"""The longest bar of the histogram in plain text."""
+
+
+def share_in_findings(manifest: Mapping[str, Any]) -> float:
+    return float(manifest["vertices_in_findings"] / manifest["graph"]["vertices"])
+
+
+def verdict(manifest: Mapping[str, Any]) -> str:
+    """How far the communities can be trusted."""
+    findings, share = manifest["findings"], share_in_findings(manifest)
+    if manifest["clusters"] == 1:
+        return "No way to divide this graph was found, so its one community means nothing."
+    if not findings:
+        return (
+            "No community beats chance, so these communities mean nothing: a random graph with the same "
+            "degrees would give as good ones. Any graph can be cut into parts."
+        )
+    beat = "beats" if findings == 1 else "beat"
+    text = f"{findings:,} of them {beat} chance, with {percent(share)} of the vertices."
+    if share < MOSTLY_CHANCE:
+        return f"{text} The others may mean nothing: a random graph has such groups too."
+    return text if share == 1 else f"{text} The others are too small or too loose to rule it out."
+
+
+def figures(manifest: Mapping[str, Any]) -> str:
+    what = "weight" if manifest["graph"]["weighted"] else "edges"
+    return (
+        f"Communities keep {percent(manifest['inside_share'])} of the {what} inside. "
+        f"Modularity {manifest['modularity']:.3f}; map equation {manifest['map_length']:.2f} bits, against "
+        f"{manifest['map_length_undivided']:.2f} undivided. "
+        f"The largest has {counted(manifest['largest'], 'vertex')}."
+    )
+
+
+def size_range(row: Mapping[str, int]) -> str:
+    return f"{row['from']:,} to {row['to']:,}" if row["to"] > row["from"] else f"{row['from']:,}"
+
+
+def describe_communities(manifest: Mapping[str, Any]) -> list[str]:
+    """The lines of the summary that follow its headline."""
+    most = max(row["vertices"] for row in manifest["sizes"])
+    rows = (
+        [
+            size_range(row),
+            *(f"{row[name]:,}" for name in ("communities", "findings", "vertices")),
+            ("#" * -(-_BAR * row["vertices"] // most)).ljust(_BAR),
+        ]
+        for row in manifest["sizes"]
+    )
+    histogram = grid(["members", "communities", "beat chance", "vertices", ""], rows)
+    return [verdict(manifest), figures(manifest), "", *map(str.rstrip, histogram.split("\n"))]

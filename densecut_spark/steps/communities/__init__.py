@@ -1,0 +1,1 @@
+"""The job `communities`: the Spark side of grouping/."""
