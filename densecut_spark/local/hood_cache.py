@@ -82,7 +82,7 @@ class HoodCache:
             for count in ("nodes", "entries", "listed", "past", "size", "seeds"):
                 state[count] = 0
             return
-        if state["nodes"] == len(old.nodes):
+        if state["nodes"] == len(old.nodes) < self.plane.rows:  # with a node for every row, it lacks entries
             self._nodes *= 4
         else:
             self._entries *= 4
