@@ -1,8 +1,13 @@
 """Independent answers, by dense linear algebra and by the papers' pseudocode."""
 
+import collections
+import itertools
+import math
+
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 from scipy.special import gammaln, rel_entr
+from scipy.stats import entropy
 
 
 def pagerank(matrix, alpha, start):
@@ -150,3 +155,30 @@ def strengths(method, matrix, members, left, right):
 
 def is_connected(matrix, members):
     return connected_components(matrix[np.ix_(members, members)] > 0, directed=False)[0] == 1
+
+
+def map_length(matrix, labels):
+    """The map equation as Rosvall and Bergstrom state it: each codebook's entropy, by how often it is used."""
+
+    def used(rates):
+        return sum(rates) * entropy(rates, base=2) if sum(rates) else 0.0
+
+    flow = matrix / matrix.sum()
+    groups = [labels == label for label in np.unique(labels)]
+    exits = [flow[np.ix_(group, ~group)].sum() for group in groups]
+    return used(exits) + sum(
+        used([out, *flow[group].sum(1)]) for out, group in zip(exits, groups, strict=True)
+    )
+
+
+def adjusted_mutual_information(ours, theirs):
+    """With the mean over every permutation, so for a few items."""
+
+    def uncertainty(values):
+        return -sum(n / len(ours) * math.log(n / len(ours)) for n in collections.Counter(values).values())
+
+    def information(other):
+        return uncertainty(ours) + uncertainty(other) - uncertainty(zip(ours, other, strict=True))
+
+    by_chance = np.mean([information(other) for other in itertools.permutations(theirs)])
+    return (information(theirs) - by_chance) / ((uncertainty(ours) + uncertainty(theirs)) / 2 - by_chance)

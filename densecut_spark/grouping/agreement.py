@@ -26,9 +26,8 @@ def adjusted_mutual_information(ours: Histogram, theirs: Histogram, overlaps: Hi
         -sum(count * size / items * math.log(size / items) for size, count in sorted(each.items()))
         for each in (ours, theirs, overlaps)
     )
-    by_chance = _expected_information(
-        *(np.array(sorted(each.items()), float) for each in (ours, theirs)), items
-    )
+    one, other = (np.array(sorted(each.items()), float) for each in (ours, theirs))
+    by_chance = _expected_information(one, other, items)
     return (own + their - joint - by_chance) / ((own + their) / 2 - by_chance)
 
 

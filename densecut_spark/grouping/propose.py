@@ -18,7 +18,7 @@ from densecut_spark.store.graph import Store
 from densecut_spark.store.tokens import vertex_of
 
 SMALLEST_SCALE = 8
-SEEDS_PER_CLUSTER = 3.0
+SEEDS_PER_CLUSTER = 2.0
 """At each scale. The scales just above a cluster's find it too."""
 LEAST_EFFORT = 1e6
 """A small graph gets more seeds, until their scales add up to this at each."""
@@ -27,10 +27,10 @@ ALPHA = 0.05
 FEWEST_MEMBERS = 3
 """Smaller communities come about by settling."""
 
-DESCRIPTION_SHARE = 0.65
+DESCRIPTION_SHARE = 0.6
 """How much of its description length a proposal pays. At 1, a tree could never be a community. Far below,
 any few vertices of a sparse bloc would be preferred to the bloc."""
-SIZE_EXPONENT = 0.04
+SIZE_EXPONENT = 0.05
 """Merit falls by 3% each time that a set doubles. Without that, the larger the graph, the more a union of
 communities is worth as much as its parts, and the choice between them changes from night to night."""
 
