@@ -10,7 +10,7 @@ from densecut_spark.errors import InputError
 from densecut_spark.inputs.columns.roles import Roles, choose_roles, with_id_spaces
 from densecut_spark.inputs.columns.sample import Sample
 from densecut_spark.inputs.options import EdgeOptions
-from densecut_spark.inputs.sources.in_memory import as_table, is_matrix
+from densecut_spark.inputs.in_memory import as_table, is_matrix
 from densecut_spark.inputs.text.declared import Declared
 from densecut_spark.runtime.progress import log
 

@@ -7,15 +7,17 @@ from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
 from densecut_spark.errors import InputError
+from densecut_spark.inputs import in_memory
 from densecut_spark.inputs.columns.account import is_two_mode, understand
-from densecut_spark.inputs.columns.spark_rows import read_typed
+from densecut_spark.inputs.columns.faults import Tally
+from densecut_spark.inputs.columns.spark_rows import read_typed, with_folded
 from densecut_spark.inputs.columns.staging import read_text_edges
 from densecut_spark.inputs.options import EdgeOptions
-from densecut_spark.inputs.sources import in_memory
 from densecut_spark.inputs.sources.frames import Typed, open_source
 from densecut_spark.inputs.sources.paths import SourceFile
 from densecut_spark.report.summary import dropped_rows
 from densecut_spark.runtime.connect import is_frame
+from densecut_spark.runtime.parts import read_back
 from densecut_spark.storage.location import Location
 
 
@@ -53,6 +55,10 @@ def read_edges(
     tally = reading.tally
     if options.bad_rows == "stop":
         tally.refuse_bad_rows()
+    tally.refuse_currencies()
+    two_mode = is_two_mode(reading.declared, options)
+    if options.fold_ids and id_type == "string":
+        frame = _folded(frame, tally, two_mode, scratch / "folded")
     if reading.if_ids_meet and (tally.dropped["self_loop"] or _ids_meet(frame)):
         raise InputError(reading.if_ids_meet)
     if not tally.kept:
@@ -65,13 +71,23 @@ def read_edges(
         raise InputError(
             f"There are no edges in {reading.source}{condition}: {cause}. Check the input and its columns."
         )
-    if is_two_mode(reading.declared, options):
+    if two_mode:
         id_type = "string"
         frame = frame.withColumns(
             {end: F.concat(F.lit(f"{end}:"), F.col(end).cast("string")) for end in ("src", "dst")}
         )
     understood = understand(reading, options, id_type)
     return EdgeTable(frame, tally.kept, id_type, understood["directed"], understood)
+
+
+def _folded(edges: DataFrame, tally: Tally, two_mode: bool, copy: Location) -> DataFrame:
+    """An edge between two spellings of one id becomes a self-loop."""
+    with_folded(edges, "src", "dst").write.mode("overwrite").parquet(copy.for_spark)
+    edges = read_back(edges.sparkSession, copy, edges.schema)
+    loops = 0 if two_mode else edges.where("src = dst").count()
+    tally.kept -= loops
+    tally.dropped["self_loop"] += loops
+    return edges.where("src <> dst") if loops else edges
 
 
 def _ids_meet(edges: DataFrame) -> bool:

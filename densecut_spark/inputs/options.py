@@ -22,6 +22,7 @@ class EdgeOptions(Settings):
         None, "sources and targets are different things that may share ids; they become src:ID and dst:ID"
     )
     signed: bool = option(False, "keep negative weights, as hostile edges; the graph is then undirected")
+    fold_ids: bool = option(False, "text ids that differ only in letter case or Unicode form are one vertex")
     src: str | int | None = option(None, "the source column, by name or by number from 1", metavar="COLUMN")
     dst: str | int | None = option(None, "the target column", metavar="COLUMN")
     weight: str | int | None = option(None, "the weight column, or none", metavar="COLUMN")

@@ -27,6 +27,8 @@ from densecut_spark.store.transport.ranges import File, Range
 
 UNKNOWN = -1
 """The vertex of an id that the graph lacks."""
+SIDES = ("src:", "dst:")
+"""What the ids of a two-mode graph start with."""
 ARROW_ID_TYPES = {
     "tinyint": pa.int8(),
     "smallint": pa.int16(),
@@ -66,6 +68,7 @@ class Store:
         self.directed: bool = self.manifest["directed"]
         self.weighted: bool = self.manifest["weighted"]
         self.two_mode: bool = self.manifest.get("input", {}).get("two_mode", False)
+        self.fold_ids: bool = self.manifest.get("input", {}).get("fold_ids", False)
         self.signed: bool = self.manifest.get("signed", False)
         self.id_type: str = self.manifest["id_type"]
         self.salt: int = self.manifest["salt"]
@@ -141,9 +144,19 @@ class Store:
         if isinstance(seed, bool) or not isinstance(seed, str | numbers.Integral):
             raise InputError(f"A seed is an integer or a string, not {seed!r}.")
         if self.textual:
-            return str(seed)
+            return id_blocks.folded(str(seed)) if self.fold_ids else str(seed)
         plain = re.fullmatch(r"0|-?[1-9][0-9]{0,18}", str(seed))
         return int(seed) if plain and -(2**63) <= int(seed) < 2**63 else None
+
+    def lacks_side(self, seed: Any) -> bool:
+        return self.two_mode and not str(self.typed_id(seed)).startswith(SIDES)
+
+    def advice_on(self, unknown: Any) -> str:
+        """Why an id that the user gave may be no vertex."""
+        if self.lacks_side(unknown):
+            return f"The graph is two-mode, so its ids name their side: give src:{unknown} or dst:{unknown}."
+        matching = "Ids match in any letter case" if self.fold_ids else "Ids match exactly"
+        return f"{matching}, and a vertex exists only if a kept edge touches it."
 
     def vertices_of(self, ids: pa.Array | pa.ChunkedArray) -> np.ndarray:
         """The vertex with each id, or UNKNOWN. `ids` are of `wide_id_type`, and at least one.

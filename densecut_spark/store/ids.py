@@ -5,7 +5,9 @@ A block is a CRC-32 and then either 64-bit integers, or a count, int32 offsets a
 """
 
 import itertools
+import unicodedata
 import zlib
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -15,6 +17,23 @@ import pyarrow.compute as pc
 from densecut_spark.jit import kernel, mix, mixed
 
 BLOCK = 128
+
+
+def folded(text: str) -> str:
+    """An id as --fold-ids stores it: the same for texts that differ only in letter case or Unicode form."""
+    return unicodedata.normalize("NFC", unicodedata.normalize("NFD", text).casefold())
+
+
+def fold_columns(batch: pa.RecordBatch, names: Iterable[str]) -> pa.RecordBatch:
+    """With these columns `folded`. Arrow lowers plain ASCII, and Python folds each other id once."""
+    for name in names:
+        ids = batch[name]
+        is_other = pc.invert(pc.string_is_ascii(ids)).fill_null(False)
+        others = ids.filter(is_other).dictionary_encode()
+        done = pa.array(map(folded, others.dictionary.to_pylist()), ids.type).take(others.indices)
+        ids = pc.replace_with_mask(pc.ascii_lower(ids), is_other, done)
+        batch = batch.set_column(batch.column_names.index(name), batch.schema.field(name), ids)
+    return batch
 
 
 def block_count(ids: int) -> int:

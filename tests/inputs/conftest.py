@@ -44,6 +44,7 @@ def parse(tmp_path):
         notes = [note for report in reports for note in report.notes] + two_mode_notes(plan, tally, options)
         if options.bad_rows == "stop":
             tally.refuse_bad_rows()
+        tally.refuse_currencies()
         edges = [(str(src), str(dst), *weight) for src, dst, *weight in rows_in(folder / "staged")]
         return SimpleNamespace(
             edges=sorted(edges), tally=tally, plan=plan, notes=notes, bad=rows_in(folder / "quarantine")

@@ -1,4 +1,4 @@
-"""The files in cases/, through Spark."""
+"""The files in cases/, and others of their kinds."""
 
 from pathlib import Path
 
@@ -51,6 +51,62 @@ def test_the_right_graph(read, name, advice, settings, expected):
     result = read(CASES / name, **settings)
     assert counts(result) == expected
     assert result.directed == ("matrix" in name)
+
+
+PAYMENTS = {"src": "remitter_account", "dst": "beneficiary_account"}
+CHINESE = {"src": "转出账号", "dst": "转入账号"}
+
+
+@pytest.mark.parametrize(
+    ("name", "settings", "first", "rows", "weight"),
+    [
+        ("matrix-without-labels.csv", {}, ("0", "1", 10), 10, 550),
+        ("matrix-without-labels.csv", {"format": "matrix"}, ("0", "1", 10), 10, 550),
+        ("matrix-without-labels.csv", {"header": True}, ("10", "20", 50), 6, 450),
+        ("ends-receiver-first.csv", PAYMENTS, ("1000", "1001"), 12, 0),
+        ("header-after-hash.tsv", {}, ("G1001", "G1000"), 12, 0),
+        ("weights-with-currency.csv", {"weight": "amount"}, ("1001", "1000", 1103.5), 12, 13_272),
+        ("header-gbk.csv", CHINESE | {"encoding": "gbk"}, ("1001", "1000"), 12, 0),
+    ],
+)
+def test_the_right_edges(parse, name, settings, first, rows, weight):
+    found = parse(CASES / name, **settings).edges
+    assert (found[0], len(found), sum(sum(edge[2:]) for edge in found)) == (first, rows, weight)
+
+
+@pytest.mark.parametrize(
+    ("name", "settings", "advice"),
+    [
+        ("ends-receiver-first.csv", {"directed": True}, "--src remitter_account --dst beneficiary_account"),
+        ("header-gbk.csv", CHINESE, "no such column.*--encoding"),
+    ],
+)
+def test_the_right_advice(parse, name, settings, advice):
+    with pytest.raises(InputError, match=advice):
+        parse(CASES / name, **settings)
+
+
+def test_a_declaration_that_is_not_understood_is_noted(read, saved, spark):
+    french = CASES / "type-in-french.csv"
+    late = saved("Source,Target,Type\n" + "1,2,Directed\n" * 600 + "2,3,Both\n", "late.csv")
+    typed = spark.sql("SELECT 1 AS Source, 2 AS Target, 'Directed' AS Type")
+    remark = saved("# a directed graph\n1 2\n")
+    for source, word in (
+        (french, "'Orienté'"),
+        (late, "'both'"),
+        (typed, "'Directed'"),
+        (remark, "directed graph"),
+    ):
+        (note,) = read(source).notes
+        assert word in note and "--directed" in note
+    assert read(french, directed=True).notes == []
+
+
+def test_where_may_choose_the_rows_of_one_currency(read, saved):
+    path = saved("src,dst,weight,land\n1,2,$5,US\n2,3,7 €,FR\n3,4,$2.50,US\n")
+    assert read(path, where="land = 'US'").edges == [(1, 2, 5), (3, 4, 2.5)]
+    with pytest.raises(InputError, match=r"currencies: \$, €"):
+        read(path, where="src < 3")
 
 
 def test_the_hint_for_a_weight_names_no_key(read):

@@ -1,5 +1,6 @@
 """Ordinary files that could pass for another graph. Each gives the right one, at once or with the advice."""
 
+import re
 import shlex
 
 import pytest
@@ -42,6 +43,10 @@ HEADERS = [
     (",0,1\n0,1,2\n1,2,3\n2,3,1\n", "", TRIANGLE),
     ("0,1\n17,23\n23,40\n", "--header", "17-23 23-40"),
     ("0,1,2\n0,1,0.5\n1,2,2.0\n2,3,1.5\n", "--header", "0-1:0.5 1-2:2 2-3:1.5"),
+    ("#gene1\tgene2\tscore\nTP53\tMDM2\t0.5\nMDM2\tCDK4\t0.7\n", "", "TP53-MDM2 MDM2-CDK4"),
+    ("# made today\n% node1 node2 weight day\n1 2 5 1\n2 3 7 1\n", "", "1-2:5 2-3:7"),
+    ("#node1 node2 score\n1 2 5\n2 3 7\n", "", "1-2:5 2-3:7"),
+    ("# made by hand\na b 5\nb c 7\nc a 9\n", "", WEIGHTED),
     ("Total,Shell\nShell,Eni\nEni,Total\n", "", "Total-Shell Shell-Eni Eni-Total"),
 ]
 ENDS = [
@@ -83,6 +88,10 @@ ENDS = [
     ("importer,exporter,value\nb,a,5\nc,b,7\n", "", "a-b b-c"),
     ("p,q,n1,n2\na,b,3,4\nb,c,5,9\nc,a,6,2\n", "--src p --dst q", LETTERS),
     ("1,likes,2\n", "--src 1 --dst 3", "1-2"),
+    ("beneficiary,remitter\n2,1\n3,2\n1,3\n", "", TRIANGLE),
+    ("recipient_iban,payer_iban\nb,a\nc,b\n", "--header", "a-b b-c"),
+    ("payee_no,drawer_no,fee\n2,1,0.5\n3,2,0.5\n", "--src drawer_no --dst payee_no", "1-2 2-3"),
+    ("beneficiary_id,client_id,fee\n2,1,0.5\n3,2,0.5\n", "--src client_id --dst beneficiary_id", "1-2 2-3"),
 ]
 PUNCTUATION = [
     ("[1, 2]\n[2, 3]\n[3, 1]\n", "", TRIANGLE),
@@ -169,6 +178,25 @@ MATRICES = [
     (",a,b,c\na,,5,NA\nb,NA,,7\nc,9,NA,\n", "", WEIGHTED),
     (",a,b,c\na,False,True,False\nb,True,False,True\nc,False,True,False\n", "", "a-b:1 b-c:1"),
     ("0,1,2,3\n1,0,5,0\n2,0,0,7\n3,9,0,0\n", "", "1-2:5 2-3:7 3-1:9"),
+    ("0,1,2,3\n1,0,1,2\n2,1,0,1\n3,2,1,0\n", "", "0-1:1 0-2:2 0-3:3 1-2:1 1-3:2 2-3:1"),
+    ("1 .5 .2 .1\n.5 1 0 0\n.2 0 1 .4\n.1 0 .4 1\n", "", "0-1:.5 0-2:.2 0-3:.1 2-3:.4"),
+    ("inf 3 2 0\n3 inf 0 0\n2 0 inf 4\n0 0 4 inf\n", "", "0-1:3 0-2:2 2-3:4"),
+    ("0,70,80,90\n70,0,5,0\n80,5,0,7\n90,0,7,0\n", "--header", "70-80:5 80-90:7"),
+    ("0,70,80,90\n70,0,5,0\n80,5,0,7\n90,0,7,0\n", "--no-header", "0-1:70 0-2:80 0-3:90 1-2:5 2-3:7"),
+    ("0,1,2,3\n1,0,1,0\n2,1,0,1\n3,0,1,0\n", "", "1-2:1 2-3:1"),
+    ("id;a;b;c\na;;5;2\nb;5;;7\nc;2;7;\n", "", "a-b:5 a-c:2 b-c:7"),
+    (",a,b,c\na,NaN,5,0\nb,0,-12,7\nc,9,0,Inf\n", "", WEIGHTED),
+    (",a,b\na,$0,$5\nb,$7,$0\n", "", "a-b:5 b-a:7"),
+    ('"","X101","X102"\n"101",4,5\n"102",7,2\n', "", "101-102:5 102-101:7"),
+    ('"","V1","V2","V3"\n"1",0,5,0\n"2",5,0,7\n"3",0,7,0\n', "", "1-2:5 2-3:7"),
+    (",St..Louis,X3M,b\nSt. Louis,0,5,0\n3M,5,0,7\nb,0,7,0\n", "", "St._Louis-3M:5 3M-b:7"),
+    (",ANN,BO\nAnn,0,5\nBo,5,0\n", "", "Ann-Bo:5"),
+    (",V1,V2\n1,3,5\n2,0,7\n", "--two-mode", "1-V1:3 1-V2:5 2-V2:7"),
+    (
+        ",V1,V2,V3\n1,3,0,0\n2,0,7,1\n3,1,0,0\n4,0,0,2\n",
+        "--format matrix",
+        "1-V1:3 2-V2:7 2-V3:1 3-V1:1 4-V3:2",
+    ),
     (",x,y,z\na,1,0,2\nb,0,3,0\n", "--format matrix", "a-x:1 a-z:2 b-y:3"),
 ]
 TWO_MODE = [
@@ -246,6 +274,13 @@ REFUSED = [
     (f"src,dst\n{NUMBERS}Total,3\n", "line 5.*a sum"),
     ("a,b,5\nb,c,7\nTOTAL,All,12\n", "line 3.*a sum"),
     ("1\t2\n" * 600 + "2\t3,4\n", "line 601.*--format adjacency"),
+    ("src,dst,weight\n1,2,$5\n2,3,€7\n", r"several currencies: \$, €"),
+    ("src,dst,weight\n" + "1,2,5 USD\n" * 900 + "2,3,CHF 7\n", "several currencies: CHF, USD"),
+    ("src,dst,weight\n1,2,€1.200\n", "--decimal comma"),
+    ("src,dst,weight\n1,2,$5M\n", "not a finite number"),
+    ("src,dst,weight\n1,2,$5 EUR\n", "not a finite number"),
+    ("left_party,other_party,fee\n1,2,0.5\n2,3,0.5\n", "may not tell which is the source.*order matters"),
+    ("5,1,2,3\n", "--src 1 --dst 2.*order matters"),
     ("a\x01b\nb\x01c\nc\x01\\N\n", "line 3.*empty or null"),
     (",a,b,c,d\na,0,1,0,0\nb,1,0,0,0\n", "2 rows and 4 columns.*cut short"),
     (",a,b,c\na,0,1,0\nb,0,0,x\nc,1,0,0\n", "line 3: 'b c x'.*not a finite number"),
@@ -286,11 +321,57 @@ def test_the_counts_of_metis_are_checked(saved, parse, text, message):
         ("row_no,src,dst,year,Amount Paid\n7,1,2,2020,5\n", "--weight 'Amount Paid' "),
         ("src,dst,seen,calls\n1,2,1700000000,5\n", "--weight calls "),
         ('{"src": 1, "dst": 2}\n' * 600 + '{"src": 1, "dst": 2, "paid": 5}\n', "not used: 'paid'"),
+        ("src,dst,Type\n1,2,Directed\n2,3,Gerichtet\n", "Type holds 'Gerichtet'.*--directed"),
+        ("src,dst,directed\n1,2,true\n", "directed holds 'true'"),
+        ("src,dst,paid\n1,2,$5\n", "--weight paid "),
+        ("0,1,2,3\n1,0,5,0\n2,0,0,7\n3,9,0,0\n", "read as labels; give --no-header"),
     ],
-    ids=range(7),
+    ids=range(11),
 )
 def test_a_lesser_doubt_is_noted(saved, parse, text, note):
-    assert note in " ".join(parse(saved(text)).notes)
+    assert re.search(note, " ".join(parse(saved(text)).notes))
+
+
+def test_a_receiver_in_the_first_column_is_noted_where_direction_counts(saved, parse):
+    path = saved("beneficiary,client\n2,1\n3,2\n")
+    assert not any("other way" in note for note in parse(path).notes)
+    assert "other way; if so, give --src client" in " ".join(parse(path, directed=True).notes)
+    assert parse(path, directed=True, src="client").edges == edges("1-2 2-3")
+
+
+@pytest.mark.parametrize(
+    ("written", "amount"),
+    [
+        *[("$1,200.50", 1200.5), ("-$5", -5), ("$-5", -5), ("US$ 7", 7), ("R$ 1.200,50", 1200.5)],
+        *[("1\u202f200,50\xa0€", 1200.5), ("12.5 EUR", 12.5), ("CHF 1'200", 1200), ("₹99", 99), ("5 zł", 5)],
+    ],
+)
+def test_an_amount_may_have_its_currency(saved, parse, written, amount):
+    path = saved(f"src\tdst\tweight\n1\t2\t{written}\n2\t3\t4\n")
+    assert parse(path, signed=True).edges == [("1", "2", amount), ("2", "3", 4)]
+
+
+@pytest.mark.parametrize(
+    ("name", "encoding"), [("Отправитель", "cp1251"), ("送金元", "shift_jis"), ("Płatnik", "cp1250")]
+)
+def test_a_name_in_another_code_page_leads_to_the_encoding(saved, parse, name, encoding):
+    path = saved(f"{name},b,c\n1,2,3\n".encode(encoding))
+    with pytest.raises(InputError, match="--encoding"):
+        parse(path, src=name, dst="b")
+    assert parse(path, src=name, dst="b", encoding=encoding).edges == edges("1-2")
+
+
+def test_the_header_flag_means_the_names_after_a_hash(saved, parse):
+    path = saved("#id1,id2\n" + NUMBERS)
+    assert parse(path, header=True).edges == edges(TRIANGLE)
+
+
+def test_a_few_rows_tell_a_wide_matrix(saved, parse, monkeypatch):
+    monkeypatch.setattr("densecut_spark.inputs.text.sniff.MAX_HEAD_BYTES", 1)
+    size = 210  # the first 64 KiB hold 14 rows
+    rows = (" ".join(f"{(u + v) * (u != v) / 8:.16e}" for v in range(size)) for u in range(size))
+    found = parse(saved("\n".join(rows))).edges
+    assert found == sorted((str(u), str(v), (u + v) / 8) for v in range(size) for u in range(v))
 
 
 def test_a_weight_that_only_later_objects_have_is_missed_in_the_others(saved, parse):

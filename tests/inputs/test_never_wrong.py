@@ -151,6 +151,19 @@ def undirected(edges):
     return sorted((*sorted(edge[:2]), *edge[2:]) for edge in edges)
 
 
+def following_advice(parse, path, true_flags, **cuts):
+    """Read the file, adding each flag that a refusal names and that is true of it."""
+    settings = {}
+    while True:
+        try:
+            return parse(path, **cuts, **settings)
+        except InputError as refusal:
+            advised = [flag for flag in sorted(true_flags) if re.search(rf"{flag}\b", str(refusal))]
+            assert advised, refusal
+            true_flags.remove(advised[0])
+            settings |= settings_of(advised[0])
+
+
 @pytest.mark.parametrize("seed", range(300))
 def test_the_true_graph_or_advice_that_leads_to_it(saved, parse, seed):
     rng = random.Random(seed)
@@ -158,15 +171,61 @@ def test_the_true_graph_or_advice_that_leads_to_it(saved, parse, seed):
     text, true_flags = rng.choice([*[table] * 5, bare_rows, printed_rows, adjacency, metis, matrix])(
         rng, graph
     )
-    path, settings = saved(text), {}
     cuts = {"piece_bytes": len(text) // rng.choice([1, 3]) + 300, "block_bytes": rng.choice([500, 1 << 20])}
-    while True:
-        try:
-            found = parse(path, **cuts, **settings).edges
-            break
-        except InputError as refusal:
-            advised = [flag for flag in true_flags if re.search(rf"{flag}\b", str(refusal))]
-            assert advised, refusal
-            true_flags.remove(advised[0])
-            settings |= settings_of(advised[0])
-    assert undirected(found) == undirected(graph.rows())
+    assert undirected(following_advice(parse, saved(text), true_flags, **cuts).edges) == undirected(
+        graph.rows()
+    )
+
+
+WEIGHTS = [
+    lambda rng: 1,
+    lambda rng: rng.randint(1, 9),
+    lambda rng: rng.randint(1, 10**6),
+    lambda rng: rng.randint(1, 10**6) / 64,
+    lambda rng: f"{rng.random() + 0.01:.18e}",
+]
+
+
+def random_entries(rng, size, is_symmetric):
+    """The weights off the diagonal. Every row and every column has one."""
+    weight, density, entries = rng.choice(WEIGHTS), rng.choice([0.2, 0.7, 1, 1]), {}
+    for u, v in itertools.permutations(range(size), 2):
+        if v == (u + 1) % size or rng.random() < density:
+            entries[u, v] = weight(rng)
+            entries |= {(v, u): entries[u, v]} if is_symmetric else {}
+    return entries
+
+
+def matrix_text(rng, size, entries):
+    """The text, the vertices' true ids, and the flags that are true of it."""
+    labels, zero = rng.choice(["none", "none", "columns", "both", "both", "R"]), rng.choice(["0", "0.0", ""])
+    labels = "both" if size == 2 else labels  # two cells a line are an edge
+    mark = rng.choice(",;\t" + " " * bool(zero and labels == "none"))
+    diagonal = rng.choice([zero, zero, "1", "nan"]) if size > 3 else zero
+    rows = [[diagonal if u == v else entries.get((u, v), zero) for v in range(size)] for u in range(size)]
+    flags, form = {"--format matrix", "--no-two-mode"}, rng.choice(ID_FORMS)
+    if labels == "none":
+        return lines(rows, mark), [str(n) for n in range(size)], flags | {"--no-header"}
+    while len(set(ids := [form(rng, n) for n in range(size)])) < size or (
+        labels == "columns" and "NA" in ids
+    ):
+        pass
+    top = ["X" * (labels == "R" and name[0].isdigit()) + name for name in ids]
+    if labels != "columns":
+        top = [rng.choice(["", "id", "0"] if size > 2 else [""]), *top]
+        rows = [[name, *row] for name, row in zip(ids, rows, strict=True)]
+    return lines([top, *rows], mark), ids, flags | {"--header"}
+
+
+@pytest.mark.parametrize("seed", range(200))
+def test_a_matrix_of_any_size_with_or_without_labels(saved, parse, seed):
+    rng = random.Random(seed)
+    size = rng.choice([*range(2, 13), *range(2, 13), 25, 61, 100])
+    entries = random_entries(rng, size, is_symmetric=rng.random() < 0.6)
+    text, ids, true_flags = matrix_text(rng, size, entries)
+    found = following_advice(
+        parse, saved(text), true_flags, piece_bytes=len(text) // rng.choice([1, 3]) + 300
+    )
+    directed = any(entries.get((v, u)) != weight for (u, v), weight in entries.items())
+    true = sorted((ids[u], ids[v], float(weight)) for (u, v), weight in entries.items() if directed or u < v)
+    assert (found.edges, found.plan.layout.declared.directed) == (true, directed)

@@ -13,7 +13,7 @@ import pytest
 
 import densecut_spark as dc
 from densecut_spark.errors import InputError
-from densecut_spark.inputs.sources.in_memory import is_matrix
+from densecut_spark.inputs.in_memory import is_matrix
 
 ODD_COLUMNS = {
     "uuid": pa.array([uuid.UUID(int=1).bytes], pa.uuid()),

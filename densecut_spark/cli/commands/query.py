@@ -41,17 +41,18 @@ def query(store: str, *, asked: QueryOptions, method: MethodChoice) -> Reply:
     """Find the cluster around one seed of STORE, whatever its score. Spark is not started."""
     graph = open_graph(store)
     opened = store_of(graph)
-    found = cluster(graph, list(dict.fromkeys(asked.seed)), method.given_or(default_method(opened)))
-    if found.status == "unknown_vertex":
+    chosen, seeds = method.given_or(default_method(opened)), list(dict.fromkeys(asked.seed))
+    found = None if all(map(opened.lacks_side, seeds)) else cluster(graph, seeds, chosen)
+    if found is None or found.status == "unknown_vertex":
         raise InputError(
             f"{', '.join(map(repr, asked.seed))} is not a vertex of {store} (unknown_vertex). "
-            "Ids match exactly, and a vertex exists only if a kept edge touches it."
+            + opened.advice_on(asked.seed[0])
         )
     data, names = vars(found) | {"size": found.size}, {}
     if asked.names:
         from densecut_spark.inputs.vertices.names import names_in_files
 
-        names = names_in_files(asked.names, opened.id_type)(found.members)
+        names = names_in_files(asked.names, opened.id_type, opened.fold_ids)(found.members)
         data["names"] = {str(member): names[member] for member in found.members if member in names}
     text = _describe(found, names)
     if asked.plot and found.members:

@@ -6,7 +6,8 @@ from typing import Any
 from densecut_spark.errors import InputError
 from densecut_spark.inputs.columns.faults import Tally
 from densecut_spark.inputs.options import EdgeOptions
-from densecut_spark.inputs.text.declared import Declared
+from densecut_spark.inputs.text.declared import DIRECTIONS, Declared, unknown_direction
+from densecut_spark.inputs.text.layout import excerpt
 
 
 @dataclasses.dataclass
@@ -54,10 +55,12 @@ def understand(reading: Reading, options: EdgeOptions, id_type: str) -> dict[str
             "--two-mode keeps the sides apart" if two_mode else "--no-two-mode joins equal ids of the sides"
         )
         notes.append(f"the file declares {declared.words!r}, but {given}")
-    if declared.format == "SNAP" and declared.words and options.directed is None and not options.signed:
-        notes.append(
-            f"the file says {declared.words[:40]!r}, as undirected ones may; --directed keeps direction"
-        )
+    is_open = options.directed is None and not options.signed
+    if is_open and declared.words and declared.directed is None and declared.two_mode is None:
+        said = excerpt(declared.words[:40])
+        notes.append(f"the file says {said}, as undirected ones may; --directed keeps direction")
+    if is_open and (unknown := tally.types - {"", *DIRECTIONS}):
+        notes.append(unknown_direction("Type", min(unknown)))
     if two_mode:
         notes.append("two-mode: ids come out as src:ID and dst:ID")
     return {
@@ -68,6 +71,7 @@ def understand(reading: Reading, options: EdgeOptions, id_type: str) -> dict[str
         "id_type": id_type,
         "directed": directed,
         "two_mode": two_mode,
+        "fold_ids": options.fold_ids,
         "rows_read": tally.rows_read,
         "rows_kept": tally.kept,
         "dropped": dict(sorted((+tally.dropped).items())),
@@ -79,7 +83,7 @@ def understand(reading: Reading, options: EdgeOptions, id_type: str) -> dict[str
 
 def _declared(reading: Reading, options: EdgeOptions) -> Declared:
     """Gephi declares the direction row by row."""
-    directions = reading.tally.directions
+    directions = {DIRECTIONS[value] for value in reading.tally.types & DIRECTIONS.keys()}
     if len(directions) > 1 and options.directed is None and not options.signed:
         raise InputError(
             f"The Type column of {reading.source} has both directed and undirected edges. Give --no-directed "

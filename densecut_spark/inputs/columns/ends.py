@@ -14,6 +14,7 @@ from densecut_spark.inputs.text.names import Pair
 MAX_COLUMNS = 40
 """How many are compared with one another by their values."""
 CLEARLY_FINER = 1.5
+ORDER_MATTERS = "With --directed the order matters: swap the two if edges run the other way."
 
 Ends = tuple[int, int]
 
@@ -67,12 +68,18 @@ def _likeliest(pairs: list[Pair]) -> list[Pair]:
 def _in_order(table: Sample, first: int, second: int, src: int | None, dst: int | None) -> Ends:
     if src is not None or dst is not None:
         return (first, second) if src == first or dst == second else (second, first)
-    one, other = table.name(first), table.name(second)
-    tests = (["source", one], [other, "target"], [other, one])
-    backwards = any(
-        pair[:2] == (0, 1) and pair.rank < names.PARTY for row in tests for pair in names.pairs(row)
-    )
-    return (second, first) if backwards else (first, second)
+    return (second, first) if sends_to(table, second, first, surely=True) else (first, second)
+
+
+def sends_to(table: Sample, src: int, dst: int, *, surely: bool = False) -> bool:
+    """Whether the names say that edges run this way. Of a sender and a receiver, it takes both to be sure."""
+    ours, theirs = table.words(src) - table.words(dst), table.words(dst) - table.words(src)
+    signs = [ours & vocabulary.SENDERS, theirs & vocabulary.RECEIVERS]
+    one, other = table.name(src), table.name(dst)
+    tests = ([one, "target"], ["source", other], [one, other])
+    ranks = [pair.rank for row in tests for pair in names.pairs(row) if pair[:2] == (0, 1)]
+    is_paired = min(ranks, default=_UNNAMED) < (names.PARTY if surely else names.WEAK)
+    return is_paired or all(signs) or (any(signs) and not surely)
 
 
 def _is_sure(pair: Pair) -> bool:
@@ -171,11 +178,12 @@ def _describes(table: Sample, traits: Pair, ends: Pair) -> bool:
 def _unclear(table: Sample, pairs: list[Pair]) -> InputError:
     advice = "Give --src and --dst, by name or by number from 1."
     if pairs:
-        flags = (f"--src {table.reference(pair.src)} --dst {table.reference(pair.dst)}" for pair in pairs[:3])
+        shown = [(dst, src) if sends_to(table, dst, src) else (src, dst) for src, dst, *_ in pairs[:3]]
+        flags = (f"--src {table.reference(src)} --dst {table.reference(dst)}" for src, dst in shown)
         advice = f"Give {' or '.join(flags)}, or two others."
-    is_grid = table.width > 3 and table.is_index(0) and all(map(table.is_numeric, range(1, table.width)))
-    if is_grid and table.typed_numbers is None:
-        advice += " If it is a matrix, give --format matrix."
+        if not all(sends_to(table, src, dst) for src, dst in shown):
+            advice += f" The names may not tell which is the source. {ORDER_MATTERS}"
+    advice += table.on_matrix()
     return InputError(
         f"It is not clear which columns of {table.source} are the ends of an edge. {table.listing()} {advice}"
     )

@@ -67,8 +67,10 @@ class Tally:
     first_bad: BadRow | None = None
     text_id: str | None = None
     """An id that is not a plainly written integer, if a kept edge has one."""
-    directions: set[str] = dataclasses.field(default_factory=set)
-    """The values in Gephi's Type column."""
+    types: set[str] = dataclasses.field(default_factory=set)
+    """The values in Gephi's Type column, in lower case."""
+    currencies: set[str] = dataclasses.field(default_factory=set)
+    """Those that stand beside the weights."""
     late_keys: set[str] = dataclasses.field(default_factory=set)
     """Keys of JSON that the first rows lack."""
     spans: Spans | None = None
@@ -86,8 +88,16 @@ class Tally:
         self.dropped += later.dropped
         self.first_bad = self.first_bad or later.first_bad
         self.text_id = self.text_id or later.text_id
-        self.directions |= later.directions
+        self.types |= later.types
+        self.currencies |= later.currencies
         self.spans = later.spans.join(self.spans) if later.spans else self.spans
+
+    def refuse_currencies(self) -> None:
+        if len(self.currencies) > 1:
+            raise InputError(
+                f"The weights are in several currencies: {', '.join(sorted(self.currencies)[:10])}. Convert "
+                "them to one, choose rows of one with --where, or ignore all weights with --weight none."
+            )
 
     def refuse_bad_rows(self) -> None:
         if (row := self.first_bad) is None:

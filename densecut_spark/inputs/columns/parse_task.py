@@ -11,7 +11,7 @@ import pyarrow.parquet as pq
 
 from densecut_spark.errors import InputError
 from densecut_spark.inputs.columns.faults import FAULTS, BadRow, Tally
-from densecut_spark.inputs.columns.plan import DIRECTIONS, Plan, plan_file
+from densecut_spark.inputs.columns.plan import Plan, plan_file
 from densecut_spark.inputs.columns.sides import Spans
 from densecut_spark.inputs.columns.text_rows import Judged, judge_block, judge_entries, narrowed
 from densecut_spark.inputs.options import EdgeOptions
@@ -110,6 +110,7 @@ class Stager:
             else:
                 parts = list(judge_block(block, report.lines + 1, plan, wanted))
             tally.late_keys.update(key for part in parts for row in part.rows or () for key in row.other_keys)
+            tally.currencies.update(*(part.currencies for part in parts))
             report.lines += block.count(b"\n")
             name = f"part-{piece.number:06}-{index:06}.parquet"
             if self.options.where:
@@ -194,8 +195,8 @@ def _kept(judged: Judged, plan: Plan, tally: Tally) -> pa.Table:
     if edges.num_rows and edges["src"].type == pa.int64():
         tally.spans = Spans.of(edges).join(tally.spans)
     if plan.direction is not None:
-        values = (value.strip(BLANK).lower() for value in judged.columns[plan.direction].unique().to_pylist())
-        tally.directions |= {DIRECTIONS[value] for value in values if value in DIRECTIONS}
+        found = judged.columns[plan.direction].unique()[:100].to_pylist()
+        tally.types |= {value.strip(BLANK).lower() for value in found} - {"type"}  # of a repeated header
     return edges
 
 

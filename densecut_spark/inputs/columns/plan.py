@@ -13,14 +13,13 @@ from densecut_spark.inputs.sources.kinds import require_text
 from densecut_spark.inputs.sources.paths import SourceFile, name_of
 from densecut_spark.inputs.text import names
 from densecut_spark.inputs.text.cells import ITEM
+from densecut_spark.inputs.text.declared import DIRECTIONS
 from densecut_spark.inputs.text.formats.adjacency import list_mark
 from densecut_spark.inputs.text.layout import JSON, Layout
 from densecut_spark.inputs.text.numbers import Decimal, decimal_mark
 from densecut_spark.inputs.text.sniff import sniff
 from densecut_spark.inputs.text.values import are_integers
 from densecut_spark.storage.location import Location
-
-DIRECTIONS = {"directed": "directed", "undirected": "undirected", "mutual": "undirected"}
 
 
 @dataclasses.dataclass(frozen=True)
@@ -144,15 +143,8 @@ def _is_header(options: EdgeOptions, first: Plan | None, row: list[str]) -> bool
 def _in_step_with(first: Plan, layout: Layout, options: EdgeOptions) -> tuple[Layout, Roles]:
     """A part may have its own header, with the columns in any order, or lean on that of the first."""
     model, theirs = first.layout, layout.declared
-    if (
-        theirs.positional
-        and not layout.spread
-        and (theirs.directed, theirs.two_mode)
-        != (
-            model.declared.directed,
-            model.declared.two_mode,
-        )
-    ):
+    kinds = {(each.directed, each.two_mode) for each in (theirs, model.declared)}
+    if theirs.positional and not layout.spread and len(kinds) > 1:
         raise _unlike(first, layout, f"it declares {theirs.words!r}")
     if layout.names is None:
         if layout.width != model.width:

@@ -12,9 +12,9 @@ from densecut_spark.inputs.columns.ids import refuse_mangled_ids
 from densecut_spark.inputs.columns.sample import Sample
 from densecut_spark.inputs.options import EdgeOptions
 from densecut_spark.inputs.text import names, values, vocabulary
-from densecut_spark.inputs.text.declared import Declared
+from densecut_spark.inputs.text.declared import DIRECTIONS, Declared, unknown_direction
 from densecut_spark.inputs.text.layout import Layout, excerpt
-from densecut_spark.inputs.text.numbers import is_integer, is_number
+from densecut_spark.inputs.text.numbers import currencies_of, is_integer, is_number
 
 
 class Roles(NamedTuple):
@@ -87,9 +87,13 @@ def _by_name(table: Sample, options: EdgeOptions) -> Roles:
                 "Give --weight with one of them, or --weight none."
             )
         weight = weights[0] if weights else names.find(header, ["sign"]) if options.signed else None
+    notes, refusal = [], None
     if src is None or dst is None:
         src, dst = ends.ends_by_name(table, src, dst, weight)
-    notes, refusal = [], None
+        if options.directed and ends.sends_to(table, dst, src):
+            notes.append(f"edges may run the other way; if so, give --src {table.reference(dst)}")
+    if options.directed is None and not options.signed:
+        notes += _unused_directions(table, {src, dst, weight})
     if (
         weight is None
         and not options.unweighted
@@ -111,22 +115,29 @@ def _by_name(table: Sample, options: EdgeOptions) -> Roles:
     return Roles(src, dst, weight, tuple(notes), refusal)
 
 
+def _unused_directions(table: Sample, used: set[int | None]) -> list[str]:
+    """A note for a column that may declare the direction. Only Gephi's own words in a text file do so."""
+    at = names.find(table.header or (), ["type", "directed"])
+    if at is None or at in used or table.name(at).endswith(":TYPE"):  # Neo4j's names a kind of edge
+        return []
+    known = ["undirected"] if table.typed_numbers or "directed" in table.words(at) else DIRECTIONS
+    others = sorted(value for value in table.column(at) if value.lower() not in known)
+    return [unknown_direction(table.name(at), value) for value in others[:1]]
+
+
 def _likeliest_weight(table: Sample, src: int, dst: int) -> int | None:
     """A number that is no key, time or place; by choice one that is named as an amount."""
+    is_text = table.typed_numbers is None
     spare = [at for at in range(table.width) if at not in (src, dst) and not table.is_index(at)]
-    spare = [at for at in spare[: ends.MAX_COLUMNS] if table.is_numeric(at)]
+    spare = spare[: ends.MAX_COLUMNS]
+    spare = [at for at in spare if table.is_numeric(at) or (is_text and currencies_of(table.column(at)))]
     other = (vocabulary.KEYS - {"num", "number"}) | (vocabulary.MEASURES - vocabulary.AMOUNTS) | {"zip"}
     spare = [at for at in spare if not table.words(at) & other]
     if named := [at for at in spare if table.words(at) & vocabulary.AMOUNTS]:
         return named[0]
     spare = [at for at in spare if not re.search(r"[^aeiou]id$", table.name(at).lower())]
-    if table.typed_numbers is None:
-        columns = {at: table.column(at) for at in spare}
-        spare = [
-            at
-            for at, each in columns.items()
-            if not values.may_be_times(each) and not values.are_row_numbers(each)
-        ]
+    for test in (values.may_be_times, values.are_row_numbers) if is_text else ():
+        spare = [at for at in spare if not test(table.column(at))]
     return next(iter(spare), None)
 
 
@@ -152,7 +163,6 @@ def _unnamed(table: Sample) -> InputError:
     weight = _likeliest_weight(table, src, dst) if table.width <= 4 else None
     firsts, lasts = table.column(0), table.column(table.width - 1)
     may_be_lists = len(set(firsts)) == len(firsts) and values.shared(firsts, lasts) > 0
-    may_be_matrix = len(firsts) <= table.width and all(map(table.is_numeric, range(table.width)))
     return InputError(
         f"{table.source} has {table.width} columns and no header{first}. Say which are the ends of an edge, "
         f"as in --src {src + 1} --dst {dst + 1}"
@@ -161,9 +171,9 @@ def _unnamed(table: Sample) -> InputError:
             if weight is None
             else f", and any weight, as in --weight {weight + 1}"
         )
-        + "; or give another --delimiter."
+        + f"; or give another --delimiter. {ends.ORDER_MATTERS}"
         + " If a line is a vertex and its neighbours, give --format adjacency." * may_be_lists
-        + " If it is a row of a matrix, give --format matrix." * may_be_matrix
+        + table.on_matrix()
     )
 
 
@@ -198,7 +208,7 @@ def _locate(flag: str, column: str | int, table: Sample) -> int:
     if header is None:
         raise InputError(
             f"{flag} {column}: {source} has {width} columns and no header. Give a number from 1 to {width}, "
-            "or --header if its first row names the columns."
+            f"or --header if its first row names the columns.{table.on_encoding}"
         )
     exact = [at for at, name in enumerate(header) if name == str(column)]
     found = exact or [at for at, name in enumerate(header) if names.key(name) == names.key(str(column))]

@@ -2,10 +2,13 @@
 
 import dataclasses
 import functools
+import re
 import shlex
 from collections.abc import Callable, Sequence
 
+from densecut_spark.inputs.sources.encoding import printable
 from densecut_spark.inputs.text import names, values, vocabulary
+from densecut_spark.inputs.text.formats.matrix import is_entry
 from densecut_spark.inputs.text.layout import Layout, excerpt
 from densecut_spark.inputs.text.numbers import is_integer
 
@@ -21,10 +24,15 @@ class Sample:
     fetch: Callable[[], Sequence[Sequence[str]]]
     """Gives some rows as text. It may run a query, so it is called only if names leave a doubt."""
     typed_numbers: Sequence[bool] | None = None
+    on_encoding: str = ""
+    """Advice for messages, if the first row is not UTF-8."""
 
     @classmethod
     def of(cls, layout: Layout) -> "Sample":
-        return cls(layout.file.location, layout.names, layout.width, lambda: layout.sample)
+        top = printable("".join(layout.names or next(iter(layout.sample), ())))
+        is_garbled = bool(re.search(r"\\x[89a-f]", top)) or (layout.file.guessed and not top.isascii())
+        advice = " If names are garbled, give the file's --encoding, such as gbk or cp1251." * is_garbled
+        return cls(layout.file.location, layout.names, layout.width, lambda: layout.sample, None, advice)
 
     @functools.cached_property
     def rows(self) -> Sequence[Sequence[str]]:
@@ -74,6 +82,12 @@ class Sample:
         is_unique = sum(names.key(other) == names.key(name) for other in self.header or ()) == 1
         return shlex.quote(name) if is_unique and name and not is_integer(name) else str(at + 1)
 
+    def on_matrix(self) -> str:
+        """Advice for messages, if this could be a matrix: text whose rows are a label and then entries."""
+        may_be = not self.typed_numbers and (len(self.rows) <= self.width + 1 or self.is_index(0))
+        may_be = may_be and all(is_entry(cell) for row in self.rows for cell in row[1:50])
+        return " If it is a matrix, give --format matrix." * may_be
+
     def listing(self) -> str:
         shown = ", ".join(map(excerpt, (self.header or ())[:40]))
-        return f"Its columns are {shown}{', ...' * (self.width > 40)}."
+        return f"Its columns are {shown}{', ...' * (self.width > 40)}.{self.on_encoding}"

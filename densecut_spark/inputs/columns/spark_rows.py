@@ -22,6 +22,7 @@ from densecut_spark.inputs.text.declared import Declared
 from densecut_spark.inputs.text.sniff import SAMPLE_ROWS
 from densecut_spark.runtime.parts import read_back
 from densecut_spark.storage.location import Location
+from densecut_spark.store.ids import fold_columns
 
 
 def read_typed(
@@ -178,6 +179,11 @@ def count(verdicts: DataFrame, options: EdgeOptions, quarantine: Location, *, fi
                 unquote(first.file.removeprefix("file://")), None, first.text, first.reason
             )
     return tally
+
+
+def with_folded(frame: DataFrame, *columns: str) -> DataFrame:
+    """The same rows, with these text columns as --fold-ids stores them."""
+    return frame.mapInArrow(lambda batches: (fold_columns(each, columns) for each in batches), frame.schema)
 
 
 def is_plain_integer(name: str) -> Column:

@@ -25,12 +25,12 @@ from densecut_spark.inputs.columns.parse_task import (
     total,
 )
 from densecut_spark.inputs.columns.passes import Task, on_the_driver, stage_all
-from densecut_spark.inputs.columns.plan import DIRECTIONS, Plan, first_plan, two_mode_notes
+from densecut_spark.inputs.columns.plan import Plan, first_plan, two_mode_notes
 from densecut_spark.inputs.options import EdgeOptions
 from densecut_spark.inputs.sources.frames import column_named, explained
 from densecut_spark.inputs.sources.paths import SourceFile, name_of
 from densecut_spark.inputs.text.layout import JSON, excerpt
-from densecut_spark.inputs.text.numbers import is_number
+from densecut_spark.inputs.text.numbers import FIGURES, currencies_of, is_number
 from densecut_spark.runtime.parts import read_back
 from densecut_spark.runtime.session import cores, literal_path
 from densecut_spark.storage.location import Location
@@ -85,17 +85,8 @@ def read_text_edges(
     notes += two_mode_notes(plan, tally, options)
     form = layout.format if plan.direction is None else "Gephi"
     columns = plan.roles.named(layout.names)
-    reading = Reading(
-        name_of(files),
-        form,
-        columns,
-        tally,
-        notes,
-        len(files),
-        dialect,
-        layout.declared,
-        plan.roles.if_ids_meet,
-    )
+    source, refusal = name_of(files), plan.roles.if_ids_meet
+    reading = Reading(source, form, columns, tally, notes, len(files), dialect, layout.declared, refusal)
     return frame, "bigint" if tally.text_id is None else "string", reading
 
 
@@ -155,14 +146,20 @@ def _meeting_where(
     rows: DataFrame, plan: Plan, files: list[SourceFile], options: EdgeOptions, quarantine: Location
 ) -> tuple[DataFrame, Tally]:
     """Rows outside the condition are dropped whatever their values are, so it can leave out bad ones."""
-    judged = _filtered(rows, plan, files, options.where or "", _column_types(rows, plan))
+    judged = _filtered(rows, plan, files, options.where or "", types := _column_types(rows, plan))
     with explained(f"--where {options.where!r} cannot be applied"):
         tally = spark_rows.count(judged, options, quarantine, find_integers=True)
         if plan.direction is not None:
-            found = judged.where("reason IS NULL").select(F.lower(f"c{plan.direction}")).distinct().take(100)
-            tally.directions = {DIRECTIONS[value] for (value,) in found if value in DIRECTIONS}
+            tally.types = _among_kept(judged, F.lower(f"c{plan.direction}"))
+        if plan.roles.weight is not None and types[plan.roles.weight] == "string":
+            forms = F.regexp_replace(f"c{plan.roles.weight}", FIGURES, "0")
+            tally.currencies = currencies_of(_among_kept(judged, forms))
     id_type = "bigint" if tally.text_id is None else "string"
     return spark_rows.kept(judged, id_type, plan.roles.weight is not None, tally), tally
+
+
+def _among_kept(judged: DataFrame, value: Column) -> set[str]:
+    return {each or "" for (each,) in judged.where("reason IS NULL").select(value).distinct().take(100)}
 
 
 def _column_types(rows: DataFrame, plan: Plan) -> list[str]:

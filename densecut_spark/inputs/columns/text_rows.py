@@ -1,6 +1,6 @@
 """Blocks of text become typed edges, each with the reason to drop it if there is one."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Set
 from typing import NamedTuple
 
 import pyarrow as pa
@@ -30,6 +30,7 @@ class Judged(NamedTuple):
     columns: dict[int, pa.Array]
     rows: list[Row] | None = None
     """There whenever a row has a fault."""
+    currencies: Set[str] = frozenset()
 
 
 def judge_block(block: bytes, first_line: int, plan: Plan, wanted: list[int]) -> Iterator[Judged]:
@@ -109,9 +110,10 @@ def _judge(columns: dict[int, pa.Array], plan: Plan, tests: dict[str, pa.Array])
             tests[fault] = pc.or_(test(src), test(dst))
         if not plan.as_they_are:
             tests |= _rows_that_are_no_edges(src, dst, plan)
-    edges = {"src": src, "dst": dst}
+    edges, currencies = {"src": src, "dst": dst}, set[str]()
     if roles.weight is not None:
-        edges["weight"] = _weights(columns[roles.weight], plan, tests)
+        amounts, currencies = numbers.split_currencies(pc.utf8_trim(columns[roles.weight], BLANK))
+        edges["weight"] = _weights(amounts, plan, tests)
     if not plan.two_mode:
         tests["self_loop"] = pc.equal(src, dst)
     if roles.weight is not None:
@@ -125,16 +127,14 @@ def _judge(columns: dict[int, pa.Array], plan: Plan, tests: dict[str, pa.Array])
                 mask = pc.and_not(mask, earlier)
             if mask.true_count:
                 reasons[reason] = mask
-    return Judged(pa.table(edges), reasons, columns)
+    return Judged(pa.table(edges), reasons, columns, currencies=currencies)
 
 
 _ID_TESTS = {
     "missing_id": lambda ids: pc.equal(pc.binary_length(ids), 0),
     "long_id": lambda ids: pc.greater(pc.binary_length(ids), MAX_ID_BYTES),
     "control_id": lambda ids: _matching(ids, r"[\x00-\x08\x0a-\x1f]"),
-    "rounded_id": lambda ids: _matching(
-        ids, r"\d[.,]\d{1,5}E\+[1-9]\d", whole=True
-    ),  # as Excel shortens them
+    "rounded_id": lambda ids: _matching(ids, r"\d[.,]\d{1,5}E\+[1-9]\d", whole=True),  # Excel's short form
 }
 
 
@@ -168,7 +168,6 @@ def _trimmed(texts: pa.Array, plan: Plan) -> pa.Array:
 
 
 def _weights(texts: pa.Array, plan: Plan, tests: dict[str, pa.Array]) -> pa.Array:
-    texts = pc.utf8_trim(texts, BLANK)
     weights = numbers.parse_all(texts, plan.decimal)
     if weights.null_count:
         tests["missing_weight"] = pc.equal(texts, "")

@@ -128,7 +128,8 @@ def _spark_type(kind: pa.DataType) -> T.DataType | None:
         return T.DecimalType(kind.precision, kind.scale) if kind.precision <= 38 else None
     if pa.types.is_string_view(kind):
         return T.StringType()
-    if pa.types.is_null(kind) or not all(_is_plain(kind.field(at).type) for at in range(kind.num_fields)):
+    inner = {kind.field(at).name.lower(): kind.field(at).type for at in range(kind.num_fields)}
+    if pa.types.is_null(kind) or len(inner) < kind.num_fields or not all(map(_is_plain, inner.values())):
         return None
     try:
         return from_arrow_type(kind)

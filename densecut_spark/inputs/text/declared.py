@@ -5,6 +5,9 @@ import re
 
 from densecut_spark.errors import InputError
 
+DIRECTIONS = {"directed": "directed", "undirected": "undirected", "mutual": "undirected"}
+"""What the values of Gephi's Type column mean."""
+
 
 @dataclasses.dataclass(frozen=True)
 class Declared:
@@ -22,11 +25,15 @@ class Declared:
     """Whether the format lays down that the columns are source, target and weight, with no header."""
 
 
+def unknown_direction(column: str, value: str) -> str:
+    return f"the column {column} holds {value[:40]!r}, which sets no direction; --directed keeps direction"
+
+
 def declared_by(lines: list[str], file: object) -> Declared:
     first = lines[0].strip() if lines else ""
     if re.match(r"%+\s*MatrixMarket", first, re.IGNORECASE):
         return _matrix_market(lines, file)
-    if konect := re.fullmatch(r"%\s*(sym|asym|bip)(?:\s+(\w+))?", first):
+    if konect := re.fullmatch(r"%\s*(sym|asym|bip)(?:\s+(\w+))?", first.lower()):
         shape, weights = konect.groups()
         weighted = False if weights == "unweighted" else None
         return Declared("KONECT", first, shape == "asym", shape == "bip", weighted, positional=True)
@@ -38,7 +45,7 @@ def declared_by(lines: list[str], file: object) -> Declared:
             f"{file} lacks the %%MatrixMarket line, so its first row may be a size or an edge. "
             "Add the line, or rename the file if it is a plain list of edges."
         )
-    return Declared()
+    return Declared(words=first if re.match(r"(?i)[#%].*\b(directed|digraph|asym)\b", first) else "")
 
 
 def _matrix_market(lines: list[str], file: object) -> Declared:

@@ -61,10 +61,10 @@ def _long_mark(lines: list[str], tables: dict[str, list[list[str]]], shares: dic
     rows = [cells.split(line, mark) or [] for line in lines]
     width, share = usual_width(rows)
     rows = [row for row in rows if len(row) == width]
-    if share < (0.9 if len(lines) > 10 else 0.6) or not all(
-        any(row[at] for row in rows) for at in range(width)
-    ):
+    if share < (0.9 if len(lines) > 10 else 0.6) or _has_empty_column(rows):
         return None
+    if shares.get(mark[0], 0) >= share and not _has_empty_column(tables[mark[0]]) and len(set(mark)) == 1:
+        return None  # `;;` is a gap in some column, as on the diagonal of a matrix
     is_headed = len(cells.split(lines[0], SPACE) or ()) == 1 and mark in lines[0]
     usual = [each for each in tables if shares[each] >= 0.9 * share and each not in mark.strip()]
     usual = [each for each in usual if not (each == SPACE and is_headed)]
@@ -75,6 +75,10 @@ def _long_mark(lines: list[str], tables: dict[str, list[list[str]]], shares: dic
         if all(_meetings(rows) > _meetings(tables[each]) or _are_integers(rows) for each in usual)
         else None
     )
+
+
+def _has_empty_column(rows: list[list[str]]) -> bool:
+    return not all(map(any, zip(*rows, strict=False)))
 
 
 def _meetings(rows: list[list[str]]) -> int:

@@ -19,6 +19,10 @@ _POINT = re.compile(
     rf"[+-]?(?:\d+(?:\.\d*)?|\.\d+|[1-9]\d{{0,2}}(?:(?:,|{_GROUPS})\d{{3}})+(?:\.\d*)?){_EXPONENT}"
 )
 _SWAP_MARKS = str.maketrans(",.", ".,")
+_SIGN, _CODE = "[A-Z]{0,3}[$¢£¤¥฿₠-₿元円]", "(?:[A-Z]{3,4}|kr|zł|Kč)"
+_CURRENCY = f"^([+-]?)(?:{_SIGN}{_GROUPS}*|{_CODE}{_GROUPS}+)|(?:{_GROUPS}*{_SIGN}|{_GROUPS}+{_CODE})$"
+"""Before or after an amount, as in `-$5`, `R$ 5` and `5 EUR`. Python and Arrow read it alike."""
+FIGURES = rf"\d(?:{_GROUPS}?[\d.,])*"
 
 
 def parse(text: str, decimal: Decimal) -> float | None:
@@ -37,18 +41,42 @@ def is_number(text: str) -> bool:
     return bool(_POINT.fullmatch(text) or _POINT.fullmatch(text.translate(_SWAP_MARKS)))
 
 
+def without_currency(text: str) -> str:
+    return re.sub(_CURRENCY, r"\1", text, count=1)
+
+
+def is_amount(text: str) -> bool:
+    return is_number(without_currency(text))
+
+
+def currencies_of(texts: Iterable[str]) -> set[str]:
+    found = (re.search(_CURRENCY, text) for text in texts if is_amount(text))
+    return {re.sub(f"[+-]|{_GROUPS}", "", each[0]) for each in found if each}
+
+
+def split_currencies(texts: pa.Array) -> tuple[pa.Array, set[str]]:
+    """The bare amounts, and their currencies. Most columns have none, as their bytes show at once."""
+    if not bytes(texts.buffers()[2] or b"").translate(None, b"0123456789.,+-e"):
+        return texts, set()
+    amounts = pc.replace_substring_regex(texts, _CURRENCY, r"\1", max_replacements=1)
+    forms = pc.replace_substring_regex(texts, FIGURES, "0").unique()
+    return amounts, currencies_of(forms.to_pylist())
+
+
 def is_integer(text: str) -> bool:
     return bool(re.fullmatch(r"-?[0-9]+", text))
 
 
 def decimal_mark(values: Iterable[str], delimiter: str) -> Decimal:
     """The mark that a sample proves. Without proof, a point is presumed unless something casts doubt."""
-    marked = {value for value in values if "." in value or "," in value}
+    written = {value for value in values if "." in value or "," in value}
+    marked = set(map(without_currency, written))
     readable = {(parse(value, "point") is not None, parse(value, "comma") is not None) for value in marked}
     point, comma = (True, False) in readable, (False, True) in readable
     if point != comma:
         return "point" if point else "comma"
-    return "unknown" if delimiter == ";" or any("," in value for value in marked) else "presumed point"
+    is_money = marked != written  # which seldom has three decimals
+    return "unknown" if delimiter == ";" or is_money or "," in "".join(marked) else "presumed point"
 
 
 def parse_all(texts: pa.Array, decimal: Decimal) -> pa.Array:

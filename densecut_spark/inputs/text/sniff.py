@@ -32,6 +32,7 @@ from densecut_spark.inputs.text.layout import (
     excerpt,
     has_row_form,
 )
+from densecut_spark.inputs.text.names import pairs
 from densecut_spark.inputs.text.numbers import is_integer, is_number
 from densecut_spark.storage.location import Location
 
@@ -40,9 +41,6 @@ MAX_HEAD_BYTES = 2 << 20
 MAX_SEEN_CHARACTERS = 10_000
 SPREAD_FORMATS = {"metis": as_metis, "matrix": as_matrix, "adjacency": as_adjacency}
 """By the name that --format gives it, what tells each format. They are tried in this order."""
-
-Numbered = list[tuple[int, str]]
-"""Rows of text, each with the index of its last line."""
 
 
 def sniff(
@@ -83,9 +81,7 @@ def sniff(
     head = Head(dataclasses.replace(layout, decoration=decoration), lines, body, recognise, cut)
     if spread := _as_spread(head, options, like):
         return _with_entries(spread, head)
-    layout = _with_header(dataclasses.replace(head.layout, delimiter=cut()), body, options, recognise, like)
-    if layout.names is None and options.header is not False and not declared.positional:
-        layout = _with_commented_header(layout, lines[: body[0][0]], recognise)
+    layout = _with_header(dataclasses.replace(head.layout, delimiter=cut()), head, options, like)
     if options.comment is None and not declared.format:
         below = [text for at, text in present if at >= layout.skip]
         layout = dataclasses.replace(layout, marked_rows=_marked_rows(layout, below[:SAMPLE_ROWS]))
@@ -141,22 +137,24 @@ def _row_texts(lines: list[str]) -> Iterator[tuple[int, str]]:
         start = end + 1
 
 
-def _with_header(
-    layout: Layout, body: Numbered, options: EdgeOptions, recognise: Recogniser, like: Layout | None
-) -> Layout:
+def _with_header(layout: Layout, head: Head, options: EdgeOptions, like: Layout | None) -> Layout:
     """Find the width, the header and any title above it."""
+    body = head.body
     rows = [cells.split(text, layout.delimiter) or [] for _, text in body]
     usual, _ = usual_width(rows)
     width = layout.declared.width or max((cells.filled(row) for row in rows if len(row) == usual), default=1)
     headless = dataclasses.replace(layout, width=width)
     if options.header is False or layout.declared.positional:
         return headless
-    start, is_header = find_header(rows, width, recognise)
+    start, is_header = find_header(rows, width, head.recognise)
     if is_header is None and not like and not options.header:
         raise Ambiguous(
             f"The first row of {layout.file.location}, {excerpt(body[start][1])}, may be a header or data.",
             "Give --header or --no-header.",
         )
+    has_none = is_header is False or not (is_header or options.header)
+    if has_none and (commented := _with_commented_header(headless, head, rows, options)):
+        return commented
     if not (is_header or options.header):
         note = (
             f"the first row, {excerpt(body[0][1])}, is read as an edge; give --header if it names the columns"
@@ -167,14 +165,26 @@ def _with_header(
     return dataclasses.replace(layout, width=len(names), names=names, skip=body[start][0] + 1, notes=notes)
 
 
-def _with_commented_header(layout: Layout, above: list[str], recognise: Recogniser) -> Layout:
-    """Take the names from a last comment such as `# FromNodeId ToNodeId`."""
-    last = next((line for line in reversed(above) if line.strip()), "").lstrip(layout.comments + BLANK)
+def _with_commented_header(
+    layout: Layout, head: Head, rows: list[list[str]], options: EdgeOptions
+) -> Layout | None:
+    """Take the names from a last comment such as `# FromNodeId ToNodeId`.
+
+    Other names than the known ones are judged as a first row is, where the file cannot be read without them.
+    """
+    above = head.lines[: head.body[0][0]]
+    last = next((line for line in reversed(above) if line.strip()), "")
+    texts = [last, *(text for _, text in head.body)]
+    is_doubt = has_row_form(last, layout.delimiter, layout.width) and _marked_rows(layout, texts) == "doubt"
+    is_wide = layout.width > 3 and options.src is None and options.weight is None
+    is_needed = options.header or is_wide or (is_doubt and options.comment is None)
     for delimiter in (layout.delimiter, SPACE):
-        names = cells.split(last, delimiter) or []
-        if len(names) == layout.width and recognise(names):
+        names = cells.split(last.lstrip(layout.comments + BLANK), delimiter) or []
+        is_judged = names and is_needed and (delimiter != SPACE or pairs(names))  # or else it may be prose
+        is_header = is_judged and find_header([names, *rows], len(names), head.recognise) == (0, True)
+        if len(names) == layout.width and (is_header or head.recognise(names)):
             return dataclasses.replace(layout, names=tuple(map(printable, names)), skip=len(above))
-    return layout
+    return None
 
 
 def _marked_rows(layout: Layout, texts: list[str]) -> MarkedRows:

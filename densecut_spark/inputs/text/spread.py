@@ -19,18 +19,16 @@ class MatrixSums:
     """Sums over the lines of a matrix, which add up over the pieces of a file."""
 
     rows: int = 0
-    known_rows: int = 0
-    """Those whose label is a column's too."""
     entries: int = 0
     diagonal: int = 0
     pattern: int = 0
     weights: float = 0
-    """The last two are checksums in which an entry cancels its mirror image."""
+    """These two are checksums in which an entry cancels its mirror image."""
+    heads: tuple[tuple[int, str], ...] = ()
+    """For each row whose label is a column's too: that column, and the label as the row spells it."""
 
     @classmethod
-    def of(
-        cls, rows: int, known: int, src: np.ndarray, dst: np.ndarray, weights: np.ndarray | None
-    ) -> "MatrixSums":
+    def of(cls, rows: int, src: np.ndarray, dst: np.ndarray, weights: np.ndarray | None) -> "MatrixSums":
         side = np.sign(dst - src)
         key = np.minimum(src, dst) * 0x3C6EF372FE94F82B + np.maximum(src, dst)
         for factor in (0x2545F4914F6CDD1D, 0x5851F42D4C957F2D):
@@ -41,12 +39,10 @@ class MatrixSums:
             values = np.nan_to_num(weights, nan=1, posinf=1, neginf=1)
             key += values < 0
             sizes = float(np.sum(side * (key / 2.0**63) * np.log(np.abs(values) + (values == 0))))
-        return cls(rows, known, len(src), int(np.sum(side == 0)), int(np.sum(side * key)), sizes)
+        return cls(rows, len(src), int(np.sum(side == 0)), int(np.sum(side * key)), sizes)
 
     def __add__(self, other: "MatrixSums") -> "MatrixSums":
-        return MatrixSums(
-            *(a + b for a, b in zip(dataclasses.astuple(self), dataclasses.astuple(other), strict=True))
-        )
+        return MatrixSums(**{name: value + getattr(other, name) for name, value in vars(self).items()})
 
     @property
     def is_symmetric(self) -> bool:

@@ -27,6 +27,9 @@ PARTIES = _pairs("""
     started/ended orig/resp local/remote first/second x/y 0/1
 """)
 """Two that take part in an edge. They are the ends only if the values agree."""
+SENDERS = _set("sender payer payor remitter originator ordering drawer spender")
+RECEIVERS = _set("receiver recipient payee beneficiary remittee")
+"""These two tell which way an edge runs, even where the names of its ends do not pair up."""
 
 FILLERS = _set("id ids nid n node vertex")
 KEYS = _set("id ids idx index key no nr num number code uuid guid pk fk ref")

@@ -12,6 +12,7 @@ from densecut_spark.inputs.sources.kinds import kind_of
 from densecut_spark.inputs.sources.paths import SourceFile, list_files, paths_of
 from densecut_spark.inputs.vertices.files import NAMES, open_vertex_file
 from densecut_spark.report.wording import Names
+from densecut_spark.store.ids import fold_columns
 
 MAX_BYTES = 64 << 20
 
@@ -24,7 +25,7 @@ def fits_one_process(source: str) -> bool:
     return sum(file.size for file in files) <= MAX_BYTES and kind_of(files[0].location) != "orc"
 
 
-def names_in_files(source: str, id_type: str) -> Names:
+def names_in_files(source: str, id_type: str, fold_ids: bool = False) -> Names:
     """The start of the first file is checked at once. Later, reading stops when all the names are found."""
     if paths_of(source) is None:
         raise InputError(f"The names in {source} cannot be read without Spark. Save them as CSV or Parquet.")
@@ -36,6 +37,7 @@ def names_in_files(source: str, id_type: str) -> Names:
     def look_up(ids: list[Any]) -> dict[Any, str]:
         wanted, found = {str(vertex): vertex for vertex in ids}, {}
         for batch in batches():
+            batch = fold_columns(batch, ["vertex"] if fold_ids else [])
             hits = batch.filter(pc.is_in(batch["vertex"], pa.array(list(wanted), pa.string()))).drop_null()
             for row in hits.to_pylist():
                 if row["vertex"] in wanted:

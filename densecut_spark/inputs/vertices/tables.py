@@ -1,7 +1,8 @@
 """Tables about vertices: seeds, labels, known communities and names.
 
 A source is a DataFrame, `table:NAME`, or files. `id_type` is that of the store: `vertex` comes out as a
-bigint for an integer type, and as a string otherwise. Every row is checked before a frame is returned.
+bigint for an integer type, and as a string otherwise, which is folded if the store's `fold_ids` is passed.
+Every row is checked before a frame is returned.
 """
 
 from collections.abc import Iterator
@@ -12,34 +13,34 @@ from pyspark.sql import Column, DataFrame, SparkSession
 from pyspark.sql import functions as F
 
 from densecut_spark.errors import InputError
-from densecut_spark.inputs.columns.spark_rows import exact_id, is_plain_integer
+from densecut_spark.inputs.columns.spark_rows import exact_id, is_plain_integer, with_folded
 from densecut_spark.inputs.sources.frames import INTEGER_TYPES, Typed, explained, open_source
 from densecut_spark.inputs.sources.paths import SourceFile, name_of
 from densecut_spark.inputs.vertices import files
 from densecut_spark.inputs.vertices.files import NUMBERS, TableKind, open_vertex_file
 
 
-def read_seeds(spark: SparkSession, source: Any, id_type: str) -> DataFrame:
+def read_seeds(spark: SparkSession, source: Any, id_type: str, fold_ids: bool = False) -> DataFrame:
     """`vertex`, and `group`, `weight` and `volume`, which are null where they are not given."""
-    return _read(spark, source, id_type, files.SEEDS)
+    return _read(spark, source, id_type, fold_ids, files.SEEDS)
 
 
-def read_labels(spark: SparkSession, source: Any, id_type: str) -> DataFrame:
+def read_labels(spark: SparkSession, source: Any, id_type: str, fold_ids: bool = False) -> DataFrame:
     """`vertex` and `label`. Rows with no label are left out."""
-    return _read(spark, source, id_type, files.LABELS)
+    return _read(spark, source, id_type, fold_ids, files.LABELS)
 
 
-def read_truth(spark: SparkSession, source: Any, id_type: str) -> DataFrame:
+def read_truth(spark: SparkSession, source: Any, id_type: str, fold_ids: bool = False) -> DataFrame:
     """`vertex` and `label`, from such a table or from one community a line, labelled by its line number."""
-    return _read(spark, source, id_type, files.TRUTH)
+    return _read(spark, source, id_type, fold_ids, files.TRUTH)
 
 
-def read_names(spark: SparkSession, source: Any, id_type: str) -> DataFrame:
+def read_names(spark: SparkSession, source: Any, id_type: str, fold_ids: bool = False) -> DataFrame:
     """`vertex` and `name`. Rows with no name are left out."""
-    return _read(spark, source, id_type, files.NAMES)
+    return _read(spark, source, id_type, fold_ids, files.NAMES)
 
 
-def _read(spark: SparkSession, source: Any, id_type: str, kind: TableKind) -> DataFrame:
+def _read(spark: SparkSession, source: Any, id_type: str, fold_ids: bool, kind: TableKind) -> DataFrame:
     opened, integer_ids = open_source(spark, source), id_type in INTEGER_TYPES
     if isinstance(opened, Typed):
         name, rows = opened.name, _typed_rows(opened, kind)
@@ -57,6 +58,8 @@ def _read(spark: SparkSession, source: Any, id_type: str, kind: TableKind) -> Da
         raise InputError(f"There are no {kind.what} in {name}. Check the step that wrote it.")
     columns = [F.col(role).cast("double" if role in NUMBERS else "string") for role in kind.columns]
     table = rows.select(F.col("vertex").cast("bigint" if integer_ids else "string"), *columns)
+    if fold_ids and not integer_ids:
+        table = with_folded(table, "vertex")
     return table.dropna() if kind.required else table
 
 

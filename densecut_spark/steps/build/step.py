@@ -20,10 +20,12 @@ from densecut_spark.runtime.parts import vouch_for_table
 from densecut_spark.runtime.preflight import preflight
 from densecut_spark.runtime.progress import Stopwatch, log
 from densecut_spark.runtime.session import get_session
+from densecut_spark.steps.build.account import SAMPLE_EDGES, describe_repeats, notes_on_ids
 from densecut_spark.steps.options import BuildOptions
 from densecut_spark.storage.location import Location, PathLike
 from densecut_spark.store.graph import Store
 from densecut_spark.store.writing import assemble
+from densecut_spark.store.writing.signs import ALL_FRIENDLY, is_all_friendly
 
 SHARD_EDGES = 1 << 20
 MAX_SHARDS = 4096
@@ -63,6 +65,9 @@ def write_shards(
     with watch.step("read"):
         edges = read_edges(spark, source, reading, scratch / "edges", root / "quarantine")
         vouch_for_table(root / "quarantine", edges.understood["quarantined"])
+        if edges.id_type == "string":
+            ids = [end for row in edges.frame.take(SAMPLE_EDGES) for end in row[:2]]
+            edges.understood["notes"] += notes_on_ids(ids)
         log.info("%s", describe_input(edges.understood))
     with watch.step("build"):
         has_weights = "weight" in edges.frame.columns
@@ -72,11 +77,17 @@ def write_shards(
         plan = assemble.Blueprint(root, edges.directed, has_weights or adds, adds, cuts, reading.signed)
         manifest = assemble.manifest_of(plan, _assemble(edges, plan), edges.id_type)
     distinct = manifest["edges"] + manifest.get("cancelled_edges", 0)
-    repeats = {"duplicates": duplicates, "repeated_rows": edges.rows - distinct}
+    account = edges.understood | {"duplicates": duplicates, "repeated_rows": edges.rows - distinct}
+    account["cancelled_edges"] = manifest.get("cancelled_edges", 0)
+    if is_all_friendly(manifest):
+        account["notes"] = [*account["notes"], ALL_FRIENDLY]
+        log.info("  note: %s", ALL_FRIENDLY)
+    if account["repeated_rows"]:
+        log.info("  folded: %s", describe_repeats(account))
     log.info("%s vertices, %s edges", f"{manifest['vertices']:,}", f"{manifest['edges']:,}")
     if reading.signed:
         log.info("%s", describe_signs(manifest))
-    return manifest | {"input": edges.understood | repeats, "seconds": watch.seconds}
+    return manifest | {"input": account, "seconds": watch.seconds}
 
 
 def _shard_count(rows: int, layout: BuildOptions) -> int:

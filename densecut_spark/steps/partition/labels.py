@@ -46,7 +46,7 @@ def load_labels(spark: SparkSession, store: Store, source: Any, goals: Sequence[
     if not len(known):
         raise InputError(
             f"None of the {len(rows):,} labelled vertices, such as {unknown[0].as_py()!r}, is in the graph. "
-            "Check that the labels belong to it."
+            f"Check that the labels belong to it. {store.advice_on(unknown[0].as_py())}"
         )
     names = sorted(known["label"].unique().to_pylist())
     codes = pc.index_in(known["label"], pa.array(names)).to_numpy()
@@ -61,7 +61,7 @@ def _distinct_rows(spark: SparkSession, store: Store, source: Any) -> pa.Table:
     if isinstance(source, Mapping):
         pairs = [(str(vertex), str(label)) for vertex, label in source.items() if label is not None]
         source = spark.createDataFrame(pairs, "vertex string, label string")
-    frame = read_labels(spark, source, store.id_type)
+    frame = read_labels(spark, source, store.id_type, store.fold_ids)
     inbox = Mail.from_rows(frame, lambda rows: [(0, "labels", rows)], 1 << 20).collect()
     if not inbox:
         raise InputError("Every label is empty. Label at least one vertex, or leave --labels out.")

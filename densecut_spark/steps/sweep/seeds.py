@@ -24,9 +24,10 @@ from densecut_spark.local.landmarks import landmarks
 from densecut_spark.runtime.bundle import read_bundle, write_bundle
 from densecut_spark.runtime.connect import is_frame
 from densecut_spark.runtime.exchange import Inbox, Letter, Mail, to_boxes
+from densecut_spark.runtime.progress import log
 from densecut_spark.runtime.session import cores
 from densecut_spark.storage.location import Location
-from densecut_spark.store.graph import ARROW_ID_TYPES, Plane, Store
+from densecut_spark.store.graph import ARROW_ID_TYPES, SIDES, Plane, Store
 from densecut_spark.store.ids import tags_of
 
 PART_SEEDS = 1 << 19
@@ -91,16 +92,21 @@ def choose_seeds(
         return Seeds(count, f"{count} of all")
     if not isinstance(source, str | os.PathLike) and not is_frame(source):
         source = _listed(spark, store, source)
-    frame = read_seeds(spark, source, store.id_type).select("vertex", "group", "weight", "volume")
+    frame = read_seeds(spark, source, store.id_type, store.fold_ids).select(
+        "vertex", "group", "weight", "volume"
+    )
     if sample:
         unit = F.coalesce(F.concat(F.lit("g"), "group"), F.concat(F.lit("v"), F.col("vertex").cast("string")))
         frame = frame.withColumn("unit", unit)
         drawn = frame.select("unit").distinct().orderBy(F.xxhash64("unit", F.lit(random_seed)), "unit")
         frame = frame.join(drawn.limit(sample), "unit").drop("unit")
     words = F.xxhash64(F.to_json(F.struct(*frame.columns))).cast("decimal(38,0)")
-    count, total, low, high = frame.agg(
-        F.count("*"), F.sum(words), F.min("vertex"), F.max("vertex")
+    sideless = F.when(~F.substring(F.col("vertex").cast("string"), 1, 4).isin(*SIDES), F.col("vertex"))
+    count, total, low, high, a_sideless = frame.agg(
+        F.count("*"), F.sum(words), F.min("vertex"), F.max("vertex"), F.min(sideless)
     ).collect()[0]
+    if store.two_mode and a_sideless is not None:
+        log.warning("the seed %r is no vertex. %s", a_sideless, store.advice_on(a_sideless))
     if not count:
         raise InputError("There are no seeds: the list is empty. Give at least one, or --seeds all.")
     try:

@@ -34,7 +34,10 @@ def store_in_memory(edges: pa.Table, directed: bool, signed: bool = False) -> St
     """`edges` has int64 or string `src` and `dst`, no self-loops, and perhaps a `weight` that is not 0."""
     folder = _Folder("memory")
     if signed and "weight" not in edges.column_names:
-        raise InputError("A signed graph takes its signs from the weights, and this one has none, or only 1.")
+        raise InputError(
+            "A signed graph takes its signs from the weights, and this one has none, or only 1. "
+            "If a column or an attribute holds them, name it with dc.as_graph(data, signed=True, weight=...)."
+        )
     weighted = "weight" in edges.column_names
     plan = assemble.Blueprint(
         folder, directed, weighted, weighted, assemble.choose_cuts(edges[:0], 1), signed

@@ -13,6 +13,10 @@ ROUNDING = 1e-12
 COUNTS = ("negative_edges", "opposed_edges", "cancelled_edges")
 """Opposed edges were listed with both signs. Those that came to nothing are cancelled too, and not stored."""
 ALL_CANCEL = "There are no edges: each is listed with both signs, which cancel. Check the input."
+ALL_FRIENDLY = (
+    "no weight is negative, so no edge is hostile and there are no camps to find; "
+    "from ratings such as 1 to 5, subtract the neutral one (3) first"
+)
 
 
 def settle(rows: pa.Table, adds: bool) -> tuple[pa.Table, dict[str, Any]]:
@@ -32,6 +36,11 @@ def settle(rows: pa.Table, adds: bool) -> tuple[pa.Table, dict[str, Any]]:
     counts = (int(np.count_nonzero(which)) for which in (negative, (low < 0) & (high > 0), ~kept))
     tally = {"negative_weight": float(np.abs(net[negative]).sum()), **dict(zip(COUNTS, counts, strict=True))}
     return rows.select([0, 1]).take(order[starts[kept]]).append_column("weight", pa.array(net[kept])), tally
+
+
+def is_all_friendly(manifest: dict[str, Any]) -> bool:
+    """Whether the store is signed, though no weight of its input was negative."""
+    return bool(manifest.get("signed")) and not manifest["negative_edges"] and not manifest["opposed_edges"]
 
 
 def totals(tallies: list[dict[str, Any]]) -> dict[str, Any]:

@@ -37,7 +37,7 @@ class Metis(Spread):
     def entries(self, tokens: Tokens, rows_above: int) -> Iterator[Entries]:
         src, dst, weights, rows = self.listed(tokens, rows_above)
         values = None if weights is None else numbers.parse_all(weights, "point").to_numpy(False)
-        sums = MatrixSums.of(len(tokens.lines), 0, src, dst, values)
+        sums = MatrixSums.of(len(tokens.lines), src, dst, values)
         once = np.arange(len(src)) if self.directed else np.flatnonzero(src <= dst)
         columns = [pa.array(src[once]), pa.array(dst[once])] + (
             [] if weights is None else [weights.take(once)]
@@ -130,7 +130,7 @@ def _fits(metis: Metis, layout: Layout, head: Head) -> bool:
     except InputError:
         return by_name
     seen = dst <= len(tokens.lines)
-    among = MatrixSums.of(0, 0, src[seen], dst[seen], None)
+    among = MatrixSums.of(0, src[seen], dst[seen], None)
     is_whole = len(src) == 2 * metis.edges > 0 and bool(seen.all()) and not among.diagonal
     is_long = len(tokens.lines) > _LINES_IN_RANGE and not is_table
     is_mirrored = among.entries - among.diagonal >= _MIRRORED_ENTRIES

@@ -3,11 +3,13 @@
 import uuid
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
 from densecut_spark.errors import InputError
+from densecut_spark.inputs.text.formats.matrix import matching_labels
 from densecut_spark.storage.location import Location
 
 ROW_GROUP_ROWS = 1 << 18
@@ -21,16 +23,20 @@ def is_in_memory(source: Any) -> bool:
 def is_matrix(source: Any) -> bool:
     """Whether rows and columns have the same labels, as in what nx.to_pandas_adjacency gives.
 
-    Any table has the labels 0, 1, 2 by default, so these count only around a diagonal of zeros.
+    Any table has the labels 0, 1, 2 by default, so these count only with an empty diagonal, or symmetry.
     """
     if not isinstance(source, pd.DataFrame) or not len(source.index) == len(source.columns) > 1:
         return False
-    if set(source.columns) == set(range(len(source))):
-        is_hollow = len(source) > 2 and all(
-            str(cell) in ("0", "0.0") for cell in source.to_numpy().diagonal()
-        )
-        return is_hollow and set(source.index) == set(source.columns)
-    return set(source.index) == set(source.columns)
+    rows, columns = (pa.array(list(map(str, each))) for each in (source.index, source.columns))
+    if sorted(matching_labels(rows, columns)) != list(range(len(source))):
+        return False
+    if set(source.index) != set(range(len(source))):
+        return True
+    cells = source.to_numpy()
+    diagonal = set(map(str, cells.diagonal()))
+    is_symmetric = cells.dtype.kind in "iuf" and np.allclose(cells, cells.T, atol=0, equal_nan=True)
+    is_hollow = diagonal <= {"0", "0.0", "nan"}
+    return len(cells) > 2 and (is_hollow or (is_symmetric and (len(cells) > 3 or len(diagonal) == 1)))
 
 
 def save_matrix(source: Any, location: Location) -> None:
@@ -46,12 +52,11 @@ def as_table(source: Any) -> pa.Table:
         raise InputError(f"{type(source)} is not a table of edges: {error}") from None
     if table.num_columns < 2:
         raise InputError(f"The table has {table.num_columns} column(s), and an edge needs two.")
-    return table
+    return pa.table([_storable(column) for column in table.columns], table.column_names)
 
 
 def save_table(source: Any, location: Location) -> None:
     table = as_table(source)
-    table = pa.table([_storable(column) for column in table.columns], table.column_names)
     with location.writing() as stream:
         pq.write_table(table, stream, row_group_size=ROW_GROUP_ROWS)
 
@@ -68,6 +73,8 @@ def _from_pandas(source: pd.DataFrame | pd.Series) -> pa.Table:
 def _array(column: pd.Series) -> pa.Array:
     try:
         return pa.array(column, from_pandas=True)
+    except UnicodeError:
+        return pa.nulls(len(column), pa.binary())
     except (pa.ArrowException, OverflowError, TypeError):  # mixed values, or objects that Arrow does not know
         gaps = column.isna()
         return pa.array([None if gap else str(value) for value, gap in zip(column, gaps, strict=True)])
@@ -75,6 +82,9 @@ def _array(column: pd.Series) -> pa.Array:
 
 def _storable(column: pa.ChunkedArray) -> pa.ChunkedArray | pa.Array:
     """In a type that Parquet has and Spark reads, if it could be an id or a weight."""
+    if pa.types.is_dictionary(column.type):
+        chunks = [chunk.dictionary_decode() for chunk in column.chunks]
+        return _storable(pa.chunked_array(chunks, column.type.value_type))
     if pa.types.is_float16(column.type):
         return column.cast(pa.float32())
     if column.type == pa.uuid():
