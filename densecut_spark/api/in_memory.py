@@ -1,23 +1,31 @@
-"""A scipy matrix, a NetworkX graph or a table of edges as a Graph that never leaves this process."""
+"""A matrix, a graph of another library or a table of edges as a Graph that never leaves this process."""
 
+import decimal
 import numbers
 from collections.abc import Hashable, Iterable, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 from scipy import sparse
 
-from densecut_spark.api.edge_table import bad_weight, edges_in
+from densecut_spark.api.edge_table import NO_EDGES, bad_edge, edges_in, edges_of_matrix, in_keywords
 from densecut_spark.api.graph import Graph
-from densecut_spark.api.seeds import is_table
+from densecut_spark.api.networks import Network, reader_of
 from densecut_spark.errors import InputError
+from densecut_spark.inputs.in_memory import is_in_memory, is_matrix
+from densecut_spark.inputs.options import EdgeOptions
+from densecut_spark.inputs.text import names, vocabulary
+from densecut_spark.runtime.connect import is_frame
+from densecut_spark.runtime.progress import log
 from densecut_spark.store.graph import UNKNOWN, Store
 from densecut_spark.store.writing.memory import store_in_memory
+from densecut_spark.store.writing.signs import ALL_FRIENDLY, is_all_friendly
 
 _ROUNDINGS = 64
 """Entries that are so many roundings apart were meant to be equal."""
+_NUMBER = numbers.Real | decimal.Decimal | np.bool_
 
 
 class _Edges(NamedTuple):
@@ -55,48 +63,93 @@ class _Nodes:
         return [self._vertex_of.get(seed, UNKNOWN) for seed in seeds]
 
 
-def as_graph(data: Any, directed: bool | None = None, signed: bool = False) -> Graph:
+def as_graph(
+    data: Any,
+    directed: bool | None = None,
+    signed: bool = False,
+    *,
+    weight: str | int | None = None,
+    src: str | int | None = None,
+    dst: str | int | None = None,
+) -> Graph:
     """A Graph in memory, for `cluster` and `cluster_each`. It is a copy: it does not follow `data`.
 
-    `data` is a scipy or numpy matrix, a NetworkX graph, or a pandas or Arrow table of edges. Unless
-    `directed` says otherwise, an asymmetric matrix and a NetworkX DiGraph are directed, and the rest is not.
-    With `signed`, negative weights are kept, and the two directions of an edge add up.
+    `data` is a scipy or numpy matrix, a graph of NetworkX, igraph or NetworKit, or a pandas or Arrow table,
+    which is read as `build` reads it. Unless `directed` says otherwise, an asymmetric matrix and a directed
+    graph are directed, and the rest is not. With `signed`, negative weights are kept, and the two directions
+    of an edge add up.
+
+    `src`, `dst` and `weight` choose a table's columns, by name or by number from 1. For a graph, `weight`
+    names the attribute of its edges. `weight="none"` ignores all weights.
 
     >>> import pandas as pd
-    >>> graph = dc.as_graph(pd.DataFrame({"src": ["a", "b"], "dst": ["b", "c"], "weight": [2, 3]}))
+    >>> payments = pd.DataFrame({"payer": ["a", "b"], "payee": ["b", "c"], "amount": [2, 3]})
+    >>> graph = dc.as_graph(payments, weight="amount")
     >>> graph.vertices, graph.edges, graph.total_weight
     (3, 2, 5.0)
     """
+    options = _options(directed, signed, weight=weight, src=src, dst=dst)
+    has_columns = is_in_memory(data) and not is_frame(data) and not is_matrix(data)
+    reader = reader_of(data)
+    if not has_columns and (src is not None or dst is not None):
+        raise InputError(
+            "src= and dst= choose the columns of a table of edges, and this is none. Leave them out."
+        )
+    if weight is not None and not (has_columns or reader or options.unweighted):
+        raise InputError(
+            f"weight={weight!r} names a column or an attribute, and this has none. Leave it out."
+        )
+    is_as_asked = isinstance(data, Graph) and directed in (None, data.directed) and data.signed >= signed
+    if is_as_asked and not (options.unweighted and data.weighted):
+        return cast(Graph, data)
+    if has_columns:
+        return Graph(_store(edges_in(data, options), False, options))
+    if is_matrix(data):
+        return Graph(_store(*edges_of_matrix(data, options), options))
+    if sparse.issparse(data) or isinstance(data, np.ndarray):
+        edges = _of_matrix(data)
+    elif reader:
+        edges = _of_network(reader(data), options)
+    else:
+        raise InputError(
+            f"A {type(data).__name__} is not a graph that can be held in memory. Give a scipy or numpy "
+            "matrix, a graph of NetworkX, igraph or NetworKit, or a pandas or Arrow table. dc.build makes a "
+            "store from files, a Spark DataFrame or a GraphFrame, and dc.open_graph opens one."
+        )
+    if options.unweighted:
+        edges = edges._replace(weights=None)
+    if directed and not edges.directed:
+        edges = _both_ways(edges)
+    ids = _ids_for(edges.nodes)
+    store = _store(_edge_table(edges, ids, options.signed), edges.directed, options)
+    return Graph(store, _Nodes(store, edges, ids))
+
+
+def _options(directed: Any, signed: Any, **columns: Any) -> EdgeOptions:
     if not isinstance(directed, bool | np.bool_ | None):
         raise InputError(f"`directed` is True, False or None, not {directed!r}.")
     if not isinstance(signed, bool | np.bool_):
         raise InputError(f"`signed` is True or False, not {signed!r}.")
     if signed and directed:
         raise InputError("A signed graph has no directions: leave out `directed`.")
-    if isinstance(data, Graph) and directed in (None, data.directed) and data.signed >= signed:
-        return data
-    if is_table(data) and hasattr(data, "shape"):
-        return Graph(store_in_memory(edges_in(data, signed), bool(directed), bool(signed)))
-    if sparse.issparse(data) or isinstance(data, np.ndarray):
-        edges = _of_matrix(data)
-    elif hasattr(data, "is_multigraph"):
-        edges = _of_networkx(data)
-    else:
-        raise InputError(
-            f"A {type(data).__name__} is not a graph that can be held in memory. Give a scipy sparse matrix, "
-            "a NetworkX graph, or a pandas or Arrow table of edges. dc.build makes a store from files, a "
-            "Spark DataFrame or a GraphFrame, and dc.open_graph opens one."
+    try:
+        return EdgeOptions(
+            directed=None if directed is None else bool(directed), signed=bool(signed), **columns
         )
-    if directed and not edges.directed:
-        edges = _both_ways(edges)
-    ids = _ids_for(edges.nodes)
-    directed = edges.directed and not signed if directed is None else bool(directed)
-    store = store_in_memory(_edge_table(edges, ids, signed), directed, bool(signed))
-    return Graph(store, _Nodes(store, edges, ids))
+    except InputError as error:
+        raise InputError(in_keywords(str(error))) from None
+
+
+def _store(edges: pa.Table, has_directions: bool, options: EdgeOptions) -> Store:
+    directed = has_directions and not options.signed if options.directed is None else options.directed
+    store = store_in_memory(edges, directed, options.signed)
+    if is_all_friendly(store.manifest):
+        log.warning("%s", ALL_FRIENDLY)
+    return store
 
 
 def _of_matrix(matrix: Any) -> _Edges:
-    """A matrix that is symmetric, up to rounding, is an undirected graph."""
+    """A matrix that is symmetric, up to rounding, is an undirected graph. A masked entry is no edge."""
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
         raise InputError(
             f"An adjacency matrix is square, and this one has the shape {matrix.shape}. For a table B of "
@@ -104,8 +157,11 @@ def _of_matrix(matrix: Any) -> _Edges:
         )
     if matrix.dtype.kind not in "biuf":
         raise InputError(f"The matrix holds {matrix.dtype}. Edge weights are real numbers: convert it.")
-    adjacency = sparse.csr_array(matrix, dtype=np.float64, copy=True)
+    filled = matrix.filled(0) if isinstance(matrix, np.ma.MaskedArray) else matrix
+    adjacency = sparse.csr_array(filled, dtype=np.float64, copy=True)
     adjacency.sum_duplicates()
+    rows = np.repeat(np.arange(matrix.shape[0]), np.diff(adjacency.indptr))
+    adjacency.data[(rows == adjacency.indices) & ~np.isfinite(adjacency.data)] = 0  # dropped as self-loops
     adjacency.eliminate_zeros()
     precision = np.finfo(matrix.dtype).eps if matrix.dtype.kind == "f" else 0
     directed = not _is_symmetric(adjacency, min(_ROUNDINGS * float(precision), 1e-5))
@@ -132,23 +188,48 @@ def _both_ways(edges: _Edges) -> _Edges:
     return edges._replace(src=src, dst=dst, weights=weights)
 
 
-def _of_networkx(graph: Any) -> _Edges:
+def _of_network(network: Network, options: EdgeOptions) -> _Edges:
     try:
-        nodes = sorted(graph)
+        nodes = sorted(cast(list[Any], network.nodes))
     except TypeError:  # nodes of several kinds: the graph's own order breaks ties
-        nodes = list(graph)
+        nodes = network.nodes
     place = {node: index for index, node in enumerate(nodes)}
-    listed = list(graph.edges(data="weight"))
-    src, dst = (np.array([place[edge[end]] for edge in listed], np.int64) for end in (0, 1))
-    weights = None
-    if any(weight is not None for _, _, weight in listed):
-        for tail, head, weight in listed:
-            if not isinstance(weight, numbers.Real | None):
-                raise InputError(
-                    f"The edge ({tail!r}, {head!r}) weighs {weight!r}. Make its weight a number."
-                )
-        weights = np.array([1 if weight is None else weight for _, _, weight in listed], np.float64)
-    return _Edges(nodes, src, dst, weights, graph.is_directed(), list(graph) == list(range(len(nodes))))
+    src, dst = (np.array([place[edge[end]] for edge in network.ends], np.int64) for end in (0, 1))
+    weights = None if options.unweighted else _weights_of(network, options)
+    return _Edges(nodes, src, dst, weights, network.directed, network.nodes == list(range(len(nodes))))
+
+
+def _weights_of(network: Network, options: EdgeOptions) -> np.ndarray | None:
+    """An edge without `weight` weighs 1, as in NetworkX. Any other attribute must be on every edge."""
+    if options.weight is not None and options.weight not in network.attributes:
+        known = ", ".join(map(repr, network.attributes[:40])) or "none"
+        raise InputError(
+            f"No edge has the attribute {options.weight!r}. Give weight= one of theirs: {known}."
+        )
+    wanted = [options.weight] if options.weight is not None else ["weight", *["sign"] * options.signed]
+    found = (network.values_of(name) for name in wanted if name in network.attributes)
+    if (values := next((each for each in found if any(value is not None for value in each)), None)) is None:
+        _note_spare_attribute(network)
+        return None
+    for ends, value in zip(network.ends, values, strict=True):
+        if value is None and wanted[0] != "weight" and ends[0] != ends[1]:
+            raise bad_edge(ends, [], "missing_weight")
+        if not isinstance(value, _NUMBER | None):
+            raise bad_edge(ends, [value], "bad_weight")
+    return np.array([1 if value is None else value for value in values], np.float64)
+
+
+def _note_spare_attribute(network: Network) -> None:
+    """Name a numeric attribute that is no key or time; by choice one that is named as an amount."""
+    amounts, spare = {*vocabulary.AMOUNTS, *names.WEIGHT}, {}
+    for name in (name for name in network.attributes if isinstance(name, str)):
+        words, values = set(names.words(name)), [each for each in network.values_of(name) if each is not None]
+        is_numeric = values and all(isinstance(value, _NUMBER) for value in values)
+        if is_numeric and (words & amounts or not words & (vocabulary.KEYS | vocabulary.TIMES)):
+            spare[name] = bool(words & amounts)
+    if spare:
+        likeliest = max(spare, key=spare.__getitem__)
+        log.warning("no attribute is named weight; give dc.as_graph weight=%r if that is one", likeliest)
 
 
 def _ids_for(nodes: Sequence[Any]) -> pa.Array:
@@ -166,11 +247,14 @@ def _edge_table(edges: _Edges, ids: pa.Array, signed: bool) -> pa.Table:
     """The edges that `build` would keep."""
     kept, weighted = edges.src != edges.dst, {}
     if edges.weights is not None:
-        for edge in np.flatnonzero(~np.isfinite(edges.weights) | (edges.weights < 0) & (not signed))[:1]:
+        is_finite = np.isfinite(edges.weights)
+        for edge in np.flatnonzero(kept & (~is_finite | (edges.weights < 0) & (not signed)))[:1]:
             ends = edges.nodes[edges.src[edge]], edges.nodes[edges.dst[edge]]
-            raise bad_weight(ends, edges.weights[edge])
+            raise bad_edge(
+                ends, [float(edges.weights[edge])], "negative_weight" if is_finite[edge] else "bad_weight"
+            )
         kept &= edges.weights != 0
         weighted = {"weight": edges.weights[kept]}
     if not kept.any():
-        raise InputError("The graph has no edges, once self-loops and zero weights are dropped.")
+        raise InputError(NO_EDGES)
     return pa.table({"src": ids.take(edges.src[kept]), "dst": ids.take(edges.dst[kept])} | weighted)

@@ -2,13 +2,14 @@
 
 import numbers
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from typing import Any
 
-from densecut_spark.api.finder import Finder, Ids, Start
+from densecut_spark.api.finder import Finder, Start
 from densecut_spark.api.found import Cluster
 from densecut_spark.api.graph import Graph, open_graph
-from densecut_spark.api.seeds import columns_of, is_table, shares_of
+from densecut_spark.api.networks import reader_of
+from densecut_spark.api.seeds import columns_of, is_mapping, is_table, shares_of
 from densecut_spark.api.threads import run_on_threads
 from densecut_spark.errors import InputError
 from densecut_spark.methods import Method, kind_of
@@ -32,7 +33,7 @@ def cluster(graph: Any, seed: Any, method: Method | None = None) -> Cluster:
     """
     finder = _finder_of(graph, method)
     plan, read = finder.plan(method), finder.store.fetcher.bytes_fetched
-    (start,) = _starts([shares_of(seed, finder.ids)], finder.ids)
+    (start,) = _starts([shares_of(seed, finder.ids)], finder)
     if not start:
         return Cluster(method=plan.algorithm.name, status="unknown_vertex")
     cache = finder.borrow(plan)
@@ -57,7 +58,11 @@ def cluster_each(
         isinstance(threads, bool) or not isinstance(threads, numbers.Integral) or threads < 1
     ):
         raise InputError(f"`threads` is a whole number from 1 up, or None for all cores, not {threads!r}.")
-    if isinstance(seeds, str | bytes | Mapping) or not (isinstance(seeds, Iterable) or is_table(seeds)):
+    if (
+        isinstance(seeds, str | bytes)
+        or is_mapping(seeds)
+        or not (isinstance(seeds, Iterable) or is_table(seeds))
+    ):
         raise InputError(
             f"`seeds` is a list with an entry for each cluster, not the {type(seeds).__name__} given. "
             "Put a lone seed in a list, or use dc.cluster."
@@ -70,7 +75,7 @@ def cluster_each(
         seeds = seeds.to_pylist()
     elif hasattr(seeds, "tolist"):
         seeds = seeds.tolist()
-    starts = _starts([shares_of(seed, finder.ids) for seed in seeds], finder.ids)
+    starts = _starts([shares_of(seed, finder.ids) for seed in seeds], finder)
     known = [place for place, start in enumerate(starts) if start]
     known.sort(key=lambda place: min(starts[place]))  # near ids tend to share a neighbourhood
     found = run_on_threads(finder, plan, [starts[place] for place in known], threads)
@@ -87,29 +92,30 @@ def _finder_of(graph: Any, method: Method | None) -> Finder:
     from densecut_spark.api.in_memory import as_graph  # a query of a store does without scipy
 
     shape = PAIR if method is None else kind_of(method).shape
-    directed = shape.directed and not hasattr(graph, "is_multigraph")
+    directed = shape.directed and not reader_of(graph)
     return as_graph(graph, directed or None, shape.signed)._finder
 
 
-def _starts(asked: list[dict[Any, float]], ids: Ids) -> list[Start]:
-    """The seeds as vertices. Where only some of a cluster's seeds are vertices, the rest are named."""
-    vertices = iter(ids.vertices_of([seed for shares in asked for seed in shares]))
-    starts, left_out = [], []
+def _starts(asked: list[dict[Any, float]], finder: Finder) -> list[Start]:
+    """The seeds as vertices. Unknown ones are named where a status would not show them, or not say why."""
+    vertices = iter(finder.ids.vertices_of([seed for shares in asked for seed in shares]))
+    starts = []
+    left_out: list[Any] = []
     for shares in asked:
-        start, unknown = {}, []
+        start: Start = {}
+        unknown = []
         for seed, share in shares.items():
             if (vertex := next(vertices)) == UNKNOWN:
                 unknown.append(seed)
             else:
-                start[vertex] = share
+                start[vertex] = max(share, start.get(vertex, 0))  # as in a sweep, if it is given twice
         starts.append(start)
-        if start:
-            left_out += unknown
+        left_out += unknown if start else filter(finder.store.lacks_side, unknown)
     if left_out:
         more = f" and {len(left_out) - _NAMED:,} more" if len(left_out) > _NAMED else ""
         log.warning(
-            "unknown seeds are left out, and the others start without them: %s. "
-            "Ids match exactly, and a vertex exists only if a kept edge touches it.",
+            "unknown seeds are left out, and any others start without them: %s. %s",
             ", ".join(map(repr, left_out[:_NAMED])) + more,
+            finder.store.advice_on(left_out[0]),
         )
     return starts

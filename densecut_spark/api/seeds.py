@@ -2,8 +2,8 @@
 
 import math
 import numbers
-from collections.abc import Iterable, Mapping
-from typing import Any
+from collections.abc import Iterable, Mapping, Set
+from typing import Any, TypeGuard
 
 import numpy as np
 
@@ -22,7 +22,7 @@ def shares_of(seed: Any, ids: Ids) -> dict[Any, float]:
     """Each seed's share of the mass, where 0 stands for its degree."""
     if isinstance(seed, int | str) or not (isinstance(seed, Iterable) or is_table(seed)) or ids.is_node(seed):
         return {seed: 0.0}
-    if isinstance(seed, Mapping):
+    if is_mapping(seed):
         shares = _checked(seed)
     elif is_table(seed):
         shares = _of_table(seed)
@@ -35,12 +35,21 @@ def shares_of(seed: Any, ids: Ids) -> dict[Any, float]:
     return shares
 
 
+def is_mapping(value: Any) -> TypeGuard[Mapping[Any, Any]]:
+    """NetworkX's `G.nodes` maps nodes to their attributes, but it is also a set, and stands for the nodes."""
+    return isinstance(value, Mapping) and not isinstance(value, Set)
+
+
 def is_table(value: Any) -> bool:
     return hasattr(type(value), "columns")
 
 
 def listed(values: Any) -> list[Any]:
     """The plain Python values of a list, a column, or a dense or sparse vector."""
+    if isinstance(values, np.ma.MaskedArray) and np.ma.is_masked(values):
+        raise InputError(
+            "Some seeds are masked. Pass seeds.compressed() for ids, or seeds.filled(0) for weights."
+        )
     if hasattr(values, "toarray"):
         values = values.toarray()
     if (isinstance(values, np.ndarray) and values.size in values.shape) or getattr(values, "ndim", 1) == 0:

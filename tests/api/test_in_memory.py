@@ -69,7 +69,7 @@ def test_a_seed_without_edges_is_unknown_and_the_input_is_left_alone():
     ("graph", "message"),
     [
         (sparse.csr_array(np.ones((2, 3))), "bmat"),
-        (sparse.csr_array([[0, -1], [-1, 0]]), r"\(0, 1\) weighs -1"),
+        (sparse.csr_array([[0, -1], [-1, 0]]), r"\(0, 1\), which weighs -1"),
         (sparse.csr_array([[0, np.nan], [1, 0]]), "weighs nan"),
         (sparse.csr_array([[0, 1j], [1j, 0]]), "complex"),
         (sparse.eye_array(3), "no edges"),
@@ -102,14 +102,17 @@ def test_a_table_of_edges_is_the_graph_that_a_store_holds(tmp_path, weighted, di
 @pytest.mark.parametrize(
     ("columns", "message"),
     [
-        ({"user_id": [1, 2], "item_id": [2, 3]}, "different things.* name the columns"),
+        ({"user_id": [1, 2], "item_id": [2, 3]}, r"different things.*--two-mode.*use dc\.build"),
         ({"user_id": [*range(600), 1000], "item_id": range(1000, 1601)}, "different things"),
         ({":START_ID(User)": [1], ":END_ID(Film)": [1]}, "two ends apart"),
-        ({"src": [1], "dst": [2], "from": [3], "to": [4]}, "name the columns"),
-        ({"src": [1, None], "dst": [2, 3]}, "row 1 .* is empty or null"),
-        ({"src": [1.5], "dst": [2]}, "type double"),
-        ({"src": [1], "dst": [2], "weight": [-2]}, r"\(1, 2\) weighs -2"),
-        ({"src": [1], "dst": [2], "weight": ["2"]}, "Convert them to numbers"),
+        (
+            {"src": [1], "dst": [2], "from": [3], "to": [4]},
+            "Give src='src', dst='dst' or src='from', dst='to'",
+        ),
+        ({"src": [1, None], "dst": [2, 3]}, r"\(None, 3\).*empty or null"),
+        ({"src": [1.5], "dst": [2]}, "may have lost digits"),
+        ({"src": [1], "dst": [2], "weight": [-2]}, r"\(1, 2\), which weighs -2.*signed=True.*weight='none'"),
+        ({"src": [1], "dst": [2], "weight": ["two"]}, "not a finite number"),
         ({"src": [1], "dst": [1]}, "no edges"),
     ],
 )
@@ -121,9 +124,85 @@ def test_a_table_that_is_no_graph_is_refused(columns, message):
 def test_a_table_has_the_columns_that_build_would_choose(caplog):
     frame = pd.DataFrame({"amount": [5.5, 7], "payee": ["b", "c"], "payer": ["a", "a"]})
     found = dc.cluster(frame, "a", dc.Directed())
-    assert (found.left, found.right) == (["a"], ["b", "c"]) and "amount" in caplog.text
-    with pytest.raises(dc.InputError, match="adjacency matrix"):
-        dc.as_graph(nx.to_pandas_adjacency(nx.path_graph("abc")))
+    assert (found.left, found.right) == (["a"], ["b", "c"]) and "give weight='amount' if" in caplog.text
+
+
+def counts(graph):
+    return graph.vertices, graph.edges, graph.total_weight
+
+
+def test_keywords_choose_the_columns():
+    frame = pd.DataFrame({"to": ["b", "c"], "k": ["a", "a"], "from": ["x", "y"], "paid": [2, 3], "weight": 9})
+    graph = dc.as_graph(frame, True, src="K", dst=1, weight="paid")
+    assert counts(graph) == (3, 2, 5) and dc.cluster(graph, "a", dc.Directed()).left == ["a"]
+    assert counts(dc.as_graph(frame, weight="none")) == (4, 2, 2)
+    assert counts(dc.as_graph(np.array([[0, 5], [5, 0]]), weight="none")) == (2, 1, 1)
+
+
+@pytest.mark.parametrize(
+    ("data", "keywords", "message"),
+    [
+        (pd.DataFrame({"a": [1], "b": [2]}), {"src": "c"}, "src='c': the table has no such column"),
+        (pd.DataFrame({"a": [1], "b": [2]}), {"src": "a", "dst": "a"}, "src=, dst= and weight= must"),
+        (nx.path_graph(3), {"src": "a"}, "columns of a table"),
+        (np.ones((3, 3)), {"weight": "amount"}, "this has none"),
+        (nx.Graph([(0, 1, {"paid": 1})]), {"weight": "pay"}, "No edge has the attribute 'pay'.*'paid'"),
+        (nx.Graph([(0, 1, {"paid": 1}), (1, 2)]), {"weight": "paid"}, r"\(1, 2\).*empty or null"),
+    ],
+)
+def test_a_keyword_that_names_nothing_is_refused(data, keywords, message):
+    with pytest.raises(dc.InputError, match=message):
+        dc.as_graph(data, **keywords)
+
+
+def test_a_masked_entry_is_no_edge():
+    full = np.array([[0, 1, 9], [1, 0, 2], [9, 2, 0]])
+    assert counts(dc.as_graph(np.ma.masked_greater(full, 5))) == (3, 2, 3)
+    assert counts(dc.as_graph(np.ma.masked_invalid(np.where(full > 5, np.nan, full)))) == (3, 2, 3)
+    with pytest.raises(dc.InputError, match="masked"):
+        dc.cluster(full, np.ma.masked_equal([0, 1], 1))
+
+
+@pytest.mark.parametrize("odd", [np.nan, np.inf, -1])
+def test_the_diagonal_is_dropped_whatever_it_holds(odd):
+    matrix = np.array([[odd, 1, 0], [1, odd, 2], [0, 2, 0]])
+    for data in (
+        matrix,
+        sparse.csr_array(matrix),
+        nx.Graph(matrix),
+        pd.DataFrame(matrix, [*"abc"], [*"abc"]),
+    ):
+        graph = dc.as_graph(data)
+        assert (*counts(graph), graph.directed) == (3, 2, 3, False)
+
+
+def test_correlations_are_a_signed_graph_with_their_labels():
+    x, noise = np.random.default_rng(0).normal(size=(2, 50))
+    correlations = pd.DataFrame({"up": x, "too": x + noise / 9, "down": -x, "flat": 1.0}).corr()
+    found = dc.cluster(correlations, "up", dc.Signed())
+    assert (found.left, found.right) == (["too", "up"], ["down"])
+
+
+def test_an_attribute_that_may_be_the_weight_is_noted(caplog):
+    network = nx.Graph([(0, 1, {"year": 2020, "n": 1, "amount": 5}), (1, 2, {"amount": 2, "kind": "card"})])
+    assert counts(dc.as_graph(network, weight="amount")) == (3, 2, 7)
+    assert counts(dc.as_graph(network, weight="none")) == (3, 2, 2) and not caplog.text
+    assert counts(dc.as_graph(network)) == (3, 2, 2) and "weight='amount'" in caplog.text
+
+
+def test_signs_come_from_a_column_or_an_attribute_named_sign(caplog):
+    frame = pd.DataFrame({"source": [0.0, 1.0], "target": [1, 2], "sign": [1, -1]})
+    for data in (frame, nx.from_pandas_edgelist(frame.astype(int), edge_attr="sign")):
+        found = dc.cluster(data, 0, dc.Signed())
+        assert (found.left, found.right) == ([0, 1], [2]) and not caplog.text
+    dc.as_graph(frame.abs(), signed=True)
+    assert "no weight is negative" in caplog.text
+
+
+def test_the_nodes_of_a_graph_are_seeds():
+    network, method = nx.barbell_graph(4, 0), dc.PageRank(size=4)
+    assert dc.cluster_each(network, network.nodes, method) == dc.cluster_each(network, range(8), method)
+    assert dc.cluster(network, network.subgraph([0, 1]).nodes, method).members == [0, 1, 2, 3]
 
 
 def test_directions_can_be_asked_for_or_dropped():

@@ -88,6 +88,15 @@ TABLES = {
     "odd columns": FRAME.astype({"source": "category", "weight": "float16"}).assign(
         at=pd.Timestamp(5), mixed=[1, "x"], things=[object(), {}], z=[1j, 2j], month=pd.Period("2025-01")
     ),
+    "odder columns": FRAME.assign(
+        band=pd.cut([1, 9], 2),
+        months=pd.Categorical(pd.period_range("2025-01", periods=2)),
+        pairs=pd.Categorical([(1, 2), (2, 3)]),
+        undecoded=["\udc80", "a"],
+        nested=[{"a": 1, "A": 2}] * 2,
+        far=np.array(["30000-01-01"] * 2, "datetime64[s]"),
+    ),
+    "matrix from a CSV": pd.DataFrame([[None, 1.5, 0], [1.5, 1, 2], [0, 2, -1]], list("abc"), list("ABC")),
     "grouped": FRAME.groupby(["source", "target"])["weight"].sum(),
     "adjacency matrix": pd.DataFrame([[0, 1.5, 0], [1.5, 0, 2], [0, 2, 0]], list("abc"), list("abc")),
     "no names": pd.DataFrame(FRAME.to_numpy().tolist()),
@@ -97,9 +106,13 @@ TABLES = {
 @pytest.mark.parametrize("name", TABLES)
 def test_tables_in_memory(read, name):
     assert read(TABLES[name]).edges == [("a", "b", 1.5), ("b", "c", 2)]
+    graph = dc.as_graph(TABLES[name])
+    assert (graph.vertices, graph.edges, graph.total_weight) == (3, 2, 3.5)
 
 
-def test_default_labels_make_a_matrix_only_around_a_diagonal_of_zeros():
+def test_default_labels_make_a_matrix_only_with_an_empty_diagonal_or_symmetry():
+    assert is_matrix(pd.DataFrame(np.random.default_rng(0).random((9, 3))).corr())
+    assert not is_matrix(pd.DataFrame([[1, 2, 3], [2, 3, 4], [3, 4, 5]]))
     assert is_matrix(pd.DataFrame([[0, 1, 1], [1, 0, 0], [1, 0, 0]]))
     assert not is_matrix(pd.DataFrame([[0, 1, 5], [1, 2, 7], [2, 0, 9]]))
     assert not is_matrix(pd.DataFrame([[0, 1], [2, 0]], index=[0, 1]))
