@@ -17,7 +17,6 @@ from densecut_spark.errors import InputError
 from densecut_spark.inputs.in_memory import is_in_memory, is_matrix
 from densecut_spark.inputs.options import EdgeOptions
 from densecut_spark.inputs.text import names, vocabulary
-from densecut_spark.runtime.connect import is_frame
 from densecut_spark.runtime.progress import log
 from densecut_spark.store.graph import UNKNOWN, Store
 from densecut_spark.store.writing.memory import store_in_memory
@@ -89,7 +88,7 @@ def as_graph(
     (3, 2, 5.0)
     """
     options = _options(directed, signed, weight=weight, src=src, dst=dst)
-    has_columns = is_in_memory(data) and not is_frame(data) and not is_matrix(data)
+    has_columns = is_in_memory(data) and hasattr(data, "shape") and not is_matrix(data)
     reader = reader_of(data)
     if not has_columns and (src is not None or dst is not None):
         raise InputError(

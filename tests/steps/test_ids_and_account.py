@@ -111,4 +111,4 @@ def test_the_account_counts_repeats_and_what_cancelled(spark, tmp_path, caplog):
     graph = dc.build(path, tmp_path / "store", signed=True)
     account = store_of(graph).manifest["input"]
     assert (graph.edges, account["repeated_rows"], account["cancelled_edges"], notes(graph)) == (2, 2, 1, "")
-    assert "folded: 2 rows that repeat an edge (--duplicates sum); 1 edges cancelled out" in caplog.text
+    assert "merged: 2 rows that repeat an edge (--duplicates sum); 1 edges cancelled out" in caplog.text

@@ -83,7 +83,7 @@ def write_shards(
         account["notes"] = [*account["notes"], ALL_FRIENDLY]
         log.info("  note: %s", ALL_FRIENDLY)
     if account["repeated_rows"]:
-        log.info("  folded: %s", describe_repeats(account))
+        log.info("  merged: %s", describe_repeats(account))
     log.info("%s vertices, %s edges", f"{manifest['vertices']:,}", f"{manifest['edges']:,}")
     if reading.signed:
         log.info("%s", describe_signs(manifest))
