@@ -21,7 +21,8 @@ from scipy import sparse
 
 import densecut_spark as dc
 from benchmarks import rivals
-from benchmarks.common import arguments, communities, edge_table, on_disk, show
+from benchmarks.common import arguments, edge_table, on_disk, show
+from benchmarks.labelled import GRAPHS, Labelled
 from densecut_spark.models import CbmPlus, Model, Rings, Sbm, draw, plant
 
 FIRST = 24
@@ -42,19 +43,6 @@ def processor_seconds() -> dict[int, float]:
     return {each.pid: sum(each.cpu_times()[:2]) for each in family}
 
 
-def mean_f1(truth: list[Any], found: list[np.ndarray], vertices: int) -> float:
-    def incidence(sets: list[Any]) -> sparse.csr_array:
-        offsets = np.cumsum([0, *map(len, sets)])
-        return sparse.csr_array((np.ones(offsets[-1]), np.concatenate(sets), offsets), (len(sets), vertices))
-
-    if not found:
-        return 0.0
-    shared = (incidence(truth) @ incidence(found).T).tocoo()
-    sizes = np.array([len(each) for each in truth])[shared.row] + np.array(list(map(len, found)))[shared.col]
-    shared.data = 2 * shared.data / sizes
-    return float(shared.max(axis=1).toarray().mean())
-
-
 def findings_of(case: Case) -> tuple[list[np.ndarray], float]:
     """The members of each, by rank, and the seconds of the sweep with its merging and report."""
     with tempfile.TemporaryDirectory() as folder:
@@ -70,7 +58,8 @@ def findings_of(case: Case) -> tuple[list[np.ndarray], float]:
 
 def compared(case: Case) -> list[Any]:
     src, dst = (case.edges[end].to_numpy() for end in ("src", "dst"))
-    vertices = 1 + max(src.max(), dst.max(), *map(max, case.truth))
+    known = Labelled(case.edges, case.truth)
+    vertices = known.span
     weighted = "weight" in case.edges.column_names
     weights = case.edges["weight"].to_numpy() if weighted else np.ones(len(src))
     matrix = sparse.csr_array((weights, (src, dst)), (vertices, vertices))
@@ -81,13 +70,13 @@ def compared(case: Case) -> list[Any]:
     row = [
         case.name,
         f"{len(found):,}",
-        f"{mean_f1(case.truth, found[: case.first], vertices):.3f} ({taken:.0f} s)",
+        f"{known.f1(found[: case.first]):.3f} ({taken:.0f} s)",
     ]
     for rival in (rivals.leiden, rivals.infomap, rivals.fraudar):
         started = time.process_time()
         found = rival(matrix)
         taken = time.process_time() - started
-        row.append(f"{mean_f1(case.truth, found, vertices):.3f} ({taken:.0f} s)")
+        row.append(f"{known.f1(found):.3f} ({taken:.0f} s)")
     return row
 
 
@@ -119,32 +108,9 @@ def models(data: Path) -> Iterator[Case]:
 
 
 def groups(data: Path) -> Iterator[Case]:
-    yield Case("LFR, 10,000 vertices, mixing 0.5", *_lfr(), dc.PageRank)
-    for name in ("football", "polblogs", "cora"):
-        edges, labels = edge_table(data / name / "edges.csv"), pd.read_csv(data / name / "labels.csv")
-        ends = [edges[end].to_numpy() for end in ("src", "dst")]
-        _, codes = np.unique(np.concatenate([*ends, labels.vertex]), return_inverse=True)
-        src, dst, labels["vertex"] = np.split(codes, [len(edges), 2 * len(edges)])
-        truth = labels.groupby("label").vertex.unique().tolist()
-        yield Case(name, pa.table({"src": src, "dst": dst}), truth, dc.PageRank)
-    for name, ending in (("colgate", "txt"), ("sfld", "txt"), ("dblp", "txt.gz")):
-        truth = communities(data / name / f"communities.{ending}")
-        yield Case(name, edge_table(data / name / f"edges.{ending}"), truth, dc.PageRank)
-
-
-def _lfr() -> tuple[pa.Table, list[Any]]:
-    import networkit
-
-    networkit.setNumberOfThreads(1)
-    networkit.setSeed(0, False)
-    generator = networkit.generators.LFRGenerator(10_000)
-    generator.generatePowerlawDegreeSequence(20, 50, -2)
-    generator.generatePowerlawCommunitySizeSequence(20, 200, -1)
-    generator.setMu(0.5)
-    generator.run()
-    src, dst = np.array(list(generator.getGraph().iterEdges())).T
-    labels = np.array(generator.getPartition().getVector())
-    return pa.table({"src": src, "dst": dst}), [np.flatnonzero(labels == each) for each in np.unique(labels)]
+    for name in ("lfr", "football", "polblogs", "cora", "colgate", "sfld", "dblp"):
+        graph = GRAPHS[name](data)
+        yield Case(name, graph.edges, graph.truth, dc.PageRank)
 
 
 PARTS = {"rings": rings, "models": models, "groups": groups}

@@ -76,10 +76,8 @@ def _with_communities(edges: str, truth: str, is_partition: bool = False) -> Cal
 
 
 def _sybils(data: Path) -> Labelled:
-    """A row is a transfer, and an edge weighs as many as it has."""
-    transfers = edge_table(data / "sybils/edges.parquet").select(["src", "dst"])
+    edges = edge_table(data / "sybils/edges.parquet").select(["src", "dst"])
     rings, judged = (pd.read_csv(data / "sybils" / name) for name in ("rings.csv", "judged.csv"))
-    edges = transfers.append_column("weight", [np.ones(len(transfers))])
     return Labelled(edges, _groups(rings), judged=judged.vertex.to_numpy())
 
 

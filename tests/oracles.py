@@ -158,7 +158,7 @@ def is_connected(matrix, members):
 
 
 def map_length(matrix, labels):
-    """The map equation as Rosvall and Bergstrom state it: each codebook's entropy, by how often it is used."""
+    """The map equation as Rosvall and Bergstrom state it: each codebook's entropy, times its use."""
 
     def used(rates):
         return sum(rates) * entropy(rates, base=2) if sum(rates) else 0.0

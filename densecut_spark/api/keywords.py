@@ -47,6 +47,7 @@ class Build(_Output, total=False):
     directed: bool | None
     two_mode: bool | None
     signed: bool
+    fold_ids: bool
     src: str | int | None
     dst: str | int | None
     weight: str | int | None

@@ -30,7 +30,7 @@ def evaluate_result(
 ) -> dict[str, Any]:
     shape_of(result.manifest["method"])  # an unknown method is refused by name
     graph, table = result.manifest["graph"], compared_table(result.manifest, compare)
-    truth = read_truth(spark, source, graph["id_type"]).distinct().cache()
+    truth = read_truth(spark, source, graph["id_type"], graph.get("fold_ids", False)).distinct().cache()
     sizes = truth.groupBy("label").agg(F.count("*").alias("known"))
     counts = F.count("*"), F.countDistinct("vertex"), F.countDistinct("label")
     rows, labelled, communities = truth.agg(*counts).collect()[0]

@@ -67,12 +67,13 @@ def write_report_again(out: PathLike, names: str | None) -> Location:
         (folder / REPORT).write(diff_page(folder, manifest).encode())
     else:
         id_type, store = manifest["graph"]["id_type"], None
-        look_up = names_from(names, id_type)
+        fold_ids = manifest["graph"].get("fold_ids", False)
+        look_up = names_from(names, id_type, fold_ids)
         with _doing_without("the pictures of clusters"):
             store = store_for(manifest["graph"], folder)
         if not names:
             with _doing_without("names"):
-                look_up = names_from(manifest.get("names"), id_type)
+                look_up = names_from(manifest.get("names"), id_type, fold_ids)
         write_report(folder, manifest, store, look_up)
     if REPORT not in manifest["contents"]:
         write_manifest(folder, manifest | {"contents": sorted([*manifest["contents"], REPORT])})
@@ -87,18 +88,18 @@ def _doing_without(what: str) -> Iterator[None]:
         log.warning("the report lacks %s: %s", what, error)
 
 
-def names_from(source: str | None, id_type: str) -> Names:
+def names_from(source: str | None, id_type: str, fold_ids: bool = False) -> Names:
     """A look-up of a few vertices' names in files or in `table:NAME`."""
     if not source:
         return lambda ids: {}
     if fits_one_process(source):
-        return names_in_files(source, id_type)
+        return names_in_files(source, id_type, fold_ids)
 
     def through_spark(ids: list[Any]) -> dict[Any, str]:
         from densecut_spark.inputs.vertices.tables import read_names
         from densecut_spark.runtime.session import get_session
 
-        table = read_names(spark := get_session(), source, id_type)
+        table = read_names(spark := get_session(), source, id_type, fold_ids)
         wanted = spark.createDataFrame([(each,) for each in ids], table.select("vertex").schema)
         found = table.join(wanted.hint("broadcast"), "vertex").groupBy("vertex").agg({"name": "min"})
         return {row[0]: row[1] for row in found.collect()}

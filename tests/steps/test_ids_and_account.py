@@ -78,6 +78,13 @@ def test_seeds_labels_and_names_are_folded_too(spark, people, tmp_path, capsys):
     assert "0 (bo)" in capsys.readouterr().out
 
 
+def test_a_result_folds_names_and_known_communities(people, tmp_path):
+    (path := tmp_path / "table.csv").write_text(f"vertex,label\n{ZOE},Team\nANN,Team\nBO,Team\n", "utf-8")
+    result = dc.sweep(people, tmp_path / "out", dc.PageRank(size=2, max_score=1), names=path)
+    assert "Team" in (tmp_path / "out" / "report.html").read_text("utf-8")
+    assert dc.evaluate(result, path, compare="clusters")["precision"] == 1
+
+
 @pytest.fixture(scope="module")
 def ratings(spark, tmp_path_factory):
     store = tmp_path_factory.mktemp("ratings") / "store"

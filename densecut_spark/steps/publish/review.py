@@ -64,7 +64,7 @@ def add_review(work: Work, manifest: dict[str, Any], options: ReviewOptions) -> 
     if options.names:
         manifest = manifest | {"names": _anywhere(options.names)}
     with never_fatal(output.root):
-        write_report(output.stage, manifest, store, names_from(options.names, store.id_type))
+        write_report(output.stage, manifest, store, names_from(options.names, store.id_type, store.fold_ids))
     return manifest
 
 

@@ -62,4 +62,5 @@ def graph_entry(store: Store, output: Output) -> dict[str, Any]:
     """How a result refers to its store: by a relative path if it holds the store, so that it can be moved."""
     inside = store.location in (output.stage / GRAPH, output.root / GRAPH)
     facts = ("fingerprint", "vertices", "edges", "total_weight", "directed", "weighted", "id_type")
-    return {"path": GRAPH if inside else store.location.uri} | {name: store.manifest[name] for name in facts}
+    entry = {"path": GRAPH if inside else store.location.uri} | {name: store.manifest[name] for name in facts}
+    return entry | ({"fold_ids": True} if store.fold_ids else {})
