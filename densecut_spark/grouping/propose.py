@@ -24,6 +24,8 @@ LEAST_EFFORT = 1e6
 """A small graph gets more seeds, until their scales add up to this at each."""
 ALPHA = 0.05
 """Five times the default of `pagerank`. With refinement after it, the shorter walk finds sets as good."""
+MOST_PASSES = 32
+"""Of refinement. Along a path each pass adds two vertices, so without a bound the time is quadratic."""
 FEWEST_MEMBERS = 3
 """Smaller communities come about by settling."""
 
@@ -60,6 +62,7 @@ class Proposer(PageRankAlgorithm):
     def set_limits(self, runs: np.ndarray, edges: np.ndarray | None = None) -> None:
         super().set_limits(runs, edges)
         runs["epsilon"], runs["sharp_volume"] = 1 / runs["target_volume"], 0
+        runs["most_passes"] = MOST_PASSES
 
 
 def merit(size: np.ndarray, edges: np.ndarray, leaving: np.ndarray, all_edges: int) -> np.ndarray:

@@ -23,7 +23,8 @@ RUN = record(
     first_seed="i8", last_seed="i8", target_volume="f8", target_size="i8",
     max_volume="f8", max_size="i8", max_work="i8", epsilon="f8",
     # If `sharp_volume` is above 0, a refined result is also sharpened, and may grow to that volume.
-    refine="?", sharp_volume="f8",
+    # `most_passes` bounds the passes of refinement over the set and its boundary; 0 is no bound.
+    refine="?", sharp_volume="f8", most_passes="i8",
     # What was found. A size of 0 means nothing; a metric that does not apply is NaN.
     size="i8", right_size="i8", first_token="i8", key="u8", work="i8", cut_short="?",
     score="f8", volume="f8", cut="f8", conductance="f8", cut_imbalance="f8",
@@ -117,7 +118,7 @@ def start_diffusion(hood: Hood, batch: Batch, run: Any, mass: float) -> bool:
 def improve(hood: Hood, batch: Batch, run: Any) -> None:
     """Refine the set and sharpen it, as far as the run asks for that."""
     if run.refine:
-        refine(hood)
+        refine(hood, run.most_passes)
         if run.sharp_volume:
             run.cramped = sharpen(hood, batch.tallies, run.sharp_volume)
 

@@ -28,19 +28,21 @@ from densecut_spark.local.scores import (
 
 TRIES = 4
 """The most rounds of improving the set and cutting off its loose parts. A cut can open new moves."""
+UNTIL_DONE = 0
+"""For `most_passes`: no bound."""
 
 
 @step
-def refine(hood: Hood) -> None:
+def refine(hood: Hood, most_passes: int) -> None:
     """Improve the set, and cut off what no inner edges tie to the seeds."""
     for _ in range(TRIES):
-        _descend(hood)
+        _descend(hood, most_passes)
         if keep_connected(hood):
             break
 
 
 @step
-def _descend(hood: Hood) -> None:
+def _descend(hood: Hood, most_passes: int) -> None:
     """Move until no single move gains. The seeds stay in, and the set stays under its caps.
 
     A pass ranks the moves by gain per degree, fetches the newcomers in one round, and makes each move that
@@ -48,9 +50,9 @@ def _descend(hood: Hood) -> None:
     """
     state = hood.state[0]
     list_boundary(hood, WEIGHTED)
-    moved = True
-    while moved:
-        moved = False
+    moved, passes = True, 0
+    while moved and (most_passes == UNTIL_DONE or passes < most_passes):
+        moved, passes = False, passes + 1
         for node in hood.lists[WANTED][: _choose_movers(hood)]:
             side, gain = _best_move(hood, node, score_of(state, state.volume, state.inner))
             if gain > TOLERANCE and not out_of_work(hood):

@@ -32,7 +32,7 @@ from densecut_spark.local.hood import (
 from densecut_spark.local.loading import ABSENT, add_twin, load, twin_of
 from densecut_spark.local.moves import tell_neighbours
 from densecut_spark.local.ranking import in_order, rank_by_id
-from densecut_spark.local.refine import refine
+from densecut_spark.local.refine import UNTIL_DONE, refine
 from densecut_spark.local.scores import FLOW_RATIO, TOLERANCE, fits, score_of
 from densecut_spark.local.sharpen import sharpen
 from densecut_spark.local.sweep_cut import join, leave, truncate
@@ -134,7 +134,7 @@ def _find_flows(
                 cost = np.inf
                 if _is_new(hood, tried, trial):
                     if run.refine:
-                        refine(hood)
+                        refine(hood, UNTIL_DONE)
                     cost = _cost(hood, run)
                 if cost < best - TOLERANCE:
                     confirmed *= cost > best - AS_GOOD

@@ -15,7 +15,7 @@ from densecut_spark.local.edges import UNWEIGHTED, WEIGHTED
 from densecut_spark.local.evidence import density, either, evidence
 from densecut_spark.local.hood import FRONTIER, WAITING, Hood, members
 from densecut_spark.local.push import FLIP_SIGN, push
-from densecut_spark.local.refine import refine
+from densecut_spark.local.refine import UNTIL_DONE, refine
 from densecut_spark.local.scores import BIPARTITENESS
 from densecut_spark.local.sharpen import sharpen
 from densecut_spark.local.sweep_cut import BY_VALUE_PER_DEGREE, join, sweep_cut, truncate
@@ -77,7 +77,7 @@ def _swap_members(hood: Hood) -> None:
     for _ in range(MOST_SWAPS):
         if not swap_member(hood):
             break
-        refine(hood)
+        refine(hood, UNTIL_DONE)
 
 
 @step

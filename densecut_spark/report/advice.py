@@ -137,7 +137,8 @@ def _on_statuses(manifest: Mapping[str, Any]) -> Iterator[Advice]:
         yield Advice(
             f"{counted(unknown, 'run')} had a seed that is not in the graph.",
             "Ids match exactly (`007` is not `7`), and a vertex exists only if an edge touches it. The table "
-            "`runs` lists them, with the status `unknown_vertex`.",
+            "`runs` lists them, with the status `unknown_vertex`. In a two-mode store, an id begins with "
+            "`src:` or `dst:`.",
         )
 
 

@@ -22,6 +22,7 @@ from densecut_spark.grouping.passes import InMemory
 from densecut_spark.grouping.propose import DESCRIPTION_SHARE, SIZE_EXPONENT, Proposer, merit, propose
 from densecut_spark.grouping.split import split
 from densecut_spark.local.hood_cache import HoodCache
+from densecut_spark.methods.runner import Starts, run_all
 from densecut_spark.store.scan import read_whole_rows
 
 
@@ -187,6 +188,14 @@ def test_planted_groups_of_very_different_sizes_are_found_beside_an_absurd_weigh
     weights = [2.0**256 if 932 in edge else 1 for edge in graph.edges]
     found = labels_of(of_networkx(tmp_path / "absurd", graph, weight=weights))
     assert sets_of(found) == planted | {frozenset([932, 933])}
+
+
+def test_a_seed_on_a_path_does_not_crawl_along_it(tmp_path):
+    store = store_of(stored(tmp_path, range(20_000), range(1, 20_001)))
+    proposer = Proposer.on(store, None, 0)
+    starts = Starts.singly(np.array([10_000]), 8192.0)._replace(edges=np.array([8192.0]))
+    (finished,) = run_all(proposer, HoodCache(store, proposer.plane), starts)
+    assert 3 <= finished.runs["size"][0] < 200
 
 
 def histograms(ours, theirs):

@@ -41,6 +41,7 @@ def every_step(folder):
     said["edges"] = new.to_graphframe().edges.count(), 2 * graph.edges
     said["changes"] = dc.diff(old, new, folder / "diff").count()
     said["scores"] = dc.evaluate(new, old.members.selectExpr("vertex", "cluster_id AS label"))
+    dc.communities(graph, folder / "communities")
     dc.detect(graph, folder / "detect", 20, starts=1, max_iterations=2)
     labels = spark.createDataFrame([(1, "a"), (2, "b")], "vertex int, label string")
     dc.partition(graph, folder / "partition", 2, labels, starts=1, max_iterations=2)

@@ -15,7 +15,7 @@ from platforms.every_step import every_step
 from densecut_spark.errors import DensecutError, InputError
 from densecut_spark.runtime import connect
 
-RESULTS = ["run", "sweep", "diff", "detect", "partition", "generated"]
+RESULTS = ["run", "sweep", "diff", "communities", "detect", "partition", "generated"]
 
 
 @pytest.fixture(scope="module")

@@ -204,12 +204,12 @@ def _opens_with_labels(first: list[str], below: Rows, head: Head) -> bool:
     weights = {abs(numbers.parse(cell.replace(",", "."), "point") or 0) for cell in written}
     is_in_order = [row[0] for row in below] == labels[: len(below)]
     signs = [
-        not corner,
-        diagonal != {corner} and (is_blank or len(diagonal) == 1 < len(below)),
-        is_in_order and not _is_mirrored(rest),
+        not corner,  # the corner is empty
+        diagonal != {corner} and (is_blank or len(diagonal) == 1 < len(below)),  # it is unlike the diagonal
+        is_in_order and not _is_mirrored(rest),  # only the first row equals its column
         max(whole) - min(whole) < len(whole) and all(set(row) != set(first) for row in below),  # they count
-        weights <= {0, 1} or any(weight % 1 for weight in weights),
-        "." not in "".join(first) and any(cell.endswith(".0") for cell in written),
+        weights <= {0, 1} or any(weight % 1 for weight in weights),  # the rest are flags or fractions
+        "." not in "".join(first) and any(cell.endswith(".0") for cell in written),  # they alone lack ".0"
     ]
     hints = [min(whole) > max(weights), all(len(set(row)) < len(row) for row in rest)]
     is_long = len(labels) >= _LABELS_TO_JUDGE
