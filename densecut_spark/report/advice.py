@@ -10,7 +10,8 @@ from densecut_spark.report.wording import counted, number, percent
 from densecut_spark.settings import flag
 
 _LIMITS = ("max_score", "min_size", "max_size")
-_FEW_EDGES = 1000
+FEW_EDGES = 1000
+"""A graph with fewer has little room for evidence."""
 
 
 class Advice(NamedTuple):
@@ -56,12 +57,7 @@ def first_advice(manifest: Mapping[str, Any]) -> Iterator[Advice]:
 def _on_chance_communities(manifest: Mapping[str, Any]) -> Iterator[Advice]:
     if limit := manifest["settings"]["max_size"]:
         yield Advice(f"`--max-size {limit}` may have cut real communities into pieces.", "Try without it.")
-    if manifest["graph"]["edges"] < _FEW_EDGES:
-        yield Advice(
-            "So small a graph has little room for evidence.",
-            "Its communities may be real, and its edges alone cannot show it.",
-        )
-    else:
+    if manifest["graph"]["edges"] >= FEW_EDGES:
         yield Advice(
             "There may be structure of another kind.", "`densecut run --size auto` looks for dense pairs."
         )
@@ -83,7 +79,7 @@ def _on_evidence(manifest: Mapping[str, Any]) -> Iterator[Advice]:
         )
     else:
         yield Advice("Nothing that was found rules out chance.", seen)
-    if best < settings["min_evidence"] and manifest["graph"]["edges"] < _FEW_EDGES:
+    if best < settings["min_evidence"] and manifest["graph"]["edges"] < FEW_EDGES:
         remedy = "The scores still say which clusters are the best"
         remedy += "." if manifest["clusters"] else ": a fixed size, such as `--size 10`, lists them."
         yield Advice("So small a graph has little room for evidence.", remedy)

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from densecut_spark.plain_text import grid
+from densecut_spark.report.advice import FEW_EDGES
 from densecut_spark.report.wording import counted, percent
 
 MOSTLY_CHANCE = 0.1
@@ -21,13 +22,18 @@ def verdict(manifest: Mapping[str, Any]) -> str:
     findings, share = manifest["findings"], share_in_findings(manifest)
     if manifest["clusters"] == 1:
         return "No way to divide this graph was found, so its one community means nothing."
+    if not findings and manifest["graph"]["edges"] < FEW_EDGES:
+        return (
+            "No community beats chance, so they may mean nothing. They may also be real: so small a graph has "
+            "little room for evidence."
+        )
     if not findings:
         return (
             "No community beats chance, so these communities mean nothing: a random graph with the same "
-            "degrees would give as good ones. Any graph can be cut into parts."
+            "degrees has such groups too. Any graph can be cut into parts."
         )
     beat = "beats" if findings == 1 else "beat"
-    text = f"{findings:,} of them {beat} chance, with {percent(share)} of the vertices."
+    text = f"{counted(findings, 'community')} {beat} chance, with {percent(share)} of the vertices."
     if share < MOSTLY_CHANCE:
         return f"{text} The others may mean nothing: a random graph has such groups too."
     return text if share == 1 else f"{text} The others are too small or too loose to rule it out."

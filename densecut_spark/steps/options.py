@@ -26,7 +26,7 @@ class ChunkOptions(Settings):
 
     partitions: int | None = option(
         None,
-        "chunks to sweep in: each is one task and one commit (default: from the work)",
+        "chunks of seeds: each is one task and one commit (default: from the work)",
         least=1,
         most=10**6,
     )

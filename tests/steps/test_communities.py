@@ -117,7 +117,7 @@ def test_the_summary_and_the_report_describe_a_partition(result):
     page = Location.of(f"{result.path}/report.html").read().to_pybytes().decode()
     for text in (repr(result), page, result._repr_html_()):
         assert "5 communities among 118 vertices" in text
-        assert "4 of them beat chance, with 96.6% of the vertices" in text
+        assert "4 communities beat chance, with 96.6% of the vertices" in text
     assert "8 to 15" in repr(result) and "8 to 15" in page and result.manifest["top"][0]["cluster_id"] in page
 
 
@@ -208,6 +208,11 @@ def test_directions_are_ignored(here, result, matrix, tmp_path):
     assert_same(tmp_path / "out", result.path)
 
 
+def test_a_small_graph_without_evidence_gets_the_benefit_of_the_doubt(here, tmp_path):
+    graph = stored(tmp_path / "graph", *np.array(nx.karate_club_graph().edges).T)
+    assert "They may also be real" in repr(dc.communities(graph, tmp_path / "out"))
+
+
 def test_a_graph_that_is_one_community(here, tmp_path):
     found = dc.communities(stored(tmp_path / "graph", ["a", "b"], ["b", "c"]), tmp_path / "out")
     (row,) = found.manifest["best"]
@@ -259,6 +264,7 @@ def test_refusals_come_before_any_work(graph, result, tmp_path):
         (tmp_path / "edges.csv", {"signed": True}, '--where "weight > 0"'),
         (graph.path, {"where": "src > 1"}, "built already. Leave out --where"),
         (dc.as_graph(np.ones((3, 3))), {}, "in the memory of one process"),
+        (result.path, {}, "is a result. Give its graph store"),
         (graph, {"max_size": 0}, "max.size"),
         (tmp_path / "absent.csv", {}, "absent.csv"),
     ]:

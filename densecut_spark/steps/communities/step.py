@@ -86,10 +86,17 @@ def communities(job: Job, source: Any, reading: EdgeOptions, layout: BuildOption
 def is_store(source: Any) -> bool:
     """Whether it is one or is the path of one, even of a damaged one. Edges may have a manifest.json too."""
     folders = [Location.of(path) for path in paths_of(source) or ()]
-    is_folder = len(folders) == 1 and folders[0].info().type == FileType.Directory
-    return isinstance(source, Store) or (
-        is_folder and all((folders[0] / name).exists() for name in (MANIFEST, "shards"))
-    )
+    if (
+        len(folders) != 1
+        or folders[0].info().type != FileType.Directory
+        or not (folders[0] / MANIFEST).exists()
+    ):
+        return isinstance(source, Store)
+    if (folders[0] / "members").exists():
+        raise InputError(
+            f"{folders[0]} is a result. Give its graph store, such as {folders[0] / GRAPH}, or edges."
+        )
+    return (folders[0] / "shards").exists()
 
 
 def _store_in(source: Any, reading: EdgeOptions, layout: BuildOptions) -> Store | None:
