@@ -24,8 +24,8 @@ def verdict(manifest: Mapping[str, Any]) -> str:
         return "No way to divide this graph was found, so its one community means nothing."
     if not findings and manifest["graph"]["edges"] < FEW_EDGES:
         return (
-            "No community beats chance, so they may mean nothing. They may also be real: so small a graph has "
-            "little room for evidence."
+            "No community beats chance, so they may mean nothing. They may also be real: so small a graph "
+            "has little room for evidence."
         )
     if not findings:
         return (

@@ -3,6 +3,7 @@
 import itertools
 import json
 import shutil
+from pathlib import Path
 
 import networkx as nx
 import numpy as np
@@ -271,3 +272,13 @@ def test_refusals_come_before_any_work(graph, result, tmp_path):
         with pytest.raises(dc.InputError, match=fault):
             dc.communities(source, tmp_path / "out", **options)
     assert not (tmp_path / "out").exists()
+
+
+def test_a_result_of_format_2_opens_and_serves_as_the_previous_one(spark, tmp_path):
+    old = dc.open_result(
+        shutil.copytree(Path(__file__).parents[1] / "fixtures/communities-v2", tmp_path / "old")
+    )
+    assert sets_in(old.path) == [list(range(8)), list(range(8, 16)), list(range(16, 24))]
+    assert (old.graph.vertices, old.vertices.count(), old.findings.count()) == (24, 24, 3)
+    assert "3 communities beat chance" in repr(old) and main(["report", old.path]) == 0
+    assert dc.communities(old.graph, tmp_path / "new", previous=old).manifest["changes"]["kinds"]["same"] == 3

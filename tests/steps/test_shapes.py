@@ -8,7 +8,7 @@ from report.test_report import report
 from written import written
 
 import densecut_spark as dc
-from densecut_spark.methods import SHAPES
+from densecut_spark.methods import METHODS, SHAPES
 from densecut_spark.methods.outcomes import METRICS, WEIGHED
 
 
@@ -44,7 +44,7 @@ def test_each_card_has_the_words_of_its_own_shape(graph, tmp_path):
     assert json.loads(index["data-sides"])[1:] == [["left", "right"], ["sender", "receiver"]]
 
 
-@pytest.mark.parametrize("method", SHAPES)
+@pytest.mark.parametrize("method", METHODS)
 def test_only_camps_are_promised_no_bound(graph, tmp_path, method):
     cluster = sided(method, [0], [1]) if SHAPES[method].sided else plain(method, [0, 1])
     written(tmp_path, graph, [cluster | {"rank": 1, "agreement": 1.0}], method)
