@@ -1,6 +1,6 @@
 """The figures of finished communities: those that a run has for its result, and those of the partition."""
 
-from typing import Any
+from collections.abc import Callable
 
 import numpy as np
 import pyarrow as pa
@@ -9,16 +9,18 @@ from densecut_spark.jit import kernel, mixed, record, uint64
 from densecut_spark.local.batch import RUN, weigh
 from densecut_spark.local.edges import UNWEIGHTED, WEIGHTED
 from densecut_spark.local.evidence import AS_COMMUNITY, TALLY
-from densecut_spark.local.tally import coarse
 from densecut_spark.methods.runner import Finished
 from densecut_spark.store.format import BOTH
 from densecut_spark.store.graph import Store
 from densecut_spark.store.scan import WholeRows, weight_of
 from densecut_spark.store.tokens import LEFT, token_for
 
+MOST_HEAVIER = 2.0
+"""For a community's evidence, the graph's mean weight counts as at most so many times the community's own.
+Otherwise one huge weight elsewhere would make any set look far denser than chance."""
 _TIES = record(
-    # A vertex's weight within its community and out of it, and the sum of the squares of the inner weights.
-    inside="f8", outside="f8", squares="f8", edges_inside="i4",
+    # A vertex's weight within its community and out of it, and Σw² / Σw over the edges within.
+    inside="f8", outside="f8", unit="f8", edges_inside="i4",
 )  # fmt: skip
 
 
@@ -43,25 +45,48 @@ def measure(store: Store, members: pa.Table, starts: np.ndarray) -> Finished:
     def total(values: np.ndarray) -> np.ndarray:
         return np.add.reduceat(values, starts)
 
-    runs, tallies = np.zeros(len(starts), RUN), np.zeros((len(starts), 2), TALLY)
+    runs = np.zeros(len(starts), RUN)
     runs["first_token"], runs["size"] = starts, np.diff(starts, append=len(members))
     runs["key"], runs["cut_imbalance"] = mixed(total(mixed(of["tag"]))), np.nan
     runs["volume"], runs["cut"] = total(degrees), total(of["outside"])
     smaller = np.maximum(np.minimum(runs["volume"], plane.volume - runs["volume"]), runs["cut"])
     runs["score"] = runs["conductance"] = runs["cut"] / np.where(runs["cut"] > 0, smaller, 1)
 
-    for view, ends, inside in (
-        (WEIGHTED, degrees, of["inside"]),
-        (UNWEIGHTED, of["edges"], of["edges_inside"]),
-    ):
-        tally = tallies[:, view]
-        tally["model"], tally["left_size"], tally["left"] = AS_COMMUNITY, runs["size"], total(ends)
-        tally["observed"] = tally["inner"] = total(inside.astype(np.float64)) / 2
-        tally["log_degrees"] = total(np.log(ends))
-    _weigh_all(runs, tallies, total(of["squares"]) / 2, plane.volume, float(plane.entries), store.weighted)
-    strengths, in_mean_weights = of["inside"] / degrees, degrees * plane.entries / plane.volume
+    _add_evidence(store, runs, of, total)
+    strengths, in_mean_weights = of["inside"] / degrees, degrees / (plane.volume / plane.entries)
     tokens = token_for(of["vertex"].astype(np.uint32), LEFT)
     return Finished(runs, tokens, strengths.astype(np.float32), in_mean_weights.astype(np.float32))
+
+
+def _add_evidence(
+    store: Store, runs: np.ndarray, of: dict[str, np.ndarray], total: Callable[[np.ndarray], np.ndarray]
+) -> None:
+    """Fill in tallies as local/tally.py does, but with each community's weights over their own mean."""
+    plane, tallies = store.plane(BOTH), np.zeros((len(runs), 2), TALLY)
+    mean = runs["volume"] / total(of["edges"])
+    inside, outside, units = (
+        of[name] / np.repeat(mean, runs["size"]) for name in ("inside", "outside", "unit")
+    )
+    views = (
+        (WEIGHTED, inside + outside, inside),
+        (UNWEIGHTED, of["edges"], of["edges_inside"].astype(np.float64)),
+    )
+    for view, degrees, inner in views:
+        tally = tallies[:, view]
+        tally["model"], tally["left_size"], tally["left"] = AS_COMMUNITY, runs["size"], total(degrees)
+        tally["observed"] = tally["inner"] = total(inner) / 2
+        tally["log_degrees"] = total(np.log(np.maximum(degrees, np.finfo(float).tiny)))
+        tally["total"], tally["unit"] = plane.entries, 1.0
+    weighted, volume = (
+        tallies[:, WEIGHTED],
+        float(f"{plane.volume:.12g}"),
+    )  # later digits depend on the shards
+    weighted["total"] = np.minimum(volume, MOST_HEAVIER * plane.entries * mean) / mean
+    squares = total(units * inside) / 2
+    np.divide(squares, weighted["inner"], out=weighted["unit"], where=squares > 0)
+    _weigh_all(runs, tallies, store.weighted)
+    runs["observed"] *= mean
+    runs["expected"] *= mean
 
 
 def partial_sums(store: Store, runs: np.ndarray, members: pa.Table) -> dict[str, float]:
@@ -103,20 +128,13 @@ def _count_ties(rows: WholeRows, labels: np.ndarray, ties: np.ndarray) -> None:
             weight = weight_of(rows, entry)
             if labels[rows.neighbours[entry]] == own:
                 of_row.inside += weight
-                of_row.squares += weight * weight
+                of_row.unit += (weight - of_row.unit) * (weight / of_row.inside)  # a square could overflow
                 of_row.edges_inside += 1
             else:
                 of_row.outside += weight
 
 
 @kernel
-def _weigh_all(
-    runs: np.ndarray, tallies: np.ndarray, squares: np.ndarray, volume: float, entries: float, weighted: bool
-) -> None:
-    """Complete the tallies as local/tally.py does, and give each run its evidence."""
+def _weigh_all(runs: np.ndarray, tallies: np.ndarray, weighted: bool) -> None:
     for place in range(len(runs)):
-        by_weight: Any = tallies[place, WEIGHTED]
-        by_count: Any = tallies[place, UNWEIGHTED]
-        by_weight.total, by_count.total, by_count.unit = coarse(volume), entries, 1.0
-        by_weight.unit = squares[place] / by_weight.inner if by_weight.inner else by_weight.total / entries
-        weigh(runs[place], by_weight, by_count, weighted)
+        weigh(runs[place], tallies[place, WEIGHTED], tallies[place, UNWEIGHTED], weighted)

@@ -49,7 +49,7 @@ class Proposer(PageRankAlgorithm):
 
     @property
     def scales(self) -> np.ndarray:
-        """They double until they hold half of the graph, or any set of --max-size vertices that is dense."""
+        """They double until a result may be half of the graph, or a clique of --max-size vertices."""
         largest = min(self.largest_scale, self.plane.entries / AUTO_CAP)
         if self.method.max_size:
             largest = min(largest, 2 * self.method.max_size**2)

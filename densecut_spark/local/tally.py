@@ -41,7 +41,7 @@ def begin_tallies(hood: Hood, tallies: np.ndarray) -> None:
         tally.across = tally.hostile_across = 0.0
     tallies[WEIGHTED].hostility = state.hostile_volume / state.total_volume
     tallies[UNWEIGHTED].hostility = state.hostile_entries / state.total_entries
-    tallies[WEIGHTED].total, tallies[UNWEIGHTED].total = coarse(state.total_volume), state.total_entries
+    tallies[WEIGHTED].total, tallies[UNWEIGHTED].total = _coarse(state.total_volume), state.total_entries
     if state.cover:
         others, count = hood.lists[WANTED], 0
         for node in members(hood):
@@ -148,6 +148,6 @@ def _count_other_ways(hood: Hood, weighted: Any, unweighted: Any, sender: int, i
 
 
 @step
-def coarse(total: float) -> float:
+def _coarse(total: float) -> float:
     """Without its last bits, which depend on how the store's shards were summed."""
     return float_of((bits_of(total) + uint64(1 << 13)) >> uint64(14) << uint64(14))

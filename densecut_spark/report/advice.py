@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
 from densecut_spark.methods import COMMUNITIES, shape_of
+from densecut_spark.methods.outcomes import MIN_EVIDENCE
 from densecut_spark.methods.shapes import CAMPS, FLOW
 from densecut_spark.report.wording import counted, number, percent
 from densecut_spark.settings import flag
@@ -32,7 +33,7 @@ def advice_for(manifest: Mapping[str, Any]) -> Iterator[Advice]:
 
 def first_advice(manifest: Mapping[str, Any]) -> Iterator[Advice]:
     """What even the short summary says: why there is nothing to show, or how to see more."""
-    if manifest["method"] == COMMUNITIES and not manifest["findings"]:
+    if manifest["method"] == COMMUNITIES and manifest["best_evidence"] < MIN_EVIDENCE:
         yield from _on_chance_communities(manifest)
     if "statuses" not in manifest:
         return

@@ -3,9 +3,10 @@
 from collections.abc import Mapping
 from typing import Any
 
+from densecut_spark.methods.outcomes import MIN_EVIDENCE
 from densecut_spark.plain_text import grid
 from densecut_spark.report.advice import FEW_EDGES
-from densecut_spark.report.wording import counted, percent
+from densecut_spark.report.wording import bits, counted, percent
 
 MOSTLY_CHANCE = 0.1
 """If a smaller share of the vertices is in findings, the reader is warned."""
@@ -22,6 +23,12 @@ def verdict(manifest: Mapping[str, Any]) -> str:
     findings, share = manifest["findings"], share_in_findings(manifest)
     if manifest["clusters"] == 1:
         return "No way to divide this graph was found, so its one community means nothing."
+    if (asked := manifest["settings"]["min_evidence"]) != MIN_EVIDENCE:
+        return (
+            f"--min-evidence {asked:g} leaves {counted(findings, 'finding')}, with {percent(share)} of the "
+            f"vertices. The most evidence is {bits(manifest['best_evidence'])} bits, and it takes about "
+            f"{MIN_EVIDENCE:g} to rule out chance."
+        )
     if not findings and manifest["graph"]["edges"] < FEW_EDGES:
         return (
             "No community beats chance, so they may mean nothing. They may also be real: so small a graph "

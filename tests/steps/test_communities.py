@@ -234,6 +234,31 @@ def test_heavy_tailed_noise_has_no_finding_and_is_called_meaningless(here, tmp_p
         assert "these communities mean nothing" in text
 
 
+@pytest.mark.parametrize("outlier", [1e-200, 1e5, 1e9, 2.0**256])
+def test_one_absurd_weight_lends_noise_no_evidence(here, tmp_path, outlier):
+    src, dst = np.array([*nx.fast_gnp_random_graph(2000, 0.01, seed=1).edges, (2000, 2001)]).T
+    weights = np.append(np.random.default_rng(0).uniform(0.5, 2, len(src) - 1), outlier)
+    assert (
+        dc.communities(stored(tmp_path / "graph", src, dst, weights), tmp_path / "out").manifest["findings"]
+        == 0
+    )
+
+
+@pytest.mark.parametrize("unit", [1e-200, 1e200])
+def test_weights_whose_squares_no_float_holds(here, result, matrix, tmp_path, unit):
+    found = dc.communities(stored_matrix(tmp_path / "graph", matrix * unit), tmp_path / "out")
+    ours, theirs = (table(each.path, "clusters") for each in (found, result))
+    assert ours.cluster_id.tolist() == theirs.cluster_id.tolist()
+    assert ours.evidence.tolist() == pytest.approx(theirs.evidence.tolist())
+    assert (ours.expected / unit).tolist() == pytest.approx(theirs.expected.tolist())
+
+
+@pytest.mark.parametrize(("bits", "findings"), [(1e6, 0), (-100, 5)])
+def test_another_bar_for_findings_is_not_taken_for_chance(here, graph, tmp_path, bits, findings):
+    said = repr(dc.communities(graph, tmp_path, min_evidence=bits))
+    assert f"leaves {findings} findings" in said and "mean nothing" not in said
+
+
 def test_from_two_mode_edges_with_lineage_and_evaluation(here, tmp_path, capsys):
     purchases = [
         (f"{shop}{buyer}", f"{shop}{item}") for shop in "abc" for buyer in range(9) for item in range(7)
