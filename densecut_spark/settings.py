@@ -46,6 +46,10 @@ class Settings:
                 object.__setattr__(self, field.name, field.default)
         refuse([*problems, *self._conflicts()])
 
+    def are_defaults(self) -> bool:
+        """Whether no field was given. A float counts as given even if it equals its default."""
+        return all(getattr(self, field.name) is field.default for field in dataclasses.fields(self))
+
     def _conflicts(self) -> Iterator[str]:
         """Name each fault that lies between fields. Every field is valid by itself here."""
         return iter(())

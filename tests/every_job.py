@@ -30,6 +30,7 @@ JOBS = {
     "measure": "measure {store} {out} --clusters {truth} --improve " + SWEEP,
     "skip covered": "sweep {store} {out} --size 20 --skip-covered --partitions 2",
     "aggregate": "aggregate {copy_of_old} --merge-jaccard 0.3",
+    "attributes": "aggregate {copy_of_old} --attributes {truth} --attributes {seeds}",
     "previous": "sweep {store} {out} --size 20 --partitions 2 --previous {old}",
     "communities": "communities {store} {out} " + SWEEP,
     "communities in passes": "communities {store} {out} --partitions 1",
@@ -43,6 +44,8 @@ JOBS = {
 }
 LOWERED = {
     "runtime.bands.BAND_BYTES": 4000,
+    "steps.traits.join.BLOCK_VERTICES": 50,
+    "steps.traits.tables.TASK_BYTES": 1000,
     "steps.generate.drawn.DRIVER_PARTS": 0,
 }
 """Limits, so that a small graph meets the stages of a large one."""

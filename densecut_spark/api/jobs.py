@@ -57,12 +57,16 @@ def sweep(
     out: PathLike,
     method: Method | None = None,
     seeds: Any = "all",
+    attributes: Any = None,
     **options: Unpack[keywords.Sweep],
 ) -> Result:
     """Run a method from many seeds, merge what they find, and write the tables to `out`.
 
     `seeds` is "all", a list of ids, or a Spark DataFrame or file with `vertex` and perhaps `group`, `weight`
     and `volume`. Calling it again after a failure resumes.
+
+    `attributes` says what is known of the vertices, for the table `traits`. It is a file, "table:NAME" or a
+    Spark or pandas DataFrame with `vertex` and any other columns; a set of ids to flag; or a list of those.
 
     >>> import networkx as nx
     >>> graph = dc.build(nx.to_pandas_edgelist(nx.barbell_graph(5, 0)), "store")  # two cliques of five
@@ -74,7 +78,7 @@ def sweep(
         _paths_as_text(options), SweepOptions, MergeOptions, ReviewOptions, OutputOptions
     )
     jobs.sweep(
-        jobs.Job(out, output.overwrite, merging, sweeping, seeds, review=review),
+        jobs.Job(out, output.overwrite, merging, sweeping, seeds, review=review, attributes=attributes),
         store_for_spark(graph),
         method,
     )
@@ -82,8 +86,10 @@ def sweep(
 
 
 @takes(MergeOptions, RemergeOptions, ReviewOptions)
-def aggregate(out: PathLike, **options: Unpack[keywords.Aggregate]) -> Result:
+def aggregate(out: PathLike, attributes: Any = None, **options: Unpack[keywords.Aggregate]) -> Result:
     """Merge a sweep again with other thresholds, and replace its tables. No seed is run.
+
+    `attributes` is as for `sweep`. With no other setting, traits are added to any result as it is.
 
     >>> import networkx as nx
     >>> graph = dc.build(nx.to_pandas_edgelist(nx.barbell_graph(5, 0)), "store")  # two cliques of five
@@ -93,16 +99,19 @@ def aggregate(out: PathLike, **options: Unpack[keywords.Aggregate]) -> Result:
     2
     """
     merging, again, review = grouped(_paths_as_text(options), MergeOptions, RemergeOptions, ReviewOptions)
-    jobs.aggregate(jobs.Job(out, True, merging, review=review), again.max_score)
+    jobs.aggregate(jobs.Job(out, True, merging, review=review, attributes=attributes), again.max_score)
     return open_result(out)
 
 
 @takes(CommunityOptions, EdgeOptions, BuildOptions, ReviewOptions, OutputOptions)
-def communities(graph: Any, out: PathLike, **options: Unpack[keywords.Communities]) -> Result:
+def communities(
+    graph: Any, out: PathLike, attributes: Any = None, **options: Unpack[keywords.Communities]
+) -> Result:
     """Give every vertex one community, and write the tables to `out`.
 
     `graph` is a Graph or the path of a store. It may also be edges as `build` takes them, with the options of
-    `build`; their store is then kept in `out`. Calling it again after a failure resumes.
+    `build`; their store is then kept in `out`. Calling it again after a failure resumes. `attributes` is as
+    for `sweep`.
 
     >>> import networkx as nx
     >>> edges = nx.to_pandas_edgelist(nx.barbell_graph(5, 0))  # two cliques of five
@@ -114,7 +123,9 @@ def communities(graph: Any, out: PathLike, **options: Unpack[keywords.Communitie
         _paths_as_text(options), CommunityOptions, EdgeOptions, BuildOptions, ReviewOptions, OutputOptions
     )
     source = store_for_spark(graph) if isinstance(graph, Graph) else graph
-    grouping.communities(grouping.Job(out, output.overwrite, wanted, review), source, reading, layout)
+    grouping.communities(
+        grouping.Job(out, output.overwrite, wanted, review, attributes=attributes), source, reading, layout
+    )
     return open_result(out)
 
 

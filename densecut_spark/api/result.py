@@ -64,6 +64,16 @@ class Result:
         return self._table("vertices")
 
     @property
+    def traits(self) -> "DataFrame":
+        """With `attributes`: the values that each finding's members share, and its count of each flag."""
+        return self._table("traits")
+
+    @property
+    def flagged(self) -> "DataFrame":
+        """With `attributes`: the flagged members of each finding."""
+        return self._table("flagged")
+
+    @property
     def nearest(self) -> "DataFrame":
         """Of `densecut near`: the nearest vertices of each seed or group."""
         return self._table("nearest")

@@ -46,12 +46,16 @@ def save_matrix(source: Any, location: Location) -> None:
 
 
 def as_table(source: Any) -> pa.Table:
+    if (table := any_table(source, "edges")).num_columns < 2:
+        raise InputError(f"The table has {table.num_columns} column(s), and an edge needs two.")
+    return table
+
+
+def any_table(source: Any, what: str) -> pa.Table:
     try:
         table = _from_pandas(source) if isinstance(source, pd.DataFrame | pd.Series) else pa.table(source)
     except (ValueError, TypeError) as error:
-        raise InputError(f"{type(source)} is not a table of edges: {error}") from None
-    if table.num_columns < 2:
-        raise InputError(f"The table has {table.num_columns} column(s), and an edge needs two.")
+        raise InputError(f"{type(source)} is not a table of {what}: {error}") from None
     return pa.table([_storable(column) for column in table.columns], table.column_names)
 
 

@@ -83,6 +83,8 @@ def describe_result(manifest: dict[str, Any], path: str) -> str:
         shown = [name for name in _COLUMNS if best[0].get(name) is not None]
         rows = ([str(row[name]) if name == "best_seed" else row[name] for name in shown] for row in best)
         lines += ["", "Best clusters (a lower score is better)", grid(shown, rows), ""]
+    if "attributes" in manifest:
+        lines += describe_traits(manifest["attributes"])
     if "changes" in manifest:
         lines.append(describe_changes(manifest["changes"]))
     lines += manifest.get("warnings", [])
@@ -95,6 +97,30 @@ def describe_result(manifest: dict[str, Any], path: str) -> str:
     if "report.html" in manifest["contents"]:
         lines.append(f"Report: {path}/report.html")
     return "\n".join(lines)
+
+
+def describe_traits(attributes: dict[str, Any]) -> list[str]:
+    """The findings to open first: those richest in flagged members, and those with the strongest traits."""
+    lines = ["", f"{attributes['findings']:,} finding(s) have a trait or a flagged member"]
+    for title, is_flag in ("Richest in flagged members", True), ("The strongest traits", False):
+        rows = [
+            [
+                row["rank"],
+                row["attribute"],
+                row["value"][:40],
+                row["members"],
+                row["known"],
+                f"{row['overall']:.2%}",
+                row["bits"],
+            ]
+            for row in attributes["top"]
+            if row["flag"] == is_flag
+        ]
+        lines += [
+            title,
+            grid(("rank", "attribute", "value", "members", "of", "overall", "bits"), rows),
+        ] * bool(rows)
+    return [*lines, ""]
 
 
 def describe_diff(manifest: dict[str, Any], path: str) -> str:

@@ -98,7 +98,8 @@ class Output:
             )
         kept = [name for name in self._old if name in keep and name not in new]
         old = [name for name in self._old if name not in kept]
-        tables = {name: stated for name, files in new.items() if (stated := statement(files))}
+        tables = {name: stated for name, stated in manifest.get(TABLES, {}).items() if name in kept}
+        tables |= {name: stated for name, files in new.items() if (stated := statement(files))}
         manifest = manifest | {"contents": sorted([*new, *kept])} | ({TABLES: tables} if tables else {})
         for name, files in new.items():
             audit(self.stage / name, files)

@@ -11,6 +11,7 @@ from pyspark.sql import SparkSession
 from densecut_spark.errors import InputError
 from densecut_spark.inputs.options import EdgeOptions
 from densecut_spark.inputs.sources.paths import samples, signature
+from densecut_spark.inputs.vertices.attributes import NONE, signature_of
 from densecut_spark.methods import (
     AUTO,
     CHOICES,
@@ -29,12 +30,14 @@ from densecut_spark.settings import names_of
 from densecut_spark.steps.aggregate.step import aggregate_chunks
 from densecut_spark.steps.build.staged import Recipe, staged_store
 from densecut_spark.steps.options import BuildOptions, MergeOptions, ReviewOptions, SweepOptions
+from densecut_spark.steps.publish.amend import add_attributes
 from densecut_spark.steps.publish.review import checked_review, review_again
-from densecut_spark.steps.publish.step import GRAPH, RESULT_NAMES, graph_entry, publish_result, result_session
-from densecut_spark.steps.results.saved import FORMAT_VERSION, store_for
+from densecut_spark.steps.publish.step import GRAPH, graph_entry, publish_result, result_names, result_session
+from densecut_spark.steps.results.saved import FORMAT_VERSION, SavedResult, store_for
 from densecut_spark.steps.sweep.chunk import JOB
 from densecut_spark.steps.sweep.step import sweep_differences, sweep_seeds
 from densecut_spark.steps.sweep.unfinished import SWEEP
+from densecut_spark.steps.traits.join import ATTRIBUTES, Joined, join_attributes
 from densecut_spark.steps.work import Work
 from densecut_spark.storage.audit import adopt, seal
 from densecut_spark.storage.location import Location, PathLike
@@ -54,6 +57,7 @@ class Job:
     seeds: Any = None
     spark: SparkOptions = dataclasses.field(default_factory=SparkOptions)
     review: ReviewOptions = dataclasses.field(default_factory=ReviewOptions)
+    attributes: Any = None
 
     def session(self) -> SparkSession:
         return result_session(self.spark, self.review, graphframes=self.merging.merge_engine == "graphframes")
@@ -63,10 +67,15 @@ class Job:
         return self.seeds if isinstance(self.seeds, str | os.PathLike) and self.seeds != "all" else None
 
     def request(self, *inputs: object) -> str | None:
-        """Equal for jobs that ask the same of these inputs; None if the seeds are a table."""
+        """Equal for jobs that ask the same of these inputs; None if the seeds or attributes are no files."""
         plain = not self.seed_file and isinstance(self.seeds, str | tuple | list | None)
         seeds = repr(self.seeds) if plain else signature(self.seeds)
-        return seeds and repr((seeds, self.sweeping, self.merging, self.review, inputs))
+        attributes = signature_of(self.attributes)
+        return (
+            seeds
+            and attributes
+            and repr((seeds, attributes, self.sweeping, self.merging, self.review, inputs))
+        )
 
 
 def run(
@@ -75,9 +84,10 @@ def run(
     """The method is chosen once it is known which is the default for these edges."""
     recipe = Recipe(source, signature(source), reading, layout)
     checked_review(job.review)
-    request = recipe.files and job.request(recipe.text, *_candidates(method_for))
+    asked = job.request(recipe.text, *_candidates(method_for))
+    request = recipe.files and asked
     with (
-        Output(job.out, "result", [*RESULT_NAMES, GRAPH], job.overwrite)
+        Output(job.out, "result", [*result_names(job.attributes), GRAPH], job.overwrite)
         .resuming()
         .answering(request) as output
     ):
@@ -94,8 +104,7 @@ def run(
 
         store = staged_store(spark, output, recipe, differences)
         work = Work(spark, output, store, Stopwatch(store.manifest["seconds"]))
-        _sweep(work, job, algorithm_for(method_for(default_method(store)), store))
-        _merge(work, job, output.stage)
+        _sweep_and_merge(work, job, algorithm_for(method_for(default_method(store)), store))
 
 
 def sweep(job: Job, store: Store, method: Method | None) -> None:
@@ -103,25 +112,32 @@ def sweep(job: Job, store: Store, method: Method | None) -> None:
     _is_nested(algorithm, job.merging.nested)
     checked_review(job.review)
     request = job.request(store.key, algorithm.method)
-    with Output(job.out, "result", RESULT_NAMES, job.overwrite).resuming().answering(request) as output:
+    with (
+        Output(job.out, "result", result_names(job.attributes), job.overwrite)
+        .resuming()
+        .answering(request) as output
+    ):
         work = Work(job.session(), output, store, Stopwatch())  # YARN fails a driver that starts no session
         if not output.done:
             through_spark = bool(job.review.previous or job.review.to_catalog)
             preflight(work.spark, output, samples(store, job.seed_file), through_spark)
-            _sweep(work, job, algorithm)
-            _merge(work, job, output.stage)
+            _sweep_and_merge(work, job, algorithm)
 
 
 def aggregate(job: Job, max_score: float | None) -> None:
     """Merge a finished sweep again: the one that waits in the stage if there is one, or else the result's."""
     root = Location.of(job.out)
     complete = None if (root / WORK).exists() else read_manifest(root, "result", FORMAT_VERSION)
+    signature_of(job.attributes)
+    has_merge = not job.merging.are_defaults() or max_score is not None or job.review.previous
+    if complete and _is_given(job.attributes) and not has_merge:
+        return add_attributes(root, job.attributes, job.review, job.spark)
     if complete and complete["method"] == COMMUNITIES:
         raise InputError(
             f"{root} holds communities, and no sweep to merge. For other settings, run `densecut "
             "communities` again with --overwrite."
         )
-    with Output(root, "result", RESULT_NAMES, overwrite=True).resuming() as output:
+    with Output(root, "result", result_names(job.attributes), overwrite=True).resuming() as output:
         home = output.stage if (output.stage / SWEEP / JOB).exists() else root
         adopt(output.stage / GRAPH)
         if not ((root / SWEEP / MANIFEST).exists() if home is root else adopt(home / SWEEP)):
@@ -129,9 +145,33 @@ def aggregate(job: Job, max_score: float | None) -> None:
                 f"{root} holds no finished sweep to merge. Run or resume `densecut sweep` first."
             )
         swept = read_manifest(home / SWEEP, "sweep", FORMAT_VERSION)
-        work = Work(job.session(), output, store_for(swept["graph"], home, root), Stopwatch(swept["seconds"]))
+        seconds = {step: taken for step, taken in swept["seconds"].items() if step != ATTRIBUTES}
+        work = Work(job.session(), output, store_for(swept["graph"], home, root), Stopwatch(seconds))
         preflight(work.spark, output, samples(work.store))
-        _merge(work, job, home, {} if max_score is None else {"max_score": max_score})
+        earlier = (
+            swept if home is not root else SavedResult.at(root).manifest if (root / MANIFEST).exists() else {}
+        )
+        joined = join_attributes(work, job.attributes if _is_given(job.attributes) else _again(earlier))
+        _merge(work, job, home, joined, {} if max_score is None else {"max_score": max_score})
+
+
+def _is_given(attributes: Any) -> bool:
+    return attributes is not None and not (isinstance(attributes, tuple) and not attributes)
+
+
+def _again(manifest: dict[str, Any]) -> list[str]:
+    """The attributes that a result or a sweep was given."""
+    sources: list[str] = manifest.get(ATTRIBUTES, {}).get("sources", [])
+    try:
+        if None in sources:
+            raise InputError("They were in memory.")
+        signature_of(sources)
+    except InputError as error:
+        raise InputError(
+            f"The attributes of this result are needed again. {error} Give them with --attributes, or do "
+            f"without: --attributes {NONE}."
+        ) from None
+    return sources
 
 
 def _candidates(method_for: Callable[[str], Method]) -> Iterator[Method]:
@@ -152,18 +192,22 @@ def _is_nested(algorithm: Algorithm, asked: bool | None) -> bool:
     return asked or algorithm.name == AUTO
 
 
-def _sweep(work: Work, job: Job, algorithm: Algorithm) -> None:
-    """Leave a finished sweep in the stage. Its manifest holds all that merging needs."""
+def _sweep_and_merge(work: Work, job: Job, algorithm: Algorithm) -> None:
+    """In between, a finished sweep lies in the stage. Its manifest holds all that merging needs."""
     review, nested = checked_review(job.review, algorithm.name), _is_nested(algorithm, job.merging.nested)
+    joined = join_attributes(work, job.attributes)  # first, as they may be refused
     with work.watch.step("sweep"):
         swept = sweep_seeds(work, algorithm, job.seeds, job.sweeping, job.merging)
     swept |= {"graph": graph_entry(work.store, work.output), "seconds": work.watch.seconds, "review": review}
-    swept |= {"nested": nested}
+    swept |= {"nested": nested} | ({ATTRIBUTES: joined.summary} if joined else {})
     write_manifest(work.output.stage / SWEEP, stamped("sweep", FORMAT_VERSION, swept))
     seal(work.output.stage / SWEEP)
+    _merge(work, job, work.output.stage, joined)
 
 
-def _merge(work: Work, job: Job, home: Location, changed: dict[str, Any] | None = None) -> None:
+def _merge(
+    work: Work, job: Job, home: Location, joined: Joined | None, changed: dict[str, Any] | None = None
+) -> None:
     """Make the result of the sweep in `home`, with some of its settings changed."""
     swept = read_manifest(home / SWEEP, "sweep", FORMAT_VERSION)
     settings = swept["settings"] | (changed or {}) | dataclasses.asdict(job.merging)
@@ -180,4 +224,4 @@ def _merge(work: Work, job: Job, home: Location, changed: dict[str, Any] | None 
     with work.watch.step("aggregate"):
         summary = aggregate_chunks(work, algorithm, home / SWEEP, swept, merging)
     body = {"command": "sweep", "method": algorithm.name, "settings": settings, **summary}
-    publish_result(work, body, ReviewOptions(**review), keep=[SWEEP])
+    publish_result(work, body, ReviewOptions(**review), [SWEEP], joined)

@@ -133,6 +133,18 @@ class NameOptions(Settings):
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
+class AttributeOptions(Settings):
+    """Traits"""
+
+    attributes: tuple[str, ...] = option(
+        (),
+        "a table of vertex and other columns, or a list of ids to flag: say what each finding's members "
+        "share; may be repeated",
+        metavar="TABLE",
+    )
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
 class CompareOptions(Settings):
     """Comparing"""
 

@@ -56,7 +56,7 @@ def _members_of(folder: Location, clusters: list[str]) -> pa.Table:
     return mail.collect()["members"] if clusters else sample.leading_rows(folder, 1)[:0]
 
 
-def write_report_again(out: PathLike, names: str | None) -> Location:
+def write_report_again(out: PathLike | Location, names: str | None) -> Location:
     """The report of a complete result or diff. Without `names`, those of the job are used, if it had any."""
     from densecut_spark.report.page import diff_page
 

@@ -7,7 +7,7 @@ from densecut_spark.cli.jvm import tune_jvm
 from densecut_spark.inputs.options import EdgeOptions
 from densecut_spark.runtime.options import OutputOptions, SparkOptions
 from densecut_spark.steps.communities import step
-from densecut_spark.steps.options import BuildOptions, CommunityOptions, ReviewOptions
+from densecut_spark.steps.options import AttributeOptions, BuildOptions, CommunityOptions, ReviewOptions
 
 
 def communities(
@@ -17,6 +17,7 @@ def communities(
     options: CommunityOptions,
     reading: EdgeOptions,
     layout: BuildOptions,
+    known: AttributeOptions,
     review: ReviewOptions,
     output: OutputOptions,
     spark: SparkOptions,
@@ -24,6 +25,9 @@ def communities(
     """Give every vertex of SOURCE, a graph store or edges, one community in OUT. Run again to resume."""
     tune_jvm(() if step.is_store(one_or_all(source)) else source)
     step.communities(
-        step.Job(out, output.overwrite, options, review, spark), one_or_all(source), reading, layout
+        step.Job(out, output.overwrite, options, review, spark, known.attributes),
+        one_or_all(source),
+        reading,
+        layout,
     )
     return info(out)

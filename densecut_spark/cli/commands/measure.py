@@ -8,7 +8,7 @@ from densecut_spark.inputs.sources.paths import signature
 from densecut_spark.methods.given import GivenOptions
 from densecut_spark.runtime.options import OutputOptions, SparkOptions
 from densecut_spark.steps.measure import step
-from densecut_spark.steps.options import MeasureOptions, ReviewOptions
+from densecut_spark.steps.options import AttributeOptions, MeasureOptions, ReviewOptions
 
 
 def measure(
@@ -17,6 +17,7 @@ def measure(
     *,
     options: MeasureOptions,
     given: GivenOptions,
+    known: AttributeOptions,
     review: ReviewOptions,
     output: OutputOptions,
     spark: SparkOptions,
@@ -24,5 +25,7 @@ def measure(
     """Measure your own sets of vertices of STORE, or improve them, and write them to OUT as its clusters."""
     tune_jvm()
     signature(options.clusters)  # a missing file is named before Spark starts
-    step.measure(step.Job(out, output.overwrite, given, options, review, spark), store_of(store))
+    step.measure(
+        step.Job(out, output.overwrite, given, options, review, spark, known.attributes), store_of(store)
+    )
     return info(out)

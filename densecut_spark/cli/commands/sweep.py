@@ -16,6 +16,7 @@ from densecut_spark.settings import Settings, option
 from densecut_spark.steps import jobs
 from densecut_spark.steps.build.step import build_store
 from densecut_spark.steps.options import (
+    AttributeOptions,
     BuildOptions,
     MergeOptions,
     RemergeOptions,
@@ -42,13 +43,16 @@ def run(
     layout: BuildOptions,
     sweeping: SweepOptions,
     merging: MergeOptions,
+    known: AttributeOptions,
     review: ReviewOptions,
     output: OutputOptions,
     spark: SparkOptions,
 ) -> Reply:
     """Build a store from EDGES in OUT/graph, sweep it, and write the clusters to OUT. Run again to resume."""
     tune_jvm(edges, merging.merge_engine)
-    job = jobs.Job(out, output.overwrite, merging, sweeping, seed_source(seeds), spark, review)
+    job = jobs.Job(
+        out, output.overwrite, merging, sweeping, seed_source(seeds), spark, review, known.attributes
+    )
     jobs.run(job, one_or_all(edges), reading, layout, method.given_or)
     return info(out)
 
@@ -76,13 +80,16 @@ def sweep(
     seeds: SeedOptions,
     sweeping: SweepOptions,
     merging: MergeOptions,
+    known: AttributeOptions,
     review: ReviewOptions,
     output: OutputOptions,
     spark: SparkOptions,
 ) -> Reply:
     """Run a method from many seeds of STORE, and write the merged clusters to OUT. Run again to resume."""
     tune_jvm(engine=merging.merge_engine)
-    job = jobs.Job(out, output.overwrite, merging, sweeping, seed_source(seeds), spark, review)
+    job = jobs.Job(
+        out, output.overwrite, merging, sweeping, seed_source(seeds), spark, review, known.attributes
+    )
     opened = store_of(store)
     jobs.sweep(job, opened, method.given_or(default_method(opened)))
     return info(out)
@@ -93,13 +100,16 @@ def aggregate(
     *,
     again: RemergeOptions,
     merging: MergeOptions,
+    known: AttributeOptions,
     review: ReviewOptions,
     unused: ReplacingOptions,
     spark: SparkOptions,
 ) -> Reply:
-    """Merge the sweep in OUT again, and replace its tables. No seed is run."""
+    """Merge the sweep in OUT again, and replace its tables; or only add --attributes. No seed is run."""
     tune_jvm(engine=merging.merge_engine)
-    jobs.aggregate(jobs.Job(out, True, merging, spark=spark, review=review), again.max_score)
+    jobs.aggregate(
+        jobs.Job(out, True, merging, spark=spark, review=review, attributes=known.attributes), again.max_score
+    )
     return info(out)
 
 

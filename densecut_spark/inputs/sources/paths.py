@@ -49,6 +49,14 @@ def table_name(source: Any) -> str | None:
     return source.removeprefix("table:") if is_table else None
 
 
+def anywhere(source: str | None) -> str | None:
+    """A path or `table:NAME`, in a form that means the same from any working folder."""
+    if not source or table_name(source) is not None:
+        return source
+    location = Location.of(source)
+    return location.for_spark if location.is_local else location.uri
+
+
 def paths_of(source: Any) -> list[Any] | None:
     """The paths that a source names, or None if it is a table or an object such as a DataFrame."""
     paths = list(source) if isinstance(source, list | tuple) else [source]

@@ -16,10 +16,12 @@ WEIGHT = ("weight", "weights", "edgeweight", "wt", "w")
 VERTEX = ("vertex", "vertexid", "vertices", "node", "nodeid", "nodes", "id", "ids", "seed", "seeds")
 LABEL = ("label", "community", "class", "cluster", "clusterid", "group", "part", "partition", "category")
 END_WORDS = {word for pair in vocabulary.ENDS for word in pair}
-_HEADINGS = {
-    *WEIGHT, *VERTEX, *LABEL, *END_WORDS,
+_THINGS = (
     "user", "customer", "author", "actor", "person", "member", "account", "buyer",
     "item", "product", "movie", "paper", "page", "tag", "song", "book", "merchant",
+)  # fmt: skip
+_HEADINGS = {
+    *WEIGHT, *VERTEX, *LABEL, *END_WORDS, *_THINGS,
     "name", "friend", "friends", "neighbor", "neighbors", "neighbour", "neighbours",
     "value", "count", "score", "rating", "volume",
 }  # fmt: skip
@@ -59,9 +61,17 @@ def find(names: Sequence[str], wanted: Sequence[str]) -> int | None:
 
 def is_heading(name: str) -> bool:
     """Whether a cell is much more likely to be a column's name than an id."""
+    return _ends_in_id(name) or key(name) in _HEADINGS or key(name).removesuffix("id") in _HEADINGS
+
+
+def is_key(name: str) -> bool:
+    """Whether a column of this name tells things apart, as `account` and `device_id` do."""
+    return _ends_in_id(name) or key(name).removesuffix("id") in (*_THINGS, "address", "wallet")
+
+
+def _ends_in_id(name: str) -> bool:
     parts = words(name)
-    is_key = len(parts) > 1 and parts[-1] == "id" and parts[0].isalpha() and not re.search(r"\d\d", name)
-    return is_key or key(name) in _HEADINGS or key(name).removesuffix("id") in _HEADINGS
+    return len(parts) > 1 and parts[-1] == "id" and parts[0].isalpha() and not re.search(r"\d\d", name)
 
 
 def is_total(cell: str) -> bool:

@@ -17,7 +17,15 @@ from densecut_spark.inputs.sources.kinds import require_text
 from densecut_spark.inputs.sources.lines import TextFile
 from densecut_spark.inputs.text import cells, names, numbers
 from densecut_spark.inputs.text.header import heads_ids
-from densecut_spark.inputs.text.layout import MAX_TITLE_ROWS, Ambiguous, Layout, MarkedRows, Row, excerpt
+from densecut_spark.inputs.text.layout import (
+    MAX_TITLE_ROWS,
+    Ambiguous,
+    Layout,
+    MarkedRows,
+    Recogniser,
+    Row,
+    excerpt,
+)
 from densecut_spark.inputs.text.sniff import head_lines, sniff
 from densecut_spark.storage.location import Location
 
@@ -158,10 +166,8 @@ def open_vertex_file(location: Location, kind: TableKind, integer_ids: bool) -> 
     try:
         if kind in (TRUTH, SETS) and (delimiter := _community_delimiter(lines, location)):
             return VertexFile(Layout(file, delimiter, 0, marked_rows=marked_rows), kind, None)
-        if kind is SEEDS and _is_one_a_line(lines):
-            skip = _lines_to_heading(head, integer_ids)
-            layout = Layout(file, cells.WHOLE_LINE, 1, skip=skip, marked_rows=marked_rows)
-            return VertexFile(layout, kind, {"vertex": 0}, integer_ids)
+        if kind is SEEDS and (listed := as_id_list(file, integer_ids, _heads_seeds)):
+            return VertexFile(listed, kind, {"vertex": 0}, integer_ids)
         found = sniff(location, EdgeOptions(comment="#%", format="edges"), kind.is_header)
     except Ambiguous as error:
         raise InputError(f"{error.doubt} Start the file with a header, such as {kind.header}.") from None
@@ -186,12 +192,26 @@ def _is_sum(total: str | None, parts: list[str | None]) -> bool:
         return False
 
 
-def _is_one_a_line(lines: list[str]) -> bool:
+def as_id_list(file: TextFile, integer_ids: bool, is_header: Recogniser) -> Layout | None:
+    """The layout if each line is one id. `is_header` knows the words of a header that spaces part."""
+    head = head_lines(file)
+    lines = [line.strip(cells.BLANK) for line in head if not _is_comment(line, integer_ids)]
+    if not _is_one_a_line(lines, is_header):
+        return None
+    skip = _lines_to_heading(head, integer_ids)
+    return Layout(file, cells.WHOLE_LINE, 1, skip=skip, marked_rows="comment" if integer_ids else "row")
+
+
+def _heads_seeds(words: list[str]) -> bool:
+    return SEEDS.is_header(words) and SEEDS.has_other_column(words)
+
+
+def _is_one_a_line(lines: list[str], is_header: Recogniser) -> bool:
     """Ids may hold spaces, so spaces part columns only below a header that shows it."""
     if lines and lines[0].startswith("{"):
         return False
     worded = (line.split() for line in lines[:MAX_TITLE_ROWS])
-    if any(SEEDS.is_header(words) and SEEDS.has_other_column(words) for words in worded):
+    if any(len(words) > 1 and is_header(words) for words in worded):
         return False
     return sum(bool(re.search(r"[,;\t|]", _unquoted(line))) for line in lines) <= len(lines) / 2
 

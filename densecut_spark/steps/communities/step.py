@@ -9,6 +9,7 @@ from densecut_spark.errors import InputError
 from densecut_spark.grouping.propose import Proposer
 from densecut_spark.inputs.options import EdgeOptions
 from densecut_spark.inputs.sources.paths import paths_of, samples, signature
+from densecut_spark.inputs.vertices.attributes import signature_of
 from densecut_spark.methods import COMMUNITIES
 from densecut_spark.methods.scales import seeds_for
 from densecut_spark.runtime.options import SparkOptions
@@ -23,11 +24,12 @@ from densecut_spark.steps.communities.labels import Chunks, find_labels, make_pr
 from densecut_spark.steps.communities.tables import write_tables
 from densecut_spark.steps.options import BuildOptions, CommunityOptions, MergeOptions, ReviewOptions
 from densecut_spark.steps.publish.review import checked_review
-from densecut_spark.steps.publish.step import GRAPH, RESULT_NAMES, publish_result, result_session
+from densecut_spark.steps.publish.step import GRAPH, publish_result, result_names, result_session
 from densecut_spark.steps.results.tables import FINDINGS, TABLES
 from densecut_spark.steps.sweep.results import FLOOR
 from densecut_spark.steps.sweep.traffic import Load, plan_traffic
 from densecut_spark.steps.sweep.unfinished import SWEEP, begin, differences
+from densecut_spark.steps.traits.join import join_attributes
 from densecut_spark.steps.work import Work
 from densecut_spark.storage.location import Location, PathLike
 from densecut_spark.storage.manifest import MANIFEST
@@ -51,6 +53,7 @@ class Job:
     options: CommunityOptions
     review: ReviewOptions
     spark: SparkOptions = dataclasses.field(default_factory=SparkOptions)
+    attributes: Any = None
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -70,8 +73,11 @@ def communities(job: Job, source: Any, reading: EdgeOptions, layout: BuildOption
     checked_review(job.review, COMMUNITIES)
     recipe = Recipe(source, None if given else signature(source), reading, layout)
     graph = given.key if given else recipe.files and recipe.text
-    output = Output(job.out, "result", RESULT_NAMES if given else [*RESULT_NAMES, GRAPH], job.overwrite)
-    with output.resuming().answering(graph and repr((graph, job.options, job.review))):
+    output = Output(job.out, "result", result_names(job.attributes) + [GRAPH] * (not given), job.overwrite)
+    attributes = signature_of(job.attributes)
+    with output.resuming().answering(
+        graph and attributes and repr((graph, attributes, job.options, job.review))
+    ):
         spark = result_session(job.spark, job.review)  # YARN fails a driver that starts no session
         if output.done:
             return
@@ -81,7 +87,8 @@ def communities(job: Job, source: Any, reading: EdgeOptions, layout: BuildOption
             spark, output, recipe, lambda built: differences(output, built, job.settings)
         )
         work = Work(spark, output, store, Stopwatch(None if given else store.manifest["seconds"]))
-        publish_result(work, _find_and_write(work, job), job.review)
+        joined = join_attributes(work, job.attributes)
+        publish_result(work, _find_and_write(work, job), job.review, joined=joined)
 
 
 def is_store(source: Any) -> bool:

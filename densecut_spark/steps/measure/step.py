@@ -8,6 +8,7 @@ from pyspark.sql import functions as F
 
 from densecut_spark.errors import InputError
 from densecut_spark.inputs.sources.paths import samples
+from densecut_spark.inputs.vertices.attributes import signature_of
 from densecut_spark.inputs.vertices.tables import read_sets
 from densecut_spark.methods.given import SIDES, Given, GivenOptions
 from densecut_spark.runtime.options import SparkOptions
@@ -20,8 +21,9 @@ from densecut_spark.steps.measure.sets import NO_SIDE, Sets
 from densecut_spark.steps.measure.tables import write_tables
 from densecut_spark.steps.options import MeasureOptions, MergeOptions, ReviewOptions
 from densecut_spark.steps.publish.review import checked_review
-from densecut_spark.steps.publish.step import RESULT_NAMES, publish_result, result_session
+from densecut_spark.steps.publish.step import publish_result, result_names, result_session
 from densecut_spark.steps.sweep.seeds import chunk_count
+from densecut_spark.steps.traits.join import join_attributes
 from densecut_spark.steps.work import Work
 from densecut_spark.storage.location import PathLike
 from densecut_spark.store.graph import Store
@@ -40,14 +42,17 @@ class Job:
     options: MeasureOptions
     review: ReviewOptions
     spark: SparkOptions
+    attributes: Any = None
 
 
 def measure(job: Job, store: Store) -> None:
     options = job.options
     checked_review(job.review)
-    with Output(job.out, "result", RESULT_NAMES, job.overwrite) as output:
+    signature_of(job.attributes)  # a missing file is named before Spark starts
+    with Output(job.out, "result", result_names(job.attributes), job.overwrite) as output:
         work = Work(spark := result_session(job.spark, job.review), output, store, Stopwatch())
         preflight(spark, output, samples(store, options.clusters), through_spark=True)
+        joined = join_attributes(work, job.attributes)
         with work.watch.step(MEASURE):
             rows = read_sets(spark, options.clusters, store.id_type, store.fold_ids)
             rows = _coded(rows.withColumn("side", F.lit("")) if job.given.drops_sides else rows)
@@ -65,7 +70,7 @@ def measure(job: Job, store: Store) -> None:
             tables = write_tables(rows, Sets(algorithms, options.cache_mb, output.stage, boxes), judging)
         settings: dict[str, Any] = dataclasses.asdict(job.given) | dataclasses.asdict(options)
         body = {"command": MEASURE, "method": algorithm.name, "settings": settings}
-        publish_result(work, body | tables, job.review)
+        publish_result(work, body | tables, job.review, joined=joined)
 
 
 def _coded(rows: DataFrame) -> DataFrame:

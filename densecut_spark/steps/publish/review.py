@@ -4,7 +4,7 @@ import dataclasses
 from typing import Any
 
 from densecut_spark.errors import InputError
-from densecut_spark.inputs.sources.paths import table_name
+from densecut_spark.inputs.sources.paths import anywhere
 from densecut_spark.steps.diff.lineage import carry_lineage
 from densecut_spark.steps.diff.step import CHANGES, check_comparable, write_changes
 from densecut_spark.steps.options import ReviewOptions
@@ -12,7 +12,6 @@ from densecut_spark.steps.report import REPORT, names_from, never_fatal, write_r
 from densecut_spark.steps.results.saved import SavedResult
 from densecut_spark.steps.results.tables import FINDINGS
 from densecut_spark.steps.work import Work
-from densecut_spark.storage.location import Location
 
 
 def checked_review(
@@ -27,8 +26,8 @@ def checked_review(
             check_comparable(old, method)
     names_from(options.names, "string")
     return dataclasses.asdict(options) | {
-        "names": _anywhere(options.names),
-        "previous": _anywhere(options.previous),
+        "names": anywhere(options.names),
+        "previous": anywhere(options.previous),
     }
 
 
@@ -47,13 +46,6 @@ def review_again(of_sweep: dict[str, Any], given: ReviewOptions, method: str) ->
         ) from None
 
 
-def _anywhere(source: str | None) -> str | None:
-    if not source or table_name(source) is not None:
-        return source
-    location = Location.of(source)
-    return location.for_spark if location.is_local else location.uri
-
-
 def add_review(work: Work, manifest: dict[str, Any], options: ReviewOptions) -> dict[str, Any]:
     """Add to the tables in the stage, and return their manifest with what was added."""
     output, store = work.output, work.store
@@ -62,7 +54,7 @@ def add_review(work: Work, manifest: dict[str, Any], options: ReviewOptions) -> 
     if options.previous:
         manifest = _with_changes(work, manifest, SavedResult.at(options.previous), options)
     if options.names:
-        manifest = manifest | {"names": _anywhere(options.names)}
+        manifest = manifest | {"names": anywhere(options.names)}
     with never_fatal(output.root):
         write_report(output.stage, manifest, store, names_from(options.names, store.id_type, store.fold_ids))
     return manifest

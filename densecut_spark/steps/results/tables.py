@@ -1,5 +1,6 @@
 """Writing the tables of a result. Each task writes its own part, under a name that a retry reuses."""
 
+import binascii
 from collections.abc import Mapping
 from typing import Any
 
@@ -15,6 +16,7 @@ from densecut_spark.store.graph import ARROW_ID_TYPES
 TABLES = ["runs", "clusters", "members", "vertices"]
 FINDINGS = "findings"
 NEAREST = "nearest"
+TRAITS, FLAGGED = "traits", "flagged"
 _HEX = np.frombuffer("".join(f"{byte:02x}" for byte in range(256)).encode(), np.uint16)
 
 
@@ -32,6 +34,10 @@ def schema_of(table: str, id_type: str) -> pa.Schema:
         "vertices": {"vertex": vertex, "cluster_id": text, "side": text, "cluster_count": whole},
         NEAREST: {"seed": vertex, "group": text, "rank": whole, "vertex": vertex}
         | dict.fromkeys(("pagerank", "degree"), real),
+        TRAITS: {"cluster_id": text, "attribute": text, "value": text, "members": whole}
+        | dict.fromkeys(("share", "overall", "bits"), real)
+        | {"known": whole, "side": text, "flag": pa.bool_()},
+        FLAGGED: {"cluster_id": text, "vertex": vertex, "attribute": text},
     }
     columns["findings"] = {"rank": whole} | columns["clusters"] | {"parent_id": text, "local_evidence": real}
     return pa.schema(columns[table])
@@ -69,6 +75,16 @@ def cluster_ids(keys: np.ndarray) -> pa.Array:
     digits = _HEX[keys.astype(">u8").view(np.uint8)]
     offsets = np.arange(0, 16 * len(keys) + 1, 16, dtype=np.int32)
     return pa.Array.from_buffers(pa.string(), len(keys), [None, pa.py_buffer(offsets), pa.py_buffer(digits)])
+
+
+def cluster_keys(ids: pa.Array | pa.ChunkedArray) -> np.ndarray:
+    """The hashes again, from cluster ids that are not null."""
+    keys = [np.zeros(0, ">u8")]
+    for chunk in getattr(ids, "chunks", [ids]):
+        if len(digits := chunk.cast(pa.binary(16))):
+            text = digits.buffers()[1][16 * digits.offset :][: 16 * len(digits)]
+            keys.append(np.frombuffer(binascii.unhexlify(text), ">u8"))
+    return np.concatenate(keys).astype(np.uint64)
 
 
 def coded(codes: np.ndarray, words: Any) -> pa.Array:

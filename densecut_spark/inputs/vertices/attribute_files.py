@@ -1,0 +1,140 @@
+"""Text and Parquet files of attributes, cut into pieces that tasks read by themselves.
+
+Spark's own readers would guess other types than these, and refuse the times that pandas writes.
+"""
+
+import dataclasses
+from collections.abc import Callable, Iterator
+
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
+
+from densecut_spark.errors import InputError
+from densecut_spark.inputs.columns.faults import FAULTS
+from densecut_spark.inputs.options import EdgeOptions
+from densecut_spark.inputs.sources.encoding import UNDECODED
+from densecut_spark.inputs.sources.kinds import kind_of
+from densecut_spark.inputs.sources.lines import TextFile
+from densecut_spark.inputs.sources.paths import SourceFile
+from densecut_spark.inputs.text import names, numbers, values
+from densecut_spark.inputs.text.arrow_reader import read_columns
+from densecut_spark.inputs.text.cells import BLANK
+from densecut_spark.inputs.text.layout import Ambiguous, Layout, excerpt
+from densecut_spark.inputs.text.sniff import sniff
+from densecut_spark.inputs.vertices.files import as_id_list
+
+PIECE_BYTES = 32 << 20
+BATCH_ROWS = 1 << 20
+Recogniser = Callable[[str], bool]
+"""Tells whether a name is that of the column of ids."""
+
+
+@dataclasses.dataclass(frozen=True)
+class Piece:
+    """Piece `number` of a file's `count`."""
+
+    file: SourceFile
+    number: int
+    count: int
+
+    @classmethod
+    def all_of(cls, files: list[SourceFile]) -> list["Piece"]:
+        counts = (-(-file.size // PIECE_BYTES) for file in files)
+        return [
+            cls(file, at, count) for file, count in zip(files, counts, strict=True) for at in range(count)
+        ]
+
+    def tables(self, integer_ids: bool, names_ids: Recogniser, id_name: str = "") -> Iterator[pa.Table]:
+        """An empty table first, unless the file has no row. Folders such as `day=2025-01-31` are columns."""
+        is_parquet = kind_of(self.file.location) == "parquet"
+        for table in self._parquet() if is_parquet else self._text(integer_ids, names_ids, id_name):
+            for name, value in self.file.partition.items():
+                if name not in table.column_names:
+                    known = None if value == "__HIVE_DEFAULT_PARTITION__" else value
+                    table = table.append_column(name, pa.repeat(pa.scalar(known, pa.string()), len(table)))
+            yield table
+
+    def _parquet(self) -> Iterator[pa.Table]:
+        try:
+            with self.file.location.open() as stream:
+                parquet = pq.ParquetFile(stream, coerce_int96_timestamp_unit="us")
+                yield parquet.schema_arrow.empty_table()
+                if groups := list(range(self.number, parquet.num_row_groups, self.count)):
+                    batches = parquet.iter_batches(BATCH_ROWS, groups, use_threads=False)
+                    yield from (pa.Table.from_batches([batch]) for batch in batches)
+        except pa.ArrowException as error:
+            raise InputError(
+                f"{self.file.location} cannot be read as Parquet ({error}). Write it again."
+            ) from None
+
+    def _text(self, integer_ids: bool, names_ids: Recogniser, id_name: str) -> Iterator[pa.Table]:
+        if (layout := _layout_of(self.file, integer_ids, names_ids)) is None:
+            return
+        header = list(layout.names or ["vertex"])
+        yield pa.table([pa.array([], pa.string())] * len(header), header)
+        blocks: Iterator[bytes]
+        if layout.file.splittable and not layout.multiline:
+            start, end = (self.file.size * at // self.count for at in (self.number, self.number + 1))
+            blocks = layout.file.blocks(start, end)
+        else:
+            blocks = layout.file.blocks() if self.number == 0 else iter(())
+        for block in layout.below_header(blocks) if self.number == 0 else blocks:
+            cells = _cells(block, layout)
+            if layout.names:  # files that were joined repeat their header
+                is_header = pc.and_(*(pc.equal(cells[at], header[at]) for at in (0, -1)))
+                cells = [column.filter(pc.invert(is_header)) for column in cells]
+            # An id is taken as it is written, even if that is NA or 1,5.
+            typed = [
+                column if name == id_name else _as_values(column, layout, at)
+                for at, (name, column) in enumerate(zip(header, cells, strict=True))
+            ]
+            yield pa.table(typed, header)
+
+
+def _layout_of(file: SourceFile, integer_ids: bool, names_ids: Recogniser) -> Layout | None:
+    if listed := as_id_list(TextFile.at(file.location), integer_ids, _heads_spaced_table):
+        return listed
+    options = EdgeOptions(comment="#%", format="edges", header=True)
+    try:
+        found = sniff(file.location, options, lambda row: len(row) > 1 and any(map(names_ids, row)))
+    except Ambiguous as error:
+        raise InputError(f"{error.doubt} Save the attributes as CSV with a header, or as Parquet.") from None
+    return found and dataclasses.replace(found, marked_rows="comment" if integer_ids else "row")
+
+
+def _heads_spaced_table(words: list[str]) -> bool:
+    """`vertex year` does, and `Node ID` heads a list."""
+    return names.key(words[0]) in names.VERTEX and names.key("".join(words)) not in names.VERTEX
+
+
+def _cells(block: bytes, layout: Layout) -> list[pa.Array]:
+    wanted = list(range(layout.width))
+    if layout.names and (quick := read_columns(block, layout, wanted)):
+        return [pc.utf8_trim(quick[at], BLANK) for at in wanted]
+    rows = []
+    for row in layout.rows(block, 1):
+        fault = row.fault and FAULTS[row.fault][0]
+        if row.other_keys:
+            fault = f"it has the key {excerpt(row.other_keys[0])}, which the first rows lack"
+        if not row.text.isascii() and UNDECODED.search(row.text):
+            fault = "it is not UTF-8"
+        if fault:
+            raise InputError(
+                f"A row of attributes in {layout.file.location} cannot be read, as {fault}: "
+                f"{excerpt(row.text)}. Correct or remove it."
+            )
+        rows.append(row.cells)
+    return [pa.array([row[at] for row in rows], pa.string()) for at in wanted]
+
+
+def _as_values(cells: pa.Array, layout: Layout, column: int) -> pa.Array:
+    """Still text, but with null for NA and its like, and with numbers such as 1.234,5 written plainly."""
+    cells = pc.if_else(pc.is_in(pc.ascii_lower(cells), pa.array(values.MISSING)), None, cells)
+    sample = [cell for cell in layout.column(column) if not values.is_missing(cell)]
+    if values.are_numbers(sample) and any("," in cell for cell in sample):
+        mark = numbers.decimal_mark(sample, layout.delimiter)
+        if mark != "unknown":
+            plain = numbers.parse_all(cells.fill_null(""), mark).cast(pa.string())
+            cells = pc.coalesce(plain, cells)
+    return cells

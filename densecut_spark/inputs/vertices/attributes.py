@@ -1,0 +1,233 @@
+"""A table of attributes: a column of ids, and any others. A plain list of ids becomes one flag."""
+
+import dataclasses
+import functools
+import numbers
+import os
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any, NamedTuple
+
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
+from pyspark.sql import SparkSession
+from pyspark.sql import types as T
+
+from densecut_spark.errors import InputError
+from densecut_spark.inputs import in_memory
+from densecut_spark.inputs.sources.frames import Typed, open_source
+from densecut_spark.inputs.sources.kinds import kind_of
+from densecut_spark.inputs.sources.paths import SourceFile, list_files, name_of, paths_of, signature
+from densecut_spark.inputs.text import names
+from densecut_spark.inputs.text.layout import excerpt
+from densecut_spark.inputs.text.numbers import plain_integers
+from densecut_spark.inputs.vertices.attribute_files import BATCH_ROWS, Piece
+from densecut_spark.runtime.connect import is_frame
+from densecut_spark.runtime.exchange import Letter, Mail
+from densecut_spark.storage.location import Location
+from densecut_spark.store.graph import Store
+from densecut_spark.traits.values import as_plain, plain_type
+
+ID = "id"
+LISTED = "flagged"
+"""The name of the flag that a plain list of ids stands for."""
+NONE = "none"
+"""In the place of a table, it takes away the attributes that a result had."""
+_ENDS = ("src", "dst")
+
+Task = Callable[[pa.Table], Iterable[Letter]]
+
+
+@dataclasses.dataclass(frozen=True)
+class Columns:
+    """What is read of a table. It comes out as the column ID, and the attributes as "0", "1" and so on."""
+
+    source: str
+    header: list[str]
+    id_column: int
+    side: str | None
+    """`src` or `dst`, if the graph is two-mode and the name of the column of ids says which."""
+    types: dict[int, pa.DataType]
+    """Of each column that is an attribute."""
+    left_out: list[str]
+
+    @property
+    def names(self) -> list[str]:
+        return [self.header[at] for at in self.types] or [LISTED]
+
+    def select(self, table: pa.Table) -> pa.Table:
+        columns = {ID: table.column(self.id_column).combine_chunks()}
+        for number, (at, wanted) in enumerate(self.types.items()):
+            try:
+                columns[str(number)] = as_plain(table.column(at).combine_chunks(), wanted)
+            except pa.ArrowException as error:
+                raise InputError(
+                    f"The column {excerpt(self.header[at])} of {self.source} cannot be read as {wanted} "
+                    f"({error}). Give it one type in all its files, or cast it to text."
+                ) from None
+        return pa.table(columns if self.types else columns | {"0": pa.repeat(True, len(table))})
+
+    def no_rows(self, store: Store) -> pa.Table:
+        types = {str(number): each for number, each in enumerate(self.types.values() or [pa.bool_()])}
+        return pa.schema({ID: store.wide_id_type} | types).empty_table()
+
+
+class AttributeTable(NamedTuple):
+    columns: Columns
+    post: Callable[[Task], Mail]
+    """Runs a task on all the rows, some at a time."""
+
+
+def sources_in(given: Any) -> list[Any]:
+    """The tables that `--attributes` or `attributes=` names. A set, or a list of integers, is of ids."""
+    if not isinstance(given, list | tuple | set | frozenset | range):
+        return [] if given is None or (isinstance(given, str) and given == NONE) else [given]
+    if isinstance(given, set | frozenset) or (given and all(isinstance(x, numbers.Integral) for x in given)):
+        return [pa.table({"vertex": pa.array(sorted(map(str, given)), pa.string())})]
+    return [source for each in given for source in sources_in(each)]
+
+
+def signature_of(given: Any) -> str | None:
+    """Equal for the same files, unchanged; None if one source is no file. A missing file is named."""
+    sources = sources_in(given)
+    signatures = [signature(each) if isinstance(each, str | os.PathLike) else None for each in sources]
+    return None if None in signatures else repr(signatures)
+
+
+def open_attributes(spark: SparkSession, source: Any, store: Store, copy: Location) -> AttributeTable:
+    """What is in the driver's memory is first saved as `copy`."""
+    name = None
+    if not is_frame(source) and in_memory.is_in_memory(source):
+        table = in_memory.any_table(source, "attributes")
+        with copy.writing() as stream:
+            pq.write_table(table, stream, row_group_size=in_memory.ROW_GROUP_ROWS)
+        source, name = copy, "the table"
+    elif not is_frame(source) and not isinstance(source, str | os.PathLike | Location):
+        raise InputError(
+            f"Attributes cannot be read from a {type(source).__name__}. Give a path, table:NAME, a Spark or "
+            "pandas DataFrame, or a set of ids."
+        )
+    files = [file for file in list_files(paths) if file.size] if (paths := paths_of(source)) else []
+    if files and kind_of(files[0].location) != "orc":
+        return _in_files(spark, files, name or name_of(files), store)
+    opened = open_source(spark, source)
+    assert isinstance(opened, Typed)
+    return _in_frame(opened, store)
+
+
+def _in_files(spark: SparkSession, files: list[SourceFile], name: str, store: Store) -> AttributeTable:
+    pieces, names_ids = Piece.all_of(files), functools.partial(_names_ids, _edge_columns(store))
+    integer_ids = not store.textual
+    heads = (next(piece.tables(integer_ids, names_ids), None) for piece in pieces)
+    if (head := next((each for each in heads if each is not None), None)) is None:
+        raise InputError(f"There are no attributes in {name}. Check the step that wrote it.")
+    columns = _columns(name, head.schema, store)
+
+    def rows_of(piece: Piece) -> Iterator[pa.Table]:
+        for table in piece.tables(integer_ids, names_ids, columns.header[columns.id_column]):
+            if table.column_names != columns.header and sorted(table.column_names) != sorted(columns.header):
+                raise InputError(
+                    f"{piece.file.location} has other columns than {files[0].location}. Give each kind of "
+                    "file an --attributes of its own."
+                )
+            if len(table):
+                in_order = table if table.column_names == columns.header else table.select(columns.header)
+                yield columns.select(in_order)
+
+    def post(task: Task) -> Mail:
+        return Mail.from_tasks(
+            spark, len(pieces), lambda at: (letter for rows in rows_of(pieces[at]) for letter in task(rows))
+        )
+
+    return AttributeTable(columns, post)
+
+
+def _in_frame(source: Typed, store: Store) -> AttributeTable:
+    fields = source.frame.schema.fields
+    whole = _columns(
+        source.name, pa.schema([(each.name, _arrow_type(each.dataType)) for each in fields]), store
+    )
+    read = [whole.id_column, *whole.types]
+    frame = source.frame.toDF(*(f"c{at}" for at in range(len(fields)))).select(*(f"c{at}" for at in read))
+    header, types = [whole.header[at] for at in read], dict(enumerate(whole.types.values(), 1))
+    columns = dataclasses.replace(whole, header=header, id_column=0, types=types)
+
+    def post(task: Task) -> Mail:
+        return Mail.from_rows(frame, lambda rows: task(columns.select(rows)), BATCH_ROWS, bool(source.files))
+
+    return AttributeTable(columns, post)
+
+
+def _arrow_type(given: T.DataType) -> pa.DataType:
+    """Near enough for `plain_type`."""
+    if isinstance(given, T.DecimalType):
+        return pa.decimal128(given.precision, given.scale)
+    alike: dict[Any, pa.DataType] = {
+        T.BooleanType: pa.bool_(),
+        T.IntegralType: pa.int64(),
+        T.DoubleType: pa.float64(),
+        (T.DateType, T.TimestampType, T.TimestampNTZType): pa.date32(),
+        (T.FloatType, T.StringType, T.VarcharType, T.CharType, T.NullType): pa.string(),
+    }
+    return next((own for kinds, own in alike.items() if isinstance(given, kinds)), pa.binary())
+
+
+def _columns(source: str, schema: pa.Schema, store: Store) -> Columns:
+    header, ends = schema.names, _edge_columns(store)
+    # pandas and R write their row numbers under no name, or under these.
+    named = [at for at, name in enumerate(header) if name and not name.startswith(("__index_", "Unnamed: "))]
+    at = named[0] if len(named) == 1 else _id_column(header, named, ends)
+    if at is None or plain_type(schema.types[at]) in (None, pa.bool_(), pa.date32()):
+        raise InputError(
+            f"The attributes in {source} need a column of ids that is named vertex; those there are "
+            f"{', '.join(map(excerpt, header[:40]))}. Rename it, or start the file with a header."
+        )
+    types = {place: plain_type(schema.types[place]) for place in named if place != at}
+    usable = {place: each for place, each in types.items() if each is not None}
+    left_out = [header[place] for place in types if place not in usable]
+    if left_out and not usable:
+        raise InputError(
+            f"The only attributes in {source} are lists, structs or bytes, such as {excerpt(left_out[0])}. "
+            "Make text, numbers, dates or flags of them."
+        )
+    return Columns(
+        source, header, at, ends.get(names.key(header[at])) if store.two_mode else None, usable, left_out
+    )
+
+
+def _edge_columns(store: Store) -> dict[str, str]:
+    """From the names that the ends of the edges go by to `src` or `dst`."""
+    read = store.manifest.get("input", {}).get("columns", {})
+    own = {names.key(read[end]): end for end in _ENDS if isinstance(read.get(end), str)}
+    return {end: end for end in _ENDS} | (own if len(own) == len(_ENDS) else {})
+
+
+def _names_ids(ends: dict[str, str], name: str) -> bool:
+    return names.key(name) in (*names.VERTEX, *ends) or names.is_key(name)
+
+
+def _id_column(header: list[str], named: list[int], ends: dict[str, str]) -> int | None:
+    """One called vertex or node, or as an end of the edges is, or id; or else a first such as user_id."""
+    own = names.VERTEX.index("id")
+    found = names.find(header, [*names.VERTEX[:own], *ends, *names.VERTEX[own:]])
+    if found is None and named and names.is_key(header[named[0]]):
+        return named[0]
+    return found
+
+
+def as_ids(given: pa.Array, store: Store) -> pa.Array:
+    """In the type of the store's ids, with null for what can be none. pandas may write 12 as `12.0`."""
+    if pa.types.is_integer(given.type) and given.type != pa.uint64():
+        return given.cast(store.wide_id_type)
+    if pa.types.is_floating(given.type):
+        limit = 2.0 ** (53 if given.type == pa.float64() else 24)
+        is_whole = pc.and_(pc.less(pc.abs(given), limit), pc.equal(pc.floor(given), given))
+        return pc.if_else(is_whole, given, None).cast(pa.int64()).cast(store.wide_id_type)
+    texts = given.cast(pa.string())
+    if store.textual:
+        return texts
+    if (integers := plain_integers(texts)) is not None:
+        return integers
+    distinct = pc.replace_substring_regex(texts, r"\.0+$", "").dictionary_encode()
+    typed = [store.typed_id(text) for text in distinct.dictionary.to_pylist()]
+    return pa.array(typed, pa.int64()).take(distinct.indices)

@@ -1,0 +1,98 @@
+"""Counting the values of the members of many findings at once.
+
+A *candidate* is a finding with a value that enough of its members have. Whether it is a trait depends on how
+common that value is elsewhere, which surprise.py weighs.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from densecut_spark.tables import run_starts
+from densecut_spark.traits.values import TRUE, UNKNOWN, Attribute
+
+LEAST_SHARE = 0.1
+"""Of the members with a known value. What fewer have is not what a finding shares, however rare it is."""
+NO_PARENT = -1
+_LOW_HALF = 2**32 - 1
+
+
+class Counts(NamedTuple):
+    """A row for each finding and each value that a member of it has, in order of `keys`."""
+
+    keys: np.ndarray
+    """The finding's number in the upper 32 bits, and the value's place in `distinct` in the lower."""
+    members: np.ndarray
+    distinct: np.ndarray
+    known: np.ndarray
+    """For each finding, by number: its members that have any value."""
+
+    @classmethod
+    def of(cls, findings: np.ndarray, codes: np.ndarray, count: int) -> "Counts":
+        """From a finding's number below `count`, and a code, for each member."""
+        if (is_unknown := codes == UNKNOWN).any():
+            findings, codes = findings[~is_unknown], codes[~is_unknown]
+        encoded = pa.array(codes).dictionary_encode()
+        keys = np.sort(findings.astype(np.int64) << 32 | encoded.indices.to_numpy())
+        starts, known = run_starts(keys), np.bincount(findings, minlength=count)
+        return cls(keys[starts], np.diff(starts, append=len(keys)), encoded.dictionary.to_numpy(), known)
+
+    def members_with(self, keys: np.ndarray) -> np.ndarray:
+        """Each key must be there."""
+        return self.members[np.searchsorted(self.keys, keys)]
+
+
+def candidates(
+    attributes: Sequence[Attribute], findings: np.ndarray, codes: Sequence[np.ndarray], parents: np.ndarray
+) -> pa.Table:
+    """From a finding's number for each member, and its code under each attribute.
+
+    `parents` has the number of each finding's parent, whose members must be among those given. The columns
+    are `finding`, `attribute`, `code`, `members` and `known`, and the last two again for the parent, as
+    `overall_members` and `overall_known`, or 0. Ranges follow the attribute of their column's single values.
+    """
+    tables, commonest = [], pa.table({})
+    for number, (attribute, own) in enumerate(zip(attributes, codes, strict=True)):
+        counts = Counts.of(findings, own, len(parents))
+        rows = _frequent(counts, attribute)
+        keys, members = counts.keys[rows], counts.members[rows]
+        finding, parent = keys >> 32, parents[keys >> 32].astype(np.int64)
+        is_child, in_parent = parent != NO_PARENT, np.zeros(len(rows), np.int64)
+        in_parent[is_child] = counts.members_with((parent << 32 | keys & _LOW_HALF)[is_child])
+        table = pa.table(
+            {
+                "finding": finding,
+                "attribute": np.full(len(rows), number),
+                "code": counts.distinct[keys & _LOW_HALF],
+                "members": members,
+                "known": counts.known[finding],
+                "overall_members": in_parent,
+                "overall_known": counts.known[parent] * is_child,
+            }
+        )
+        tables.append(_not_one_value(table, commonest, attribute) if attribute.edges else table)
+        commonest = table
+    return pa.concat_tables(tables)
+
+
+def _frequent(counts: Counts, attribute: Attribute) -> np.ndarray:
+    """One flagged member is worth a row. Any other value must be shared."""
+    if attribute.kind == "flag":
+        return np.flatnonzero(counts.distinct[counts.keys & _LOW_HALF] == TRUE)
+    shared = np.flatnonzero(counts.members > 1)
+    return shared[counts.members[shared] / counts.known[counts.keys[shared] >> 32] >= LEAST_SHARE]
+
+
+def _not_one_value(ranges: pa.Table, values: pa.Table, attribute: Attribute) -> pa.Table:
+    """Leave out a range in which one value has most of the members: it is that value that they share."""
+
+    def keys_of(table: pa.Table, places: np.ndarray) -> np.ndarray:
+        return np.asarray(table["finding"].to_numpy() << 32 | places)
+
+    of_values = keys_of(values, attribute.ranges_of(values["code"].to_numpy().view(np.float64)))
+    of_ranges = keys_of(ranges, ranges["code"].to_numpy())
+    order, most = np.argsort(of_ranges), np.zeros(len(ranges), np.int64)
+    np.maximum.at(most, order[np.searchsorted(of_ranges[order], of_values)], values["members"].to_numpy())
+    return ranges.filter(2 * most <= ranges["members"].to_numpy())

@@ -1,0 +1,185 @@
+"""How a column of attributes is read, and the 64-bit *code* that stands for each of its values."""
+
+import contextlib
+import dataclasses
+from typing import Literal
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from densecut_spark.store.ids import tags_of
+
+Kind = Literal["flag", "number", "day", "text"]
+KINDS: tuple[Kind, ...] = ("flag", "number", "day", "text")
+"""A column is of the first kind that all its values allow."""
+
+RANGES = 10
+"""Numbers and days are also compared by tenths."""
+UNKNOWN = np.array(np.nan).view(np.int64).item()
+"""The code of a null. The code of a flag, a number or a day is its bits as a double; of text, a hash."""
+TRUE = np.array(1.0).view(np.int64).item()
+
+_YES, _NO = ["true", "t", "yes", "y", "1", "1.0"], ["false", "f", "no", "n", "0", "0.0"]
+_NUMBER = r"^[+-]?((0|[1-9]\d{0,14})(\.\d+)?([eE][+-]?\d{1,2})?|inf)$"
+"""With a leading zero, or more digits than a double holds, it is a code such as a telephone number."""
+_DAY = r"^\d{4}-\d\d-\d\d([T ]\d.*)?$"
+_LARGEST_EXACT = 2**53
+_EDGE_LEEWAY = 0.01
+"""The edge of a range may move by this share of the values, to lie on a rounder number."""
+
+
+def plain_type(given: pa.DataType) -> pa.DataType | None:
+    """The type in which such a column is compared. Lists, structs and bytes have none."""
+    types = pa.types
+    if types.is_dictionary(given):
+        return plain_type(given.value_type)
+    if types.is_boolean(given):
+        return given
+    if types.is_integer(given) and given != pa.uint64():
+        return pa.int64()
+    if types.is_float64(given) or (types.is_decimal(given) and given.scale > 0):
+        return pa.float64()
+    if types.is_date(given) or types.is_timestamp(given):
+        return pa.date32()
+    is_bytes = types.is_binary(given) or types.is_large_binary(given) or types.is_fixed_size_binary(given)
+    if is_bytes or types.is_nested(given) or isinstance(given, pa.BaseExtensionType):
+        return None
+    return pa.string()  # also short floats and long integers, whose text is what the user knows them by
+
+
+def as_plain(column: pa.Array, wanted: pa.DataType) -> pa.Array:
+    """With null for NaN and for empty text. A time becomes its day, in the column's time zone."""
+    if pa.types.is_dictionary(column.type):
+        column = column.dictionary_decode()
+    if pa.types.is_floating(column.type):
+        column = column.cast(pa.float32()) if pa.types.is_float16(column.type) else column
+        column = pc.if_else(pc.is_nan(column), None, column)
+    if pa.types.is_decimal(column.type):
+        column = column.cast(pa.string())  # a direct cast need not give the nearest double
+    column = column.cast(wanted)
+    if wanted == pa.string() and pc.min(pc.binary_length(column)).as_py() == 0:
+        column = pc.if_else(pc.equal(column, ""), None, column)
+    return column
+
+
+def kinds_allowed(column: pa.Array) -> list[Kind]:
+    """The kinds as which all these values can be read. Text comes dictionary-encoded."""
+    values = column.dictionary if pa.types.is_dictionary(column.type) else column.drop_null()
+    # Most columns fail a kind within their first values.
+    return [kind for kind in KINDS if _allows(values[:100], kind) and _allows(values, kind)]
+
+
+def _allows(values: pa.Array, kind: Kind) -> bool:
+    if kind == "text" or not len(values):
+        return True
+    if values.type == pa.string():
+        if kind == "flag":
+            return _all(pc.is_in(pc.ascii_lower(values), pa.array(_YES + _NO)))
+        with contextlib.suppress(pa.ArrowInvalid):  # the 30th of February
+            pattern = _DAY if kind == "day" else _NUMBER
+            return _all(pc.match_substring_regex(values, pattern)) and len(as_numbers(values, kind)) > 0
+        return False
+    if values.type in (pa.bool_(), pa.date32()):
+        return kind == ("flag" if values.type == pa.bool_() else "day")
+    numbers = values.to_numpy()
+    if kind == "flag":
+        return bool(((numbers == 0) | (numbers == 1)).all())
+    is_exact = (
+        values.type == pa.float64() or -_LARGEST_EXACT <= numbers.min() <= numbers.max() <= _LARGEST_EXACT
+    )
+    return kind == "number" and bool(is_exact)
+
+
+def _all(marks: pa.Array) -> bool:
+    return bool(marks.true_count == len(marks))
+
+
+def as_numbers(column: pa.Array, kind: Kind) -> np.ndarray:
+    """Doubles, with NaN for null: 0 or 1 for a flag, and for a day the days since 1970."""
+    if pa.types.is_dictionary(column.type):
+        return _spread(as_numbers(column.dictionary, kind), column, np.nan)
+    if column.type == pa.string() and kind == "flag":
+        column = pc.is_in(pc.ascii_lower(column), pa.array(_YES))
+    elif column.type == pa.string() and kind == "day":
+        column = pc.utf8_slice_codeunits(column, 0, len("2025-01-31")).cast(pa.date32())
+    if column.type == pa.date32():
+        column = column.cast(pa.int32())
+    return np.asarray(column.cast(pa.float64()).fill_null(np.nan).to_numpy() + 0.0)  # -0.0 becomes 0.0
+
+
+def _spread(of_distinct: np.ndarray, column: pa.DictionaryArray, of_null: float) -> np.ndarray:
+    return np.append(of_distinct, of_null)[column.indices.fill_null(len(of_distinct)).to_numpy()]
+
+
+@dataclasses.dataclass(frozen=True)
+class Attribute:
+    """One way to compare the vertices by one column."""
+
+    name: str
+    kind: Kind
+    known: int
+    """The vertices of the graph that have a value."""
+    side: str | None = None
+    """In a two-mode graph, each side has attributes of its own."""
+    is_list: bool = False
+    """Of a flag that is never false: a vertex with no value is then unflagged, and not unknown."""
+    edges: tuple[float, ...] = ()
+    """If there are any, the vertices are compared by the range between two edges, and not by the value."""
+
+    def codes(self, column: pa.Array) -> np.ndarray:
+        if self.kind == "text":
+            texts = column if pa.types.is_dictionary(column.type) else _as_text(column).dictionary_encode()
+            return _spread(tags_of(texts.dictionary).view(np.int64), texts, UNKNOWN)
+        numbers = as_numbers(column, self.kind)
+        if self.is_list:
+            return (numbers == 1).astype(np.float64).view(np.int64)
+        codes = self.ranges_of(numbers) if self.edges else numbers.view(np.int64)
+        return np.where(np.isnan(numbers), UNKNOWN, codes)
+
+    def ranges_of(self, numbers: np.ndarray) -> np.ndarray:
+        """The code of a range is its number, from 0."""
+        ranges = np.zeros(len(numbers), np.int8)
+        for edge in self.edges:  # quicker than a binary search among so few
+            ranges += numbers >= edge
+        return ranges.astype(np.int64)
+
+    def examples(self, column: pa.Array, rows: np.ndarray) -> pa.Array:
+        """What `label` needs besides the code of each of these rows: the text, for no hash gives it back."""
+        return _as_text(column.take(rows)) if self.kind == "text" else pa.nulls(len(rows), pa.string())
+
+    def label(self, code: int, example: str | None) -> str:
+        """The value as the table `traits` has it."""
+        if self.kind in ("flag", "text"):
+            return example or "true"
+        if not self.edges:
+            return self._written(np.array(code, np.int64).view(np.float64).item())
+        low, high = (
+            self._written(self.edges[at]) if 0 <= at < len(self.edges) else None for at in (code - 1, code)
+        )
+        if self.kind == "day":
+            last = self._written(self.edges[code] - 1) if high else None
+            return f"{low} to {last}" if low and high else f"{low} or later" if low else f"before {high}"
+        return f"{low} to under {high}" if low and high else f"{low} or more" if low else f"under {high}"
+
+    def _written(self, number: float) -> str:
+        if self.kind == "day":
+            return str(np.datetime64(int(number), "D"))
+        return repr(number).removesuffix(".0")
+
+
+def _as_text(column: pa.Array) -> pa.Array:
+    return column.cast(pa.string())
+
+
+def range_edges(sample: np.ndarray, kind: Kind) -> tuple[float, ...]:
+    """Edges that cut a sample into about RANGES equal parts. Few distinct values need none."""
+    sample = np.sort(sample[np.isfinite(sample)])
+    if len(np.unique(sample)) <= RANGES:
+        return ()
+    leeway, edges = int(_EDGE_LEEWAY * len(sample)), set()
+    for place in np.arange(1, RANGES) * len(sample) // RANGES:
+        low, edge, high = sample[[place - leeway, place, place + leeway]].tolist()
+        rounded = (float(f"{edge:.{digits}g}") for digits in range(1, 18))
+        edges.add(edge if kind == "day" else next(each for each in rounded if low <= each <= high))
+    return tuple(sorted(edge + 0.0 for edge in edges if edge > sample[0]))
