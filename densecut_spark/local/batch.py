@@ -7,10 +7,10 @@ import numpy as np
 from densecut_spark.jit import by_reference, mix, record, step, uint64, untouched
 from densecut_spark.local.edges import UNWEIGHTED, WEIGHTED
 from densecut_spark.local.evidence import TALLY
-from densecut_spark.local.hood import SEEDS, Hood, is_on_right, members, seeds
+from densecut_spark.local.hood import SEEDS, Hood, is_on_right, members, seeds, unlist_all
 from densecut_spark.local.loading import load, node_for
 from densecut_spark.local.ranking import in_order, rank_by_id
-from densecut_spark.local.refine import refine
+from densecut_spark.local.refine import refine_and_list
 from densecut_spark.local.scores import BIPARTITENESS, CONDUCTANCE, FLOW_RATIO, TOLERANCE, fits
 from densecut_spark.local.sharpen import sharpen
 from densecut_spark.local.surroundings import measure_surroundings
@@ -125,11 +125,12 @@ def start_diffusion(hood: Hood, batch: Batch, run: Any, mass: float) -> bool:
 def improve(hood: Hood, batch: Batch, run: Any) -> None:
     """Refine the set and sharpen it, as far as the run asks for that."""
     if run.refine:
-        refine(hood, run.most_passes)
+        refine_and_list(hood, run.most_passes)
         if run.sharp_volume:
-            run.cramped = sharpen(hood, batch.tallies, run.sharp_volume)
+            run.cramped = sharpen(hood, batch.tallies, run.sharp_volume, run.drop_cramped)
             if run.cramped and run.drop_cramped:
                 truncate(hood, 0)
+        unlist_all(hood)
 
 
 @step

@@ -11,12 +11,21 @@ WEIGHTED, UNWEIGHTED = range(2)
 """The two *views* of the edges: by their weights, or each as 1. Scores are weighted; evidence takes both."""
 _STRIDE = uint64(16)
 """So many neighbours are counted in one go, which the compiler can vectorise."""
+_FIRST_ENTRIES = uint64(128)
 
 
 @step
 def target_at(hood: Hood, entry: int) -> Any:
     """For the loops that take the most time."""
     return singly(hood.targets[entry])
+
+
+@step
+def prefetch_row(hood: Hood, node: int) -> None:
+    """Ask for the start of a row ahead of its use. The processor guesses the rest of a long one."""
+    row = hood.nodes[node]
+    for entry in range(uint64(row.start), min(uint64(row.stop), uint64(row.start) + _FIRST_ENTRIES), _STRIDE):
+        prefetch(hood.targets, entry)
 
 
 @step

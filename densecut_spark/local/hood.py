@@ -25,6 +25,7 @@ WAITING   Those queued for its next round. Nothing else in local/ writes to thes
 WANTED    Any step's temporary list, mostly of nodes to `load`. It lasts only until the next call of a
           diffusion, a sweep cut, a move's choice, `keep_connected` or `begin_tallies`.
 PAST      For `directed` alone: each node that has been in the evolving set during this trial.
+WATCHED   During moves, the part of LISTED that may gain by one, marked `watched`: see `watch` in moves.py.
 
 **Scratch fields of a node.** An indented name is an alias: the same bytes, under the name of another use.
 
@@ -56,7 +57,7 @@ from densecut_spark.jit import aliased, by_reference, record, step, uint64, view
 from densecut_spark.store.tokens import RIGHT, side_of
 
 NODE = record(
-    start="u4", stop="u4", row="u4", loaded="?", degree="f8", tag="u8",
+    start="u4", stop="u4", row="u4", loaded="?", watched="?", degree="f8", tag="u8",
     # Scratch. With it a node fills one cache line.
     value="f8", to_left="f8", to_right="f8", place="u4", listed="?", near_move="?", evolving="?", pinned="?",
 )  # fmt: skip
@@ -74,7 +75,7 @@ STATE = record(
     nodes="i8", entries="i8", rounds="i8", bytes="i8", damaged_shard="i8",
     # The run in hand.
     objective="i8", max_volume="f8", max_size="i8", max_work="i8", work="i8", cut_short="?",
-    seeds="i8", listed="i8", past="i8", size="i8", volume="f8", inner="f8",
+    seeds="i8", listed="i8", past="i8", watched="i8", size="i8", volume="f8", inner="f8",
 )  # fmt: skip
 
 MOST_BITS = 12
@@ -112,10 +113,12 @@ class Hood(NamedTuple):
     """Two rows of RANKED, for ranking.py: one to sort, one to sort with."""
     buckets: np.ndarray
     """Two rows of numbers for the sort."""
+    hopeless: np.ndarray
+    """For sharpening: by an outsider's edges to the set, a degree at which it has been seen not to gain."""
 
 
-SEEDS, MEMBERS, LISTED, FRONTIER, WAITING, WANTED, PAST = range(7)
-LISTS = 7
+SEEDS, MEMBERS, LISTED, FRONTIER, WAITING, WANTED, PAST, WATCHED = range(8)
+LISTS = 8
 
 
 @step

@@ -20,6 +20,7 @@ from densecut_spark.store.transport.ranges import Range
 
 _NODE_BYTES = 170
 """A node's share of all the arrays of a Hood, with its slots."""
+_MOST_LINKS = 64
 _PIECES = 1 << 14
 _TOKENS = 1 << 19
 """About this many members of results are held before they are handed on."""
@@ -81,7 +82,7 @@ class HoodCache:
             for array in (old.nodes, old.flow, old.sides):
                 array[: state["nodes"]].view(np.uint8).fill(0)
             old.slots.fill(0)
-            for count in ("nodes", "entries", "listed", "past", "size", "seeds"):
+            for count in ("nodes", "entries", "listed", "past", "watched", "size", "seeds"):
                 state[count] = 0
             return
         if state["nodes"] == len(old.nodes) < self.plane.rows:  # with a node for every row, it lacks entries
@@ -124,6 +125,7 @@ class HoodCache:
             lists=untouched((layout.LISTS, nodes + 1), np.uint32),  # a queue writes one past its end
             ranked=untouched((2, nodes), layout.RANKED),
             buckets=untouched((2, max(nodes, 1 << layout.MOST_BITS)), np.uint32),
+            hopeless=np.empty(_MOST_LINKS),
         )
 
     def _fetch(self, count: int) -> int:

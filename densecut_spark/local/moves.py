@@ -1,32 +1,35 @@
 """Moving single vertices into the set, out of it, or across: what refinement and sharpening share.
 
-Only members and their neighbours can gain by a move. From `list_boundary` to `list_members` they are on
-LISTED, each with its weight to either side, and every move keeps those weights up to date.
+Only members and their neighbours can gain by a move. From `list_boundary` to `unlist_all` they are on
+LISTED, each with its weight to either side, and every move keeps those weights up to date. Most of them have
+a single edge to the set, and no chance. So only those that `watch` has picked out are looked at in each pass.
 """
 
 from typing import Any
 
 import numpy as np
 
-from densecut_spark.jit import int64, step, uint64
-from densecut_spark.local.edges import WEIGHTED, side_at, target_at
+from densecut_spark.jit import ONE, int64, prefetch, singly, step, uint64, view
+from densecut_spark.local.edges import WEIGHTED, prefetch_row, side_at, target_at
 from densecut_spark.local.hood import (
     LISTED,
     MEMBERS,
     WANTED,
+    WATCHED,
     Hood,
     enlist,
     listed,
     members,
     out_of_work,
     seeds,
-    unlist_all,
 )
 from densecut_spark.local.loading import load
 from densecut_spark.local.ranking import in_order
 from densecut_spark.local.scores import BIPARTITENESS, TOLERANCE, fits, partner
 from densecut_spark.local.sweep_cut import join, truncate
 
+_AHEAD = uint64(12)
+"""While one neighbour is told, the one so many later is on its way from memory."""
 _REACHED = 2
 """A member's side is multiplied by this once the search from the seeds has reached it."""
 
@@ -34,9 +37,11 @@ _REACHED = 2
 @step
 def list_boundary(hood: Hood, view: int) -> None:
     """List the members and their neighbours, with their weights to either side in this view."""
-    for node in members(hood):
-        enlist(hood, node)
-        tell_neighbours(hood, node, int64(hood.sides[node]), 1.0, view)
+    nodes = members(hood)
+    for place in range(len(nodes)):
+        prefetch_row(hood, nodes[min(place + 1, len(nodes) - 1)])
+        enlist(hood, nodes[place])
+        tell_neighbours(hood, nodes[place], int64(hood.sides[nodes[place]]), 1.0, view)
 
 
 @step
@@ -44,7 +49,9 @@ def tell_neighbours(hood: Hood, node: int, side: int, change: float, view: int) 
     """List the node's neighbours, and add its edges (change 1) to their weight to a side, or remove them."""
     state, row, names = hood.state[0], hood.nodes[node], hood.lists[LISTED]
     count, by_weight = uint64(state.listed), view == WEIGHTED and len(hood.weights) > 0
+    last = uint64(row.stop) - ONE
     for entry in range(uint64(row.start), uint64(row.stop)):
+        prefetch(hood.nodes, hood.targets[min(entry + _AHEAD, last)])
         target = target_at(hood, entry)
         cell, weight = hood.nodes[target], change * abs(hood.weights[entry]) if by_weight else change
         names[count] = target  # `enlist`, with the count in a register
@@ -56,6 +63,36 @@ def tell_neighbours(hood: Hood, node: int, side: int, change: float, view: int) 
             cell.to_right += weight
     state.listed = count
     state.work += row.stop - row.start
+
+
+@step
+def watch(hood: Hood, nodes: np.ndarray, share: float, weight: float) -> None:
+    """Put on WATCHED those of the listed nodes that are members, or have enough weight to one side.
+
+    Enough is over this share of their degree, or over this weight. Call it first for all of LISTED, and then
+    for the neighbours of each node that takes a side, as only those can have gained weight.
+    """
+    state, names = hood.state[0], hood.lists[WATCHED]
+    count = uint64(state.watched)
+    for place in range(uint64(len(nodes))):
+        node = singly(nodes[place])
+        cell = hood.nodes[node]
+        is_tied = max(cell.to_left, cell.to_right) > min(share * cell.degree, weight)
+        is_new = (is_tied | (hood.sides[node] != 0)) > cell.watched
+        names[count] = node
+        count += uint64(is_new)
+        cell.watched |= is_new
+    state.watched = count
+
+
+@view
+def watched(hood: Hood) -> np.ndarray:
+    return hood.lists[WATCHED][: hood.state[0].watched]
+
+
+@view
+def neighbours(hood: Hood, node: int) -> np.ndarray:
+    return hood.targets[hood.nodes[node].start : hood.nodes[node].stop]
 
 
 @step
@@ -103,13 +140,14 @@ def count_in(hood: Hood, node: int, side: int, change: float, view: int) -> None
 
 @step
 def list_members(hood: Hood) -> None:
-    """After moves, make MEMBERS the listed nodes that are in the set, and empty LISTED."""
+    """After moves, make MEMBERS the listed nodes that are in the set, and empty WATCHED. LISTED stays."""
     state = hood.state[0]
-    state.size = 0
+    for node in watched(hood):
+        hood.nodes[node].watched = False
+    state.size = state.watched = 0
     for node in listed(hood):
         hood.lists[MEMBERS, state.size] = node
         state.size += hood.sides[node] != 0
-    unlist_all(hood)
 
 
 @step
@@ -121,6 +159,7 @@ def keep_connected(hood: Hood) -> bool:
         reached[at] = seeds(hood)[at]
         sides[reached[at]] *= _REACHED
     while place < count < state.size:
+        prefetch_row(hood, reached[min(place + 1, count - 1)])
         row, wanted = hood.nodes[reached[place]], partner(state, sides[reached[place]] // _REACHED)
         for entry in range(uint64(row.start), uint64(row.stop)):
             if sides[hood.targets[entry]] == side_at(hood, entry, wanted):

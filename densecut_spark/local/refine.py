@@ -1,10 +1,12 @@
 """Refinement: single vertices move in, out or across while the score strictly falls."""
 
+from typing import Any
+
 import numpy as np
 
 from densecut_spark.jit import int64, step, uint64
-from densecut_spark.local.edges import WEIGHTED
-from densecut_spark.local.hood import WANTED, Hood, listed, out_of_work
+from densecut_spark.local.edges import WEIGHTED, prefetch_row
+from densecut_spark.local.hood import WANTED, WATCHED, Hood, listed, out_of_work, unlist_all
 from densecut_spark.local.loading import ABSENT, twin_of
 from densecut_spark.local.moves import (
     better_side,
@@ -14,6 +16,9 @@ from densecut_spark.local.moves import (
     list_boundary,
     list_members,
     load_movers,
+    neighbours,
+    watch,
+    watched,
 )
 from densecut_spark.local.ranking import rank_by_merit
 from densecut_spark.local.scores import (
@@ -37,10 +42,18 @@ MOST_PASSES = 32
 @step
 def refine(hood: Hood, most_passes: int) -> None:
     """Improve the set, and cut off what no inner edges tie to the seeds."""
+    refine_and_list(hood, most_passes)
+    unlist_all(hood)
+
+
+@step
+def refine_and_list(hood: Hood, most_passes: int) -> None:
+    """`refine`, after which LISTED is either empty or as `list_boundary` would make it, by weight."""
     for _ in range(TRIES):
         _descend(hood, most_passes)
         if keep_connected(hood):
             break
+        unlist_all(hood)
 
 
 @step
@@ -52,15 +65,27 @@ def _descend(hood: Hood, most_passes: int) -> None:
     """
     state = hood.state[0]
     list_boundary(hood, WEIGHTED)
+    watch(hood, listed(hood), _least_share(state), np.inf)
     moved, passes = True, 0
     while moved and (most_passes == UNTIL_DONE or passes < most_passes):
         moved, passes = False, passes + 1
-        for node in hood.lists[WANTED][: _choose_movers(hood)]:
+        movers = hood.lists[WANTED][: _choose_movers(hood)]
+        for place in range(len(movers)):
+            node = movers[place]
+            prefetch_row(hood, movers[min(place + 1, len(movers) - 1)])
             side, gain = _best_move(hood, node, score_of(state, state.volume, state.inner))
             if gain > TOLERANCE and not out_of_work(hood):
                 _move(hood, node, side)
+                if side:
+                    watch(hood, neighbours(hood, node), _least_share(state), np.inf)
                 moved = True
     list_members(hood)
+
+
+@step
+def _least_share(state: Any) -> float:
+    """An outsider gains only if more than this share of its degree is inner weight. It never falls."""
+    return (1 - score_of(state, state.volume, state.inner)) / 2
 
 
 @step
@@ -80,14 +105,16 @@ def _choose_movers(hood: Hood) -> int:
 def _candidates(hood: Hood, score: float) -> int:
     """Put in WANTED every node that may gain by a move. Few do, and this test has no branch or division.
 
-    A node lowers the score just if more than a certain share of its degree is inner weight.
+    A node lowers the score just if more than a certain share of its degree is inner weight. Outsiders
+    that have fallen below `_least_share` leave WATCHED.
     """
     state, chosen, count = hood.state[0], hood.lists[WANTED], uint64(0)
     across = state.objective == BIPARTITENESS
     past_half = state.objective == CONDUCTANCE and 2 * state.volume > state.total_volume
     needed = (1 + score if past_half else 1 - score) / 2
     room = np.inf if state.objective == FLOW_RATIO else state.max_volume * (1 + 2 * TOLERANCE) - state.volume
-    for node in listed(hood):
+    least, names, staying = _least_share(state), hood.lists[WATCHED], uint64(0)
+    for node in watched(hood):
         cell, side = hood.nodes[node], hood.sides[node]
         link, turns = cell.to_left, False
         if across:
@@ -96,6 +123,10 @@ def _candidates(hood: Hood, score: float) -> int:
         chosen[count] = node
         is_member, is_tied = side != 0, link > needed * cell.degree
         count += uint64((is_member != is_tied) & (is_member | (cell.degree <= room)) | turns)
+        names[staying] = node
+        cell.watched = is_member | (link > least * cell.degree)
+        staying += uint64(cell.watched)
+    state.watched = staying
     return int64(count)
 
 

@@ -12,10 +12,10 @@ from typing import Any
 
 import numpy as np
 
-from densecut_spark.jit import int64, step
-from densecut_spark.local.edges import UNWEIGHTED, WEIGHTED
+from densecut_spark.jit import int64, step, uint64
+from densecut_spark.local.edges import UNWEIGHTED, WEIGHTED, prefetch_row
 from densecut_spark.local.evidence import AS_COMMUNITY, AS_PAIR, density, ends, sidedness, worth
-from densecut_spark.local.hood import WANTED, Hood, is_on_right, listed, out_of_work
+from densecut_spark.local.hood import WANTED, Hood, is_on_right, listed, out_of_work, unlist_all
 from densecut_spark.local.loading import ABSENT, twin_of
 from densecut_spark.local.moves import (
     better_side,
@@ -25,6 +25,9 @@ from densecut_spark.local.moves import (
     list_boundary,
     list_members,
     load_movers,
+    neighbours,
+    watch,
+    watched,
 )
 from densecut_spark.local.ranking import rank_by_merit
 from densecut_spark.local.scores import fits, has_room
@@ -44,6 +47,8 @@ large payments may have many small ones to strangers."""
 CLEAN = 0.25
 """A set that loses at most this share of its volume is no mere piece of a larger one. With a higher limit,
 unions of groups pass for clean, and displace the groups that they cut across."""
+LOOSE = 0.41
+"""A set that loses more of its volume, and that one pass would take over its cap, ends cramped."""
 NEAR_CAP = 0.81
 """A set that fills more than this share of its cap may have been stopped by the cap."""
 SEVERAL_EDGES, MANY_EDGES = 1.5, 3.5
@@ -59,42 +64,69 @@ edges to the set, and the move is tried again with the true one."""
 
 
 @step
-def sharpen(hood: Hood, tallies: np.ndarray, max_volume: float) -> bool:
+def sharpen(hood: Hood, tallies: np.ndarray, max_volume: float, may_give_up: bool) -> bool:
     """Move vertices in the view that shows more. The state's `inner` is not kept true.
 
-    Return whether the set is *cramped*: near its cap, not clean, and with outsiders that would gain.
+    Return whether the set is *cramped*: near its cap, not clean, and with outsiders that would gain. If it
+    `may_give_up`, it says so as soon as that is plain, and the set is of no use. LISTED may come from
+    `refine_and_list`, and is emptied.
     """
     state = hood.state[0]
     tally_set(hood, tallies)
     weighted, unweighted = tallies[WEIGHTED], tallies[UNWEIGHTED]
     if not unweighted.observed or max(sidedness(unweighted), sidedness(weighted)) < 0:
+        unlist_all(hood)
         return False
     view = _better_view(weighted, unweighted)
     tally, state.max_volume = tallies[view], max_volume
-    list_boundary(hood, view)
+    if view != WEIGHTED or not state.listed:
+        unlist_all(hood)
+        list_boundary(hood, view)
+    watch(hood, listed(hood), MOST_EDGES, SEVERAL_EDGES * tally.unit)
     moved = state.size
     for _ in range(PASSES):
         moved, everyone = 0, moved > BUSY_PASS * state.size
-        for node in hood.lists[WANTED][: _choose_movers(hood, tally, view, everyone)]:
-            now = worth(tally, tally.left, tally.right, tally.observed, tally.inner)
+        now = _worth(tally)
+        count = _rank_movers(hood, tally, view, everyone, now)
+        if may_give_up and _loss(tally) > LOOSE and _overflow(hood, count):
+            list_members(hood)
+            unlist_all(hood)
+            return True
+        movers = hood.lists[WANTED][: load_movers(hood, count)]
+        for place in range(len(movers)):
+            node = movers[place]
+            prefetch_row(hood, movers[min(place + 1, len(movers) - 1)])
             side, gain = _best_move(hood, tally, node, _degree(hood, node, view), now)
             if gain > GAIN and not out_of_work(hood):
                 _move(hood, tally, node, side, view)
-                moved += 1
+                moved, now = moved + 1, _worth(tally)
+                if side:
+                    watch(hood, neighbours(hood, node), MOST_EDGES, SEVERAL_EDGES * tally.unit)
         if not moved:
             break
     held_back = state.volume > NEAR_CAP * max_volume and _loss(tally) > CLEAN + GAIN
     cramped = held_back and _would_grow(hood, tally, view)
     list_members(hood)
+    unlist_all(hood)
     keep_connected(hood)
     return cramped
 
 
 @step
+def _overflow(hood: Hood, count: int) -> bool:
+    """Whether the ranked moves together would take the set over its cap."""
+    volume = hood.state[0].volume
+    for place in range(count):
+        node = hood.ranked[0, place].node
+        volume += -hood.nodes[node].degree if hood.sides[node] else hood.nodes[node].degree
+    return not fits(hood.state[0], volume * (1 - GAIN))
+
+
+@step
 def _would_grow(hood: Hood, tally: Any, view: int) -> bool:
     """Whether an outsider would gain by joining, if the caps allowed it."""
-    state, now = hood.state[0], worth(tally, tally.left, tally.right, tally.observed, tally.inner)
-    for node in listed(hood):
+    state, now = hood.state[0], _worth(tally)
+    for node in watched(hood):
         cell = hood.nodes[node]
         side = better_side(state, cell, cell.to_left + cell.to_right)
         link = inner_weight(state, cell, side)
@@ -115,26 +147,66 @@ def _better_view(weighted: Any, unweighted: Any) -> int:
 
 
 @step
+def _worth(tally: Any) -> float:
+    return worth(tally, tally.left, tally.right, tally.observed, tally.inner)
+
+
+@step
 def _loss(tally: Any) -> float:
     """The share of the set's volume that the method does not want."""
     return 1 - 2 * tally.observed / (tally.left + tally.right)
 
 
 @step
-def _choose_movers(hood: Hood, tally: Any, view: int, everyone: bool) -> int:
-    """Put the nodes that may gain in WANTED, best first, loaded."""
-    state, now, count = hood.state[0], worth(tally, tally.left, tally.right, tally.observed, tally.inner), 0
-    for node in listed(hood):
+def _rank_movers(hood: Hood, tally: Any, view: int, everyone: bool, now: float) -> int:
+    """Rank the nodes that may gain, for `load_movers`, and return how many they are."""
+    state, count = hood.state[0], 0
+    for edges in range(len(hood.hopeless)):
+        hood.hopeless[edges] = np.inf
+    for node in hood.lists[WANTED][: _candidates(hood, tally, view, everyone)]:
+        cell, is_outside = hood.nodes[node], not hood.sides[node]
+        link = max(cell.to_left, cell.to_right)
+        degree = GUESSED_DEGREE * link if is_outside and view == UNWEIGHTED else _degree(hood, node, view)
+        edges = min(link / tally.unit, len(hood.hopeless) - 1.0)
+        if is_outside and degree >= hood.hopeless[math.ceil(edges)]:
+            continue
+        gain = _best_move(hood, tally, node, degree, now)[1]
+        if gain > GAIN:
+            rank_by_merit(hood, count, node, gain * state.volume / cell.degree)
+            count += 1
+        elif is_outside and gain < 0 and _rules_out_heavier(tally, degree):
+            for fewer in range(min(int64(edges) + 1, len(hood.hopeless) - 1)):
+                hood.hopeless[fewer] = min(hood.hopeless[fewer], degree)
+    return count
+
+
+@step
+def _candidates(hood: Hood, tally: Any, view: int, everyone: bool) -> int:
+    """Put in WANTED the nodes that are due and in doubt, and that the cap leaves room for."""
+    state, chosen, count = hood.state[0], hood.lists[WANTED], uint64(0)
+    for node in watched(hood):
         cell, side = hood.nodes[node], int64(hood.sides[node])
-        is_due, cell.near_move = everyone or cell.near_move, False
-        link = inner_weight(state, cell, side) if side else max(cell.to_left, cell.to_right)
-        degree = _degree(hood, node, view) if side or view == WEIGHTED else GUESSED_DEGREE * link
-        if is_due and _in_doubt(tally, side, link, degree):
-            gain = _best_move(hood, tally, node, degree, now)[1]
-            if gain > GAIN:
-                rank_by_merit(hood, count, node, gain * state.volume / cell.degree)
-                count += 1
-    return load_movers(hood, count)
+        is_due, cell.near_move = everyone | cell.near_move, False
+        if side:
+            is_due &= _in_doubt(tally, side, inner_weight(state, cell, side), _degree(hood, node, view))
+        else:
+            link = max(cell.to_left, cell.to_right)
+            degree = cell.degree if view == WEIGHTED else GUESSED_DEGREE * link
+            is_due &= _in_doubt(tally, 0, link, degree) & fits(state, state.volume + cell.degree)
+        chosen[count] = node
+        count += uint64(is_due)
+    return int64(count)
+
+
+@step
+def _rules_out_heavier(tally: Any, degree: float) -> bool:
+    """Whether, if an outsider of this degree loses by joining, so does any heavier with no more edges in.
+
+    A heavier one is cheaper to name, by the logarithm of its degree. A community's worth falls faster than
+    that once as much of the degree as the members keep inside is a whole edge; two are asked, to be sure.
+    """
+    inside = 2 * tally.observed / tally.left - tally.left / tally.total
+    return tally.model == AS_COMMUNITY and degree * inside > 2 * tally.unit
 
 
 @step
@@ -145,7 +217,7 @@ def _in_doubt(tally: Any, side: int, link: float, degree: float) -> bool:
     it has a single edge to the set, and others elsewhere.
     """
     several, most = link > SEVERAL_EDGES * tally.unit, link > MOST_EDGES * degree
-    return not (most and link > MANY_EDGES * tally.unit) if side else several or most
+    return not (most and link > MANY_EDGES * tally.unit) if side else several | most
 
 
 @step

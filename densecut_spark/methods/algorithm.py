@@ -53,6 +53,8 @@ class Algorithm(Generic[M]):
     """Where --size auto starts and stops, in edge ends, unless --max-size asks for more."""
     seeds_per_cluster: ClassVar[float] = 4.0
     """With --size auto, at the cluster's own scale. The scales beside it find the cluster too."""
+    cramped_seeds: ClassVar[float] = np.inf
+    """In a large store, only so many of those keep a result that is cramped. The others give it up early."""
     least_effort: ClassVar[float] = 2e5
     """A small graph gets more seeds, until their scales add up to this at each."""
 
@@ -62,6 +64,7 @@ class Algorithm(Generic[M]):
         self.plane = store.plane(self.choose_plane())
         self.auto, self.max_score = method.size == "auto", score_limit(method)
         self.mean_degree = self.plane.volume / self.plane.rows
+        self.is_large = self.plane.entries > self.largest_scale
 
     @property
     def searches(self) -> list["Algorithm"]:

@@ -58,6 +58,7 @@ class CommunitySearch(PageRankAlgorithm):
     """`pagerank` with half its seeds: what one search misses, that within a larger finding meets again."""
 
     smallest_scale, seeds_per_cluster, least_effort = 16, 2.0, 1e5
+    cramped_seeds = np.inf  # `set_limits` has a rule of its own
 
     @classmethod
     def on(cls, store: Store, method: Method, quick: bool = True) -> "CommunitySearch":
@@ -70,7 +71,7 @@ class CommunitySearch(PageRankAlgorithm):
         super().set_limits(runs, edges)
         if self.method.boundary:
             runs["epsilon"], runs["most_passes"] = 1 / runs["target_volume"], MOST_PASSES
-        if edges is not None and self.plane.entries > self.largest_scale:
+        if edges is not None and self.is_large:
             runs["drop_cramped"] = edges < ladder(self)[-1]
 
     def least_leaks(self, results: Any) -> np.ndarray:

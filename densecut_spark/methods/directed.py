@@ -146,7 +146,7 @@ def _find_flows(
             join(hood, node, 1)
         if run.refine and size and run.sharp_volume:
             load_seeds(hood, batch, run, best_side)
-            run.cramped = sharpen(hood, batch.tallies, run.sharp_volume)
+            run.cramped = sharpen(hood, batch.tallies, run.sharp_volume, False)
         run.cut_imbalance = cut_imbalance(hood)
         record_result(hood, batch, run)
 

@@ -2,6 +2,8 @@
 
 import dataclasses
 
+import numpy as np
+
 from densecut_spark.jit import kernel
 from densecut_spark.local.batch import Batch, begin_run, improve, record_result, start_diffusion, unfinished
 from densecut_spark.local.hood import Hood
@@ -15,6 +17,9 @@ from densecut_spark.settings import option
 
 L1_SLACK = 0.01
 """At the l1 optimum the support's residuals equal epsilon * degree. They may end this fraction above it."""
+FINE_SCALE, COARSEST = 2**14, 5.0
+"""Beyond this scale, a run that gives up when cramped has a larger epsilon, by up to this factor. A fine push
+would fill the seed's whole bloc, and go on mixing it for a hundred rounds."""
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, repr=False)
@@ -42,6 +47,13 @@ class PageRankAlgorithm(Algorithm[PageRank]):
     settings = PageRank
     shape = COMMUNITY
     cap_factor = 1.5
+    cramped_seeds = 0.25
+
+    def set_limits(self, runs: np.ndarray, edges: np.ndarray | None = None) -> None:
+        super().set_limits(runs, edges)
+        if edges is not None and self.method.epsilon is None:
+            coarser = np.clip(edges / FINE_SCALE, 1, COARSEST)
+            runs["epsilon"] *= np.where(runs["drop_cramped"], coarser, 1)
 
     def run(self, hood: Hood, batch: Batch) -> None:
         method = self.method

@@ -20,6 +20,8 @@ class Starts(NamedTuple):
     volumes: np.ndarray
     edges: np.ndarray | None = None
     """With --size auto, each run's scale."""
+    drop_cramped: np.ndarray | bool = False
+    """Whether a run has no result if its set ends up cramped."""
 
     @classmethod
     def singly(cls, vertices: np.ndarray, volume: float) -> "Starts":
@@ -71,6 +73,7 @@ def runs_for(algorithm: Algorithm, starts: Starts) -> np.ndarray:
     runs = np.zeros(len(starts.volumes), RUN)
     runs["first_seed"], runs["last_seed"] = starts.bounds[:-1], starts.bounds[1:]
     runs["target_volume"], runs["cut_imbalance"] = starts.volumes, np.nan
+    runs["drop_cramped"] = starts.drop_cramped
     algorithm.set_limits(runs, starts.edges)
     return runs
 

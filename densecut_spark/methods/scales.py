@@ -34,6 +34,7 @@ class Scales(NamedTuple):
     number: np.ndarray
     volume: np.ndarray
     edges: np.ndarray
+    drop_cramped: np.ndarray
 
 
 def ladder(algorithm: Algorithm) -> np.ndarray:
@@ -53,7 +54,7 @@ def scales_for(
 
     Without `tags` it runs all the larger ones too. With them it runs each by a chance, drawn from its tag,
     that gives every cluster of that scale a few seeds if this `share` of the vertices are seeds. So all
-    scales cost about the same.
+    scales cost about the same. The same draw picks the fewer runs that keep a cramped result.
     """
     of_seeds, steps = read_degrees(algorithm.store, algorithm.plane, vertices), ladder(algorithm)
     edges, degrees = (np.add.reduceat(values, bounds[:-1]) if len(values) else values for values in of_seeds)
@@ -62,17 +63,21 @@ def scales_for(
     edges = edges.sum(axis=1)
     weight = degrees.sum(axis=1) / edges
     chosen, seeds = [], seeds_for(algorithm)
+    drops = np.zeros((len(steps), len(edges)), bool)
     for number, scale in enumerate(steps):
         runs = first < number
         if algorithm.method.max_volume:
             runs &= scale / 2 * weight < algorithm.method.max_volume
         if tags is not None:
-            runs &= draws(tags, algorithm.method.random_seed, number) < seeds * edges / (scale * share)
+            drawn = draws(tags, algorithm.method.random_seed, number)
+            runs &= drawn < seeds * edges / (scale * share)
+            if algorithm.is_large:
+                drops[number] = drawn >= algorithm.cramped_seeds * edges / (scale * share)
         chosen.append(runs | (first == number))
     for number in range(len(steps) - 1, FIRST_PROBE + PROBE_GAP - 1, -1):
         chosen[number - PROBE_GAP] |= chosen[number] & (first <= number - PROBE_GAP)
     numbers, units = np.nonzero(np.array(chosen))
-    return Scales(units, numbers, steps[numbers] * weight[units], steps[numbers])
+    return Scales(units, numbers, steps[numbers] * weight[units], steps[numbers], drops[numbers, units])
 
 
 def draws(tags: np.ndarray, random_seed: int, number: int) -> np.ndarray:
@@ -122,5 +127,5 @@ def from_every_vertex(algorithm: Algorithm, cache: HoodCache) -> Iterator[Finish
     tags = read_records(store, store.plane(BOTH), vertices)["tag"]
     scales = scales_for(algorithm, np.arange(store.vertices + 1), vertices, tags)
     count = len(scales.unit)
-    starts = Starts(np.arange(count + 1), scales.unit, np.zeros(count), scales.volume, scales.edges)
+    starts = Starts(np.arange(count + 1), scales.unit, np.zeros(count), *scales[2:])
     return (finished for _, finished in climb(algorithm, cache, starts, scales.unit))

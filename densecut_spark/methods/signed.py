@@ -107,6 +107,6 @@ def _sharpen_if_real(hood: Hood, tallies: np.ndarray) -> None:
 
 @step
 def _sharpen_and_count(hood: Hood, tallies: np.ndarray) -> None:
-    sharpen(hood, tallies, hood.state[0].max_volume)
+    sharpen(hood, tallies, hood.state[0].max_volume, False)
     tally_set(hood, tallies)
     hood.state[0].inner = 2 * tallies[WEIGHTED].observed

@@ -8,7 +8,7 @@ import numpy as np
 
 from densecut_spark.jit import int64, step, uint64
 from densecut_spark.local.edges import WEIGHTED, side_at, weight_at
-from densecut_spark.local.hood import WANTED, Hood, listed, members, out_of_work
+from densecut_spark.local.hood import WANTED, Hood, listed, members, out_of_work, unlist_all
 from densecut_spark.local.loading import ABSENT, load
 from densecut_spark.local.moves import better_side, count_in, list_boundary, list_members
 from densecut_spark.local.scores import TOLERANCE, fits, score_of
@@ -44,6 +44,7 @@ def swap_member(hood: Hood) -> bool:
         count_in(hood, newcomer, side, 1.0, WEIGHTED)
         hood.sides[leaver], hood.sides[newcomer] = 0, side
     list_members(hood)
+    unlist_all(hood)
     return newcomer != ABSENT
 
 

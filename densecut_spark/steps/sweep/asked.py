@@ -1,5 +1,7 @@
 """From the seeds of a chunk to its runs: a row for each seed and scale."""
 
+from typing import Any
+
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -53,11 +55,19 @@ def at_every_scale(algorithm: Algorithm, seeds: pa.Table, share: float) -> pa.Ta
     return pa.concat_tables(
         [
             _at(fixed, np.full(len(fixed), OWN_SCALE), fixed["volume"], np.maximum(edges, 1)),
-            _at(seeds.take(rows), scales.number[runs], pa.array(scales.volume[runs]), scales.edges[runs]),
+            _at(seeds.take(rows), *(column[runs] for column in scales[1:])),
         ]
     )
 
 
-def _at(seeds: pa.Table, scales: np.ndarray, volumes: pa.Array, edges: np.ndarray) -> pa.Table:
-    seeds = seeds.append_column("scale", pa.array(scales, pa.int32())).append_column("target_volume", volumes)
-    return seeds.append_column("edges", pa.array(edges))
+def _at(
+    seeds: pa.Table,
+    scales: np.ndarray,
+    volumes: Any,
+    edges: np.ndarray,
+    drop_cramped: np.ndarray | bool = False,
+) -> pa.Table:
+    columns = {"scale": scales.astype(np.int32), "target_volume": np.asarray(volumes), "edges": edges}
+    for name, column in (columns | {"drop_cramped": np.full(len(seeds), drop_cramped)}).items():
+        seeds = seeds.append_column(name, pa.array(column))
+    return seeds

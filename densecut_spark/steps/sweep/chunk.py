@@ -100,11 +100,13 @@ class Chunks:
         active = known & np.isin(run, run[fresh])
         bounds = np.append(run_starts(run[active]), active.sum())
         shares = asked["weight"].fill_null(0.0).to_numpy()[active]
-        volumes, edges, scales, units = (
+        volumes, edges, drops, scales, units = (
             asked[name].to_numpy()[active][bounds[:-1]]
-            for name in ("target_volume", "edges", "scale", "unit")
+            for name in ("target_volume", "edges", "drop_cramped", "scale", "unit")
         )
-        starts = Starts(bounds, vertices[active], shares, volumes, edges if self.algorithm.auto else None)
+        starts = Starts(
+            bounds, vertices[active], shares, volumes, edges if self.algorithm.auto else None, drops
+        )
         units = np.where(scales == OWN_SCALE, np.arange(len(units), dtype=np.uint64), units)
 
         done, ran = np.zeros(len(units), RUN), np.zeros(len(units), bool)
