@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from densecut_spark.jit import kernel, prefetch, uint64
+from densecut_spark.jit import Float64s, Int32s, kernel, prefetch, uint64
 
 AHEAD = 32
 """A row of the block is asked for so many entries before it is used."""
@@ -19,11 +19,11 @@ def times(matrix: sparse.csr_array, block: np.ndarray) -> np.ndarray:
 
 @kernel
 def _add_product(
-    starts: np.ndarray,
-    columns: np.ndarray,
-    weights: np.ndarray,
-    block: np.ndarray,
-    out: np.ndarray,
+    starts: Int32s,
+    columns: Int32s,
+    weights: Float64s,
+    block: Float64s,
+    out: Float64s,
     width: int,
 ) -> None:
     last, size = uint64(len(columns) - 1), uint64(width)

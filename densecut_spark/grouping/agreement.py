@@ -9,7 +9,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from densecut_spark.jit import kernel, step
+from densecut_spark.jit import Float64s, Matrix, kernel, step
 
 Histogram = Mapping[int, int]
 """For each size, how many sets have it."""
@@ -32,7 +32,7 @@ def adjusted_mutual_information(ours: Histogram, theirs: Histogram, overlaps: Hi
 
 
 @kernel
-def _expected_information(ours: np.ndarray, theirs: np.ndarray, items: int) -> float:
+def _expected_information(ours: Matrix[Float64s], theirs: Matrix[Float64s], items: int) -> float:
     """Each array has a row of a size and its count."""
     total = 0.0
     for one in range(len(ours)):

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 import pyarrow as pa
 
-from densecut_spark.jit import int64, kernel
+from densecut_spark.jit import Int32s, Int64s, Uint32s, int64, kernel
 from densecut_spark.store.degrees import read_records
 from densecut_spark.store.format import BOTH
 from densecut_spark.store.graph import Store
@@ -33,9 +33,7 @@ def claim(store: Store, bands: Iterable[pa.Table]) -> np.ndarray:
 
 
 @kernel
-def _claim(
-    offsets: np.ndarray, members: np.ndarray, edges: np.ndarray, labels: np.ndarray, count: int
-) -> int:
+def _claim(offsets: Int64s, members: Uint32s, edges: Uint32s, labels: Int32s, count: int) -> int:
     """Return the number of labels in use, which was `count`."""
     for proposal in range(len(offsets) - 1):
         own, ends, free = members[offsets[proposal] : offsets[proposal + 1]], 0, 0

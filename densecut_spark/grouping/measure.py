@@ -1,11 +1,12 @@
 """The figures of finished communities: those that a run has for its result, and those of the partition."""
 
 from collections.abc import Callable
+from typing import Annotated
 
 import numpy as np
 import pyarrow as pa
 
-from densecut_spark.jit import kernel, mixed, record, uint64
+from densecut_spark.jit import Int32s, Matrix, ReadOnly, kernel, mixed, record, uint64
 from densecut_spark.local.batch import LIGHTEST, RUN
 from densecut_spark.local.edges import UNWEIGHTED, WEIGHTED
 from densecut_spark.local.evidence import AS_COMMUNITY, TALLY
@@ -122,7 +123,7 @@ def _entropy_terms(shares: np.ndarray) -> np.ndarray:
 
 
 @kernel
-def _count_ties(rows: WholeRows, labels: np.ndarray, ties: np.ndarray) -> None:
+def _count_ties(rows: WholeRows, labels: ReadOnly[Int32s], ties: Annotated[np.ndarray, _TIES]) -> None:
     for row in range(len(ties)):
         own, of_row = labels[rows.first + row], ties[row]
         for entry in range(uint64(rows.offsets[row]), uint64(rows.offsets[row + 1])):
@@ -136,6 +137,8 @@ def _count_ties(rows: WholeRows, labels: np.ndarray, ties: np.ndarray) -> None:
 
 
 @kernel
-def _weigh_all(runs: np.ndarray, tallies: np.ndarray, weighted: bool) -> None:
+def _weigh_all(
+    runs: Annotated[np.ndarray, RUN], tallies: Matrix[Annotated[np.ndarray, TALLY]], weighted: bool
+) -> None:
     for place in range(len(runs)):
         weigh(runs[place], tallies[place, WEIGHTED], tallies[place, UNWEIGHTED], weighted)

@@ -17,7 +17,18 @@ import numpy as np
 
 from densecut_spark.grouping.passes import Arrays, Passes
 from densecut_spark.grouping.split import split
-from densecut_spark.jit import by_reference, int64, kernel, mix, step, uint64
+from densecut_spark.jit import (
+    Float64s,
+    Int32s,
+    Int64s,
+    ReadOnly,
+    by_reference,
+    int64,
+    kernel,
+    mix,
+    step,
+    uint64,
+)
 from densecut_spark.methods.scales import draws
 from densecut_spark.store.scan import WholeRows, weight_of
 
@@ -35,12 +46,12 @@ _EMPTY = -1
 class Totals(NamedTuple):
     """The state between the two passes of a turn."""
 
-    labels: np.ndarray
-    sizes: np.ndarray
+    labels: ReadOnly[Int32s]
+    sizes: ReadOnly[Int32s]
     """This and the next two have an item for each label."""
-    volumes: np.ndarray
-    cuts: np.ndarray
-    all_cuts: np.ndarray
+    volumes: ReadOnly[Float64s]
+    cuts: ReadOnly[Float64s]
+    all_cuts: ReadOnly[Float64s]
     """One item: Q."""
 
 
@@ -48,9 +59,9 @@ class Totals(NamedTuple):
 class _Links(NamedTuple):
     """An open-addressed table of one vertex's weight to each community. It is empty between vertices."""
 
-    labels: np.ndarray
-    weights: np.ndarray
-    used: np.ndarray
+    labels: Int32s
+    weights: Float64s
+    used: Int64s
     """The slots in use, in the order of the row."""
 
 
@@ -91,7 +102,7 @@ def _add_up(scanned: Iterable[Arrays], labels: np.ndarray) -> tuple[Arrays, int]
     count, first = int(labels.max()) + 1, 0
     totals = Totals(labels, np.zeros(count, np.int32), np.zeros(count), np.zeros(count), np.zeros(1))
     for degrees, leaving in scanned:
-        _add_vertices(totals, first, degrees, leaving)
+        _add_vertices(*totals, first, degrees, leaving)
         first += len(degrees)
     return totals, 0
 
@@ -118,7 +129,7 @@ def _make_moves(max_size: int, scanned: Iterable[Arrays], *state: np.ndarray) ->
 
 
 @kernel
-def _weigh_rows(rows: WholeRows, labels: np.ndarray, degrees: np.ndarray, leaving: np.ndarray) -> None:
+def _weigh_rows(rows: WholeRows, labels: ReadOnly[Int32s], degrees: Float64s, leaving: Float64s) -> None:
     for row in range(len(degrees)):
         own, degree, outside = labels[rows.first + row], 0.0, 0.0
         for entry in range(uint64(rows.offsets[row]), uint64(rows.offsets[row + 1])):
@@ -128,18 +139,27 @@ def _weigh_rows(rows: WholeRows, labels: np.ndarray, degrees: np.ndarray, leavin
 
 
 @kernel
-def _add_vertices(totals: Totals, first: int, degrees: np.ndarray, leaving: np.ndarray) -> None:
+def _add_vertices(
+    labels: ReadOnly[Int32s],
+    sizes: Int32s,
+    volumes: Float64s,
+    cuts: Float64s,
+    all_cuts: Float64s,
+    first: int,
+    degrees: ReadOnly[Float64s],
+    leaving: ReadOnly[Float64s],
+) -> None:
     for row in range(len(degrees)):
-        label = totals.labels[first + row]
-        totals.sizes[label] += 1
-        totals.volumes[label] += degrees[row]
-        totals.cuts[label] += leaving[row]
-        totals.all_cuts[0] += leaving[row]
+        label = labels[first + row]
+        sizes[label] += 1
+        volumes[label] += degrees[row]
+        cuts[label] += leaving[row]
+        all_cuts[0] += leaving[row]
 
 
 @kernel
 def _choose_labels(
-    rows: WholeRows, totals: Totals, links: _Links, max_size: int, due: np.ndarray, wanted: np.ndarray
+    rows: WholeRows, totals: Totals, links: _Links, max_size: int, due: Int64s, wanted: Int32s
 ) -> None:
     """Of equally good communities, a vertex takes that of its first neighbour."""
     for place in range(len(due)):
@@ -200,11 +220,11 @@ def _growth(x: float, more: float) -> float:
 
 @kernel
 def _move(
-    movers: np.ndarray,
-    wanted: np.ndarray,
-    labels: np.ndarray,
-    sizes: np.ndarray,
-    sizes_before: np.ndarray,
+    movers: ReadOnly[Int32s],
+    wanted: ReadOnly[Int32s],
+    labels: Int32s,
+    sizes: Int32s,
+    sizes_before: ReadOnly[Int32s],
     max_size: int,
 ) -> int:
     """Make the moves that still make sense, and count them.

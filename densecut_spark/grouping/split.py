@@ -9,7 +9,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from densecut_spark.grouping.passes import Arrays, Passes
-from densecut_spark.jit import kernel
+from densecut_spark.jit import Int32s, ReadOnly, kernel
 from densecut_spark.merging.forest import root_of
 from densecut_spark.store.scan import WholeRows
 
@@ -38,7 +38,9 @@ def _unite(
 
 
 @kernel
-def _name_partners(rows: WholeRows, labels: np.ndarray, roots: np.ndarray, partners: np.ndarray) -> None:
+def _name_partners(
+    rows: WholeRows, labels: ReadOnly[Int32s], roots: ReadOnly[Int32s], partners: Int32s
+) -> None:
     """With no `roots`, every vertex is a piece."""
     for row in range(len(partners)):
         vertex = rows.first + row
@@ -49,7 +51,7 @@ def _name_partners(rows: WholeRows, labels: np.ndarray, roots: np.ndarray, partn
 
 
 @kernel
-def _link(roots: np.ndarray, vertices: np.ndarray, partners: np.ndarray) -> int:
+def _link(roots: Int32s, vertices: ReadOnly[Int32s], partners: ReadOnly[Int32s]) -> int:
     united = 0
     for place in range(len(vertices)):
         one, other = root_of(roots, vertices[place]), root_of(roots, partners[place])
@@ -59,7 +61,7 @@ def _link(roots: np.ndarray, vertices: np.ndarray, partners: np.ndarray) -> int:
 
 
 @kernel
-def _flatten(roots: np.ndarray, numbering: bool) -> None:
+def _flatten(roots: Int32s, numbering: bool) -> None:
     """Give each vertex its root or, if `numbering`, its root's place among the roots. Parents come first."""
     count = 0
     for vertex in range(len(roots)):

@@ -1,13 +1,16 @@
 """How this package uses numba. All that rests on numba's internals is in this folder.
 
 A `kernel` is a compiled function that Python calls. A `step` is one that kernels call, and that is plain
-Python anywhere else. A `view` is a step that returns part of an array.
+Python anywhere else. A step may return part of an array. Neither may define a function or a comprehension.
+
+A kernel's annotations give the types of its arguments (signatures.py), so it can be compiled before its first
+call: while Spark starts (ahead.py), or for an archive.
 
 Kernels allocate nothing: their callers hand them arrays. That lets them run without reference counts, which
 makes arrays free to pass, and lets them raise without leaking.
 """
 
-from densecut_spark.jit.compiling import kernel, step, view
+from densecut_spark.jit.compiling import kernel, step
 from densecut_spark.jit.memory import untouched
 from densecut_spark.jit.primitives import (
     ONE,
@@ -25,9 +28,35 @@ from densecut_spark.jit.primitives import (
     uint64,
 )
 from densecut_spark.jit.reference import by_reference
+from densecut_spark.jit.signatures import (
+    Bools,
+    Float32s,
+    Float64s,
+    Int8s,
+    Int32s,
+    Int64s,
+    Matrix,
+    ReadOnly,
+    Uint8s,
+    Uint16s,
+    Uint32s,
+    Uint64s,
+)
 
 __all__ = [
     "ONE",
+    "Bools",
+    "Float32s",
+    "Float64s",
+    "Int8s",
+    "Int32s",
+    "Int64s",
+    "Matrix",
+    "ReadOnly",
+    "Uint8s",
+    "Uint16s",
+    "Uint32s",
+    "Uint64s",
     "aliased",
     "array_at",
     "bits_of",
@@ -44,5 +73,4 @@ __all__ = [
     "step",
     "uint64",
     "untouched",
-    "view",
 ]

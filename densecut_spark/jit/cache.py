@@ -27,8 +27,12 @@ import llvmlite
 import numba
 import numpy as np
 from numba.core import caching, compiler, serialize
+from numba.core.registry import cpu_target
 
 from densecut_spark.folders import cache_folder
+
+PACKED = Path(__file__).with_name("packed")
+"""In an archive of `densecut pack`, this folder has the kernels of the machine that made it."""
 
 _IMPORT = re.compile(r"^from (densecut_spark[.\w]*) import", re.MULTILINE)
 _JIT = "densecut_spark.jit"
@@ -36,17 +40,76 @@ _TOOLS = sys.implementation.cache_tag, numba.__version__, llvmlite.__version__, 
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
 
 
-def enable_cache(kernel: Any) -> None:
-    """What a closure holds is not in its source, so it is compiled in each process."""
-    function = kernel.py_func
-    if not function.__closure__ and (folder := _kernel_folder(function.__module__)):
-        kernel._cache = _KernelCache(function, folder)
+class KernelCache(caching.NullCache):
+    """Of one kernel. A signature is the types of its arguments."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._function = function
+        # The source is read now, as it may have been replaced by the time of the first call.
+        self._source = None if function.__closure__ else _source_hash(function.__module__)
+        self.contents: dict[Any, bytes] = {}
+        """For each signature that was loaded or compiled, what its file holds."""
+
+    def name_of(self, signature: Any) -> str | None:
+        """Its path in a folder of kernels. A closure has none, as its values are not in its source."""
+        function = self._function
+        if not self._source:
+            return None
+        place = function.__module__, function.__qualname__, function.__code__.co_firstlineno
+        processor = cpu_target.target_context.codegen().magic_tuple()
+        key = _hash_of((place, str(signature), processor, _TOOLS))
+        return f"{self._source}/{function.__name__}-{key}.kernel"
+
+    def own_file(self, signature: Any) -> Path | None:
+        """Where this machine keeps the kernel, if it can."""
+        root, name = cache_folder(), self.name_of(signature)
+        return root / "kernels" / name if root and name else None
+
+    def has(self, signature: Any) -> bool:
+        return any(map(os.path.exists, self._files(signature)))
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        """numba would first load its whole compiler, and scipy. A kernel needs neither to run."""
+        for file in self._files(signature):
+            try:
+                content = file.read_bytes()
+            except OSError:
+                continue
+            checksum, body = content[:_CHECKSUM_BYTES], content[_CHECKSUM_BYTES:]
+            if hashlib.sha256(body).digest() == checksum:
+                compiled_for, code = pickle.loads(body)
+                if compiled_for == signature:
+                    self.contents[signature] = content
+                    return compiler.CompileResult._rebuild(context, *code)
+        return None
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        # Dynamic globals are addresses, which mean nothing to another process.
+        if compiled.library.has_dynamic_globals or not self.name_of(signature):
+            return
+        body = serialize.dumps((signature, compiled._reduce()))
+        self.contents[signature] = hashlib.sha256(body).digest() + body
+        if file := self.own_file(signature):
+            _write(file, self.contents[signature])
+
+    def _files(self, signature: Any) -> list[Path]:
+        name, own = self.name_of(signature), self.own_file(signature)
+        return [file for file in (name and PACKED / name, own) if file]
+
+
+def _write(file: Path, content: bytes) -> None:
+    partial = file.with_name(f".{uuid.uuid4().hex}")
+    with contextlib.suppress(OSError):
+        file.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            partial.write_bytes(content)
+            os.replace(partial, file)
+        finally:
+            partial.unlink(missing_ok=True)
 
 
 @functools.cache
-def _kernel_folder(module: str) -> Path | None:
-    if (root := cache_folder()) is None:
-        return None
+def _source_hash(module: str) -> str | None:
     sources, waiting = {}, [module]
     while waiting:
         name = waiting.pop()
@@ -56,44 +119,8 @@ def _kernel_folder(module: str) -> Path | None:
             return None
         if _JIT in sources[name] or hasattr(sys.modules[name], "__path__"):  # others lead to no kernel
             waiting += set(_IMPORT.findall(sources[name])) - sources.keys()
-    return root / "kernels" / _hash_of(sorted(sources.items()))
+    return _hash_of(sorted(sources.items()))
 
 
 def _hash_of(value: object) -> str:
     return hashlib.sha256(repr(value).encode()).hexdigest()[:16]
-
-
-class _KernelCache(caching.NullCache):
-    def __init__(self, function: Callable[..., Any], folder: Path) -> None:
-        self._function, self._folder = function, folder
-
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        """numba would first load its whole compiler, and scipy. A kernel needs neither to run."""
-        try:
-            content = self._file(signature, context.codegen()).read_bytes()
-        except OSError:
-            return None
-        checksum, body = content[:_CHECKSUM_BYTES], content[_CHECKSUM_BYTES:]
-        if hashlib.sha256(body).digest() != checksum:
-            return None
-        compiled_for, code = pickle.loads(body)
-        return compiler.CompileResult._rebuild(context, *code) if compiled_for == signature else None
-
-    def save_overload(self, signature: Any, compiled: Any) -> None:
-        if compiled.library.has_dynamic_globals:  # addresses, which mean nothing to another process
-            return
-        file, body = self._file(signature, compiled.codegen), serialize.dumps((signature, compiled._reduce()))
-        partial = file.with_name(f".{uuid.uuid4().hex}")
-        with contextlib.suppress(OSError):
-            self._folder.mkdir(parents=True, exist_ok=True)
-            try:
-                partial.write_bytes(hashlib.sha256(body).digest() + body)
-                os.replace(partial, file)
-            finally:
-                partial.unlink(missing_ok=True)
-
-    def _file(self, signature: Any, codegen: Any) -> Path:
-        function = self._function
-        place = function.__module__, function.__qualname__, function.__code__.co_firstlineno
-        key = _hash_of((place, str(signature), codegen.magic_tuple(), _TOOLS))
-        return self._folder / f"{function.__name__}-{key}.kernel"

@@ -1,26 +1,87 @@
-"""The three kinds of compiled function."""
+"""The two kinds of compiled function."""
 
+import contextlib
 import functools
-from collections.abc import Callable
+import gc
+import logging
+from collections.abc import Callable, Iterator
 from typing import Any, TypeVar, cast
 
-import numba
 from numba import types
-from numba.core import codegen, compiler
-from numba.core.registry import cpu_target
+from numba.core import compiler
+from numba.core.registry import CPUDispatcher, cpu_target
 from numba.core.typing import templates
 from numba.extending import lower_builtin
 
-from densecut_spark.jit.cache import enable_cache
+from densecut_spark.jit.cache import KernelCache
+from densecut_spark.jit.claims import PATIENCE, claim
+from densecut_spark.jit.pipeline import Compiler
+from densecut_spark.jit.signatures import Signature, declared_signatures, serves
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 
 def kernel(function: F) -> F:
     """Compile a function that Python calls. Other threads run meanwhile."""
-    compiled = numba.njit(_nrt=False, nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function)
-    enable_cache(compiled)
-    return cast(F, compiled)
+    return cast(F, Kernel(function))
+
+
+class Kernel(CPUDispatcher):
+    def __init__(self, function: Callable[..., Any]) -> None:
+        options = {
+            "nopython": True,
+            "_nrt": False,
+            "nogil": True,
+            "error_model": "numpy",
+            "no_cfunc_wrapper": True,
+        }
+        super().__init__(function, targetoptions=options, pipeline_class=Compiler)
+        self.cache = self._cache = KernelCache(function)
+        self._served: set[Signature] = set()
+        """numba knows a type by a number, which it forgets with the last reference to the type."""
+
+    def __reduce__(self) -> str:
+        """A task names a kernel, as it does a function."""
+        return str(self.py_func.__qualname__)
+
+    @functools.cached_property
+    def declared(self) -> list[Signature]:
+        return declared_signatures(self.py_func)
+
+    def compile(self, given: Signature) -> Any:
+        """numba calls this for types that are new to it. Undeclared ones get code of their own."""
+        signature = next((each for each in self.declared if all(map(serves, each, given))), given)
+        if signature not in self.overloads and not self.cache.has(signature):
+            _say_so()
+            self.compile_alone(signature, PATIENCE)
+        entry = super().compile(signature)
+        if signature != given and given not in self._served:
+            self._served.add(given)
+            self._insert([kind._code for kind in given], entry, False)
+        return entry
+
+    def compile_alone(self, signature: Signature, patience: float) -> None:
+        """Compile or load it, unless another process of this machine is at it for longer than `patience`."""
+        with claim(self.cache.own_file(signature), patience) as granted, _without_collector():
+            if granted:
+                super().compile(signature)
+
+
+@functools.cache
+def _say_so() -> None:
+    logging.getLogger("densecut_spark").info("compiling for this machine, which is needed only once ...")
+
+
+@contextlib.contextmanager
+def _without_collector() -> Iterator[None]:
+    """The compiler makes millions of objects, and a search for cycles takes a sixth of its time."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()
 
 
 def step(function: F) -> F:
@@ -32,8 +93,7 @@ def step(function: F) -> F:
         flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = True
         flags.nrt, flags.error_model = False, "numpy"
         contexts = cpu_target.typing_context, cpu_target.target_context
-        library = _StepLibrary(contexts[1].codegen(), function.__name__)
-        return compiler.compile_extra(*contexts, function, argument_types, None, flags, {}, library)
+        return compiler.compile_extra(*contexts, function, argument_types, None, flags, {}, None, Compiler)
 
     class Typing(templates.AbstractTemplate):
         key = function
@@ -49,16 +109,3 @@ def step(function: F) -> F:
 
     templates.infer_global(function, types.Function(Typing))
     return function
-
-
-class _StepLibrary(codegen.JITCodeLibrary):
-    def _optimize_final_module(self) -> None:
-        pass
-
-    def _finalize_final_module(self) -> None:
-        self._finalized = True
-
-
-def view(function: F) -> F:
-    """Inline a step that returns part of an array, which a compiled function may not do here."""
-    return cast(F, numba.njit(inline="always")(function))

@@ -1,10 +1,21 @@
 """A batch of runs as kernels see it: how a run begins, and how its result is measured and written down."""
 
-from typing import Any, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 
-from densecut_spark.jit import by_reference, mix, record, step, uint64, untouched
+from densecut_spark.jit import (
+    Float32s,
+    Float64s,
+    Int64s,
+    Uint32s,
+    by_reference,
+    mix,
+    record,
+    step,
+    uint64,
+    untouched,
+)
 from densecut_spark.local.edges import UNWEIGHTED, WEIGHTED
 from densecut_spark.local.evidence import TALLY
 from densecut_spark.local.hood import SEEDS, Hood, is_on_right, members, seeds
@@ -44,18 +55,18 @@ LIGHTEST = 1e-30
 
 @by_reference
 class Batch(NamedTuple):
-    cursor: np.ndarray
+    cursor: Annotated[np.ndarray, CURSOR]
     """One CURSOR: the first unfinished run, and the first free token."""
-    runs: np.ndarray
-    vertices: np.ndarray
-    shares: np.ndarray
+    runs: Annotated[np.ndarray, RUN]
+    vertices: Int64s
+    shares: Float64s
     """Each seed's part of its run's mass, in any unit, or 0 to share by degree."""
-    tokens: np.ndarray
+    tokens: Uint32s
     """The members of the results, as tokens (store/tokens.py), ascending within a result."""
-    strengths: np.ndarray
-    degrees: np.ndarray
+    strengths: Float32s
+    degrees: Float32s
     """Beside `tokens`. A degree is in units of the graph's mean weight."""
-    tallies: np.ndarray
+    tallies: Annotated[np.ndarray, TALLY]
 
 
 def room_for(members: int) -> tuple[np.ndarray, ...]:

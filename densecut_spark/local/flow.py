@@ -13,11 +13,11 @@ outside R have a volume of at most vol(R) / σ, however large the graph is.
 A *place* is a node's index in LISTED, where R comes first. The node has 1 more than that in its `place`.
 """
 
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from densecut_spark.jit import by_reference, int64, record, step, uint64, untouched
+from densecut_spark.jit import Int64s, by_reference, int64, record, step, uint64, untouched
 from densecut_spark.local.edges import weight_at
 from densecut_spark.local.hood import FRONTIER, WAITING, WANTED, Hood, enlist, listed, members, unlist_all
 from densecut_spark.local.loading import load
@@ -40,11 +40,11 @@ GAIN = 1e-9
 
 @by_reference
 class Network(NamedTuple):
-    spots: np.ndarray
+    spots: Annotated[np.ndarray, SPOT]
     """One for each place."""
-    arcs: np.ndarray
+    arcs: Annotated[np.ndarray, ARC]
     """Linked lists. Arcs 2i and 2i + 1 are the two ways along one edge, and the first two are not used."""
-    used: np.ndarray
+    used: Int64s
     """One number: the first free arc."""
 
 

@@ -48,11 +48,22 @@ evolving        Whether it is in the evolving set of `directed`.
 `saved_side`, `leaning` and `column` are written without `enlist`, and their writers wipe them.
 """
 
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from densecut_spark.jit import aliased, by_reference, record, step, uint64, view
+from densecut_spark.jit import (
+    Float64s,
+    Int8s,
+    Matrix,
+    Uint32s,
+    Uint64s,
+    aliased,
+    by_reference,
+    record,
+    step,
+    uint64,
+)
 from densecut_spark.store.tokens import RIGHT, side_of
 
 NODE = record(
@@ -83,34 +94,34 @@ MOST_BITS = 12
 
 @by_reference
 class Hood(NamedTuple):
-    state: np.ndarray
+    state: Annotated[np.ndarray, STATE]
     """One STATE."""
-    nodes: np.ndarray
-    targets: np.ndarray
+    nodes: Annotated[np.ndarray, NODE]
+    targets: Uint32s
     """A loaded node's neighbours are targets[start:stop]."""
-    weights: np.ndarray
+    weights: Float64s
     """Beside `targets`; empty if the store has none. Those of a signed store are negated: see `side_at`."""
-    slots: np.ndarray
+    slots: Uint64s
     """An open-addressed table of (row + 1) << 32 | node, and the bit WEIGHED once an entry gave a degree."""
-    shards: np.ndarray
+    shards: Annotated[np.ndarray, SHARD]
     """`address` is 0 for a file that is not mapped."""
-    pieces: np.ndarray
+    pieces: Annotated[np.ndarray, PIECE]
     """The parts of rows that one round of `load` is fetching."""
     # One of each for each node. A run leaves them as it found them, at the cost of what it touched.
-    flow: np.ndarray
+    flow: Annotated[np.ndarray, MASS]
     """A diffusion's `residual` mass, and the `gate` that it is tested against: the degree, or inf while the
     node is queued. The diffusion puts both back before it returns."""
-    sides: np.ndarray
+    sides: Int8s
     """+1 on the left of the set, or anywhere in a set without sides; -1 on the right; 0 outside.
 
     In the cover every member has +1, as its row tells its side. Two steps borrow the array, and put it back:
     `keep_connected` doubles it to mark the members reached, and `escape` marks its members' twins.
     """
-    lists: np.ndarray
+    lists: Matrix[Uint32s]
     """One row for each of the names below. The state has the lengths of those that outlive a step."""
-    ranked: np.ndarray
+    ranked: Matrix[Annotated[np.ndarray, RANKED]]
     """Two rows of RANKED, for ranking.py: one to sort, one to sort with."""
-    buckets: np.ndarray
+    buckets: Matrix[Uint32s]
     """Two rows of numbers for the sort."""
 
 
@@ -144,17 +155,17 @@ def unlist_all(hood: Hood) -> None:
     hood.state[0].listed = 0
 
 
-@view
+@step
 def listed(hood: Hood) -> np.ndarray:
     return hood.lists[LISTED][: hood.state[0].listed]
 
 
-@view
+@step
 def seeds(hood: Hood) -> np.ndarray:
     return hood.lists[SEEDS][: hood.state[0].seeds]
 
 
-@view
+@step
 def members(hood: Hood) -> np.ndarray:
     return hood.lists[MEMBERS][: hood.state[0].size]
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from densecut_spark.jit import int64, kernel, step
+from densecut_spark.jit import Int64s, int64, kernel, step
 from densecut_spark.local.hood import WANTED, Hood, enlist, unlist_all
 from densecut_spark.local.hood_cache import HoodCache
 from densecut_spark.local.loading import load, node_for
@@ -32,7 +32,7 @@ def landmarks(store: Store, plane: Plane, vertices: np.ndarray) -> np.ndarray:
 
 
 @kernel
-def _replace_all(hood: Hood, rows: np.ndarray, cursor: np.ndarray, max_degree: float) -> None:
+def _replace_all(hood: Hood, rows: Int64s, cursor: Int64s, max_degree: float) -> None:
     while cursor[0] < len(rows):
         rows[cursor[0]] = _landmark(hood, rows[cursor[0]], max_degree)
         cursor[0] += 1

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from densecut_spark.jit import ONE, bits_of, int64, step, uint64, view
+from densecut_spark.jit import ONE, bits_of, int64, step, uint64
 from densecut_spark.local.hood import MOST_BITS, Hood
 
 FEW = 16
@@ -26,7 +26,7 @@ def rank_by_id(hood: Hood, place: int, node: int) -> None:
     entry.key, entry.node = hood.nodes[node].row, node
 
 
-@view
+@step
 def in_order(hood: Hood, count: int) -> Any:
     """Sort the first entries and return them. They last until the next are entered."""
     _sort(hood, count)

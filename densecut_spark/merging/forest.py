@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from densecut_spark.jit import int64, kernel, mix, step, uint64
+from densecut_spark.jit import Int32s, Uint64s, int64, kernel, mix, step, uint64
 
 _EMPTY = -1
 
@@ -26,7 +26,7 @@ class Forest:
 
 
 @kernel
-def _link(keys: np.ndarray, parents: np.ndarray, a: np.ndarray, b: np.ndarray) -> bool:
+def _link(keys: Uint64s, parents: Int32s, a: Uint64s, b: Uint64s) -> bool:
     for pair in range(len(a)):
         one, other = _slot_for(keys, parents, a[pair]), _slot_for(keys, parents, b[pair])
         if min(one, other) == _EMPTY:
@@ -40,7 +40,7 @@ def _link(keys: np.ndarray, parents: np.ndarray, a: np.ndarray, b: np.ndarray) -
 
 
 @kernel
-def _flatten(parents: np.ndarray) -> None:
+def _flatten(parents: Int32s) -> None:
     for slot in range(len(parents)):
         if parents[slot] != _EMPTY:
             parents[slot] = root_of(parents, slot)

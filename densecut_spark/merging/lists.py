@@ -3,7 +3,7 @@
 import numpy as np
 import pyarrow as pa
 
-from densecut_spark.jit import kernel, uint64
+from densecut_spark.jit import Int64s, ReadOnly, Uint32s, kernel, uint64
 
 
 def take_rows(table: pa.Table, places: np.ndarray) -> pa.Table:
@@ -33,7 +33,7 @@ def _take_lists(column: pa.ChunkedArray, places: np.ndarray) -> pa.Array:
 
 
 @kernel
-def _copy(words: np.ndarray, starts: np.ndarray, ends: np.ndarray, taken: np.ndarray) -> None:
+def _copy(words: ReadOnly[Uint32s], starts: Int64s, ends: Int64s, taken: Uint32s) -> None:
     for row in range(len(starts)):
         source, target = uint64(starts[row]), uint64(ends[row])
         for place in range(uint64(ends[row + 1] - ends[row])):

@@ -6,11 +6,21 @@ little of it is in those already kept. If it holds some of them, it must explain
 or its evidence is only borrowed; and then it takes the place of those that are mere pieces of it.
 """
 
-from typing import Any, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 
-from densecut_spark.jit import by_reference, kernel, record, step
+from densecut_spark.jit import (
+    Float32s,
+    Float64s,
+    Int64s,
+    ReadOnly,
+    Uint32s,
+    by_reference,
+    kernel,
+    record,
+    step,
+)
 
 KEPT = record(
     offer="i8", alive="?", volume="f8", strength="f8", density="f8", evidence="f8",
@@ -28,17 +38,17 @@ SLACK = 1e-6
 class Offers(NamedTuple):
     """Cluster i has the members offsets[i]:offsets[i + 1]."""
 
-    offsets: np.ndarray
-    rows: np.ndarray
-    degrees: np.ndarray
+    offsets: ReadOnly[Int64s]
+    rows: ReadOnly[Uint32s]
+    degrees: ReadOnly[Float32s]
     """In any unit that is the same for all clusters."""
-    strengths: np.ndarray
-    density: np.ndarray
-    evidence: np.ndarray
-    held_share: np.ndarray
-    needed_share: np.ndarray
+    strengths: ReadOnly[Float32s]
+    density: ReadOnly[Float64s]
+    evidence: ReadOnly[Float64s]
+    held_share: ReadOnly[Float64s]
+    needed_share: ReadOnly[Float64s]
     """See lending.py for these two."""
-    least_leaks: np.ndarray
+    least_leaks: ReadOnly[Float64s]
     """As a rule, LEAK."""
 
 
@@ -48,10 +58,10 @@ FIGURES = Offers._fields[4:-1]
 
 @by_reference
 class _Books(NamedTuple):
-    owners: np.ndarray
+    owners: Uint32s
     """For each row of the plane, the first kept cluster that holds it. The one numbered 0 is never alive."""
-    kept: np.ndarray
-    met: np.ndarray
+    kept: Annotated[np.ndarray, KEPT]
+    met: Uint32s
 
 
 def precedence(results: Any) -> np.ndarray:
@@ -99,7 +109,7 @@ class Selection:
 @kernel
 def _select(
     offers: Offers,
-    places: np.ndarray,
+    places: Int64s,
     books: _Books,
     count: int,
     first: int,

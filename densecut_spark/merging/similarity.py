@@ -9,7 +9,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from densecut_spark.jit import int64, kernel, mix, mixed, step, uint64
+from densecut_spark.jit import (
+    Bools,
+    Int64s,
+    Matrix,
+    ReadOnly,
+    Uint32s,
+    Uint64s,
+    int64,
+    kernel,
+    mix,
+    mixed,
+    step,
+    uint64,
+)
 from densecut_spark.merging.forest import root_of
 from densecut_spark.store.tokens import RIGHT, vertex_of
 from densecut_spark.tables import run_starts
@@ -21,8 +34,8 @@ LOOK_BACK = 2
 
 
 class Sets(NamedTuple):
-    offsets: np.ndarray
-    tokens: np.ndarray
+    offsets: Int64s
+    tokens: Uint32s
 
 
 def buckets(sets: Sets, threshold: float) -> np.ndarray:
@@ -81,14 +94,14 @@ def leaders(
 class _Index(NamedTuple):
     """Linked lists of leaders, by a hash of (group, vertex). `firsts` has the first link of each list."""
 
-    firsts: np.ndarray
-    nexts: np.ndarray
-    ranks: np.ndarray
-    tried_for: np.ndarray
+    firsts: Int64s
+    nexts: Int64s
+    ranks: Int64s
+    tried_for: Int64s
 
 
 @kernel
-def _min_hash(sets: Sets, factors: np.ndarray, least: np.ndarray, found: np.ndarray) -> None:
+def _min_hash(sets: Sets, factors: Uint32s, least: Uint32s, found: Matrix[Uint64s]) -> None:
     rows = len(factors) // found.shape[1]
     for result in range(len(found)):
         for index in range(len(least)):
@@ -125,12 +138,12 @@ def _alike(sets: Sets, a: int, b: int, threshold: float, mirrored: bool) -> bool
 @kernel
 def _link(
     sets: Sets,
-    a: np.ndarray,
-    b: np.ndarray,
+    a: ReadOnly[Int64s],
+    b: ReadOnly[Int64s],
     threshold: float,
     mirrored: bool,
-    parent: np.ndarray,
-    kept: np.ndarray,
+    parent: Int64s,
+    kept: Bools,
 ) -> None:
     for pair in range(len(a)):
         root_a, root_b = root_of(parent, a[pair]), root_of(parent, b[pair])
@@ -141,12 +154,12 @@ def _link(
 @kernel
 def _lead(
     sets: Sets,
-    order: np.ndarray,
-    groups: np.ndarray,
+    order: Int64s,
+    groups: ReadOnly[Uint64s],
     threshold: float,
     mirrored: bool,
     index: _Index,
-    led_by: np.ndarray,
+    led_by: Int64s,
 ) -> None:
     """Two results within the threshold share one of the first (1 - threshold) * size + 1 vertices of each."""
     used, mask = 0, uint64(len(index.firsts) - 1)

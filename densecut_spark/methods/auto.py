@@ -111,7 +111,11 @@ class AutoAlgorithm(Algorithm[Auto]):
 
 def pairs_for(store: Store) -> type[Algorithm]:
     """The method for the two-sided shape that suits the store."""
-    return SignedAlgorithm if store.signed else DirectedAlgorithm if store.directed else BipartiteAlgorithm
+    return pairs_where(store.signed, store.directed)
+
+
+def pairs_where(signed: bool, directed: bool) -> type[Algorithm]:
+    return SignedAlgorithm if signed else DirectedAlgorithm if directed else BipartiteAlgorithm
 
 
 def _common_settings(method: Method) -> dict[str, Any]:

@@ -11,7 +11,7 @@ from typing import Any, Literal
 import numpy as np
 
 from densecut_spark.errors import InputError
-from densecut_spark.jit import int64, kernel, mix, step, uint64
+from densecut_spark.jit import Uint64s, int64, kernel, mix, step, uint64
 from densecut_spark.local.batch import Batch, begin_run, load_seeds, record_result, unfinished
 from densecut_spark.local.edges import WEIGHTED, weight_at
 from densecut_spark.local.hood import (
@@ -109,7 +109,7 @@ class DirectedAlgorithm(Algorithm[Directed]):
 def _find_flows(
     hood: Hood,
     batch: Batch,
-    tried: np.ndarray,
+    tried: Uint64s,
     first_side: int,
     last_side: int,
     steps: int,

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from densecut_spark.jit import by_reference, kernel, step, uint64
+from densecut_spark.jit import Float64s, Uint32s, by_reference, kernel, step, uint64
 from densecut_spark.local.batch import (
     Batch,
     begin_run,
@@ -95,12 +95,12 @@ class EscapeAlgorithm(Algorithm[Escape]):
 
 @by_reference
 class Space(NamedTuple):
-    best: np.ndarray
-    trial: np.ndarray
-    window: np.ndarray
-    times: np.ndarray
+    best: Uint32s
+    trial: Uint32s
+    window: Uint32s
+    times: Float64s
     """The expected steps before a walk from each vertex ends."""
-    visits: np.ndarray
+    visits: Float64s
     """The expected visits to each vertex by walks from all."""
 
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from densecut_spark.jit import by_reference, int64, step, untouched
+from densecut_spark.jit import Float64s, Matrix, Uint32s, Uint64s, by_reference, int64, step, untouched
 
 DEPTH = 30
 """Directions kept before the solver restarts."""
@@ -19,15 +19,15 @@ DENSE = 1000
 class WalkSystem(NamedTuple):
     """A random walk on a few vertices, which loses whatever steps outside them."""
 
-    starts: np.ndarray
-    columns: np.ndarray
-    transitions: np.ndarray
+    starts: Uint64s
+    columns: Uint32s
+    transitions: Float64s
     """P, by rows."""
-    kill: np.ndarray
+    kill: Float64s
     """Each vertex's extra rate of loss."""
-    basis: np.ndarray
+    basis: Matrix[Float64s]
     """The solver's space: 2 * DEPTH + 1 vectors."""
-    dense: np.ndarray
+    dense: Float64s
 
 
 def new_system(vertices: int, entries: int) -> WalkSystem:

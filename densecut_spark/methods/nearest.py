@@ -7,12 +7,12 @@ little that it must be fifty times smaller than among co-authors.
 
 import dataclasses
 import functools
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal, NamedTuple, cast
 
 import numpy as np
 
 from densecut_spark.errors import InputError
-from densecut_spark.jit import float_of, kernel, step
+from densecut_spark.jit import Float64s, Int64s, ReadOnly, float_of, kernel, step
 from densecut_spark.local.batch import CURSOR, RUN, Batch, begin_run, distribute_mass, load_seeds
 from densecut_spark.local.hood import Hood, seeds
 from densecut_spark.local.hood_cache import HoodCache
@@ -103,7 +103,9 @@ class NearAlgorithm(Algorithm[PageRank]):
     def run(self, hood: Hood, batch: Batch) -> None:
         options, side = self.options, RIGHT if self.follow == "in" else LEFT
         teleport = 2 * options.alpha / (1 + options.alpha)  # the lazy walk's self-loop is folded into it
-        _list_nearest(hood, batch, self.top, teleport, options.epsilon or 0.0, options.by_degree, side)
+        _list_nearest(
+            hood, cast(_Listing, batch), self.top, teleport, options.epsilon or 0.0, options.by_degree, side
+        )
 
     def nearest(
         self, cache: HoodCache, bounds: np.ndarray, vertices: np.ndarray, shares: np.ndarray
@@ -112,7 +114,7 @@ class NearAlgorithm(Algorithm[PageRank]):
         runs = np.frombuffer(bytearray(self._blank.data) * (len(bounds) - 1), RUN)
         runs["first_seed"], runs["last_seed"] = bounds[:-1], bounds[1:]
         cursor, room = np.zeros(1, CURSOR), len(runs) * self.top
-        batch = Batch(cursor, runs, vertices, shares, *cache.room)._replace(
+        batch = _Listing(cursor, runs, vertices, shares, *cache.room)._replace(
             tokens=np.empty(room, np.int64), strengths=np.empty(room), degrees=np.empty(room)
         )
         cache.run(functools.partial(self.run, batch=batch), lambda: cursor.item(0)[0])
@@ -120,9 +122,19 @@ class NearAlgorithm(Algorithm[PageRank]):
         return Nearest(runs, batch.tokens[:used], batch.strengths[:used], batch.degrees[:used])
 
 
+class _Listing(Batch):
+    """A batch whose results are ranked vertices, with their PageRank and degree in full precision."""
+
+    vertices: ReadOnly[Int64s]
+    shares: ReadOnly[Float64s]
+    tokens: Int64s
+    strengths: Float64s
+    degrees: Float64s
+
+
 @kernel
 def _list_nearest(
-    hood: Hood, batch: Batch, top: int, teleport: float, given: float, by_degree: bool, side: int
+    hood: Hood, batch: _Listing, top: int, teleport: float, given: float, by_degree: bool, side: int
 ) -> None:
     """`given` is the user's epsilon, or 0. A walk leaves a vertex by the row of this `side`."""
     cursor = batch.cursor[0]

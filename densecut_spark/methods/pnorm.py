@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from densecut_spark.jit import bits_of, float_of, int64, kernel, step, uint64, untouched
+from densecut_spark.jit import Float64s, Matrix, bits_of, float_of, int64, kernel, step, uint64, untouched
 from densecut_spark.local.batch import Batch, begin_run, improve, record_result, start_diffusion, unfinished
 from densecut_spark.local.edges import weight_at
 from densecut_spark.local.hood import FRONTIER, WAITING, Hood, enlist, listed, out_of_work, seeds
@@ -71,7 +71,7 @@ def workspace(hood: Hood) -> np.ndarray:
 
 @kernel
 def _find_communities(
-    hood: Hood, batch: Batch, space: np.ndarray, p: float, mass_factor: float, passes: int, cheap: int
+    hood: Hood, batch: Batch, space: Matrix[Float64s], p: float, mass_factor: float, passes: int, cheap: int
 ) -> None:
     while unfinished(hood, batch):
         run = begin_run(hood, batch, CONDUCTANCE)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from densecut_spark.jit import int64, kernel, uint64
+from densecut_spark.jit import Int64s, int64, kernel, uint64
 from densecut_spark.local.edges import weight_at
 from densecut_spark.local.hood import WANTED, Hood
 from densecut_spark.local.hood_cache import HoodCache
@@ -37,7 +37,7 @@ def subgraph(cache: HoodCache, vertices: np.ndarray) -> tuple[Store, np.ndarray]
 
 
 @kernel
-def _copy_inner_edges(hood: Hood, vertices: np.ndarray, rows: WholeRows) -> None:
+def _copy_inner_edges(hood: Hood, vertices: Int64s, rows: WholeRows) -> None:
     """Neighbours are named by their place among the vertices. A node's `column` is 1 + that place."""
     nodes, count = hood.lists[WANTED][: len(vertices)], 0
     for place in range(len(vertices)):

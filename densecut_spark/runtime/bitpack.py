@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from densecut_spark.jit import int64, kernel, uint64
+from densecut_spark.jit import Int32s, Int64s, ReadOnly, Uint32s, Uint64s, int64, kernel, uint64
 
 _POWERS = np.uint64(1) << np.arange(64, dtype=np.uint64)
 
@@ -72,11 +72,9 @@ def unpack(layout: str, parcels: Sequence[Any]) -> pa.Table:
 
 
 def _as_integers(values: np.ndarray) -> np.ndarray:
-    """Int64 that `unpack` turns back into the same bits. Kernels are compiled for read-only arrays alone."""
+    """Int64 that `unpack` turns back into the same bits."""
     values = values.view(f"i{values.itemsize}") if values.dtype.kind == "f" else values
-    values = values.view(np.int64) if values.itemsize == 8 else values.astype(np.int64)
-    values.flags.writeable = False
-    return values
+    return values.view(np.int64) if values.itemsize == 8 else values.astype(np.int64)
 
 
 def _places(rows: np.ndarray, widths: np.ndarray) -> np.ndarray:
@@ -85,7 +83,9 @@ def _places(rows: np.ndarray, widths: np.ndarray) -> np.ndarray:
 
 
 @kernel
-def _deal(boxes: Any, most_rows: int, filling: Any, homes: Any, addresses: Any, rows: Any) -> int:
+def _deal(
+    boxes: Int32s, most_rows: int, filling: Int64s, homes: Uint32s, addresses: Int64s, rows: Int64s
+) -> int:
     """Give each row a parcel as its home, and return how many there are."""
     parcels = 0
     for row in range(len(boxes)):
@@ -99,7 +99,7 @@ def _deal(boxes: Any, most_rows: int, filling: Any, homes: Any, addresses: Any, 
 
 
 @kernel
-def _measure(values: Any, homes: Any, lows: Any, highs: Any) -> None:
+def _measure(values: ReadOnly[Int64s], homes: Uint32s, lows: Int64s, highs: Int64s) -> None:
     for row in range(len(values)):
         if values[row] < lows[homes[row]]:
             lows[homes[row]] = values[row]
@@ -108,7 +108,9 @@ def _measure(values: Any, homes: Any, lows: Any, highs: Any) -> None:
 
 
 @kernel
-def _write(values: Any, homes: Any, lows: Any, widths: Any, next_bits: Any, words: Any) -> None:
+def _write(
+    values: ReadOnly[Int64s], homes: Uint32s, lows: Int64s, widths: Int64s, next_bits: Int64s, words: Uint64s
+) -> None:
     one, last = uint64(1), uint64(63)
     for row in range(len(values)):
         home = homes[row]
@@ -120,7 +122,9 @@ def _write(values: Any, homes: Any, lows: Any, widths: Any, next_bits: Any, word
 
 
 @kernel
-def _read(words: Any, rows: Any, lows: Any, widths: Any, first_bits: Any, values: Any) -> None:
+def _read(
+    words: Uint64s, rows: Int64s, lows: Int64s, widths: Int64s, first_bits: Int64s, values: Int64s
+) -> None:
     one, last, row = uint64(1), uint64(63), uint64(0)
     for parcel in range(len(rows)):
         low, width, bit = uint64(lows[parcel]), uint64(widths[parcel]), uint64(first_bits[parcel])

@@ -10,14 +10,18 @@ import tarfile
 import zipfile
 from collections.abc import Iterator
 from pathlib import Path, PurePath
+from types import ModuleType
 from typing import BinaryIO
 
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
 from densecut_spark.errors import InputError
+from densecut_spark.jit.ahead import kernels_in
+from densecut_spark.jit.cache import PACKED
 
 DISTRIBUTION = "densecut-spark"
+_PACKAGE = Path(__file__).parents[1]
 _FROM_SPARK = "pyspark"
 """Spark puts its own on every worker's path."""
 
@@ -53,28 +57,44 @@ def write_archive(stream: BinaryIO, compressed: bool) -> None:
         files |= _files_of(distribution)
     name = f"python{sys.version_info.major}.{sys.version_info.minor}"
     launcher = _LAUNCHER.format(name=name, fallback=shlex.quote(os.path.realpath(sys.executable)))
+    made = {"bin/python": launcher.encode(), "lib/sitecustomize.py": _SITE.encode()}
+    made |= {f"lib/{name}": content for name, content in _compiled_kernels()}
     with (
         tarfile.open(fileobj=stream, mode="w:gz", dereference=True, compresslevel=1)
         if compressed
         else tarfile.open(fileobj=stream, mode="w", dereference=True)
     ) as archive:
-        for name, text, mode in (("bin/python", launcher, 0o755), ("lib/sitecustomize.py", _SITE, 0o644)):
+        for name, content in made.items():
             entry = tarfile.TarInfo(name)
-            entry.size, entry.mode = len(text.encode()), mode
-            archive.addfile(entry, io.BytesIO(text.encode()))
+            entry.size, entry.mode = len(content), 0o755 if name.startswith("bin/") else 0o644
+            archive.addfile(entry, io.BytesIO(content))
         for name, path in sorted(files.items()):
             archive.add(path, f"lib/{name}", filter=_for_anyone)
 
 
+def _compiled_kernels() -> Iterator[tuple[str, bytes]]:
+    """Their names depend on this machine's processor, so an executor with another does not find them."""
+    folder = PACKED.relative_to(_PACKAGE.parent).as_posix()
+    for kernel, signature in kernels_in(modules_with_kernels()):
+        kernel.compile(signature)
+        if content := kernel.cache.contents.get(signature):
+            yield f"{folder}/{kernel.cache.name_of(signature)}", content
+
+
+def modules_with_kernels() -> Iterator[ModuleType]:
+    for name, path in _own_files():
+        if name.endswith(".py") and b"\n@kernel\n" in path.read_bytes():
+            yield importlib.import_module(name.removesuffix(".py").replace("/", "."))
+
+
 def _own_files() -> Iterator[tuple[str, Path]]:
-    package = Path(__file__).parents[1]
-    if not package.is_dir():
+    if not _PACKAGE.is_dir():
         raise InputError(
             f"This densecut runs from a zip. Install it with `pip install {DISTRIBUTION}` to pack it."
         )
-    for path in sorted(package.rglob("*")):
-        if path.is_file() and "__pycache__" not in path.parts:
-            yield path.relative_to(package.parent).as_posix(), path
+    for path in sorted(_PACKAGE.rglob("*")):
+        if path.is_file() and "__pycache__" not in path.parts and PACKED not in path.parents:
+            yield path.relative_to(_PACKAGE.parent).as_posix(), path
 
 
 def _dependencies() -> list[importlib.metadata.Distribution]:

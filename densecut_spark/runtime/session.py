@@ -7,12 +7,15 @@ import shutil
 import sys
 import uuid
 import warnings
+from collections.abc import Iterable
+from types import ModuleType
 
 import pyspark
 from pyspark.errors import PySparkRuntimeError
 from pyspark.sql import DataFrame, DataFrameReader, SparkSession
 
 from densecut_spark.errors import InputError
+from densecut_spark.jit.ahead import compile_in_background
 from densecut_spark.machine import machine_bytes, machine_cores
 from densecut_spark.runtime import connect
 from densecut_spark.runtime.options import SparkOptions
@@ -30,15 +33,23 @@ _CATALOG = "spark.sql.catalogImplementation"
 
 
 def get_session(
-    options: SparkOptions | None = None, graphframes: bool = False, metastore: bool = False
+    options: SparkOptions | None = None,
+    graphframes: bool = False,
+    metastore: bool = False,
+    kernels: Iterable[ModuleType] = (),
 ) -> SparkSession:
-    """The running session, or a new one with GraphFrames or Hive's catalog. The user's settings stand."""
+    """The running session, or a new one with GraphFrames or Hive's catalog. The user's settings stand.
+
+    While an embedded Spark starts, the kernels of the modules in `kernels` are compiled for its workers.
+    """
     if running := connect_session() or SparkSession.getActiveSession():
         return running
     chosen = _chosen(options or SparkOptions())
     if url := chosen.get("spark.remote") or os.environ.get("SPARK_REMOTE"):
         return _connect(url, chosen)
     properties = _properties(chosen)
+    if _is_embedded(chosen) and compile_in_background(kernels):
+        log.info("compiling for this machine in the background; later jobs will not need to")
     if metastore and not _is_preset(_CATALOG):
         properties.setdefault(_CATALOG, "hive")
     if graphframes and "spark.app.name" in properties and "spark.jars.packages" not in properties:
@@ -136,14 +147,22 @@ def _chosen(options: SparkOptions) -> dict[str, str]:
 
 
 def _properties(chosen: dict[str, str]) -> dict[str, str]:
-    if "PYSPARK_GATEWAY_PORT" in os.environ or pyspark.SparkContext._active_spark_context:
+    if _has_jvm():
         return chosen
     _require_java()
     os.environ.setdefault("PYSPARK_PYTHON", sys.executable)
     preset = preset_properties()
-    master = {**preset, **chosen}.get("spark.master", "local[*]")
-    defaults = {"spark.app.name": "densecut"} | (_embedded() if master.startswith("local") else {})
+    defaults = {"spark.app.name": "densecut"} | (_embedded() if _is_embedded(chosen) else {})
     return {key: value for key, value in defaults.items() if key not in preset} | chosen
+
+
+def _has_jvm() -> bool:
+    return "PYSPARK_GATEWAY_PORT" in os.environ or bool(pyspark.SparkContext._active_spark_context)
+
+
+def _is_embedded(chosen: dict[str, str]) -> bool:
+    master = {**preset_properties(), **chosen}.get("spark.master", "local[*]")
+    return not _has_jvm() and master.startswith("local")
 
 
 def _embedded() -> dict[str, str]:

@@ -3,7 +3,8 @@
 import contextlib
 import dataclasses
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from types import ModuleType
 from typing import Any
 
 from pyspark.sql import SparkSession
@@ -28,6 +29,7 @@ from densecut_spark.runtime.progress import Stopwatch
 from densecut_spark.settings import names_of
 from densecut_spark.steps.aggregate.step import aggregate_chunks
 from densecut_spark.steps.build.staged import Recipe, staged_store
+from densecut_spark.steps.kernels import for_running, for_sweeping
 from densecut_spark.steps.options import BuildOptions, MergeOptions, ReviewOptions, SweepOptions
 from densecut_spark.steps.publish.review import checked_review, review_again
 from densecut_spark.steps.publish.step import GRAPH, RESULT_NAMES, graph_entry, publish_result, result_session
@@ -55,8 +57,8 @@ class Job:
     spark: SparkOptions = dataclasses.field(default_factory=SparkOptions)
     review: ReviewOptions = dataclasses.field(default_factory=ReviewOptions)
 
-    def session(self) -> SparkSession:
-        return result_session(self.spark, self.review, graphframes=self.merging.merge_engine == "graphframes")
+    def session(self, kernels: Iterable[ModuleType] = ()) -> SparkSession:
+        return result_session(self.spark, self.review, self.merging.merge_engine == "graphframes", kernels)
 
     @property
     def seed_file(self) -> PathLike | None:
@@ -81,7 +83,7 @@ def run(
         .resuming()
         .answering(request) as output
     ):
-        spark = job.session()
+        spark = job.session(for_running(reading, method_for, job.merging.nested))
         if output.done:
             return
         preflight(spark, output, samples(source, job.seed_file), through_spark=True)
@@ -100,11 +102,12 @@ def run(
 
 def sweep(job: Job, store: Store, method: Method | None) -> None:
     algorithm = algorithm_for(method, store)
-    _is_nested(algorithm, job.merging.nested)
+    nested = _is_nested(algorithm, job.merging.nested)
     checked_review(job.review)
     request = job.request(store.key, algorithm.method)
     with Output(job.out, "result", RESULT_NAMES, job.overwrite).resuming().answering(request) as output:
-        work = Work(job.session(), output, store, Stopwatch())  # YARN fails a driver that starts no session
+        spark = job.session(for_sweeping(map(type, algorithm.searches), nested))
+        work = Work(spark, output, store, Stopwatch())  # YARN fails a driver that starts no session
         if not output.done:
             through_spark = bool(job.review.previous or job.review.to_catalog)
             preflight(work.spark, output, samples(store, job.seed_file), through_spark)

@@ -1,10 +1,10 @@
 """The degrees of many vertices, read from their records, without their edges."""
 
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from densecut_spark.jit import kernel
+from densecut_spark.jit import Int64s, ReadOnly, kernel
 from densecut_spark.store.format import RECORD, ROWS_PER_VERTEX, seal
 from densecut_spark.store.graph import Plane, Store
 from densecut_spark.store.transport.fetch import with_fresh_copies
@@ -54,7 +54,7 @@ def _records(store: Store, plane: Plane, shard: int, rows: np.ndarray) -> np.nda
 
 
 @kernel
-def _sealed(records: np.ndarray, rows: np.ndarray, salt: int) -> bool:
+def _sealed(records: Annotated[np.ndarray, RECORD], rows: ReadOnly[Int64s], salt: int) -> bool:
     intact = True
     for place in range(len(rows)):
         intact &= records[place].seal == seal(records[place], rows[place], salt)

@@ -14,7 +14,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from densecut_spark.jit import kernel, mix, mixed
+from densecut_spark.jit import Int64s, Uint8s, Uint64s, kernel, mix, mixed
 
 BLOCK = 128
 
@@ -121,7 +121,7 @@ def tags_of(ids: pa.Array) -> np.ndarray:
 
 
 @kernel
-def _hash_text(offsets: np.ndarray, text: np.ndarray, tags: np.ndarray) -> None:
+def _hash_text(offsets: Int64s, text: Uint8s, tags: Uint64s) -> None:
     for index in range(len(tags)):
         tag = np.uint64(0)
         for place in range(offsets[index], offsets[index + 1]):

@@ -1,12 +1,12 @@
 """Whole shards, as sparse matrices or as rows for kernels, for the steps that read every edge."""
 
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 from scipy import sparse
 
-from densecut_spark.jit import by_reference, kernel, step
+from densecut_spark.jit import Float64s, Int64s, Uint32s, Uint64s, by_reference, kernel, step
 from densecut_spark.store.format import BOTH, COVER, RECORD, checksum, entry_type, seal
 from densecut_spark.store.graph import Plane, Store
 from densecut_spark.store.tokens import LEFT, RIGHT, side_of, vertex_of
@@ -32,11 +32,11 @@ class WholeRows(NamedTuple):
     """The edges of the vertices from `first` on, without directions. Row i is offsets[i]:offsets[i + 1]."""
 
     first: int
-    offsets: np.ndarray
-    neighbours: np.ndarray
-    weights: np.ndarray
+    offsets: Int64s
+    neighbours: Uint32s
+    weights: Float64s
     """Empty if the store has none."""
-    tags: np.ndarray
+    tags: Uint64s
 
 
 @step
@@ -104,7 +104,9 @@ def _checked(store: Store, plane: Plane, shard: int, records: np.ndarray, conten
 
 
 @kernel
-def _intact(records: np.ndarray, words: np.ndarray, width: int, first: int, salt: int) -> bool:
+def _intact(
+    records: Annotated[np.ndarray, RECORD], words: Uint32s, width: int, first: int, salt: int
+) -> bool:
     for index in range(len(records)):
         stored = records[index]
         start = np.int64(stored.start) * width

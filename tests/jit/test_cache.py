@@ -11,7 +11,7 @@ import pytest
 from damage import DAMAGES, heed_modes
 
 import densecut_spark
-from densecut_spark.jit import cache, kernel
+from densecut_spark.jit import cache, claims, kernel
 
 CALLEE = """
 from densecut_spark.jit import step
@@ -25,11 +25,13 @@ from densecut_spark.callee import scaled
 from densecut_spark.jit import kernel
 
 @kernel
-def answer(value):
+def answer(value: int):
     return scaled(value) + 1
 """
 ASK = "from densecut_spark.caller import answer; print(answer(10), len(answer.stats.cache_hits))"
 COMPILED, LOADED = 0, 1
+NOWHERE = "from densecut_spark import folders; folders.cache_folder = lambda: None; "
+OTHER_PROCESSOR = "import os; os.environ['NUMBA_CPU_NAME'] = 'generic'; "
 
 
 @pytest.fixture
@@ -44,8 +46,18 @@ def home(tmp_path):
 
 def ask(path, first=""):
     """The kernel's answer, and whether it was compiled or loaded."""
+    return answer_of(start(path, first + ASK))
+
+
+def start(path, program):
     variables = os.environ | {"DENSECUT_CACHE_DIR": str(path.parent / "cache"), "PYTHONPATH": str(path)}
-    said = subprocess.check_output([sys.executable, "-B", "-c", first + ASK], cwd=path.parent, env=variables)
+    command = [sys.executable, "-B", "-c", program]
+    return subprocess.Popen(command, cwd=path.parent, env=variables, stdout=subprocess.PIPE)
+
+
+def answer_of(process):
+    said, _ = process.communicate()
+    assert process.returncode == 0
     return tuple(map(int, said.split()))
 
 
@@ -62,8 +74,7 @@ def test_a_change_to_a_step_in_another_file_compiles_the_kernel_again(home):
 
 
 def test_with_no_folder_to_write_to_a_kernel_still_runs(home):
-    nowhere = "from densecut_spark import folders; folders.cache_folder = lambda: None; "
-    assert ask(home, nowhere) == ask(home, nowhere) == (21, COMPILED)
+    assert ask(home, NOWHERE) == ask(home, NOWHERE) == (21, COMPILED)
 
 
 @pytest.mark.parametrize("damage", ["empty", "cut", "zeroed"])
@@ -86,13 +97,51 @@ def test_a_file_that_may_not_be_opened_is_replaced(tmp_path, monkeypatch):
         compiled = kernel(doubled)
         return compiled(10), len(compiled.stats.cache_hits)
 
-    monkeypatch.setattr(cache, "_kernel_folder", lambda module: tmp_path)
+    monkeypatch.setattr(cache, "_source_hash", lambda module: "source")
+    monkeypatch.setattr(cache, "cache_folder", lambda: tmp_path)
     heed_modes(monkeypatch, tmp_path)
     assert answer() == (20, COMPILED)
-    DAMAGES["unwritable"](*tmp_path.iterdir())
+    DAMAGES["unwritable"](*tmp_path.glob("kernels/*/*"))
     assert answer() == (20, LOADED)
-    DAMAGES["unreadable"](*tmp_path.iterdir())
+    DAMAGES["unreadable"](*tmp_path.glob("kernels/*/*"))
     assert [answer(), answer()] == [(20, COMPILED), (20, LOADED)]
+
+
+def test_of_processes_that_start_together_one_compiles(home):
+    together = [start(home, ASK) for _ in range(3)]
+    assert sorted(map(answer_of, together)) == [(21, COMPILED), (21, LOADED), (21, LOADED)]
+
+
+def test_a_process_that_keeps_its_claim_only_delays_the_others(home):
+    ask(home)
+    (file,) = home.parent.glob("cache/kernels/*/*")
+    file.unlink()
+    with claims.claim(file, 0):
+        hurried = "from densecut_spark.jit import compiling; compiling.PATIENCE = 0.1; "
+        assert ask(home, hurried) == (21, COMPILED)
+
+
+def test_a_kernel_is_compiled_in_the_background_unless_it_is_there(home):
+    first = (
+        "from densecut_spark import caller; from densecut_spark.jit.ahead import compile_in_background; "
+        "assert compile_in_background([caller]).wait() == 0; assert not compile_in_background([caller]); "
+    )
+    assert ask(home, first) == (21, LOADED)
+
+
+def test_a_packed_kernel_needs_no_cache_and_serves_no_other_processor(home):
+    ask(home)
+    (home.parent / "cache/kernels").rename(home / "densecut_spark/jit/packed")
+    assert ask(home, NOWHERE) == (21, LOADED)
+    assert ask(home, OTHER_PROCESSOR) == (21, COMPILED)
+
+
+def test_compiling_is_announced_and_loading_is_not(home):
+    counting = (
+        "import logging; log = logging.getLogger('densecut_spark'); log.setLevel('INFO'); "
+        "log.addFilter(lambda record: print(record.msg.count('compiling'))); "
+    )
+    assert [ask(home, counting), ask(home, counting)] == [(1, 21, COMPILED), (21, LOADED)]
 
 
 def doubled(value):
@@ -100,9 +149,8 @@ def doubled(value):
 
 
 def test_two_kinds_of_processor_that_share_a_cache_share_no_file(home):
-    other = "import os; os.environ['NUMBA_CPU_NAME'] = 'generic'; "
     assert ask(home) == (21, COMPILED)
     (ours,) = home.parent.glob("cache/kernels/*/*")
     ours.unlink()  # as if both looked before either wrote
-    assert ask(home, other) == (21, COMPILED)
+    assert ask(home, OTHER_PROCESSOR) == (21, COMPILED)
     assert not ours.exists()

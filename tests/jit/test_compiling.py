@@ -1,4 +1,4 @@
-"""Kernels, steps, views and tuples by reference. These rest on numba's internals: run them on a new numba."""
+"""Kernels, steps and tuples by reference. These rest on numba's internals: run them on a new numba."""
 
 import threading
 from typing import NamedTuple
@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from numba.core.errors import NumbaError
 
-from densecut_spark.jit import by_reference, kernel, singly, step, view
+from densecut_spark.jit import Float64s, Int32s, Int64s, Matrix, ReadOnly, by_reference, kernel, singly, step
 
 
 @by_reference
@@ -32,7 +32,7 @@ def double_at(pair, place):
     pair.counts[place], pair.weights[place] = doubled(pair.counts[place]), doubled(pair.weights[place])
 
 
-@view
+@step
 def tail(pair):
     return pair.counts[1:]
 
@@ -67,7 +67,7 @@ def test_an_error_in_a_step_reaches_python_and_the_work_so_far_stays():
     assert pair.counts.tolist() == [2, -1, 1]
 
 
-def test_a_view_shares_its_arrays_memory():
+def test_a_step_may_return_part_of_an_array():
     @kernel
     def mark(pair):
         tail(pair)[0] = len(tail(pair))
@@ -75,6 +75,54 @@ def test_a_view_shares_its_arrays_memory():
     pair = Pair(np.zeros(4, np.int64), np.zeros(4))
     mark(pair)
     assert pair.counts.tolist() == [0, 3, 0, 0]
+
+
+@pytest.mark.parametrize("place", [2, -1, np.uint32(1), np.int8(-2)])
+def test_items_are_read_and_written_as_in_python(place):
+    def swap(flags, small, strided, place):
+        small[place], flags[place] = strided[place] + flags[place], small[-1] > small[place]
+        strided[place] = small[0]
+
+    def outcome(function):
+        arrays = np.array([True, False, True]), np.array([5, 9, 7], np.int16), np.arange(6.0)[::2]
+        function(*arrays, place)
+        return [array.tolist() for array in arrays]
+
+    assert outcome(kernel(swap)) == outcome(swap)
+
+
+@by_reference
+class Terms(NamedTuple):
+    values: ReadOnly[Float64s]
+    factor: float
+
+
+def test_annotations_give_the_signatures_and_those_serve_all_that_they_can():
+    @kernel
+    def scale(terms: Terms, places: Int32s | Int64s, out: Matrix[Float64s]):
+        for place in places:
+            out[0, place] = terms.factor * terms.values[place]
+
+    def scaled(values):
+        out = np.zeros((1, 2))
+        scale(Terms(values, 2.0), np.array([1]), out)
+        return out.tolist()
+
+    mapped = np.frombuffer(np.array([1.5, 2.5]).tobytes())
+    assert len(scale.declared) == 2
+    assert scaled(mapped) == scaled(mapped.copy()) == scaled(mapped.copy()) == [[0, 5]]
+    assert scale.signatures == scale.declared[1:]
+    assert scaled(np.array([3, 4], np.int16)) == scaled(np.arange(0.0, 8, 2)[::2]) == [[0, 8]]
+    assert len(scale.signatures) == 3
+
+
+def test_a_read_only_array_is_never_handed_to_code_that_writes():
+    @kernel
+    def clear(values: Float64s):
+        values[0] = 0
+
+    with pytest.raises(NumbaError, match="readonly"):
+        clear(np.frombuffer(bytes(8)))
 
 
 def test_a_field_that_the_tuple_lacks_is_named():

@@ -2,6 +2,7 @@ import importlib.metadata
 import json
 import os
 import subprocess
+import sys
 import tarfile
 import tomllib
 import venv
@@ -11,6 +12,8 @@ import pytest
 from cluster.standalone import REPOSITORY
 
 from densecut_spark.cli.main import every_setting, main
+from densecut_spark.jit.compiling import Kernel
+from densecut_spark.merging import forest
 from densecut_spark.runtime import packing
 
 
@@ -47,6 +50,7 @@ def test_of_a_library_s_tests_only_the_test_modules_are_left_out(tmp_path):
 
 def test_the_archive_starts_a_bare_python_with_its_libraries(tmp_path, monkeypatch):
     monkeypatch.setattr(packing, "_dependencies", lambda: [importlib.metadata.distribution("packaging")])
+    monkeypatch.setattr(packing, "modules_with_kernels", lambda: [forest])
     assert main(["pack", str(tmp_path / "densecut.tar.gz")]) == 0
     with tarfile.open(tmp_path / "densecut.tar.gz") as archive:
         archive.extractall(tmp_path / "an environment", filter="data")
@@ -61,6 +65,19 @@ def test_the_archive_starts_a_bare_python_with_its_libraries(tmp_path, monkeypat
     assert shown.splitlines() == [
         f"{tmp_path}/an environment/lib/{name}/__init__.py" for name in ("densecut_spark", "packaging")
     ]
+
+    script = "from densecut_spark.merging.forest import Forest; f = Forest(2); f.link([5], [3]); "
+    variables = {"PYTHONPATH": f"{tmp_path}/an environment/lib", "DENSECUT_CACHE_DIR": f"{tmp_path}/cache"}
+    shown = subprocess.check_output(
+        [sys.executable, "-c", script + "print(f.components()[1])"], cwd=tmp_path, env=variables, text=True
+    )
+    assert shown == "[3 3]\n" and not list(tmp_path.glob("cache/kernels/*/*"))
+
+
+def test_every_kernel_declares_its_types_so_that_it_can_be_packed():
+    values = [value for module in packing.modules_with_kernels() for value in vars(module).values()]
+    kernels = [value for value in values if isinstance(value, Kernel)]
+    assert kernels and not [kernel.__name__ for kernel in kernels if not kernel.declared]
 
 
 @pytest.mark.parametrize("file", sorted(REPOSITORY.glob("conf/*.toml")), ids=lambda file: file.name)

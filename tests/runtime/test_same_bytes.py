@@ -15,6 +15,8 @@ from pyspark.sql import functions as F
 from workers import on_a_fresh_worker, on_this_worker
 
 from densecut_spark.inputs.columns import staging
+from densecut_spark.jit.compiling import Kernel
+from densecut_spark.jit.signatures import serves
 from densecut_spark.runtime import lock
 from densecut_spark.runtime.exchange import Mail
 from densecut_spark.steps.sweep.costs import COSTS
@@ -65,13 +67,28 @@ class Repeating:
         return reports
 
 
+def note_undeclared_calls(monkeypatch):
+    """A call with types that a kernel's annotations do not give would compile, even in a packed archive."""
+    calls, compile_for = [], Kernel.compile
+
+    def noting(kernel, given):
+        if not any(all(map(serves, each, given)) for each in kernel.declared):
+            calls.append((kernel.__name__, given))
+        return compile_for(kernel, given)
+
+    monkeypatch.setattr(Kernel, "compile", noting)
+    return calls
+
+
 @pytest.mark.parametrize("job", [job for job in JOBS if job not in SKIPPED])
 def test_every_task_gives_the_same_bytes_again(inputs, tmp_path, monkeypatch, job):
     repeating = Repeating()
     run_tasks_here(monkeypatch, repeating.run_stage)
     monkeypatch.setattr(staging, "on_the_driver", repeating.parse)
     monkeypatch.setattr(lock.Lock, "_renew", lambda self: None)  # its files would count as a task's
+    undeclared = note_undeclared_calls(monkeypatch)
     outcome_of(job, inputs, tmp_path / "out")
+    assert not undeclared
     assert repeating.fresh > 0
     print(f"{job}: {repeating.tasks} tasks ran again, and {repeating.fresh} also on a fresh worker")
 

@@ -10,7 +10,7 @@ from densecut_spark.storage.location import Location
 
 
 def pack(file: str, *, output: OutputOptions) -> Reply:
-    """Write FILE for spark-submit. A .tar.gz, for --archives, holds densecut and the libraries it needs.
+    """Write FILE for spark-submit. A .tar.gz, for --archives, holds densecut, compiled, and its libraries.
 
     A .zip, for --py-files, holds densecut alone, for executors that have the libraries.
     """

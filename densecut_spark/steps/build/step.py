@@ -21,6 +21,7 @@ from densecut_spark.runtime.preflight import preflight
 from densecut_spark.runtime.progress import Stopwatch, log
 from densecut_spark.runtime.session import get_session
 from densecut_spark.steps.build.account import SAMPLE_EDGES, describe_repeats, notes_on_ids
+from densecut_spark.steps.kernels import BUILDING
 from densecut_spark.steps.options import BuildOptions
 from densecut_spark.storage.location import Location, PathLike
 from densecut_spark.store.graph import Store
@@ -44,7 +45,7 @@ def build_store(
     files = signature(source)  # a missing file is named before Spark starts
     request = files and repr((files, reading, layout))
     with Output(path, "store", ["shards", "quarantine"], overwrite).answering(request) as output:
-        session = get_session(spark)
+        session = get_session(spark, kernels=BUILDING)
         if not output.done:
             preflight(session, output, samples(source), through_spark=True)
             output.publish(write_shards(session, source, output.stage, output.scratch, reading, layout))

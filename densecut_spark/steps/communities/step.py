@@ -17,6 +17,7 @@ from densecut_spark.runtime.preflight import preflight
 from densecut_spark.runtime.progress import Stopwatch
 from densecut_spark.runtime.session import cores
 from densecut_spark.settings import flag
+from densecut_spark.steps import kernels
 from densecut_spark.steps.aggregate.findings import Judging
 from densecut_spark.steps.build.staged import Recipe, staged_store
 from densecut_spark.steps.communities.labels import Chunks, find_labels, make_proposals
@@ -72,7 +73,8 @@ def communities(job: Job, source: Any, reading: EdgeOptions, layout: BuildOption
     graph = given.key if given else recipe.files and recipe.text
     output = Output(job.out, "result", RESULT_NAMES if given else [*RESULT_NAMES, GRAPH], job.overwrite)
     with output.resuming().answering(graph and repr((graph, job.options, job.review))):
-        spark = result_session(job.spark, job.review)  # YARN fails a driver that starts no session
+        needed = kernels.COMMUNITIES if given else kernels.BUILDING + kernels.COMMUNITIES
+        spark = result_session(job.spark, job.review, kernels=needed)  # YARN fails a driver that starts none
         if output.done:
             return
         through_spark = not given or bool(job.review.previous or job.review.to_catalog)

@@ -6,7 +6,7 @@ from typing import Any
 
 from densecut_spark.errors import InputError
 from densecut_spark.inputs.sources.paths import samples, signature
-from densecut_spark.methods import NEAR
+from densecut_spark.methods import NEAR, nearest
 from densecut_spark.methods.nearest import TYPICAL_REACH, NearAlgorithm, NearOptions
 from densecut_spark.runtime.exchange import MAX_TASKS, Mail, notes
 from densecut_spark.runtime.options import SparkOptions
@@ -47,7 +47,7 @@ def near(job: Job, store: Store) -> None:
     seeds = signature(file) if file else repr(job.seeds)
     request = seeds and repr((seeds, store.key, job.options, job.chunking, job.catalog))
     with Output(job.out, "result", RESULT_NAMES, job.overwrite).resuming().answering(request) as output:
-        work = Work(result_session(job.spark, review), output, store, Stopwatch())
+        work = Work(result_session(job.spark, review, kernels=[nearest]), output, store, Stopwatch())
         if not output.done:
             preflight(work.spark, output, samples(store, file), bool(review.to_catalog))
             with work.watch.step(NEAR):

@@ -1,6 +1,7 @@
 """The last step of every job that writes a result."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
+from types import ModuleType
 from typing import Any
 
 import pyspark
@@ -26,10 +27,15 @@ RESULT_NAMES = [*_TABLE_NAMES, SWEEP, "report.html"]
 """All that a job may write into a result, but for the store of a `run`."""
 
 
-def result_session(options: SparkOptions, review: ReviewOptions, graphframes: bool = False) -> SparkSession:
+def result_session(
+    options: SparkOptions,
+    review: ReviewOptions,
+    graphframes: bool = False,
+    kernels: Iterable[ModuleType] = (),
+) -> SparkSession:
     """The session for a job that writes a result. What it would refuse after the work, it refuses now."""
     target = review.to_catalog
-    spark = get_session(options, graphframes, metastore=target is not None and target.count(".") == 1)
+    spark = get_session(options, graphframes, target is not None and target.count(".") == 1, kernels)
     if graphframes and is_connect(spark):
         require_graphframes(spark, "--merge-engine graphframes")
     if target:

@@ -23,7 +23,7 @@ import numpy as np
 import pyarrow as pa
 
 from densecut_spark.errors import InputError
-from densecut_spark.jit import kernel
+from densecut_spark.jit import Int64s, ReadOnly, Uint16s, kernel
 from densecut_spark.storage.location import Location
 from densecut_spark.storage.manifest import stamped
 from densecut_spark.store import ids as id_blocks
@@ -236,14 +236,18 @@ def _shards_of(plan: Blueprint, owners: pa.Array, others: pa.Array) -> np.ndarra
             codes = ordinals(*columns)
         else:
             codes = [np.asarray(column.to_numpy(), np.int64) for column in columns]
-        for array in codes:
-            array.flags.writeable = False  # as Arrow's own are, so that one compiled kernel serves all
         _search_cuts(shards, *codes)
     return shards
 
 
 @kernel
-def _search_cuts(shards: np.ndarray, owners: Any, others: Any, cut_owners: Any, cut_others: Any) -> None:
+def _search_cuts(
+    shards: Uint16s,
+    owners: ReadOnly[Int64s],
+    others: ReadOnly[Int64s],
+    cut_owners: ReadOnly[Int64s],
+    cut_others: ReadOnly[Int64s],
+) -> None:
     for half in range(len(owners)):
         owner, other = owners[half], others[half]
         low, span = 0, len(cut_owners) + 1

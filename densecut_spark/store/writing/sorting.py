@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from densecut_spark.jit import kernel, uint64
+from densecut_spark.jit import Int64s, Matrix, kernel, uint64
 
 _DIGIT_BITS = 11
 
@@ -25,9 +25,7 @@ def sort_order(major: np.ndarray, minor: np.ndarray) -> np.ndarray:
 
 
 @kernel
-def _sort_by(
-    keys: np.ndarray, low: int, bits: int, counts: np.ndarray, words: np.ndarray, spare: np.ndarray
-) -> None:
+def _sort_by(keys: Int64s, low: int, bits: int, counts: Matrix[Int64s], words: Int64s, spare: Int64s) -> None:
     """A word has a place in its low half, and is given that place's key in the high one.
 
     Each pass moves the words to the other array.

@@ -1,10 +1,10 @@
 """Sorted adjacency rows become the files of one shard."""
 
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from densecut_spark.jit import bits_of, kernel, mix, uint64
+from densecut_spark.jit import Float64s, Int64s, ReadOnly, Uint32s, Uint64s, bits_of, kernel, mix, uint64
 from densecut_spark.storage.location import Location
 from densecut_spark.store.format import RECORD, checksum, entry_type, seal
 
@@ -41,7 +41,9 @@ def digest(rows: Rows) -> int:
 
 
 @kernel
-def _digest(tags: np.ndarray, counts: np.ndarray, neighbours: np.ndarray, weights: np.ndarray) -> int:
+def _digest(
+    tags: ReadOnly[Uint64s], counts: ReadOnly[Int64s], neighbours: ReadOnly[Int64s], weights: Float64s
+) -> int:
     total, entry = uint64(0), uint64(0)
     for row in range(len(counts)):
         for _ in range(counts[row]):
@@ -53,7 +55,9 @@ def _digest(tags: np.ndarray, counts: np.ndarray, neighbours: np.ndarray, weight
 
 
 @kernel
-def _seal_records(records: np.ndarray, words: np.ndarray, width: int, first: int, salt: int) -> None:
+def _seal_records(
+    records: Annotated[np.ndarray, RECORD], words: Uint32s, width: int, first: int, salt: int
+) -> None:
     for index in range(len(records)):
         stored = records[index]
         start = np.int64(stored.start) * width

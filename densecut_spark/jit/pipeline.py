@@ -1,0 +1,113 @@
+"""numba's compiler, less the work that kernels have no use for.
+
+Kernels count no references, build no closures, and have no expressions of whole arrays. And they are made of
+many small steps, which numba would optimise one by one and then again in each caller.
+"""
+
+from typing import Any, ClassVar
+
+from numba.core import codegen, compiler, typed_passes, untyped_passes
+from numba.core.compiler_machinery import PassManager, register_pass
+
+from densecut_spark.jit.lowering import Lower
+
+
+class Compiler(compiler.CompilerBase):
+    def define_pipelines(self) -> list[Any]:
+        state, passes = self.state, PassManager("kernel")
+        kind = _StepLibrary if state.flags.no_compile else _KernelLibrary
+        state.library = kind(state.targetctx.codegen(), state.func_id.func_qualname)
+        state.library.enable_object_caching()
+        for each in (
+            untyped_passes.TranslateByteCode,
+            untyped_passes.FixupArgs,
+            untyped_passes.IRProcessing,
+            untyped_passes.GenericRewrites,
+            untyped_passes.ReconstructSSA,
+            _InferTypes,
+            typed_passes.PreLowerStripPhis,
+            typed_passes.InlineOverloads,
+            _GenerateCode,
+            typed_passes.NoPythonBackend,
+        ):
+            passes.add_pass(each)
+        passes.finalize()
+        return [passes]
+
+
+@register_pass(mutates_CFG=True, analysis_only=False)
+class _InferTypes(typed_passes.NopythonTypeInference):
+    _name = "densecut_infer_types"
+
+    def run_pass(self, state: Any) -> bool:
+        """A step may return part of an array. numba allows that only where it counts references."""
+        contexts = state.typingctx, state.targetctx
+        state.typingctx = _Remembering(state.typingctx)
+        state.targetctx = state.targetctx.subtarget(enable_nrt=state.flags.no_compile)
+        try:
+            return super().run_pass(state)
+        finally:
+            state.typingctx, state.targetctx = contexts
+
+
+class _Remembering:
+    """A typing context that types each call once. For every `+`, numba tries dozens of templates."""
+
+    _signatures: ClassVar[dict[Any, Any]] = {}
+
+    def __init__(self, context: Any) -> None:
+        self._context = context
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._context, name)
+
+    def resolve_function_type(self, function: Any, arguments: Any, keywords: Any) -> Any:
+        call = function, tuple(arguments), tuple(dict(keywords).items())
+        if self._signatures.get(call) is None:
+            self._signatures[call] = self._context.resolve_function_type(function, arguments, keywords)
+        return self._signatures[call]
+
+
+@register_pass(mutates_CFG=True, analysis_only=False)
+class _GenerateCode(typed_passes.NativeLowering):
+    _name = "densecut_generate_code"
+
+    @property
+    def lowering_class(self) -> type:
+        return Lower
+
+
+class _StepLibrary(codegen.JITCodeLibrary):
+    """It only holds a step's code, for the kernels that call it."""
+
+    def _optimize_functions(self, module: Any) -> None:
+        pass
+
+    def finalize(self) -> None:
+        self._finalized = True
+
+
+class _KernelLibrary(codegen.JITCodeLibrary):
+    """A kernel and all its steps are optimised together, once."""
+
+    def _optimize_functions(self, module: Any) -> None:
+        pass
+
+    def finalize(self) -> None:
+        """Link each step once, and callers first: LLVM drops a step that nothing calls yet."""
+        self._linking_libraries = _callers_first(self)[1:]
+        super().finalize()
+
+
+def _callers_first(root: Any) -> list[Any]:
+    finished: dict[Any, None] = {}
+
+    def visit(library: Any) -> None:
+        if library is root or isinstance(library, _StepLibrary):
+            for callee in library._linking_libraries:
+                if callee not in finished:
+                    visit(callee)
+        finished[library] = None
+
+    visit(root)
+    return list(reversed(finished))

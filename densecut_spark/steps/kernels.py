@@ -1,0 +1,41 @@
+"""The modules whose kernels each job calls, in the order in which it first needs them.
+
+An embedded Spark has them compiled while it starts. Any other kernel is compiled at its first call.
+"""
+
+import sys
+from collections.abc import Callable, Iterable
+from types import ModuleType
+
+from densecut_spark.errors import InputError
+from densecut_spark.grouping import claim, measure, settle, split
+from densecut_spark.inputs.options import EdgeOptions
+from densecut_spark.merging import forest, lists, selection, similarity
+from densecut_spark.methods import AUTO, Algorithm, Method, kind_of, pagerank
+from densecut_spark.methods.auto import pairs_where
+from densecut_spark.nesting import subgraph
+from densecut_spark.runtime import bitpack
+from densecut_spark.store import degrees, scan
+from densecut_spark.store.writing import sorting, writer
+
+BUILDING = [bitpack, sorting, writer]
+COMMUNITIES = [degrees, pagerank, claim, scan, settle, split, measure, bitpack, lists, selection]
+
+
+def for_running(
+    reading: EdgeOptions, method_for: Callable[[str], Method], nested: bool | None
+) -> list[ModuleType]:
+    """The store will settle the method. Until then it is guessed from the options for reading the edges."""
+    pairs = pairs_where(reading.signed, bool(reading.directed))
+    try:
+        kind = kind_of(method_for(pairs.name))
+    except InputError:  # the options suit another default
+        return BUILDING
+    return BUILDING + for_sweeping([pairs if kind.name == AUTO else kind], nested or kind.name == AUTO)
+
+
+def for_sweeping(kinds: Iterable[type[Algorithm]], nested: bool) -> list[ModuleType]:
+    """Of the searches of these kinds, and of merging their results."""
+    searching = [sys.modules[kind.run.__module__] for kind in kinds]
+    merging = [bitpack, lists, similarity, forest, selection]
+    return [degrees, *searching, pagerank, *merging, subgraph, writer] if nested else searching + merging
