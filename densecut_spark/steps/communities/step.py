@@ -18,6 +18,7 @@ from densecut_spark.runtime.preflight import preflight
 from densecut_spark.runtime.progress import Stopwatch
 from densecut_spark.runtime.session import cores
 from densecut_spark.settings import flag
+from densecut_spark.steps import kernels
 from densecut_spark.steps.aggregate.findings import Judging
 from densecut_spark.steps.build.staged import Recipe, staged_store
 from densecut_spark.steps.communities.labels import Chunks, find_labels, make_proposals
@@ -78,7 +79,8 @@ def communities(job: Job, source: Any, reading: EdgeOptions, layout: BuildOption
     with output.resuming().answering(
         graph and attributes and repr((graph, attributes, job.options, job.review))
     ):
-        spark = result_session(job.spark, job.review)  # YARN fails a driver that starts no session
+        needed = kernels.COMMUNITIES if given else kernels.BUILDING + kernels.COMMUNITIES
+        spark = result_session(job.spark, job.review, kernels=needed)  # YARN fails a driver that starts none
         if output.done:
             return
         through_spark = not given or bool(job.review.previous or job.review.to_catalog)

@@ -1,6 +1,7 @@
 """The last step of every job that writes a result."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
+from types import ModuleType
 from typing import Any
 
 import pyspark
@@ -34,10 +35,15 @@ def result_names(attributes: Any) -> list[str]:
     return [*RESULT_NAMES, *[TRAITS, FLAGGED] * bool(sources_in(attributes))]
 
 
-def result_session(options: SparkOptions, review: ReviewOptions, graphframes: bool = False) -> SparkSession:
+def result_session(
+    options: SparkOptions,
+    review: ReviewOptions,
+    graphframes: bool = False,
+    kernels: Iterable[ModuleType] = (),
+) -> SparkSession:
     """The session for a job that writes a result. What it would refuse after the work, it refuses now."""
     target = review.to_catalog
-    spark = get_session(options, graphframes, metastore=target is not None and target.count(".") == 1)
+    spark = get_session(options, graphframes, target is not None and target.count(".") == 1, kernels)
     if graphframes and is_connect(spark):
         require_graphframes(spark, "--merge-engine graphframes")
     if target:
