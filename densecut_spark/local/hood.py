@@ -124,7 +124,7 @@ class Hood(NamedTuple):
     """Two rows of RANKED, for ranking.py: one to sort, one to sort with."""
     buckets: Matrix[Uint32s]
     """Two rows of numbers for the sort."""
-    hopeless: np.ndarray
+    hopeless: Float64s
     """For sharpening: by an outsider's edges to the set, a degree at which it has been seen not to gain."""
 
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from densecut_spark.jit import ONE, int64, prefetch, singly, step, uint64, view
+from densecut_spark.jit import ONE, int64, prefetch, singly, step, uint64
 from densecut_spark.local.edges import WEIGHTED, prefetch_row, side_at, target_at
 from densecut_spark.local.hood import (
     LISTED,
@@ -85,12 +85,12 @@ def watch(hood: Hood, nodes: np.ndarray, share: float, weight: float) -> None:
     state.watched = count
 
 
-@view
+@step
 def watched(hood: Hood) -> np.ndarray:
     return hood.lists[WATCHED][: hood.state[0].watched]
 
 
-@view
+@step
 def neighbours(hood: Hood, node: int) -> np.ndarray:
     return hood.targets[hood.nodes[node].start : hood.nodes[node].stop]
 

@@ -10,6 +10,9 @@ from densecut_spark.local.batch import CURSOR, RUN, Batch
 from densecut_spark.local.hood_cache import HoodCache
 from densecut_spark.methods.algorithm import Algorithm
 
+_RUN_BYTES = np.dtype((np.void, RUN.itemsize))
+"""numpy copies records field by field, and bytes at once."""
+
 
 class Starts(NamedTuple):
     """Run i starts from vertices[bounds[i]:bounds[i + 1]], which are distinct and ascending."""
@@ -39,7 +42,9 @@ class Finished(NamedTuple):
 
     @classmethod
     def joined(cls, parts: Iterable["Finished"]) -> "Finished":
-        runs, *members = map(np.concatenate, zip(NOTHING, *parts, strict=True))
+        of_runs, *of_members = zip(NOTHING, *parts, strict=True)
+        runs = np.concatenate([each.view(_RUN_BYTES) for each in of_runs]).view(RUN)
+        members = map(np.concatenate, of_members)
         runs["first_token"] = np.cumsum(runs["size"]) - runs["size"]
         return cls(runs, *members)
 
@@ -53,7 +58,7 @@ class Finished(NamedTuple):
         return np.split(self.tokens, self.offsets[1:])[:-1]
 
     def take(self, places: np.ndarray) -> "Finished":
-        runs = self.runs[places]
+        runs = self.runs.view(_RUN_BYTES)[places].view(RUN)
         firsts = np.cumsum(runs["size"]) - runs["size"]
         members = np.arange(runs["size"].sum()) + np.repeat(runs["first_token"] - firsts, runs["size"])
         runs["first_token"] = firsts
