@@ -26,6 +26,7 @@ def arguments(about: str | None, parts: Iterable[str]) -> argparse.Namespace:
         "--data", type=Path, default=os.environ.get("DENSECUT_DATA"), help="the public graphs"
     )
     parser.add_argument("--only", nargs="+", choices=list(parts), default=list(parts), help="run just these")
+    parser.add_argument("--keep", type=Path, help="keep stores and results here, if the text above says so")
     parsed = parser.parse_args()
     if parsed.data is None:
         parser.error(

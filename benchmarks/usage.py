@@ -21,6 +21,8 @@ class Usage:
     python: int = 0
     """The peak of anonymous memory in one process. A store's mapped files are shared, and may be dropped."""
     java: int = 0
+    driver: int = 0
+    """That of the watched process itself."""
     scratch: int = 0
     """The peak of the bytes in the watched folder."""
 
@@ -36,6 +38,7 @@ def watched(root: int, scratch: Path | None = None) -> Iterator[Usage]:
         for process, kind, cpu, memory in _family(root):
             spent[process] = cpu - before.get(process, 0)
             setattr(usage, kind, max(getattr(usage, kind), memory))
+            usage.driver = max(usage.driver, memory * (process == root))
 
     def watch() -> None:
         turn = 0
