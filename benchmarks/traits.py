@@ -29,7 +29,7 @@ def _swept(folder: Path, edges: Path, **reading: Any) -> Path:
 
 
 def leads(data: Path, home: Path) -> Rows:
-    """A tenth of the known cases are flagged. Only accounts that were examined can count as right or wrong."""
+    """A tenth of the known cases are flagged. Only accounts that were examined count as right or wrong."""
     graphs: dict[str, tuple[str, dict[str, Any]]] = {
         "reviews": ("edges.csv", {"src": "reviewer", "dst": "product", "two_mode": True, "weight": "none"}),
         "sybils": ("edges.parquet", {"directed": True}),
