@@ -1,11 +1,12 @@
-"""The edges among a few vertices, read without a kernel: a picture should not wait for a compiler."""
+"""The rows of a few vertices, read straight from the store, without a hood."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from densecut_spark.errors import DamagedError
-from densecut_spark.store.format import RECORD, entry_type
+from densecut_spark.jit import kernel
+from densecut_spark.store.format import RECORD, checksum, entry_type, seal
 from densecut_spark.store.graph import Plane, Store
 from densecut_spark.store.transport.fetch import with_fresh_copies
 from densecut_spark.store.transport.ranges import File, Range
@@ -20,21 +21,17 @@ class FewRows(NamedTuple):
     weights: np.ndarray
 
 
-@with_fresh_copies
-def read_rows(store: Store, plane: Plane, rows: np.ndarray, max_entries: int) -> FewRows:
-    """Two round trips. The longest rows are left out, as far as `max_entries` demands; all have a degree.
+def row_lengths(store: Store, plane: Plane, rows: np.ndarray) -> np.ndarray:
+    """The entries of each row, in one round trip. They are unchecked, and serve only to plan reads."""
+    owners, _, records = _pieces(store, plane, rows)
+    return np.bincount(owners, records["count"]).astype(np.int64)
 
-    Checksums need a kernel, so the check here is that each row's weights add up to its degree.
-    """
-    holders = zip(
-        np.searchsorted(plane.ends, rows, "right"), np.searchsorted(plane.firsts, rows, "right"), strict=True
-    )
-    pieces = [(place, shard) for place, span in enumerate(holders) for shard in range(*span)]
-    owners, shards = np.array(pieces).T
-    files = [plane.files[shard] for shard in shards]
-    offsets = ((rows[owners] - plane.firsts[shards]) * RECORD.itemsize).tolist()
-    records = _joined(store, [Range(*at, RECORD.itemsize) for at in zip(files, offsets, strict=True)], RECORD)
-    degrees = np.zeros(len(rows))
+
+@with_fresh_copies
+def read_rows(store: Store, plane: Plane, rows: np.ndarray, max_entries: float) -> FewRows:
+    """Two round trips. The longest rows are left out, as far as `max_entries` demands; all have a degree."""
+    owners, shards, records = _pieces(store, plane, rows)
+    files, degrees = [plane.files[shard] for shard in shards], np.zeros(len(rows))
     degrees[owners] = records["degree"]
 
     lengths = np.bincount(owners, records["count"])
@@ -46,12 +43,39 @@ def read_rows(store: Store, plane: Plane, rows: np.ndarray, max_entries: int) ->
     spans = [Range(*at) for at in zip(files, starts.tolist(), (counts * kind.itemsize).tolist(), strict=True)]
     if any(span.offset + span.length > span.file.size for span in spans):
         raise _damaged(store, files)
-    entries, owners = _joined(store, [span for span in spans if span.length], kind), np.repeat(owners, counts)
-    weights = entries["weight"].astype(np.float64) if store.weighted else np.ones(len(entries))
-    sums = np.bincount(owners, np.abs(weights), len(rows))
-    if entries["row"].max(initial=0) >= plane.rows or not np.allclose(sums[wanted], degrees[wanted], atol=0):
+    entries = _joined(store, [span for span in spans if span.length], kind)
+    words = counts * (kind.itemsize // 4)
+    if not _intact(records, rows[owners].astype(np.int64), entries.view(np.uint32), words, store.salt):
         raise _damaged(store, files)
-    return FewRows(degrees, owners, entries["row"].astype(np.int64), weights)
+    weights = entries["weight"].astype(np.float64) if store.weighted else np.ones(len(entries))
+    return FewRows(degrees, np.repeat(owners, counts), entries["row"].astype(np.int64), weights)
+
+
+def _pieces(store: Store, plane: Plane, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """A row has a piece in each shard that holds it. Of each piece: its row's place, shard and record."""
+    holders = zip(
+        np.searchsorted(plane.ends, rows, "right"), np.searchsorted(plane.firsts, rows, "right"), strict=True
+    )
+    owners, shards = np.array([(at, shard) for at, span in enumerate(holders) for shard in range(*span)]).T
+    offsets = zip(
+        shards.tolist(), ((rows[owners] - plane.firsts[shards]) * RECORD.itemsize).tolist(), strict=True
+    )
+    ranges = [Range(plane.files[shard], offset, RECORD.itemsize) for shard, offset in offsets]
+    return owners, shards, _joined(store, ranges, RECORD)
+
+
+@kernel
+def _intact(records: np.ndarray, rows: np.ndarray, words: np.ndarray, lengths: np.ndarray, salt: int) -> bool:
+    """Piece i has the next lengths[i] words, which are none if it was not read."""
+    start = 0
+    for piece in range(len(records)):
+        stop = start + lengths[piece]
+        if records[piece].seal != seal(records[piece], rows[piece], salt):
+            return False
+        if stop > start and records[piece].checksum != checksum(words[start:stop]):
+            return False
+        start = stop
+    return True
 
 
 def _damaged(store: Store, files: list[File]) -> DamagedError:
@@ -61,4 +85,4 @@ def _damaged(store: Store, files: list[File]) -> DamagedError:
 
 
 def _joined(store: Store, ranges: list[Range], kind: np.dtype) -> np.ndarray:
-    return np.frombuffer(b"".join(store.fetcher.read(ranges)), kind)
+    return np.frombuffer(bytearray().join(store.fetcher.read(ranges)), kind)
