@@ -25,6 +25,13 @@ def stored(path, src, dst, weight=None, *, directed=False, shards=1, adds=None, 
     return open_graph(path)
 
 
+def stored_two_mode(path, src, dst):
+    """Its ids are src:ID and dst:ID."""
+    graph = stored(path, [f"src:{each}" for each in src], [f"dst:{each}" for each in dst])
+    write_manifest(Location.of(path), graph._store.manifest | {"input": {"two_mode": True}})
+    return open_graph(path)
+
+
 def stored_matrix(path, matrix, *, directed=False, shards=1):
     src, dst = np.nonzero(matrix if directed else np.triu(matrix))
     weight = matrix[src, dst]

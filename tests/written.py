@@ -3,11 +3,14 @@
 import hashlib
 from html.parser import HTMLParser
 
+import pyarrow as pa
+
 from densecut_spark.methods.outcomes import METRICS, STATUSES
 from densecut_spark.runtime.parts import write_part
 from densecut_spark.steps.results.tables import as_table, schema_of
 from densecut_spark.storage.location import Location
-from densecut_spark.storage.manifest import stamped, write_manifest
+from densecut_spark.storage.manifest import read_manifest, stamped, write_manifest
+from densecut_spark.store.graph import ARROW_ID_TYPES
 
 
 def row_of(found, seed=None):
@@ -77,6 +80,36 @@ def written(path, graph, clusters, method="bipartite", parts=1, **manifest):
     }
     write_manifest(root, stamped("result", 2 if "findings" in tables else 1, body | manifest))
     return ids
+
+
+def with_traits(path, traits, flagged=()):
+    """Add to a written result what --attributes would. `flagged` has (cluster id, vertex, flag) rows."""
+    root = Location.of(path)
+    manifest = read_manifest(root)
+    usual = {"value": "true", "overall": 0.002, "bits": 20.0, "side": None}
+    rows = [
+        usual | {"flag": "value" not in row, "share": row["members"] / row["known"]} | row for row in traits
+    ]
+    texts, numbers = ("cluster_id", "attribute", "value", "side"), ("share", "overall", "bits")
+    schema = dict.fromkeys(texts, pa.string()) | dict.fromkeys(numbers, pa.float64())
+    schema |= {"members": pa.int64(), "known": pa.int64(), "flag": pa.bool_()}
+    write_part(root / "traits", 0, pa.Table.from_pylist(rows, pa.schema(schema)))
+    schema = {
+        "cluster_id": pa.string(),
+        "vertex": ARROW_ID_TYPES[manifest["graph"]["id_type"]],
+        "attribute": pa.string(),
+    }
+    listed = [dict(zip(schema, row, strict=True)) for row in flagged]
+    write_part(root / "flagged", 0, pa.Table.from_pylist(listed, pa.schema(schema)))
+    about = {"source": None, "columns": sorted({row["attribute"] for row in rows}) or ["colour"]}
+    about |= {
+        "flags": sorted({row["attribute"] for row in rows if row["flag"]}),
+        "vertices": 1,
+        "traits": len(rows),
+    }
+    write_manifest(
+        root, manifest | {"attributes": about, "contents": [*manifest["contents"], "traits", "flagged"]}
+    )
 
 
 class Page(HTMLParser):

@@ -3,6 +3,7 @@
 import collections
 import dataclasses
 import itertools
+from collections.abc import Callable
 from typing import Any, cast
 
 import numpy as np
@@ -16,9 +17,21 @@ _SHOWN = 8
 Run = cast(Any, collections.namedtuple)("Run", RUN.names)
 
 
+class _Drawable:
+    """The way back to the graph is no field, so it is not compared, copied or pickled."""
+
+    __slots__ = ("_draw",)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self)
+
+
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class Cluster:
-    """What a method found. Ids are the user's, in ascending order; a metric that does not apply is None."""
+class Cluster(_Drawable):
+    """What a method found. Ids are the user's, in ascending order; a metric that does not apply is None.
+
+    In a notebook it draws itself, from the graph that it was found in.
+    """
 
     method: str
     status: str
@@ -63,6 +76,16 @@ class Cluster:
         )
         listing = "; ".join(f"{name} ({len(ids):,}): {_first_few(ids)}" for name, ids in sides.items())
         return f"<Cluster {self.method}: {self.status}, score {self.score:.4g}; {listing}>"
+
+    def _repr_html_(self) -> str | None:
+        """An SVG picture. Without members or a graph it is None, and a notebook shows the text."""
+        draw = getattr(self, "_draw", None)
+        return draw(self) if draw and self.members else None
+
+
+def drawn_by(draw: Callable[[Cluster], str | None], found: Cluster) -> Cluster:
+    object.__setattr__(found, "_draw", draw)
+    return found
 
 
 class Reader:

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from densecut_spark.api.finder import Finder, Ids
-from densecut_spark.api.found import Cluster, Reader, Run
-from densecut_spark.api.query import finder_of
+from densecut_spark.api.found import Cluster, Reader, Run, drawn_by
+from densecut_spark.api.query import drawing_from, finder_of
 from densecut_spark.api.seeds import columns_of, is_mapping, is_table, listed, shares_of
 from densecut_spark.errors import InputError
 from densecut_spark.methods import Directed, PageRank, Signed
@@ -85,7 +85,8 @@ def _cluster_of(graph: Any, members: Any, options: GivenOptions) -> Cluster:
         for side in (LEFT, RIGHT)
     )
     strengths = found.strengths.astype(np.float64).round(7).tolist()
-    return dataclasses.replace(cluster, left=left, right=right, strengths=strengths, **costs)
+    cluster = dataclasses.replace(cluster, left=left, right=right, strengths=strengths, **costs)
+    return drawn_by(drawing_from(graph, like, finder), cluster)
 
 
 def _members_in(members: Any, ids: Ids) -> list[_Member]:

@@ -1,12 +1,15 @@
 """Clusters from seeds, in this process."""
 
+import functools
 import numbers
 import os
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any
 
+import numpy as np
+
 from densecut_spark.api.finder import Finder, Start
-from densecut_spark.api.found import Cluster
+from densecut_spark.api.found import Cluster, drawn_by
 from densecut_spark.api.graph import Graph, open_graph
 from densecut_spark.api.networks import reader_of
 from densecut_spark.api.seeds import columns_of, is_mapping, is_table, shares_of
@@ -39,7 +42,7 @@ def cluster(graph: Any, seed: Any, method: Method | None = None) -> Cluster:
     cache = finder.borrow(plan.algorithm)
     (found,) = finder.clusters(plan, cache, [start], finder.store.fetcher.bytes_fetched - read)
     finder.give_back(cache)
-    return found
+    return drawn_by(drawing_from(graph, method, finder), found)
 
 
 def cluster_each(
@@ -79,7 +82,8 @@ def cluster_each(
     known = [place for place, start in enumerate(starts) if start]
     known.sort(key=lambda place: min(starts[place]))  # near ids tend to share a neighbourhood
     found = run_on_threads(finder, plan, [starts[place] for place in known], threads)
-    at = dict(zip(known, found, strict=True))
+    draw = drawing_from(graph, method, finder)
+    at = {place: drawn_by(draw, each) for place, each in zip(known, found, strict=True)}
     name = plan.algorithm.name
     return [at.get(place) or Cluster(method=name, status="unknown_vertex") for place in range(len(starts))]
 
@@ -94,6 +98,28 @@ def finder_of(graph: Any, method: Method | None) -> Finder:
     shape = PAIR if method is None else kind_of(method).shape
     directed = shape.directed and not reader_of(graph)
     return as_graph(graph, directed or None, shape.signed)._finder
+
+
+def drawing_from(graph: Any, method: Method | None, finder: Finder) -> Callable[[Cluster], str | None]:
+    """It holds a store's path or the user's own object. The finder would keep its caches and copies alive."""
+    store = finder.store
+    source = graph if store.in_memory else store.location.uri
+    return functools.partial(_draw, source, method, store.manifest["fingerprint"])
+
+
+def _draw(graph: Any, method: Method | None, fingerprint: str, found: Cluster) -> str | None:
+    """None if the graph is gone or has changed."""
+    from densecut_spark.report.plot import notebook_plot
+
+    try:
+        finder = finder_of(graph, method)
+    except InputError:
+        return None
+    vertices = np.array(finder.ids.vertices_of(found.members))
+    if finder.store.manifest["fingerprint"] != fingerprint or UNKNOWN in vertices:
+        return None
+    stored_ids = dict(zip(found.members, finder.store.ids(vertices).to_pylist(), strict=True))
+    return notebook_plot(finder.store, vars(found), stored_ids)
 
 
 def starts_of(asked: list[dict[Any, float]], finder: Finder) -> list[Start]:

@@ -11,9 +11,20 @@ from typing import Any, NamedTuple
 import numpy as np
 from markupsafe import Markup
 
-from densecut_spark.report.figures import Figure
 from densecut_spark.report.portrait import Ties
-from densecut_spark.report.svg import BLUE, FAINT, ORANGE, RED, TEAL, canvas, clipped, element, text, tip
+from densecut_spark.report.svg import (
+    BLUE,
+    FAINT,
+    ORANGE,
+    RED,
+    TEAL,
+    Figure,
+    canvas,
+    clipped,
+    element,
+    text,
+    tip,
+)
 from densecut_spark.report.wording import sought
 
 _SIZE, _MARGIN, _NAMES = 330, 26, 84

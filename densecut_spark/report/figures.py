@@ -1,13 +1,20 @@
-"""One cluster as a picture: a pair as two sides that face each other, any other as an adjacency matrix."""
+"""One cluster as a picture.
+
+A sparse one is nodes and links, a dense pair two sides that face each other, and any other a matrix.
+"""
 
 from collections.abc import Iterator, Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
+import pyarrow as pa
 from markupsafe import Markup
 
 from densecut_spark.methods import shape_of
-from densecut_spark.report.portrait import Portrait
+from densecut_spark.report.forms import describe_form
+from densecut_spark.report.network import SURVEYED, Network, could_be_sparse, networks_of
+from densecut_spark.report.node_link import node_link_figure
+from densecut_spark.report.portrait import Portrait, portrait_of
 from densecut_spark.report.svg import (
     BLUE,
     FAINT,
@@ -15,6 +22,7 @@ from densecut_spark.report.svg import (
     ORANGE,
     RED,
     TEAL,
+    Figure,
     canvas,
     clipped,
     element,
@@ -22,6 +30,7 @@ from densecut_spark.report.svg import (
     tip,
 )
 from densecut_spark.report.wording import number, percent, sought
+from densecut_spark.store.graph import Store
 
 WIDTH = 520
 _LABEL = 22
@@ -29,14 +38,23 @@ _TOOLTIP = 200
 _ROW, _MATRIX, _TOP = 21, 288, 36
 
 
-class Figure(NamedTuple):
-    drawing: Markup
-    height: int
-    caption: str
+def subject_of(store: Store, cluster: Mapping[str, Any], members: pa.Table) -> Network | Portrait:
+    """What is drawn of a row of `clusters`. `members` has `vertex` and `side`, of all of them or of some."""
+    if len(members) == cluster["size"] <= SURVEYED and could_be_sparse(cluster, store):
+        network = networks_of(store, {None: members}).get(None)
+        if network and network.is_sparse:
+            return network
+    return portrait_of(store, cluster["method"], members, cluster["size"])
 
 
-def figure_of(portrait: Portrait, cluster: Mapping[str, Any], names: Mapping[Any, str]) -> Figure:
-    """`cluster` is a row of the table `clusters`."""
+def figure_of(subject: Network | Portrait, cluster: Mapping[str, Any], names: Mapping[Any, str]) -> Figure:
+    if isinstance(subject, Portrait):
+        return _portrait_figure(subject, cluster, names)
+    figure = node_link_figure(subject, cluster, names, (), WIDTH)
+    return figure._replace(caption=f"{describe_form(subject, names)} {figure.caption}".lstrip())
+
+
+def _portrait_figure(portrait: Portrait, cluster: Mapping[str, Any], names: Mapping[Any, str]) -> Figure:
     labels = [_label(portrait, member, names) for member in range(len(portrait.ids))]
     shown, shape = len(labels), shape_of(cluster["method"])
     which = "All members" if shown == cluster["size"] else f"{shown} leading members of {cluster['size']:,}"

@@ -1,63 +1,53 @@
-"""The findings that a report lists, with their members and their pictures."""
+"""The findings that a report lists, with their members, their traits and their pictures."""
 
+import itertools
 import json
-from collections.abc import Iterator, Mapping
-from typing import Any, NamedTuple
+import math
+from collections.abc import Mapping
+from typing import Any, NamedTuple, cast
 
-import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from densecut_spark.methods import shape_of
-from densecut_spark.methods.shapes import FLOW, PAIR
 from densecut_spark.plain_text import printable
-from densecut_spark.report.adjacency import adjacency_figure
+from densecut_spark.report.cards import Card, card_of, with_degrees, with_picture
 from densecut_spark.report.changes import kinds_of
-from densecut_spark.report.figures import Figure
-from densecut_spark.report.outline import SUMMARY_CHILDREN, Outline
-from densecut_spark.report.portrait import ties_among
-from densecut_spark.report.sample import MAX_ROWS, Members, leading_rows, leading_rows_of_each_method
-from densecut_spark.report.wording import Names, sought
+from densecut_spark.report.listing import Listing, Row, listings
+from densecut_spark.report.network import SURVEYED, could_be_sparse, networks_of
+from densecut_spark.report.sample import RowsOf, by_cluster
+from densecut_spark.report.traits import FLAGGED, flag_counts, most_striking, traits_of, with_flags
+from densecut_spark.report.wording import Names, bits, sizes, sought
 from densecut_spark.storage.location import Location
 from densecut_spark.store.graph import Store
-from densecut_spark.tables import scatter
 
 LISTED = 500
-LISTED_CHILDREN, LISTED_LEVELS = 4, 2
-"""Of nested findings, so many children of each are listed, so many levels down."""
+"""So many findings by rank, and as many again by their flags and traits."""
 DRAWN = 24
-DRAWN_NEW = 12
-"""Beyond the first, so many findings that are new get a card too."""
-SHOWN = 8
-"""Members that a card names: the strongest of a side, and last its weakest."""
-PLOTTED = 2000
-"""Members of one finding whose edges are read."""
+DRAWN_MORE = 12
+"""Beyond the first, so many findings that are new get a card too, and so many for their flagged members."""
 MAX_MEMBERS = 1 << 21
 """Of the findings that are drawn, in memory."""
 SEARCHED, SEARCHED_BYTES = 50_000, 2_000_000
 """Members that the page holds for its search box."""
 _LONGEST_NAME = 80
 
-Row = dict[str, Any]
-
-
-class Card(NamedTuple):
-    finding: Row
-    figure: Figure | None
-    sides: list[list[Row]]
-    """Some rows of `members` for each side, with a `label`, and a `degree` if it is known."""
+Members = dict[str, pa.Table]
+"""By cluster id: rows of `members`, with `percent` for the strength, and the columns of `with_flags`."""
 
 
 class Section(NamedTuple):
     about: Mapping[str, Any]
-    """It counts the `findings`: the manifest's entry for this shape, or if there is none, the manifest."""
+    """As in a Listing."""
     listed: list[Row]
+    """Rows of `findings`, with their `traits`, their `form` and the number of their `leads`, if known."""
+    later: int
+    """So many of them are listed only for their traits."""
     cards: list[Card]
 
     @property
     def columns(self) -> set[str]:
         """Those that apply to some finding."""
-        return {name for row in self.listed for name, value in row.items() if value is not None}
+        return {name for row in self.listed for name, value in row.items() if value not in (None, [])}
 
 
 class Findings(NamedTuple):
@@ -66,125 +56,176 @@ class Findings(NamedTuple):
     """How each has changed, if there is a table `changes`."""
     names: dict[Any, str]
     searchable: dict[int, list[list[Any]]]
-    """For each rank that can be searched: every member's id, name, side and strength, strongest first."""
+    """For each rank that can be searched: its members, strongest first, as `_index` has them."""
+    to_open: list[Row]
+    """The findings whose flagged members are the hardest to explain by chance."""
+    flag_counts: dict[tuple[str, str | None], int]
+
+    @property
+    def listed(self) -> list[Row]:
+        return [row for section in self.sections for row in section.listed]
 
     @property
     def sides(self) -> dict[int, tuple[str, str]]:
         """For each rank, what a member of either side is called."""
-        return {row["rank"]: sought(row).sides for section in self.sections for row in section.listed}
+        return {row["rank"]: sought(row).sides for row in self.listed}
 
     @property
     def cards(self) -> list[Card]:
         return [card for section in self.sections for card in section.cards]
 
+    @property
+    def facts(self) -> list[dict[str, Any]]:
+        """What the page's script filters and sorts by."""
+        return [
+            {
+                "rank": row["rank"],
+                "size": row["size"],
+                "sizes": sizes(row),
+                "bits": bits(row["evidence"]),
+                "shapes": [sought(row).noun, *filter(None, [row["form"]])],
+                "traits": [
+                    [
+                        each.attribute,
+                        None if each.flag else each.value,
+                        round(each.bits, 1),
+                        each.sentence(row),
+                    ]
+                    for each in row["traits"]
+                ],
+            }
+            for row in self.listed
+        ]
+
+
+class _Choice(NamedTuple):
+    """What a page shows of the findings."""
+
+    parts: list[Listing]
+    listed: dict[str, Row]
+    """By cluster id, in the order of the page."""
+    kinds: dict[str, str]
+    flagged: list[Row]
+    """Those with a flagged member, the most striking first."""
+    to_open: list[Row]
+    carded: list[Row]
+
+    @property
+    def by_urgency(self) -> list[Row]:
+        """The order in which findings get room for their members. Some come twice."""
+        lists = [self.flagged, *(part.first + part.later for part in self.parts)]
+        return [*self.to_open, *self.carded, *filter(None, itertools.chain(*itertools.zip_longest(*lists)))]
+
 
 def read_findings(
-    folder: Location, manifest: Mapping[str, Any], store: Store | None, members_of: Members, names: Names
+    folder: Location,
+    manifest: Mapping[str, Any],
+    store: Store | None,
+    rows_of: RowsOf,
+    names: Names,
+    share: float,
 ) -> Findings:
-    parts = list(_parts(folder, manifest))
-    listed = [row for _, rows, _ in parts for row in rows]
-    kinds = kinds_of(folder, listed) if "changes" in manifest else {}
-    first = set().union(*(ranks for _, _, ranks in parts))
-    new = [
-        row["rank"] for row in listed if row["rank"] not in first and kinds.get(row["cluster_id"]) == "new"
-    ]
-    carded = [row for row in listed if row["rank"] in first.union(new[:DRAWN_NEW])]
-    drawn, searched = _within(carded, MAX_MEMBERS), _within(listed, SEARCHED)
-    ranks = {row["cluster_id"]: row["rank"] for row in drawn + searched}
-    everyone = members_of(list(ranks))
-    places = pc.index_in(everyone["cluster_id"], pa.array(list(ranks), pa.string())).to_numpy()
-    members = dict(scatter(everyone, np.array(list(ranks.values()), int)[places]))
-    ids = {vertex: None for row in searched for vertex in members[row["rank"]]["vertex"].to_numpy().tolist()}
-    named, figures = names(list(ids)), {}
-    for row in drawn:
-        if store:
-            figures[row["rank"]], members[row["rank"]] = _drawn(store, row, members[row["rank"]], named)
-    members = {rank: _strongest_first(own) for rank, own in members.items()}
-    cards = [
-        Card(row, figures.get(row["rank"]), _shown(members[row["rank"]]) if row in drawn else [])
-        for row in carded
-    ]
-    shown = [member for card in cards for side in card.sides for member in side]
-    if others := [member["vertex"] for member in shown if member["vertex"] not in ids]:
-        named |= names(others)
-    for member in shown:
-        member["label"] = named.get(member["vertex"], str(member["vertex"]))
-    sections = [
-        Section(about, rows, [card for card in cards if card.finding in rows]) for about, rows, _ in parts
-    ]
-    return Findings(
-        sections, kinds, named, _index({row["rank"]: members[row["rank"]] for row in searched}, named)
+    """`share` scales how much of everything the page gets."""
+    choice = _choose(folder, manifest, share)
+    listed, urgent = choice.listed, choice.by_urgency
+    drawn, searched = _within(choice.carded, MAX_MEMBERS), _within(urgent, SEARCHED, small_first=True)
+    surveyed = _within([row for row in urgent if store and could_be_sparse(row, store)], SURVEYED)
+    members = _read_members(
+        rows_of, [listed[cluster] for cluster in dict.fromkeys(drawn + searched + surveyed)]
+    )
+    networks = networks_of(store, {cluster: members[cluster] for cluster in surveyed}) if store else {}
+    for cluster, network in networks.items():
+        listed[cluster]["form"] = network.form
+
+    ties = {}
+    for cluster in drawn if store else ():
+        ties[cluster], members[cluster] = with_degrees(cast(Store, store), listed[cluster], members[cluster])
+    cards = {row["cluster_id"]: Card(row, [], []) for row in choice.carded}
+    cards |= {cluster: card_of(listed[cluster], members[cluster]) for cluster in drawn}
+    shown = [card.ids for card in cards.values()] + [networks[each].ids for each in drawn if each in networks]
+    shown += [members[cluster]["vertex"].to_pylist() for cluster in searched]
+    named = names(list(dict.fromkeys(itertools.chain(*shown))))
+    two_mode = store is not None and store.two_mode
+    for cluster, own in ties.items():
+        cards[cluster] = with_picture(
+            cards[cluster], members[cluster], own, networks.get(cluster), named, two_mode
+        )
+
+    index = _index({listed[cluster]["rank"]: members[cluster] for cluster in searched}, named, share)
+    sections = [_section(part, cards) for part in choice.parts]
+    counts = flag_counts(folder) if choice.flagged else {}
+    return Findings(sections, choice.kinds, named, index, choice.to_open, counts)
+
+
+def _choose(folder: Location, manifest: Mapping[str, Any], share: float) -> _Choice:
+    most_listed, most_drawn, more_drawn = (math.ceil(share * most) for most in (LISTED, DRAWN, DRAWN_MORE))
+    striking = most_striking(folder, most_listed) if "attributes" in manifest else []
+    parts = listings(folder, manifest, most_listed, most_drawn, striking)
+    listed = {row["cluster_id"]: row for part in parts for row in part.first + part.later}
+    traits = traits_of(folder, list(listed)) if striking else {}
+    for cluster, row in listed.items():
+        row |= {"traits": traits.get(cluster, []), "form": None, "leads": None}
+
+    flags = {cluster: [each for each in traits.get(cluster, ()) if each.flag] for cluster in striking}
+    flagged = [listed[cluster] for cluster in striking if flags[cluster]]
+    to_open = [row for row in flagged if any(each.is_above for each in flags[row["cluster_id"]])][:more_drawn]
+    kinds = kinds_of(folder, list(listed.values())) if "changes" in manifest else {}
+    first = {row["cluster_id"] for part in parts for row in part.drawn}
+    new = [cluster for cluster in listed if cluster not in first and kinds.get(cluster) == "new"]
+    carded = first.union(new[:more_drawn], (row["cluster_id"] for row in to_open))
+    return _Choice(
+        parts, listed, kinds, flagged, to_open, [listed[each] for each in listed if each in carded]
     )
 
 
-def _parts(
-    folder: Location, manifest: Mapping[str, Any]
-) -> Iterator[tuple[Mapping[str, Any], list[Row], set[int]]]:
-    """For each section what the manifest says of it, its rows, and the ranks of those that get a card."""
-    if "sections" not in manifest:
-        yield manifest, leading_rows(folder / "findings", LISTED).to_pylist(), set(range(1, DRAWN + 1))
-        return
-    outline, about = (
-        Outline(leading_rows_of_each_method(folder / "findings", MAX_ROWS // 2)),
-        manifest["sections"],
-    )
-    listed = outline.sections(LISTED // len(about), LISTED_CHILDREN, LISTED_LEVELS)
-    drawn = outline.sections(DRAWN, SUMMARY_CHILDREN, 1)
-    for section, carded in zip(listed, drawn, strict=True):
-        whole = next(each for each in about if each["method"] == section["method"])
-        yield whole, section["rows"], {row["rank"] for row in carded["rows"]}
+def _section(part: Listing, cards: Mapping[str, Card]) -> Section:
+    rows = part.first + part.later
+    own = [cards[row["cluster_id"]] for row in rows if row["cluster_id"] in cards]
+    return Section(part.about, rows, len(part.later), own)
 
 
-def _within(findings: list[Row], room: int) -> list[Row]:
-    """Those whose members fit, by rank."""
-    taken = []
-    for row in findings:
-        if row["size"] <= room:
-            taken.append(row)
+def _within(findings: list[Row], room: int, small_first: bool = False) -> list[str]:
+    """The ids of those whose members fit, in order. With `small_first`, giants get what room is left."""
+    giant, taken = room / 5 if small_first else math.inf, dict[str, None]()
+    for row in sorted(findings, key=lambda row: row["size"] > giant):
+        if row["size"] <= room and row["cluster_id"] not in taken:
+            taken[row["cluster_id"]] = None
             room -= row["size"]
-    return taken
+    return list(taken)
 
 
-def _strongest_first(members: pa.Table) -> pa.Table:
-    """By whole percents, as they are shown, and then the busiest."""
-    members = members.append_column("percent", [(100 * members["strength"].to_numpy()).round().astype(int)])
-    order = {"percent": "descending", "degree": "descending", "vertex": "ascending"}
-    return members.sort_by([(name, way) for name, way in order.items() if name in members.column_names])
+def _read_members(rows_of: RowsOf, findings: list[Row]) -> Members:
+    """It also notes in each finding with a flagged member how many `leads` it has."""
+    members = by_cluster(rows_of("members", [row["cluster_id"] for row in findings]))
+    wanted = [row["cluster_id"] for row in findings if any(trait.flag for trait in row["traits"])]
+    flagged = by_cluster(rows_of(FLAGGED, wanted)) if wanted else {}
+    for row in findings:
+        cluster, two_mode = row["cluster_id"], any(trait.side for trait in row["traits"])
+        own = with_flags(members[cluster], flagged.get(cluster), two_mode)
+        members[cluster] = own.append_column(
+            "percent", [(100 * own["strength"].to_numpy()).round().astype(int)]
+        )
+        if cluster in flagged:
+            row["leads"] = pc.count_distinct(own["vertex"].filter(own["lead"])).as_py()
+    return members
 
 
-def _drawn(
-    store: Store, finding: Row, members: pa.Table, names: Mapping[Any, str]
-) -> tuple[Figure, pa.Table]:
-    """The picture, and the members with the `degree` of those that were read."""
-    members = members.sort_by([("side", "ascending"), ("vertex", "ascending")])
-    read = np.linspace(0, len(members) - 1, min(len(members), PLOTTED)).round().astype(int)
-    ties = ties_among(store, finding["method"], members.take(read))
-    degrees = np.full(len(members), np.nan)
-    degrees[read[ties.places]] = ties.degrees
-    shape = shape_of(finding["method"])
-    figure = adjacency_figure(ties, finding, shape == FLOW or (shape == PAIR and store.two_mode), names)
-    return figure, members.append_column("degree", pa.array(degrees, from_pandas=True))
+def _index(
+    members: Mapping[int, pa.Table], names: Mapping[Any, str], share: float
+) -> dict[int, list[list[Any]]]:
+    """A member is its id, name, side and strength, and then 1 for a lead, or the names of its flags.
 
-
-def _shown(members: pa.Table) -> list[list[Row]]:
-    sides = [members.filter(pc.equal(members["side"], side)) for side in "LR"]
-    sides = sides if any(sides) else [members]
-    return [side[:-1][: SHOWN - 1].to_pylist() + side[-1:].to_pylist() for side in sides]
-
-
-def _index(members: Mapping[int, pa.Table], names: Mapping[Any, str]) -> dict[int, list[list[Any]]]:
-    """Ids are text, as a browser would round large integers."""
-    index, room = {}, SEARCHED_BYTES
+    Ids are text, as a browser would round large integers.
+    """
+    index, room = {}, share * SEARCHED_BYTES
     for rank, own in members.items():
-        ids, sides, percents = (own[name].to_numpy().tolist() for name in ("vertex", "side", "percent"))
+        order = {"percent": "descending", "degree": "descending", "vertex": "ascending"}
+        own = own.sort_by([(name, way) for name, way in order.items() if name in own.column_names])
+        columns = (own[name].to_pylist() for name in ("vertex", "side", "percent", "flags", "lead"))
         rows = [
-            [
-                printable(vertex),
-                printable(names.get(vertex, ""))[:_LONGEST_NAME],
-                side or "",
-                percent,
-            ]
-            for vertex, side, percent in zip(ids, sides, percents, strict=True)
+            [printable(vertex), printable(names.get(vertex, ""))[:_LONGEST_NAME], side or "", percent]
+            + ([1] if lead else [] if flags is None else [printable(flags)[:_LONGEST_NAME]])
+            for vertex, side, percent, flags, lead in zip(*columns, strict=True)
         ]
         # In the page, each of these characters takes six.
         size = len(text := json.dumps(rows)) + 5 * sum(map(text.count, "<>&'"))

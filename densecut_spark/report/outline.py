@@ -42,13 +42,21 @@ class Outline:
             own, is_nested = self._shapes == shape, self._parents >= 0
             heads = np.flatnonzero(own & ~(is_nested & own[self._parents]))[:rows].tolist()
             places = [each for head in heads for each in self._below(head, 0, children, levels)][:rows]
-            listed = self._findings.take([place for place, _ in places]).to_pylist()
-            for row, (place, depth) in zip(listed, places, strict=True):
-                row["depth"], row["children"] = depth, len(self._children(place))
-                parent = int(self._parents[place])
-                row["parent_rank"] = self._findings["rank"][parent].as_py() if parent >= 0 else None
             counts = {"findings": int(own.sum()), "nested": int((own & is_nested).sum())}
-            yield {"method": list(SHAPES)[shape], **counts, "rows": listed}
+            yield {"method": list(SHAPES)[shape], **counts, "rows": self._rows(places)}
+
+    def rows_of(self, clusters: list[str]) -> list[Row]:
+        """Some findings as rows of a section, each at its top level."""
+        wanted = pc.is_in(self._findings["cluster_id"], pa.array(clusters, pa.string()))
+        return self._rows([(place, 0) for place in np.flatnonzero(wanted).tolist()])
+
+    def _rows(self, places: list[tuple[int, int]]) -> list[Row]:
+        listed = self._findings.take(np.array([place for place, _ in places], int)).to_pylist()
+        for row, (place, depth) in zip(listed, places, strict=True):
+            row["depth"], row["children"] = depth, len(self._children(place))
+            parent = int(self._parents[place])
+            row["parent_rank"] = self._findings["rank"][parent].as_py() if parent >= 0 else None
+        return listed
 
     def _children(self, place: int) -> np.ndarray:
         return self._by_parent[self._bounds[place] : self._bounds[place + 1]]

@@ -18,10 +18,11 @@ from densecut_spark.report import communities, wording
 from densecut_spark.report.advice import advice_for
 from densecut_spark.report.changes import notable_changes
 from densecut_spark.report.charts import energy_chart, profile
-from densecut_spark.report.figures import figure_of
+from densecut_spark.report.figures import figure_of, subject_of
 from densecut_spark.report.findings import read_findings
-from densecut_spark.report.portrait import Portrait, portrait_of
-from densecut_spark.report.sample import Members, first_rows, members_of
+from densecut_spark.report.network import Network
+from densecut_spark.report.portrait import Portrait
+from densecut_spark.report.sample import RowsOf, first_rows, members_of
 from densecut_spark.report.svg import clipped
 from densecut_spark.report.wording import Names
 from densecut_spark.settings import flag
@@ -30,6 +31,9 @@ from densecut_spark.store.graph import Store
 
 DRAWN = 6
 LISTED = 200
+MAX_BYTES = 5_000_000
+_SHARES = (1, 1 / 2, 1 / 4, 1 / 8, 1 / 16)
+"""Of the usual findings, cards and members. A page that is too large is drawn again with the next."""
 
 _COLUMNS = [
     "cluster_id",
@@ -50,26 +54,28 @@ _COLUMNS = [
 
 
 def result_page(
-    folder: Location, manifest: Mapping[str, Any], store: Store | None, names: Names, members: Members
+    folder: Location, manifest: Mapping[str, Any], store: Store | None, names: Names, rows_of: RowsOf
 ) -> str:
     """The report of the tables in a folder. Without the store it has no pictures of clusters."""
     sample = first_rows(folder / "clusters", _COLUMNS)
     scored = sample.filter(pc.is_finite(sample["score"]))
     listed = _best_of(sample, manifest["best"])
-    findings = read_findings(folder, manifest, store, members, names) if manifest.get("findings") else None
-    drawn = manifest["best"][:DRAWN] if store and not findings and manifest["method"] != COMMUNITIES else []
+    has_findings = manifest.get("findings")
+    drawn = (
+        manifest["best"][:DRAWN] if store and not has_findings and manifest["method"] != COMMUNITIES else []
+    )
     portraits = _portraits(folder, manifest, store, drawn) if store and drawn else {}
     changes = notable_changes(folder, manifest) if "changes" in manifest else None
     shown = [row["best_seed"] for row in listed] + [row["seed"] for row in changes or ()]
     shown += [vertex for portrait in portraits.values() for vertex in portrait.ids]
     named = names([vertex for vertex in dict.fromkeys(shown) if vertex is not None])
     energy = first_rows(folder / "energy") if (folder / "energy").exists() else None
-    return render(
+    page_of = functools.partial(
+        render,
         "result.html",
         manifest=manifest,
         sought=wording.sought(manifest),
         headline=wording.headline(manifest),
-        findings=findings,
         advice=list(advice_for(manifest)),
         cards=[
             (rank, cluster, figure_of(portraits[cluster["cluster_id"]], cluster, named))
@@ -84,6 +90,13 @@ def result_page(
         energy=energy_chart(energy) if energy else None,
         changes=changes,
     )
+    if not has_findings:
+        return page_of(findings=None)
+    for share in _SHARES:
+        page = page_of(findings=read_findings(folder, manifest, store, rows_of, names, share))
+        if len(page.encode()) < MAX_BYTES:
+            break
+    return page
 
 
 def diff_page(folder: Location, manifest: Mapping[str, Any]) -> str:
@@ -116,12 +129,12 @@ def _best_of(sample: pa.Table, best: list[dict[str, Any]]) -> list[dict[str, Any
 
 def _portraits(
     folder: Location, manifest: Mapping[str, Any], store: Store, drawn: list[dict[str, Any]]
-) -> dict[str, Portrait]:
+) -> dict[str, Network | Portrait]:
     members = members_of(folder / "members", drawn, best_first=manifest.get("command") == "sweep")
     portraits = {}
     for cluster in drawn:
         if own := members.filter(pc.equal(members["cluster_id"], cluster["cluster_id"])):
-            portraits[cluster["cluster_id"]] = portrait_of(store, cluster["method"], own, cluster["size"])
+            portraits[cluster["cluster_id"]] = subject_of(store, cluster, own)
     return portraits
 
 
@@ -161,7 +174,8 @@ def _environment() -> jinja2.Environment:
     )
     environment.filters |= {each.__name__: each for each in filters} | {"typed": _typed}
     style, *scripts = (
-        loader.get_source(environment, name)[0] for name in ("style.css", "sort.js", "search.js")
+        loader.get_source(environment, name)[0]
+        for name in ("style.css", "sort.js", "members.js", "search.js", "filter.js")
     )
     script = "".join(scripts)
     environment.globals |= {

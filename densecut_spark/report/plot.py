@@ -1,4 +1,4 @@
-"""The picture of one queried cluster, as a file."""
+"""The picture of one queried cluster, as a file or for a notebook."""
 
 import textwrap
 from collections.abc import Mapping
@@ -8,34 +8,54 @@ import pyarrow as pa
 
 from densecut_spark.errors import InputError
 from densecut_spark.report import wording
-from densecut_spark.report.figures import WIDTH, Figure, figure_of
+from densecut_spark.report.figures import WIDTH, figure_of, subject_of
 from densecut_spark.report.page import render
-from densecut_spark.report.portrait import portrait_of
-from densecut_spark.report.svg import MUTED, element, text
+from densecut_spark.report.svg import MUTED, Figure, element, text
 from densecut_spark.storage.location import Location
 from densecut_spark.store.graph import Store
 
 
 def write_plot(path: str, store: Store, found: Mapping[str, Any], names: Mapping[Any, str]) -> str:
     """`found` has a Cluster's fields. A page if the file's name ends in .html, else SVG. Return its path."""
-    left, right, size = found["left"], found["right"], found["size"]
-    sides = ["L"] * len(left) + ["R"] * len(right)
-    ids = left + right or found["members"]
-    members = pa.table({"vertex": ids, "side": sides or pa.nulls(len(ids), pa.string())})
-    cluster = {**found, "left_size": len(left), "right_size": len(right)}
-    figure = figure_of(portrait_of(store, found["method"], members, size), cluster, names)
-    sought = wording.sought(found)
-    title = f"A {sought.noun} of {wording.counted(size, 'member')}, score {wording.number(found['score'])}"
+    cluster = _row_of(found)
+    figure = figure_of(subject_of(store, cluster, _members(found)), cluster, names)
     if path.lower().endswith(".html"):
-        content = render("cluster.html", title=title, sought=sought, cluster=cluster, figure=figure)
+        values = {"sought": wording.sought(found), "cluster": cluster, "figure": figure}
+        content = render("cluster.html", title=_title(cluster), **values)
     else:
-        content = _standalone(title, figure)
+        content = _standalone(_title(cluster), figure)
     file = Location.of(path)
     try:
         file.write(content.encode())
     except OSError as error:
         raise InputError(f"Cannot write the plot to {file} ({error}). Choose another file.") from None
     return file.uri
+
+
+def notebook_plot(store: Store, found: Mapping[str, Any], stored_ids: Mapping[Any, Any]) -> str:
+    """As SVG. `stored_ids` has the store's id of each member, as a graph in memory may only number them."""
+    cluster, member_of = _row_of(found), {stored: member for member, stored in stored_ids.items()}
+    stored = {name: [stored_ids[member] for member in found[name]] for name in ("members", "left", "right")}
+    subject = subject_of(store, cluster, _members(stored))
+    subject.ids[:] = [member_of[each] for each in subject.ids]
+    return _standalone(_title(cluster), figure_of(subject, cluster, {}))
+
+
+def _row_of(found: Mapping[str, Any]) -> dict[str, Any]:
+    """As in the table `clusters`."""
+    counted = {"size": "members", "left_size": "left", "right_size": "right"}
+    return {**found, **{column: len(found[field]) for column, field in counted.items()}}
+
+
+def _members(found: Mapping[str, Any]) -> pa.Table:
+    sides = ["L"] * len(found["left"]) + ["R"] * len(found["right"])
+    ids = found["left"] + found["right"] or found["members"]
+    return pa.table({"vertex": ids, "side": sides or pa.nulls(len(ids), pa.string())})
+
+
+def _title(cluster: Mapping[str, Any]) -> str:
+    members, score = wording.counted(cluster["size"], "member"), wording.number(cluster["score"])
+    return f"A {wording.sought(cluster).noun} of {members}, score {score}"
 
 
 def _standalone(title: str, figure: Figure) -> str:

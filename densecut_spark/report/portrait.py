@@ -69,6 +69,17 @@ def ties_among(store: Store, method: str, members: pa.Table) -> Ties:
     return Ties(ids.take(places), places, sides, weights, read.degrees, shape.signed)
 
 
+def most_tied(store: Store, members: pa.Table, sample: np.ndarray, count: int) -> np.ndarray:
+    """The places of the members to which the edges of those at the places `sample` bring the most weight."""
+    ids = members["vertex"].combine_chunks().cast(store.wide_id_type)
+    read = read_rows(store, store.plane(BOTH), np.unique(store.vertices_of(ids.take(sample))), MAX_ENTRIES)
+    neighbours, which = np.unique(read.neighbours, return_inverse=True)
+    closest = neighbours[np.argsort(-np.bincount(which, abs(read.weights)), kind="stable")[:MAX_READ]]
+    order = pc.index_in(ids, store.ids(closest)).fill_null(MAX_READ).to_numpy()
+    places = np.argsort(order, kind="stable")[:count]
+    return places[order[places] < MAX_READ]
+
+
 def portrait_of(store: Store, method: str, members: pa.Table, size: int) -> Portrait:
     """`members` has `vertex` and `side`, for the `size` members of a cluster or for some of them."""
     if len(members) > MAX_READ:

@@ -1,7 +1,7 @@
 """Bounded reads of a result's tables. Their files are ordered best first, so the start of each often does."""
 
 import collections
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
@@ -12,6 +12,7 @@ import pyarrow.parquet as pq
 from densecut_spark.errors import DamagedError
 from densecut_spark.storage.location import Location
 from densecut_spark.storage.table_parts import parts_of
+from densecut_spark.tables import scatter
 
 MAX_ROWS = 1 << 19
 """Of one table, in memory."""
@@ -21,8 +22,28 @@ _THREADS = 8
 SCANNED_BYTES = 128 << 20
 """Up to this size, one process scans `members` sooner than Spark would."""
 
-Members = Callable[[list[str]], pa.Table]
-"""From some cluster ids to all their rows of `members`."""
+RowsOf = Callable[[str, list[str]], pa.Table]
+"""From the name of a large table, such as `members`, and some cluster ids to all their rows."""
+
+
+def batches_of(folder: Location, columns: list[str] | None = None) -> Iterator[pa.Table]:
+    """The whole table, a little at a time. There is at least one batch."""
+    for file in sorted(parts_of(folder), key=lambda file: file.name):
+        yield from _tables(file, columns, 16 * _BATCH)
+
+
+def of_clusters(batches: Iterable[pa.Table], clusters: list[str]) -> Iterator[pa.Table]:
+    wanted = pa.array(clusters, pa.string())
+    return (batch.filter(pc.is_in(batch["cluster_id"], wanted)) for batch in batches)
+
+
+def best_rows(batches: Iterable[pa.Table], order: list[tuple[str, str]], count: int) -> pa.Table:
+    """The first rows in that order. It holds no more than those and one batch."""
+    best: list[pa.Table] = []
+    for batch in batches:
+        if len(batch) or not best:
+            best = [pa.concat_tables([*best, batch]).sort_by(order)[:count]]
+    return best[0]
 
 
 def leading_rows(folder: Location, count: int) -> pa.Table:
@@ -38,24 +59,27 @@ def leading_rows(folder: Location, count: int) -> pa.Table:
 def leading_rows_of_each_method(folder: Location, count: int) -> pa.Table:
     """Like `leading_rows`. It reads the whole table, a little at a time."""
     tables, taken = [], collections.Counter[str]()
-    for file in sorted(parts_of(folder), key=lambda file: file.name):
-        for table in _tables(file, None, 16 * _BATCH):
-            for method in table["method"].unique().to_pylist():
-                tables.append(table.filter(pc.equal(table["method"], method))[: count - taken[method]])
-                taken[method] += len(tables[-1])
+    for table in batches_of(folder):
+        for method in table["method"].unique().to_pylist():
+            tables.append(table.filter(pc.equal(table["method"], method))[: count - taken[method]])
+            taken[method] += len(tables[-1])
     return pa.concat_tables(tables).sort_by("rank")
 
 
-def all_members_of(folder: Location, clusters: list[str]) -> pa.Table:
-    """It reads the whole table, a little at a time."""
-    wanted = pa.array(clusters, pa.string())
+def all_rows_of(folder: Location, clusters: list[str]) -> pa.Table:
+    """The rows of some clusters. It reads the whole table, a little at a time."""
 
     def scan(file: Location) -> pa.Table:
-        tables = _tables(file, None, 16 * _BATCH)
-        return pa.concat_tables(table.filter(pc.is_in(table["cluster_id"], wanted)) for table in tables)
+        return pa.concat_tables(of_clusters(_tables(file, None, 16 * _BATCH), clusters))
 
     with ThreadPoolExecutor(_THREADS) as pool:
         return pa.concat_tables(pool.map(scan, parts_of(folder)))
+
+
+def by_cluster(rows: pa.Table) -> dict[str, pa.Table]:
+    ids = rows["cluster_id"].unique()
+    parts = scatter(rows, pc.index_in(rows["cluster_id"], ids).to_numpy())
+    return {ids[place].as_py(): own for place, own in parts}
 
 
 def first_rows(folder: Location, columns: list[str] | None = None) -> pa.Table:

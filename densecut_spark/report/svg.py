@@ -2,14 +2,20 @@
 
 import html
 import unicodedata
-from typing import Any
+from typing import Any, NamedTuple
 
 from markupsafe import Markup
 
 from densecut_spark.plain_text import printable
 
 INK, MUTED, FAINT = "#1c2430", "#5b6676", "#e3e7ed"
-BLUE, ORANGE, TEAL, RED = "#2563b8", "#d9700f", "#0f766e", "#c2344d"
+BLUE, ORANGE, TEAL, RED, PURPLE = "#2563b8", "#d9700f", "#0f766e", "#c2344d", "#7c4dbe"
+
+
+class Figure(NamedTuple):
+    drawing: Markup
+    height: int
+    caption: str
 
 
 def element(name: str, *children: Any, **attributes: Any) -> Markup:

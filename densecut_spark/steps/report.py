@@ -37,23 +37,24 @@ def write_report(folder: Location, manifest: dict[str, Any], store: Store | None
     """Draw the result whose tables are in the folder."""
     from densecut_spark.report.page import result_page
 
-    members = functools.partial(_members_of, folder / "members")
-    (folder / REPORT).write(result_page(folder, manifest, store, names, members).encode())
+    rows_of = functools.partial(_rows_of, folder)
+    (folder / REPORT).write(result_page(folder, manifest, store, names, rows_of).encode())
 
 
-def _members_of(folder: Location, clusters: list[str]) -> pa.Table:
+def _rows_of(result: Location, name: str, clusters: list[str]) -> pa.Table:
     from densecut_spark.report import sample
 
+    folder = result / name
     if sum(entry.size or 0 for entry in folder.entries()) <= sample.SCANNED_BYTES:
-        return sample.all_members_of(folder, clusters)
+        return sample.all_rows_of(folder, clusters)
 
     from densecut_spark.runtime.exchange import Mail
     from densecut_spark.runtime.session import get_session, read_table
 
     table = read_table(get_session(), folder)
     found = table.where(table["cluster_id"].isin(clusters))
-    mail = Mail.from_rows(found, lambda rows: [(0, "members", rows)], sample.MAX_ROWS)
-    return mail.collect()["members"] if clusters else sample.leading_rows(folder, 1)[:0]
+    mail = Mail.from_rows(found, lambda rows: [(0, name, rows)], sample.MAX_ROWS).collect()
+    return mail[name] if name in mail else sample.leading_rows(folder, 1)[:0]
 
 
 def write_report_again(out: PathLike, names: str | None) -> Location:
@@ -68,16 +69,21 @@ def write_report_again(out: PathLike, names: str | None) -> Location:
     else:
         id_type, store = manifest["graph"]["id_type"], None
         fold_ids = manifest["graph"].get("fold_ids", False)
-        look_up = names_from(names, id_type, fold_ids)
+        look_up = names_from(names, id_type, fold_ids) if names else names_of_job(manifest)
         with _doing_without("the pictures of clusters"):
             store = store_for(manifest["graph"], folder)
-        if not names:
-            with _doing_without("names"):
-                look_up = names_from(manifest.get("names"), id_type, fold_ids)
         write_report(folder, manifest, store, look_up)
     if REPORT not in manifest["contents"]:
         write_manifest(folder, manifest | {"contents": sorted([*manifest["contents"], REPORT])})
     return folder / REPORT
+
+
+def names_of_job(manifest: dict[str, Any]) -> Names:
+    """The names that a result's job was given, as far as they are still there."""
+    graph = manifest["graph"]
+    with _doing_without("names"):
+        return names_from(manifest.get("names"), graph["id_type"], graph.get("fold_ids", False))
+    return names_from(None, graph["id_type"])
 
 
 @contextlib.contextmanager
@@ -85,7 +91,7 @@ def _doing_without(what: str) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        log.warning("the report lacks %s: %s", what, error)
+        log.warning("going on without %s: %s", what, error)
 
 
 def names_from(source: str | None, id_type: str, fold_ids: bool = False) -> Names:

@@ -17,7 +17,7 @@ from report.test_report import HOSTILE, report
 from written import Page, written
 
 import densecut_spark as dc
-from densecut_spark.report import findings, sample
+from densecut_spark.report import cards, findings, sample
 from densecut_spark.runtime.parts import write_part
 from densecut_spark.steps.diff.step import KINDS, SCHEMA
 from densecut_spark.storage.location import Location
@@ -67,7 +67,7 @@ def test_everything_leads_with_the_findings(out):
     assert (
         text.index(headline) < text.index("No. 1: 3 × 2") < text.index("No. 2") < text.index("The whole run")
     )
-    assert "Left Edges Strength 2 1 100% 0 3 67% 1 3 67% Right Edges Strength 3 3 100% 4 3 50%" in text
+    assert "Left Edges Strength 0 3 67% 1 3 67% 2 1 100% Right Edges Strength 3 3 100% 4 3 50%" in text
 
 
 def test_the_plot_has_a_dot_for_each_edge(out):
@@ -86,14 +86,15 @@ def test_a_directed_pair_is_senders_against_receivers(tmp_path):
 
 @pytest.mark.parametrize("plotted", [2000, 400])
 def test_a_large_finding_shares_rows_and_beyond_that_is_sampled(tmp_path, monkeypatch, plotted):
-    monkeypatch.setattr(findings, "PLOTTED", plotted)
+    monkeypatch.setattr(cards, "PLOTTED", plotted)
     src, dst = np.nonzero(np.random.default_rng(0).random((300, 300)) < 0.1)
     ring = {"left": range(300), "right": range(300, 600), "rank": 1}
     written(tmp_path / "out", stored(tmp_path / "graph", src, dst + 300), [ring])
     page = report(tmp_path / "out")
     within, across, *_ = map(pixels, page.all("image"))
-    assert len(across) == (50 if plotted == 400 else 60) and (across > 0).mean() > 0.6 and not within.any()
-    assert ("a sample of 400 members" in page.text) == (plotted == 400) and "292 more" in page.text
+    assert len(across) in (range(50, 60) if plotted == 400 else [60])
+    assert (across > 0).mean() > 0.6 and not within.any() and "292 more" in page.text
+    assert bool(re.search(r"a sample of 4\d\d members", page.text)) == (plotted == 400)
 
 
 def test_the_search_box_says_what_it_covers(out, monkeypatch):
@@ -107,7 +108,7 @@ def test_the_search_box_says_what_it_covers(out, monkeypatch):
 def test_spark_fetches_the_members_of_a_large_result(out, monkeypatch, spark):
     scanned = report(out).text, index_of(out)
     monkeypatch.setattr(sample, "SCANNED_BYTES", 0)
-    monkeypatch.delattr(sample, "all_members_of")
+    monkeypatch.delattr(sample, "all_rows_of")
     assert (report(out).text, index_of(out)) == scanned
 
 

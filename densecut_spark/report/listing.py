@@ -1,0 +1,60 @@
+"""Which findings a report lists, and which of them get a card."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from densecut_spark.methods import shape_of
+from densecut_spark.report.outline import SUMMARY_CHILDREN, Outline
+from densecut_spark.report.sample import (
+    MAX_ROWS,
+    batches_of,
+    leading_rows,
+    leading_rows_of_each_method,
+    of_clusters,
+)
+from densecut_spark.storage.location import Location
+
+LISTED_CHILDREN, LISTED_LEVELS = 4, 2
+"""Of nested findings, so many children of each are listed, so many levels down."""
+
+Row = dict[str, Any]
+
+
+class Listing(NamedTuple):
+    """The findings of one shape if they are nested, and else all."""
+
+    about: Mapping[str, Any]
+    """It counts the `findings`: the manifest's entry for this shape, or if there is none, the manifest."""
+    first: list[Row]
+    later: list[Row]
+    """Those that were asked for by id, and are not among the first."""
+    drawn: list[Row]
+
+
+def listings(
+    folder: Location, manifest: Mapping[str, Any], listed: int, drawn: int, wanted: list[str]
+) -> list[Listing]:
+    """So many findings in all, so many cards for each shape, and the `wanted` ones whatever their rank."""
+    table, is_nested = folder / "findings", "sections" in manifest
+    head = leading_rows_of_each_method(table, MAX_ROWS // 2) if is_nested else leading_rows(table, listed)
+    unread = pa.array(wanted, pa.string())
+    unread = unread.filter(pc.invert(pc.is_in(unread, head["cluster_id"]))).to_pylist()
+    rows = pa.concat_tables([head, *(of_clusters(batches_of(table), unread) if unread else ())]).sort_by(
+        "rank"
+    )
+    if not is_nested:
+        first = head.to_pylist()
+        return [Listing(manifest, first, rows[len(head) :].to_pylist(), first[:drawn])]
+
+    outline, about, made = Outline(rows), manifest["sections"], []
+    asked = outline.rows_of(wanted)
+    sections = outline.sections(listed // len(about), LISTED_CHILDREN, LISTED_LEVELS)
+    for section, cards in zip(sections, outline.sections(drawn, SUMMARY_CHILDREN, 1), strict=True):
+        whole = next(each for each in about if each["method"] == section["method"])
+        shape, ranks = shape_of(section["method"]), {row["rank"] for row in section["rows"]}
+        later = [row for row in asked if shape_of(row["method"]) == shape and row["rank"] not in ranks]
+        made.append(Listing(whole, section["rows"], later, cards["rows"]))
+    return made
