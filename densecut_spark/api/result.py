@@ -11,6 +11,7 @@ from densecut_spark.storage.manifest import read_manifest
 from densecut_spark.storage.watch import ManifestWatch
 
 if TYPE_CHECKING:
+    import pandas as pd
     from graphframes import GraphFrame
     from pyspark.sql import DataFrame
 
@@ -77,6 +78,15 @@ class Result:
     def changes(self) -> "DataFrame":
         """What changed since the result that was given as `previous`."""
         return self._table("changes")
+
+    def edges(self, cluster_id: str) -> "pd.DataFrame":
+        """`src`, `dst` and `weight` of every edge between two members of a cluster. It needs no Spark.
+
+        An undirected edge is there once. A hostile edge has a negative weight, and an unweighted one has 1.
+        """
+        from densecut_spark.steps.results.edges import edges_of
+
+        return edges_of(saved(self), cluster_id).to_pandas()
 
     def to_graphframe(self) -> "GraphFrame":
         """The whole graph, with the columns of `vertices` beside each `id`.

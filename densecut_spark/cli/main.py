@@ -30,6 +30,7 @@ COMMANDS = {
     "evaluate": ("evaluate", "score a result against known communities"),
     "diff": ("diff", "match the clusters of two results"),
     "report": ("report", "write a result's report again"),
+    "export": ("export", "write findings, members and inner edges as CSV, for spreadsheets and Gephi"),
     "generate": ("generate", "draw a graph with planted structure"),
     "pack": ("pack", "put densecut and its libraries in one file for spark-submit"),
     "demo": ("generate", "plant pairs in a graph, sweep it, and show what was recovered"),

@@ -1,0 +1,1 @@
+"""Findings as CSV files, for spreadsheets and Gephi."""
