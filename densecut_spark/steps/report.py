@@ -57,7 +57,7 @@ def _rows_of(result: Location, name: str, clusters: list[str]) -> pa.Table:
     return mail[name] if name in mail else sample.leading_rows(folder, 1)[:0]
 
 
-def write_report_again(out: PathLike, names: str | None) -> Location:
+def write_report_again(out: PathLike | Location, names: str | None) -> Location:
     """The report of a complete result or diff. Without `names`, those of the job are used, if it had any."""
     from densecut_spark.report.page import diff_page
 
