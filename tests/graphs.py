@@ -26,9 +26,12 @@ def stored(path, src, dst, weight=None, *, directed=False, shards=1, adds=None, 
 
 
 def stored_two_mode(path, src, dst):
-    """Its ids are src:ID and dst:ID."""
+    """Its ids are src:ID and dst:ID, from the columns buyer and shop."""
     graph = stored(path, [f"src:{each}" for each in src], [f"dst:{each}" for each in dst])
-    write_manifest(Location.of(path), graph._store.manifest | {"input": {"two_mode": True}})
+    write_manifest(
+        Location.of(path),
+        graph._store.manifest | {"input": {"two_mode": True, "columns": {"src": "buyer", "dst": "shop"}}},
+    )
     return open_graph(path)
 
 

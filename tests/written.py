@@ -10,7 +10,6 @@ from densecut_spark.runtime.parts import write_part
 from densecut_spark.steps.results.tables import as_table, schema_of
 from densecut_spark.storage.location import Location
 from densecut_spark.storage.manifest import read_manifest, stamped, write_manifest
-from densecut_spark.store.graph import ARROW_ID_TYPES
 
 
 def row_of(found, seed=None):
@@ -90,17 +89,11 @@ def with_traits(path, traits, flagged=()):
     rows = [
         usual | {"flag": "value" not in row, "share": row["members"] / row["known"]} | row for row in traits
     ]
-    texts, numbers = ("cluster_id", "attribute", "value", "side"), ("share", "overall", "bits")
-    schema = dict.fromkeys(texts, pa.string()) | dict.fromkeys(numbers, pa.float64())
-    schema |= {"members": pa.int64(), "known": pa.int64(), "flag": pa.bool_()}
-    write_part(root / "traits", 0, pa.Table.from_pylist(rows, pa.schema(schema)))
-    schema = {
-        "cluster_id": pa.string(),
-        "vertex": ARROW_ID_TYPES[manifest["graph"]["id_type"]],
-        "attribute": pa.string(),
-    }
-    listed = [dict(zip(schema, row, strict=True)) for row in flagged]
-    write_part(root / "flagged", 0, pa.Table.from_pylist(listed, pa.schema(schema)))
+    marked = [dict(zip(("cluster_id", "vertex", "attribute"), row, strict=True)) for row in flagged]
+    for table, content in {"traits": rows, "flagged": marked}.items():
+        write_part(
+            root / table, 0, pa.Table.from_pylist(content, schema_of(table, manifest["graph"]["id_type"]))
+        )
     about = {"source": None, "columns": sorted({row["attribute"] for row in rows}) or ["colour"]}
     about |= {
         "flags": sorted({row["attribute"] for row in rows if row["flag"]}),

@@ -21,7 +21,7 @@ SHOWN, SHOWN_LEADS = 8, 12
 """The members that a card names: of each side the busiest and last the weakest, and the busiest leads."""
 PLOTTED = 2000
 """The members of a dense finding whose edges are read, besides its hubs."""
-_WIDTH = 400
+_WIDTH = 370
 
 Row = dict[str, Any]
 
@@ -55,13 +55,20 @@ def with_degrees(store: Store, finding: Row, members: pa.Table) -> tuple[Ties, p
     return ties, members.append_column("degree", pa.array(degrees, from_pandas=True))
 
 
-def card_of(finding: Row, members: pa.Table) -> Card:
-    """The busiest members are those with the most weight in the finding. Without degrees, the strongest."""
+def card_of(finding: Row, members: pa.Table, modes: Mapping[str, str]) -> Card:
+    """The busiest members are those with the most weight in the finding. Without degrees, the strongest.
+
+    With `modes`, the `mode_names` of a two-mode graph, a side whose members are of one mode is named for it.
+    """
     degrees = members["degree"].fill_null(0).to_numpy() if "degree" in members.column_names else 0
     busy = (members["strength"].to_numpy() * degrees).round(3)
     order = [("busy", "descending"), ("percent", "descending"), ("vertex", "ascending")]
     members = members.append_column("busy", [busy]).sort_by(order)
     sides = [members.filter(pc.equal(members["side"], side)) for side in "LR"]
+    if modes and all(sides):
+        ends = [pc.utf8_slice_codeunits(side["vertex"], 0, len("src")).unique().to_pylist() for side in sides]
+        if sorted(ends) == [["dst"], ["src"]]:
+            finding = finding | {"titles": tuple(modes[end] for (end,) in ends)}
     leads = members.filter(members["lead"])["vertex"].unique()[:SHOWN_LEADS].to_pylist()
     return Card(finding, [_shown(side) for side in (sides if any(sides) else [members])], leads)
 

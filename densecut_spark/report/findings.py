@@ -12,11 +12,12 @@ import pyarrow.compute as pc
 from densecut_spark.plain_text import printable
 from densecut_spark.report.cards import Card, card_of, with_degrees, with_picture
 from densecut_spark.report.changes import kinds_of
+from densecut_spark.report.forms import busiest, describe_form, name_busiest
 from densecut_spark.report.listing import Listing, Row, listings
 from densecut_spark.report.network import SURVEYED, could_be_sparse, networks_of
 from densecut_spark.report.sample import RowsOf, by_cluster
 from densecut_spark.report.traits import FLAGGED, flag_counts, most_striking, traits_of, with_flags
-from densecut_spark.report.wording import Names, bits, sizes, sought
+from densecut_spark.report.wording import Names, bits, flagged_as, mode_names, sizes, sought
 from densecut_spark.storage.location import Location
 from densecut_spark.store.graph import Store
 
@@ -39,7 +40,8 @@ class Section(NamedTuple):
     about: Mapping[str, Any]
     """As in a Listing."""
     listed: list[Row]
-    """Rows of `findings`, with their `traits`, their `form` and the number of their `leads`, if known."""
+    """Rows of `findings`, with `traits`. If known, also the count of `leads`, the `form`, and a sentence on
+    the `links`."""
     later: int
     """So many of them are listed only for their traits."""
     cards: list[Card]
@@ -84,9 +86,10 @@ class Findings(NamedTuple):
                 "sizes": sizes(row),
                 "bits": bits(row["evidence"]),
                 "shapes": [sought(row).noun, *filter(None, [row["form"]])],
+                "links": row["links"],
                 "traits": [
                     [
-                        each.attribute,
+                        flagged_as(each.attribute) if each.flag else each.attribute,
                         None if each.flag else each.value,
                         round(each.bits, 1),
                         each.sentence(row),
@@ -126,7 +129,8 @@ def read_findings(
     share: float,
 ) -> Findings:
     """`share` scales how much of everything the page gets."""
-    choice = _choose(folder, manifest, share)
+    modes = mode_names(store.manifest) if store else {}
+    choice = _choose(folder, manifest, modes, share)
     listed, urgent = choice.listed, choice.by_urgency
     drawn, searched = _within(choice.carded, MAX_MEMBERS), _within(urgent, SEARCHED, small_first=True)
     surveyed = _within([row for row in urgent if store and could_be_sparse(row, store)], SURVEYED)
@@ -134,37 +138,40 @@ def read_findings(
         rows_of, [listed[cluster] for cluster in dict.fromkeys(drawn + searched + surveyed)]
     )
     networks = networks_of(store, {cluster: members[cluster] for cluster in surveyed}) if store else {}
-    for cluster, network in networks.items():
-        listed[cluster]["form"] = network.form
 
     ties = {}
     for cluster in drawn if store else ():
         ties[cluster], members[cluster] = with_degrees(cast(Store, store), listed[cluster], members[cluster])
     cards = {row["cluster_id"]: Card(row, [], []) for row in choice.carded}
-    cards |= {cluster: card_of(listed[cluster], members[cluster]) for cluster in drawn}
+    cards |= {cluster: card_of(listed[cluster], members[cluster], modes) for cluster in drawn}
     shown = [card.ids for card in cards.values()] + [networks[each].ids for each in drawn if each in networks]
     shown += [members[cluster]["vertex"].to_pylist() for cluster in searched]
+    shown += [busiest(network) for network in networks.values()]
     named = names(list(dict.fromkeys(itertools.chain(*shown))))
-    two_mode = store is not None and store.two_mode
+    for cluster, network in networks.items():
+        listed[cluster] |= {
+            "form": network.form,
+            "links": describe_form(network, named) or name_busiest(network, named),
+        }
     for cluster, own in ties.items():
         cards[cluster] = with_picture(
-            cards[cluster], members[cluster], own, networks.get(cluster), named, two_mode
+            cards[cluster], members[cluster], own, networks.get(cluster), named, bool(modes)
         )
 
     index = _index({listed[cluster]["rank"]: members[cluster] for cluster in searched}, named, share)
     sections = [_section(part, cards) for part in choice.parts]
-    counts = flag_counts(folder) if choice.flagged else {}
+    counts = flag_counts(folder, modes) if choice.flagged else {}
     return Findings(sections, choice.kinds, named, index, choice.to_open, counts)
 
 
-def _choose(folder: Location, manifest: Mapping[str, Any], share: float) -> _Choice:
+def _choose(folder: Location, manifest: Mapping[str, Any], modes: Mapping[str, str], share: float) -> _Choice:
     most_listed, most_drawn, more_drawn = (math.ceil(share * most) for most in (LISTED, DRAWN, DRAWN_MORE))
     striking = most_striking(folder, most_listed) if "attributes" in manifest else []
     parts = listings(folder, manifest, most_listed, most_drawn, striking)
     listed = {row["cluster_id"]: row for part in parts for row in part.first + part.later}
-    traits = traits_of(folder, list(listed)) if striking else {}
+    traits = traits_of(folder, list(listed), modes) if striking else {}
     for cluster, row in listed.items():
-        row |= {"traits": traits.get(cluster, []), "form": None, "leads": None}
+        row |= {"traits": traits.get(cluster, []), "form": None, "links": "", "leads": None}
 
     flags = {cluster: [each for each in traits.get(cluster, ()) if each.flag] for cluster in striking}
     flagged = [listed[cluster] for cluster in striking if flags[cluster]]
@@ -213,7 +220,7 @@ def _read_members(rows_of: RowsOf, findings: list[Row]) -> Members:
 def _index(
     members: Mapping[int, pa.Table], names: Mapping[Any, str], share: float
 ) -> dict[int, list[list[Any]]]:
-    """A member is its id, name, side and strength, and then 1 for a lead, or the names of its flags.
+    """A member is its id, name, side and strength, and then 1 for a lead, or its flags in words.
 
     Ids are text, as a browser would round large integers.
     """
@@ -224,7 +231,7 @@ def _index(
         columns = (own[name].to_pylist() for name in ("vertex", "side", "percent", "flags", "lead"))
         rows = [
             [printable(vertex), printable(names.get(vertex, ""))[:_LONGEST_NAME], side or "", percent]
-            + ([1] if lead else [] if flags is None else [printable(flags)[:_LONGEST_NAME]])
+            + ([1] if lead else [] if flags is None else [printable(flagged_as(flags))[:_LONGEST_NAME]])
             for vertex, side, percent, flags, lead in zip(*columns, strict=True)
         ]
         # In the page, each of these characters takes six.

@@ -5,11 +5,21 @@ from typing import Any
 
 import numpy as np
 
-from densecut_spark.report.network import Network
+from densecut_spark.report.network import MOST_HUBS, Network
 from densecut_spark.report.svg import clipped
 from densecut_spark.report.wording import counted
 
 _LONGEST_NAME = 44
+
+
+def busiest(network: Network) -> list[Any]:
+    """The ids of the few members with the most links."""
+    return [network.ids[at] for at in np.argsort(-network.degrees, kind="stable")[:MOST_HUBS]]
+
+
+def name_busiest(network: Network, names: Mapping[Any, str]) -> str:
+    labels = (clipped(names.get(vertex, str(vertex)), _LONGEST_NAME) for vertex in busiest(network))
+    return f"The members with the most links: {', '.join(labels)}."
 
 
 def describe_form(network: Network, names: Mapping[Any, str]) -> str:
@@ -34,16 +44,18 @@ def describe_form(network: Network, names: Mapping[Any, str]) -> str:
         case "tree":
             return f"A tree: it branches, and has no cycle. {name(hub)} has the most links."
 
+    hubs = network.hubs.tolist() if network.form == "hub" else [int(hub)]
+
     def ties(member: int) -> str:
         links = network.degrees[member]
         whom = f"all {links:,} others" if links == count - 1 else f"{links:,} of the {count - 1:,} others"
+        whom = whom if len(hubs) == 1 else f"{links:,}"
         if not network.directed:
             return f"{name(member)} is linked to {whom}"
         if sent[member] and received[member]:
             return f"{name(member)} sends to {sent[member]:,} and receives from {received[member]:,}"
         return f"{name(member)} {'sends to' if sent[member] else 'receives from'} {whom}"
 
-    hubs = network.hubs.tolist() if network.form == "hub" else [int(hub)]
     around = "Around a hub" if len(hubs) == 1 else f"Around {len(hubs)} hubs"
     opening = {"star": "A star", "near star": "Nearly a star", "hub": around}[network.form]
     among = counted(rest, "link") if (rest := network.links_without(hubs)) else "no link"

@@ -30,8 +30,8 @@ from densecut_spark.report.wording import counted, number, sought
 _HEIGHT, _MARGIN, _KEY = 350, 14, 20
 _ALL_NAMED, _BUSIEST_NAMED = 24, 5
 """Of more marks than the first, only the busiest are named."""
-_WEIGHTS_WRITTEN = 16
-"""Up to so many lines have their weight beside them."""
+_FEW_LINES, _MANY_LINES = 16, 60
+"""Few lines have their weight beside them. Many are paler, and have smaller arrows."""
 _LABEL, _TOOLTIP, _LETTER = 14, 60, 7.2
 _COLOURS = {0: BLUE, ON_LEFT: BLUE, ON_RIGHT: ORANGE, ON_LEFT | ON_RIGHT: PURPLE}
 _HALO = {"stroke": "white", "stroke_width": 3, "paint_order": "stroke", "pointer_events": "none"}
@@ -119,10 +119,11 @@ def _strokes(
 ) -> Iterator[Markup]:
     """A line is as thick as its mean weight. One that stands for many edges fans out over its circle."""
     means = [abs(sum(weights)) / len(weights) for weights in lines.values()]
-    uneven, head = len(np.unique(abs(network.edges.weights))) > 1, 4 if len(lines) > 60 else 6
+    uneven, head = len(np.unique(abs(network.edges.weights))) > 1, 4 if len(lines) > _MANY_LINES else 6
+    most_strands = 7 if len(lines) <= _FEW_LINES else 3
     for ((a, b, hostile), weights), mean in zip(lines.items(), means, strict=True):
         point, along = _past_middle(marks, points, a, b)
-        across, strands = along[::-1] * (1, -1), 1 + 2 * round(math.log10(len(weights)))
+        across, strands = along[::-1] * (1, -1), min(most_strands, 1 + 2 * round(math.log10(len(weights))))
         course = ""
         for spread in (np.arange(strands) - strands // 2) / (strands / 2):
             ends = [
@@ -142,7 +143,7 @@ def _strokes(
         if signed:
             style |= {"stroke": RED, "stroke_dasharray": "5 2"} if hostile else {"stroke": TEAL}
         about = [tip(f"{told}: {', '.join(amounts)}")] if amounts else []
-        yield element("path", *about, d=course, opacity=0.55 if len(lines) > 60 else 0.8, **style)
+        yield element("path", *about, d=course, opacity=0.55 if len(lines) > _MANY_LINES else 0.8, **style)
 
 
 def _past_middle(marks: list[_Mark], points: np.ndarray, a: int, b: int) -> tuple[np.ndarray, np.ndarray]:
@@ -178,7 +179,7 @@ def _labels(
 ) -> Iterator[Markup]:
     """A name goes where it hides the fewest marks. All but the busiest give way to the names before them."""
     centres, halves = list(points), [np.full(2, mark.radius) for mark in marks]
-    if network.weighted and len(lines) <= _WEIGHTS_WRITTEN:
+    if network.weighted and len(lines) <= _FEW_LINES:
         for (a, b, _), weights in lines.items():
             centres.append(_past_middle(marks, points, a, b)[0] - (0, 9))
             halves.append(np.array([_LETTER * len(weight := number(sum(weights))) / 2, 6]))

@@ -169,6 +169,7 @@ def _environment() -> jinja2.Environment:
         wording.rankings,
         wording.section_title,
         wording.tally,
+        wording.flagged_as,
         clipped,
         flag,
     )

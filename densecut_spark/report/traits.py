@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 
 from densecut_spark.report.sample import batches_of, best_rows, of_clusters
 from densecut_spark.report.svg import clipped
-from densecut_spark.report.wording import percent
+from densecut_spark.report.wording import flagged_as, percent
 from densecut_spark.storage.location import Location
 from densecut_spark.store.graph import SIDES
 
@@ -25,7 +25,7 @@ _LONGEST = 60
 
 
 class Trait(NamedTuple):
-    """A row of the table, with its text cut to fit a page."""
+    """A row of the table, with its text cut to fit a page, and its side as `mode_names` has it."""
 
     attribute: str
     value: str
@@ -43,11 +43,11 @@ class Trait(NamedTuple):
 
     def sentence(self, finding: Mapping[str, Any]) -> str:
         one = self.members == 1
-        verb = ("is flagged" if one else "are flagged") if self.flag else "has" if one else "have"
+        verb = ("is" if one else "are") if self.flag else "has" if one else "have"
         parent = f"in No. {finding['parent_rank']}" if finding.get("parent_rank") else "in its parent"
         against = parent if finding.get("parent_id") else "overall"
         who = f"{self.members:,} of {self.known:,}" + (f" on the {self.side} side" if self.side else "")
-        what = self.attribute if self.flag else f"{self.attribute} {self.value}"
+        what = flagged_as(self.attribute) if self.flag else f"{self.attribute} {self.value}"
         return f"{who} {verb} {what}; {percent(self.overall)} {against}"
 
 
@@ -57,22 +57,25 @@ def most_striking(folder: Location, count: int) -> list[str]:
     return best["cluster_id"].unique()[:count].to_pylist()
 
 
-def flag_counts(folder: Location) -> dict[tuple[str, str | None], int]:
+def flag_counts(folder: Location, modes: Mapping[str, str]) -> dict[tuple[str, str | None], int]:
     """For each flag and side, the findings that have a member with it."""
     counts = collections.Counter[tuple[str, str | None]]()
     for batch in batches_of(folder / TRAITS, ["attribute", "side", "flag"]):
         flags = batch.filter(batch["flag"])
         counts.update(zip(flags["attribute"].to_pylist(), flags["side"].to_pylist(), strict=True))
-    return dict(sorted(counts.items(), key=str))
+    return {
+        (flag, side and modes.get(side, side)): counts[flag, side] for flag, side in sorted(counts, key=str)
+    }
 
 
-def traits_of(folder: Location, clusters: list[str]) -> dict[str, list[Trait]]:
+def traits_of(folder: Location, clusters: list[str], modes: Mapping[str, str]) -> dict[str, list[Trait]]:
     """Flags come first, then each attribute's best value, then each one's second best, and so on."""
     rows = best_rows(of_clusters(batches_of(folder / TRAITS), clusters), _STRIKING_FIRST, MAX_ROWS)
     placed, seen = collections.defaultdict(list), collections.Counter[tuple[str, str]]()
     for row in rows.to_pylist():
         seen[key := (row["cluster_id"], row["attribute"])] += 1
         row |= {name: clipped(row[name], _LONGEST) for name in ("attribute", "value")}
+        row["side"] = modes.get(row["side"], row["side"])
         placed[row["cluster_id"]].append(
             (0 if row["flag"] else seen[key], Trait(*map(row.get, Trait._fields)))
         )

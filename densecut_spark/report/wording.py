@@ -9,6 +9,7 @@ from densecut_spark.methods.shapes import CAMPS, COMMUNITY, FLOW, PAIR, TRAP
 
 ALL_BUT_CUT_OFF = 1e-4
 """The share of a finding's volume that leads outside."""
+_LONGEST_TITLE = 20
 Names = Callable[[list[Any]], dict[Any, str]]
 """From ids to the names of those that have one."""
 
@@ -113,7 +114,17 @@ def sought(subject: Mapping[str, Any]) -> Sought:
     """The words for a row of `clusters` or, given a manifest, for what its job looked for."""
     if subject.get("command") == "partition":
         return _PART
-    return _ANY if subject["method"] == AUTO else _SOUGHT[shape_of(subject["method"])]
+    words = _ANY if subject["method"] == AUTO else _SOUGHT[shape_of(subject["method"])]
+    return words._replace(titles=subject["titles"]) if "titles" in subject else words
+
+
+def mode_names(store: Mapping[str, Any]) -> dict[str, str]:
+    """From a store's manifest: if the graph is two-mode, the columns that `src` and `dst` were read from."""
+    understood = store.get("input", {})
+    columns = {
+        end: understood.get("columns", {}).get(end) for end in ("src", "dst") if understood.get("two_mode")
+    }
+    return {end: name[:_LONGEST_TITLE] if isinstance(name, str) else end for end, name in columns.items()}
 
 
 def is_partition(manifest: Mapping[str, Any]) -> bool:
@@ -166,6 +177,11 @@ def claim(finding: Mapping[str, Any], weighted: bool) -> str:
     edges = f"Edges of total weight {number(seen)}" if weighted else f"{number(seen)} edges"
     times = f"{_two_digits(seen / expected)} times" if expected else "against"
     return f"{edges} run {where}: {times} the {by_chance(expected)} that chance would give."
+
+
+def flagged_as(flag: str) -> str:
+    """A plain list of ids is the flag `flagged`."""
+    return flag if flag == "flagged" else f"flagged as {flag}"
 
 
 def bits(evidence: float) -> str:

@@ -103,6 +103,7 @@ def test_the_filter_the_order_and_the_search(browser, page):
     assert ranks() == [3]
     one("#matches button").click()
     assert HOSTILE[2] in one("dialog li").text and len(visible("dialog tbody tr")) == 8
+    assert one("dialog .claim").text == "A chain: its edges run in one line from c0 to c7."
     one("dialog button").click()
 
     one(".start a").click()  # the filter hides that card
@@ -118,5 +119,5 @@ def test_the_filter_the_order_and_the_search(browser, page):
     assert one("#hits").text == "“B1x” is in no finding."
     one("#search").send_keys(Keys.BACKSPACE * 3, "<script")
     one("#hits button").click()
-    assert visible(".marked td")[:2] == [HOSTILE[0], f"flagged {HOSTILE[0]}"]
+    assert visible(".marked td")[:2] == [HOSTILE[0], f"flagged as {HOSTILE[0]}"]
     assert not browser.find_elements("css selector", "img") and browser.get_log("browser") == []

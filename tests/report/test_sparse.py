@@ -55,7 +55,10 @@ def plus(graph, *edges):
             "Nearly a star: 0 is linked to 30 of the 31 others. The rest have 2 links",
         ),
         (nx.wheel_graph(30), "Around a hub: 0 is linked to all 29 others. The rest have 29 links"),
-        (nx.complete_bipartite_graph(2, 20), "Around 2 hubs: 0 is linked to 20 of the 21 others; 1 is"),
+        (
+            nx.complete_bipartite_graph(2, 20),
+            "Around 2 hubs: 0 is linked to 20; 1 is linked to 20. The rest have no link",
+        ),
         (
             nx.path_graph(9, nx.DiGraph).reverse(),
             "A chain: its edges run in one line from 8 to 0, all one way",

@@ -61,28 +61,37 @@ def test_a_finding_with_flagged_members_is_shown_whatever_its_rank(tmp_path, mon
     assert [card["id"] for card in shown.all("article")] == ["f1", "f2", "f30", "f35"]
     assert [row["id"] for row in shown.all("tr") if "id" in row][4:] == ["r20", "r25", "r30", "r35"]
     for words in (
-        "5 findings have a member flagged known",
+        "5 findings have a member who is flagged as known",
         "the table traits has all",
-        "No. 30 5 members 2 of 5 are flagged known; 0.2% overall 3 leads No. 35",
+        "No. 30 5 members 2 of 5 are flagged as known; 0.2% overall 3 leads No. 35",
         "3 leads , without a flag: 301, 302, 304",
         "and 4 more for their traits",
     ):
         assert words in shown.text
     assert {row[0]: row[4] for row in index_of(tmp_path / "out")["20"]} == {
-        **dict.fromkeys(["200", "203"], "known"),
+        **dict.fromkeys(["200", "203"], "flagged as known"),
         **dict.fromkeys(["201", "202", "204"], 1),
     }
 
 
 def test_in_a_two_mode_graph_the_leads_are_on_the_flags_side(tmp_path):
     graph = stored_two_mode(tmp_path / "graph", [1, 1, 2, 2, 3, 3], [1, 2] * 3)
-    pair = {"left": ["src:1", "src:2", "src:3"], "right": ["dst:1", "dst:2"], "rank": 1}
+    pair = {"right": ["src:1", "src:2", "src:3"], "left": ["dst:1", "dst:2"], "rank": 1}
     (cluster,) = written(tmp_path / "out", graph, [pair])
     trait = {"cluster_id": cluster, "attribute": "spammer", "members": 1, "known": 3, "side": "src"}
     with_traits(tmp_path / "out", [trait], [(cluster, "src:1", "spammer")])
     text = report(tmp_path / "out").text
-    assert "1 of 3 on the src side is flagged spammer" in text
+    assert "1 of 3 on the buyer side is flagged as spammer" in text and "shop Edges Strength dst:1" in text
     assert "2 leads , without a flag: src:2, src:3 " in text
+
+
+def test_leads_are_called_weak_where_flags_are_no_more_common_than_elsewhere(tmp_path):
+    ids = chains(tmp_path, count=2)
+    trait = {"cluster_id": ids[1], "attribute": "flagged", "members": 1, "known": 5, "overall": 0.3}
+    with_traits(tmp_path / "out", [trait], [(ids[1], 11, "flagged")])
+    text = report(tmp_path / "out").text
+    assert "the flags point to no finding" in text
+    assert "1 of 5 is flagged; 30% overall 4 leads , without a flag (weak ones" in text
 
 
 def test_spark_fetches_the_flagged_members_of_a_large_result(tmp_path, monkeypatch, spark):
@@ -107,7 +116,7 @@ def test_hostile_traits_stay_text_and_the_page_within_its_limit(tmp_path, monkey
     with_traits(tmp_path / "out", traits, [(ids[1], 10, text) for text in long])
     shown, file = report(tmp_path / "out"), tmp_path / "out/report.html"
     assert len(shown.all("script")) == 2 and not shown.all("img") and "\x1b" not in file.read_text("utf-8")
-    assert all(f"flagged {text}" in shown.text for text in (HOSTILE[0], HOSTILE[2], "{{ 7 * 7 }}"))
+    assert all(f"flagged as {text}" in shown.text for text in (HOSTILE[0], HOSTILE[2], "{{ 7 * 7 }}"))
 
     monkeypatch.setattr(page, "MAX_BYTES", limit := file.stat().st_size - 1)
     assert 0 < len(report(tmp_path / "out").all("article")) < len(shown.all("article"))

@@ -34,7 +34,7 @@ MISREAD += [
     "TRUE",
     "#N/A",
 ]
-MISREAD += ["2021-03-04T10:00:00", " =1+1", "'quoted", '=HYPERLINK("x","y")', "＝1+1"]
+MISREAD += ["2021-03-04T10:00:00", " =1+1", "'quoted", '=HYPERLINK("x","y")', "＝1+1", "123d"]
 PLAIN = [
     "7",
     "-12",
@@ -202,6 +202,18 @@ def awkward(tmp_path):
     graph = stored(tmp_path / "graph", ids[:-1], ids[1:])
     written(tmp_path / "out", graph, [{"members": ids, "rank": 1, "best_seed": "=1+1"}], "pagerank")
     return exported(tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("last", "cells"), [(9, ["7", "9"]), (2**31, ["'7", "'2147483648"]), ("x", ["'7", "x"])]
+)
+def test_the_first_row_shows_gephi_the_type_of_each_column(tmp_path, last, cells):
+    ids = [type(last)(7), last]
+    row = {"members": ids, "rank": 1, "strength": {ids[0]: 1.0}, "best_seed": ids[0]}
+    written(tmp_path / "out", stored(tmp_path / "graph", ids[:1], ids[1:]), [row], "pagerank")
+    files = exported(tmp_path)
+    assert list(files["members"].vertex) == files["edges"][["src", "dst"]].values[0].tolist() == cells
+    assert files["members"].strength[0] == "1.0000000" and files["findings"].best_seed[0] == cells[0]
 
 
 def test_awkward_ids_come_back_without_their_apostrophe(awkward):

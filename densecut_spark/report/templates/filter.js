@@ -43,16 +43,20 @@ if (filter) {
     return button;
   };
 
+  // Filtered cards stand in one list, whatever their sections.
+  const sectionOf = new Map([...document.querySelectorAll("article")].map((card) => [card, card.parentElement]));
   const apply = () => {
     const active = [...filter.querySelectorAll("select, input")].some((field) => field.value);
     const all = [...findings.values()];
     if (active) all.sort((a, b) => orders[order.value](a, b) || a.rank - b.rank);
     const shown = new Set(all.filter(matches));
     for (const finding of all) {
-      for (const element of [`f${finding.rank}`, `r${finding.rank}`].map((id) => document.getElementById(id)).filter(Boolean)) {
-        element.hidden = !shown.has(finding);
-        element.parentElement.append(element);
-      }
+      const [card, row] = [`f${finding.rank}`, `r${finding.rank}`].map((id) => document.getElementById(id));
+      row.hidden = !shown.has(finding);
+      row.parentElement.append(row);
+      if (!card) continue;
+      card.hidden = row.hidden;
+      (active ? document.getElementById("sorted") : sectionOf.get(card)).append(card);
     }
     for (const heading of document.querySelectorAll(".sortable th")) heading.ariaSort = null;
     document.body.classList.toggle("filtered", active);
@@ -62,7 +66,7 @@ if (filter) {
 
   offer(shape, (finding) => finding.shapes.map((words) => [words, words]));
   if (attribute) {
-    offer(attribute, (finding) => finding.traits.map((trait) => [trait.key, trait.value === null ? `flagged ${trait.attribute}` : trait.attribute]));
+    offer(attribute, (finding) => finding.traits.map((trait) => [trait.key, trait.attribute]));
     offerValues();
   }
   filter.addEventListener("change", (event) => {

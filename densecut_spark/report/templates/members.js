@@ -17,7 +17,7 @@ const make = (tag, ...children) => {
 const label = ([id, name]) => (name ? `${name} (${id})` : id);
 const sideOf = (rank, member) => sides[rank][["L", "R"].indexOf(member[2])];
 const isLead = (member) => member[4] === 1;
-const standingOf = (member) => (isLead(member) ? "lead" : member.length > 4 ? `flagged ${member[4]}` : "");
+const standingOf = (member) => (isLead(member) ? "lead" : (member[4] ?? ""));
 
 const dialog = document.getElementById("members");
 const showMembers = (rank, { marked, onlyLeads } = {}) => {
@@ -32,6 +32,8 @@ const showMembers = (rank, { marked, onlyLeads } = {}) => {
   });
   const count = onlyLeads ? new Set(members.map(([id]) => id)).size : finding.size;
   dialog.querySelector("h3").textContent = `No. ${rank}: ${count.toLocaleString("en")} ${onlyLeads ? "lead" : "member"}${count === 1 ? "" : "s"}, strongest first`;
+  dialog.querySelector(".claim").textContent = finding.links;
+  dialog.querySelector(".side").textContent = members[0]?.[2] ? "Side" : "";
   dialog.querySelector("ul").replaceChildren(...finding.traits.map((trait) => make("li", trait.sentence)));
   dialog.querySelector("tbody").replaceChildren(...rows);
   dialog.querySelector(".scroll").hidden = !(rank in index);

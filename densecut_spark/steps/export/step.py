@@ -18,7 +18,7 @@ from densecut_spark.report.sample import all_rows_of, batches_of, by_cluster
 from densecut_spark.report.traits import FLAGGED, TRAITS, with_flags
 from densecut_spark.report.wording import Names
 from densecut_spark.settings import Settings, option
-from densecut_spark.steps.export.cells import as_cells
+from densecut_spark.steps.export.cells import as_cells, ids_are_small_integers
 from densecut_spark.steps.report import names_from, names_of_job
 from densecut_spark.steps.results.edges import distinct_members, store_of_result
 from densecut_spark.steps.results.saved import SavedResult
@@ -49,6 +49,8 @@ _COLUMNS = {
     ],
 }
 """Gephi knows those with a capital."""
+_SHARE = pa.decimal128(9, 7)
+"""It is written with its point. After some rows of 1, Gephi would take the column for integers."""
 _FLAG_COLUMNS = ["flags", "lead"]
 
 
@@ -129,7 +131,9 @@ def _tables(
 ) -> Iterator[tuple[str, pa.Table]]:
     """The rows that some findings add to each file."""
     clusters, attributes = findings["cluster_id"].to_pylist(), result.manifest.get("attributes")
-    yield FINDINGS, _guarded(findings, "cluster_id", "lineage_id", "parent_id", "best_seed", "label")
+    integers = ids_are_small_integers(store)
+    described = _guarded(findings, "cluster_id", "lineage_id", "parent_id", "label")
+    yield FINDINGS, _guarded(described, "best_seed", integers=integers)
     if attributes:
         traits = all_rows_of(result.folder / TRAITS, clusters)
         ranks = findings["rank"].take(
@@ -159,21 +163,27 @@ def _tables(
             fault = f"it has {len(own):,} of the {finding['size']:,} members of {cluster}"
             raise DamagedError.at(result.folder / MEMBERS, fault)
         own = with_flags(own, flagged.get(cluster), store.two_mode)
-        yield from _members_and_edges(result, store, finding, own, named)
+        yield from _members_and_edges(result, store, finding, own, named, integers)
 
 
 def _members_and_edges(
-    result: SavedResult, store: Store, finding: dict[str, Any], members: pa.Table, names: dict[Any, str]
+    result: SavedResult,
+    store: Store,
+    finding: dict[str, Any],
+    members: pa.Table,
+    names: dict[Any, str],
+    integers: bool,
 ) -> Iterator[tuple[str, pa.Table]]:
     """Gephi's id of a member is such as f3n17: no spreadsheet changes it, and findings stay apart.
 
     With the vertex for an id, Gephi would add up the weights of an edge that lies in two findings.
     """
     ids, vertices = distinct_members(result, store, members)
-    nodes, cells = pa.array([f"f{finding['rank']}n{at + 1}" for at in range(len(ids))]), as_cells(ids)
-    labels = (
-        as_cells(pa.array([names.get(vertex, str(vertex)) for vertex in ids.to_pylist()])) if names else cells
+    nodes, cells = (
+        pa.array([f"f{finding['rank']}n{at + 1}" for at in range(len(ids))]),
+        as_cells(ids, integers),
     )
+    labels = as_cells(pa.array([names.get(vertex, str(vertex)) for vertex in ids.to_pylist()]))
     constants = {"rank": finding["rank"], "cluster_id": as_cells(pa.array([finding["cluster_id"]]))[0]}
     constants["Type"] = "Directed" if store.directed else "Undirected"
 
@@ -183,9 +193,8 @@ def _members_and_edges(
     members = members.sort_by([("side", "ascending"), ("strength", "descending"), ("vertex", "ascending")])
     places = pc.index_in(members["vertex"].cast(ids.type), ids)
     known = {"Id": nodes, "Label": labels, "vertex": cells}
-    own = {name: members[name] for name in ("side", "strength", "lead")} | {
-        "flags": as_cells(members["flags"])
-    }
+    own = {"side": members["side"], "flags": as_cells(members["flags"]), "lead": members["lead"]}
+    own["strength"] = members["strength"].cast(_SHARE)
     yield MEMBERS, table_of(len(members), **own, **{name: each.take(places) for name, each in known.items()})
     for src, dst, weights in inner_edges(store, vertices):
         ends = {
@@ -197,7 +206,10 @@ def _members_and_edges(
         yield EDGES, table_of(len(weights), Weight=weights, **ends)
 
 
-def _guarded(table: pa.Table, *texts: str) -> pa.Table:
+def _guarded(table: pa.Table, *texts: str, integers: bool = True) -> pa.Table:
     return pa.table(
-        {name: as_cells(table[name]) if name in texts else table[name] for name in table.column_names}
+        {
+            name: as_cells(table[name], integers) if name in texts else table[name]
+            for name in table.column_names
+        }
     )
