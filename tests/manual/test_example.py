@@ -3,6 +3,7 @@
 import contextlib
 
 import numpy as np
+import pandas as pd
 import pyarrow.parquet as pq
 import pytest
 from graphs import random_matrix, stored_matrix
@@ -21,7 +22,7 @@ def example(spark, tmp_path_factory):
     home = tmp_path_factory.mktemp("example")
     with contextlib.chdir(home):
         names = follow("example.md")
-        follow("report.md")
+        names |= {"inner_edges": follow("report.md")["inner_edges"]}
     return home, names
 
 
@@ -33,6 +34,13 @@ def test_the_example_finds_what_it_planted(example):
     assert "Evelyn Jefferson" in names["circle"].left and "E1" in names["circle"].right
     assert 0 in names["club"].members and 33 not in names["club"].members
     assert "Alice" in Page((home / "alice.svg").read_text("utf-8")).text
+
+
+def test_the_edges_of_a_ring_are_those_that_are_exported(example):
+    home, names = example
+    exported = pd.read_csv(home / "handover/edges.csv").query("rank == 1")
+    assert sorted(exported[["src", "dst", "Weight"]].values.tolist()) == names["inner_edges"].values.tolist()
+    assert len(exported) >= names["result"].manifest["top"][0]["observed"]
 
 
 def test_the_motif_finds_every_edge_that_leaves_the_rings(example):

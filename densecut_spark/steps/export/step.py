@@ -68,8 +68,8 @@ def export_result(out: PathLike, folder: PathLike, options: ExportOptions) -> di
     result, target = SavedResult.at(out), Location.of(folder, local=True)
     if FINDINGS not in result.manifest["contents"]:
         raise InputError(
-            f"{result.folder} has no findings to export. `densecut measure` makes findings of any clusters; "
-            "in Python, Result.edges gives the edges of one."
+            f"{result.folder} has no findings to export. Read its tables `clusters` and `members`; in "
+            "Python, Result.edges gives the edges of a cluster."
         )
     files = {name: target / f"{name}.csv" for name in (FINDINGS, *_COLUMNS)}
     _check_target(result, target, [] if options.overwrite else list(files.values()))
