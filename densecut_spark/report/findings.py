@@ -4,7 +4,7 @@ import itertools
 import json
 import math
 from collections.abc import Mapping
-from typing import Any, NamedTuple, cast
+from typing import Any, NamedTuple
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -140,8 +140,9 @@ def read_findings(
     networks = networks_of(store, {cluster: members[cluster] for cluster in surveyed}) if store else {}
 
     ties = {}
-    for cluster in drawn if store else ():
-        ties[cluster], members[cluster] = with_degrees(cast(Store, store), listed[cluster], members[cluster])
+    if store:
+        for cluster in drawn:
+            ties[cluster], members[cluster] = with_degrees(store, listed[cluster], members[cluster])
     cards = {row["cluster_id"]: Card(row, [], []) for row in choice.carded}
     cards |= {cluster: card_of(listed[cluster], members[cluster], modes) for cluster in drawn}
     shown = [card.ids for card in cards.values()] + [networks[each].ids for each in drawn if each in networks]

@@ -82,6 +82,7 @@ def node_link_figure(
     if any(mark.members > 1 for mark in marks):
         alike = "hubs" if by_hubs else "neighbours"
         caption += f" A numbered circle stands for so many members with the same {alike}."
+        caption += " The weight of a line to it is that of all their edges." * network.weighted
     if within:
         caption += f" Not drawn: {counted(within, 'edge')} within the circles."
     if NOT_DRAWN in mark_of:
@@ -181,8 +182,9 @@ def _labels(
     centres, halves = list(points), [np.full(2, mark.radius) for mark in marks]
     if network.weighted and len(lines) <= _FEW_LINES:
         for (a, b, _), weights in lines.items():
-            centres.append(_past_middle(marks, points, a, b)[0] - (0, 9))
-            halves.append(np.array([_LETTER * len(weight := number(sum(weights))) / 2, 6]))
+            weight, (point, along) = number(sum(weights)), _past_middle(marks, points, a, b)
+            halves.append(np.array([_LETTER * len(weight) / 2, 6]))
+            centres.append(point + along[::-1] * (1, -1) * (halves[-1] + 5))  # beside the arrow
             yield text(*centres[-1].tolist(), weight, anchor="middle", fill=MUTED)
     single = sorted(
         (at for at, mark in enumerate(marks) if mark.members == 1), key=lambda at: -marks[at].links

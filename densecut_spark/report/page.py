@@ -32,7 +32,7 @@ from densecut_spark.store.graph import Store
 DRAWN = 6
 LISTED = 200
 MAX_BYTES = 5_000_000
-_SHARES = (1, 1 / 2, 1 / 4, 1 / 8, 1 / 16)
+_SHARES = (1, 1 / 2, 1 / 4, 1 / 16, 1 / 64)
 """Of the usual findings, cards and members. A page that is too large is drawn again with the next."""
 
 _COLUMNS = [
