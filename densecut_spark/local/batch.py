@@ -1,16 +1,27 @@
 """A batch of runs as kernels see it: how a run begins, and how its result is measured and written down."""
 
-from typing import Any, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 
-from densecut_spark.jit import by_reference, mix, record, step, uint64, untouched
+from densecut_spark.jit import (
+    Float32s,
+    Float64s,
+    Int64s,
+    Uint32s,
+    by_reference,
+    mix,
+    record,
+    step,
+    uint64,
+    untouched,
+)
 from densecut_spark.local.edges import UNWEIGHTED, WEIGHTED
 from densecut_spark.local.evidence import TALLY
-from densecut_spark.local.hood import SEEDS, Hood, is_on_right, members, seeds
+from densecut_spark.local.hood import SEEDS, Hood, is_on_right, members, seeds, unlist_all
 from densecut_spark.local.loading import load, node_for
 from densecut_spark.local.ranking import in_order, rank_by_id
-from densecut_spark.local.refine import refine
+from densecut_spark.local.refine import refine_and_list
 from densecut_spark.local.scores import BIPARTITENESS, CONDUCTANCE, FLOW_RATIO, TOLERANCE, fits
 from densecut_spark.local.sharpen import sharpen
 from densecut_spark.local.surroundings import measure_surroundings
@@ -44,18 +55,18 @@ LIGHTEST = 1e-30
 
 @by_reference
 class Batch(NamedTuple):
-    cursor: np.ndarray
+    cursor: Annotated[np.ndarray, CURSOR]
     """One CURSOR: the first unfinished run, and the first free token."""
-    runs: np.ndarray
-    vertices: np.ndarray
-    shares: np.ndarray
+    runs: Annotated[np.ndarray, RUN]
+    vertices: Int64s
+    shares: Float64s
     """Each seed's part of its run's mass, in any unit, or 0 to share by degree."""
-    tokens: np.ndarray
+    tokens: Uint32s
     """The members of the results, as tokens (store/tokens.py), ascending within a result."""
-    strengths: np.ndarray
-    degrees: np.ndarray
+    strengths: Float32s
+    degrees: Float32s
     """Beside `tokens`. A degree is in units of the graph's mean weight."""
-    tallies: np.ndarray
+    tallies: Annotated[np.ndarray, TALLY]
 
 
 def room_for(members: int) -> tuple[np.ndarray, ...]:
@@ -125,11 +136,12 @@ def start_diffusion(hood: Hood, batch: Batch, run: Any, mass: float) -> bool:
 def improve(hood: Hood, batch: Batch, run: Any) -> None:
     """Refine the set and sharpen it, as far as the run asks for that."""
     if run.refine:
-        refine(hood, run.most_passes)
+        refine_and_list(hood, run.most_passes)
         if run.sharp_volume:
-            run.cramped = sharpen(hood, batch.tallies, run.sharp_volume)
+            run.cramped = sharpen(hood, batch.tallies, run.sharp_volume, run.drop_cramped)
             if run.cramped and run.drop_cramped:
                 truncate(hood, 0)
+        unlist_all(hood)
 
 
 @step

@@ -25,6 +25,7 @@ WAITING   Those queued for its next round. Nothing else in local/ writes to thes
 WANTED    Any step's temporary list, mostly of nodes to `load`. It lasts only until the next call of a
           diffusion, a sweep cut, a move's choice, `keep_connected` or `begin_tallies`.
 PAST      For `directed` alone: each node that has been in the evolving set during this trial.
+WATCHED   During moves, the part of LISTED that may gain by one, marked `watched`: see `watch` in moves.py.
 
 **Scratch fields of a node.** An indented name is an alias: the same bytes, under the name of another use.
 
@@ -48,15 +49,26 @@ evolving        Whether it is in the evolving set of `directed`.
 `saved_side`, `leaning` and `column` are written without `enlist`, and their writers wipe them.
 """
 
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from densecut_spark.jit import aliased, by_reference, record, step, uint64, view
+from densecut_spark.jit import (
+    Float64s,
+    Int8s,
+    Matrix,
+    Uint32s,
+    Uint64s,
+    aliased,
+    by_reference,
+    record,
+    step,
+    uint64,
+)
 from densecut_spark.store.tokens import RIGHT, side_of
 
 NODE = record(
-    start="u4", stop="u4", row="u4", loaded="?", degree="f8", tag="u8",
+    start="u4", stop="u4", row="u4", loaded="?", watched="?", degree="f8", tag="u8",
     # Scratch. With it a node fills one cache line.
     value="f8", to_left="f8", to_right="f8", place="u4", listed="?", near_move="?", evolving="?", pinned="?",
 )  # fmt: skip
@@ -74,7 +86,7 @@ STATE = record(
     nodes="i8", entries="i8", rounds="i8", bytes="i8", damaged_shard="i8",
     # The run in hand.
     objective="i8", max_volume="f8", max_size="i8", max_work="i8", work="i8", cut_short="?",
-    seeds="i8", listed="i8", past="i8", size="i8", volume="f8", inner="f8",
+    seeds="i8", listed="i8", past="i8", watched="i8", size="i8", volume="f8", inner="f8",
 )  # fmt: skip
 
 MOST_BITS = 12
@@ -83,39 +95,41 @@ MOST_BITS = 12
 
 @by_reference
 class Hood(NamedTuple):
-    state: np.ndarray
+    state: Annotated[np.ndarray, STATE]
     """One STATE."""
-    nodes: np.ndarray
-    targets: np.ndarray
+    nodes: Annotated[np.ndarray, NODE]
+    targets: Uint32s
     """A loaded node's neighbours are targets[start:stop]."""
-    weights: np.ndarray
+    weights: Float64s
     """Beside `targets`; empty if the store has none. Those of a signed store are negated: see `side_at`."""
-    slots: np.ndarray
+    slots: Uint64s
     """An open-addressed table of (row + 1) << 32 | node, and the bit WEIGHED once an entry gave a degree."""
-    shards: np.ndarray
+    shards: Annotated[np.ndarray, SHARD]
     """`address` is 0 for a file that is not mapped."""
-    pieces: np.ndarray
+    pieces: Annotated[np.ndarray, PIECE]
     """The parts of rows that one round of `load` is fetching."""
     # One of each for each node. A run leaves them as it found them, at the cost of what it touched.
-    flow: np.ndarray
+    flow: Annotated[np.ndarray, MASS]
     """A diffusion's `residual` mass, and the `gate` that it is tested against: the degree, or inf while the
     node is queued. The diffusion puts both back before it returns."""
-    sides: np.ndarray
+    sides: Int8s
     """+1 on the left of the set, or anywhere in a set without sides; -1 on the right; 0 outside.
 
     In the cover every member has +1, as its row tells its side. Two steps borrow the array, and put it back:
     `keep_connected` doubles it to mark the members reached, and `escape` marks its members' twins.
     """
-    lists: np.ndarray
+    lists: Matrix[Uint32s]
     """One row for each of the names below. The state has the lengths of those that outlive a step."""
-    ranked: np.ndarray
+    ranked: Matrix[Annotated[np.ndarray, RANKED]]
     """Two rows of RANKED, for ranking.py: one to sort, one to sort with."""
-    buckets: np.ndarray
+    buckets: Matrix[Uint32s]
     """Two rows of numbers for the sort."""
+    hopeless: np.ndarray
+    """For sharpening: by an outsider's edges to the set, a degree at which it has been seen not to gain."""
 
 
-SEEDS, MEMBERS, LISTED, FRONTIER, WAITING, WANTED, PAST = range(7)
-LISTS = 7
+SEEDS, MEMBERS, LISTED, FRONTIER, WAITING, WANTED, PAST, WATCHED = range(8)
+LISTS = 8
 
 
 @step
@@ -144,17 +158,17 @@ def unlist_all(hood: Hood) -> None:
     hood.state[0].listed = 0
 
 
-@view
+@step
 def listed(hood: Hood) -> np.ndarray:
     return hood.lists[LISTED][: hood.state[0].listed]
 
 
-@view
+@step
 def seeds(hood: Hood) -> np.ndarray:
     return hood.lists[SEEDS][: hood.state[0].seeds]
 
 
-@view
+@step
 def members(hood: Hood) -> np.ndarray:
     return hood.lists[MEMBERS][: hood.state[0].size]
 
