@@ -101,18 +101,21 @@ def finder_of(graph: Any, method: Method | None) -> Finder:
 
 
 def drawing_from(graph: Any, method: Method | None, finder: Finder) -> Callable[[Cluster], str | None]:
-    """It holds a store's path or the user's own object. The finder would keep its caches and copies alive."""
+    """It holds a store's path or the user's own data. The finder would keep its hoods and copies alive."""
     store = finder.store
-    source = graph if store.in_memory else store.location.uri
-    return functools.partial(_draw, source, method, store.manifest["fingerprint"])
+    if store.in_memory and isinstance(graph, Graph):
+        reopen = functools.partial(Finder, store, finder.ids)
+    else:
+        reopen = functools.partial(finder_of, graph if store.in_memory else store.location.uri, method)
+    return functools.partial(_draw, reopen, store.manifest["fingerprint"])
 
 
-def _draw(graph: Any, method: Method | None, fingerprint: str, found: Cluster) -> str | None:
+def _draw(reopen: Callable[[], Finder], fingerprint: str, found: Cluster) -> str | None:
     """None if the graph is gone or has changed."""
     from densecut_spark.report.plot import notebook_plot
 
     try:
-        finder = finder_of(graph, method)
+        finder = reopen()
     except InputError:
         return None
     vertices = np.array(finder.ids.vertices_of(found.members))

@@ -1,11 +1,11 @@
 """The rows of a few vertices, read straight from the store, without a hood."""
 
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
 from densecut_spark.errors import DamagedError
-from densecut_spark.jit import kernel
+from densecut_spark.jit import Int64s, Uint32s, kernel
 from densecut_spark.store.format import RECORD, checksum, entry_type, seal
 from densecut_spark.store.graph import Plane, Store
 from densecut_spark.store.transport.fetch import with_fresh_copies
@@ -65,7 +65,9 @@ def _pieces(store: Store, plane: Plane, rows: np.ndarray) -> tuple[np.ndarray, n
 
 
 @kernel
-def _intact(records: np.ndarray, rows: np.ndarray, words: np.ndarray, lengths: np.ndarray, salt: int) -> bool:
+def _intact(
+    records: Annotated[np.ndarray, RECORD], rows: Int64s, words: Uint32s, lengths: Int64s, salt: int
+) -> bool:
     """Piece i has the next lengths[i] words, which are none if it was not read."""
     start = 0
     for piece in range(len(records)):

@@ -154,7 +154,10 @@ def test_a_hub_leads_the_list_though_it_is_the_weakest_and_not_in_the_sample(tmp
 def test_a_cluster_draws_itself_with_the_users_own_nodes():
     nodes = [*HOSTILE, (1, 2), 3.5]
     graph = nx.Graph([*nx.utils.pairwise(nodes), (7, 8)])
-    for found in (dc.measure(graph, nodes), *dc.cluster_each(graph, [3.5], dc.PageRank(volume=10))):
+    for found in (
+        dc.measure(dc.as_graph(graph), nodes),
+        *dc.cluster_each(graph, [3.5], dc.PageRank(volume=10)),
+    ):
         page = Page(found._repr_html_())
         assert "A chain" in page.text and all(f"{node}: " in page.text for node in (HOSTILE[0], (1, 2), 3.5))
         assert not page.all("script") and not page.all("img") and "\x1b" not in page.text
