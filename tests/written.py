@@ -3,11 +3,13 @@
 import hashlib
 from html.parser import HTMLParser
 
+import pyarrow as pa
+
 from densecut_spark.methods.outcomes import METRICS, STATUSES
 from densecut_spark.runtime.parts import write_part
 from densecut_spark.steps.results.tables import as_table, schema_of
 from densecut_spark.storage.location import Location
-from densecut_spark.storage.manifest import stamped, write_manifest
+from densecut_spark.storage.manifest import read_manifest, stamped, write_manifest
 
 
 def row_of(found, seed=None):
@@ -77,6 +79,30 @@ def written(path, graph, clusters, method="bipartite", parts=1, **manifest):
     }
     write_manifest(root, stamped("result", 2 if "findings" in tables else 1, body | manifest))
     return ids
+
+
+def with_traits(path, traits, flagged=()):
+    """Add to a written result what --attributes would. `flagged` has (cluster id, vertex, flag) rows."""
+    root = Location.of(path)
+    manifest = read_manifest(root)
+    usual = {"value": "true", "overall": 0.002, "bits": 20.0, "side": None}
+    rows = [
+        usual | {"flag": "value" not in row, "share": row["members"] / row["known"]} | row for row in traits
+    ]
+    marked = [dict(zip(("cluster_id", "vertex", "attribute"), row, strict=True)) for row in flagged]
+    for table, content in {"traits": rows, "flagged": marked}.items():
+        write_part(
+            root / table, 0, pa.Table.from_pylist(content, schema_of(table, manifest["graph"]["id_type"]))
+        )
+    about = {"source": None, "columns": sorted({row["attribute"] for row in rows}) or ["colour"]}
+    about |= {
+        "flags": sorted({row["attribute"] for row in rows if row["flag"]}),
+        "vertices": 1,
+        "traits": len(rows),
+    }
+    write_manifest(
+        root, manifest | {"attributes": about, "contents": [*manifest["contents"], "traits", "flagged"]}
+    )
 
 
 class Page(HTMLParser):
