@@ -161,8 +161,8 @@ def _loss(tally: Any) -> float:
 def _rank_movers(hood: Hood, tally: Any, view: int, everyone: bool, now: float) -> int:
     """Rank the nodes that may gain, for `load_movers`, and return how many they are."""
     state, count = hood.state[0], 0
-    for edges in range(len(hood.hopeless)):
-        hood.hopeless[edges] = np.inf
+    for place in range(len(hood.hopeless)):
+        hood.hopeless[place] = np.inf
     for node in hood.lists[WANTED][: _candidates(hood, tally, view, everyone)]:
         cell, is_outside = hood.nodes[node], not hood.sides[node]
         link = max(cell.to_left, cell.to_right)

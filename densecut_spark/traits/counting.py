@@ -53,7 +53,7 @@ def candidates(
     are `finding`, `attribute`, `code`, `members` and `known`, and the last two again for the parent, as
     `overall_members` and `overall_known`, or 0. Ranges follow the attribute of their column's single values.
     """
-    tables, commonest = [], pa.table({})
+    tables, of_values = [], pa.table({})
     for number, (attribute, own) in enumerate(zip(attributes, codes, strict=True)):
         counts = Counts.of(findings, own, len(parents))
         rows = _frequent(counts, attribute)
@@ -72,8 +72,8 @@ def candidates(
                 "overall_known": counts.known[parent] * is_child,
             }
         )
-        tables.append(_not_one_value(table, commonest, attribute) if attribute.edges else table)
-        commonest = table
+        tables.append(_not_few_values(table, of_values, attribute) if attribute.edges else table)
+        of_values = table
     return pa.concat_tables(tables)
 
 
@@ -85,14 +85,14 @@ def _frequent(counts: Counts, attribute: Attribute) -> np.ndarray:
     return shared[counts.members[shared] / counts.known[counts.keys[shared] >> 32] >= LEAST_SHARE]
 
 
-def _not_one_value(ranges: pa.Table, values: pa.Table, attribute: Attribute) -> pa.Table:
-    """Leave out a range in which one value has most of the members: it is that value that they share."""
+def _not_few_values(ranges: pa.Table, values: pa.Table, attribute: Attribute) -> pa.Table:
+    """Leave out a range if most of its members have candidate values: it is those that they share."""
 
     def keys_of(table: pa.Table, places: np.ndarray) -> np.ndarray:
         return np.asarray(table["finding"].to_numpy() << 32 | places)
 
-    of_values = keys_of(values, attribute.ranges_of(values["code"].to_numpy().view(np.float64)))
+    in_ranges = keys_of(values, attribute.ranges_of(values["code"].to_numpy().view(np.float64)))
     of_ranges = keys_of(ranges, ranges["code"].to_numpy())
-    order, most = np.argsort(of_ranges), np.zeros(len(ranges), np.int64)
-    np.maximum.at(most, order[np.searchsorted(of_ranges[order], of_values)], values["members"].to_numpy())
-    return ranges.filter(2 * most <= ranges["members"].to_numpy())
+    order, held = np.argsort(of_ranges), np.zeros(len(ranges), np.int64)
+    np.add.at(held, order[np.searchsorted(of_ranges[order], in_ranges)], values["members"].to_numpy())
+    return ranges.filter(2 * held <= ranges["members"].to_numpy())

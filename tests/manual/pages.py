@@ -17,14 +17,21 @@ set -e
 """
 
 
-def follow(page):
-    """A `bash` block is saved as the script that its page is named for. Returns what the snippets define."""
+def follow(page, printed=None):
+    """A `bash` block is saved as the script that its page is named for. Returns what the snippets define.
+
+    A `text` block must be in what `printed()` returns, but for the lines that `...` stands for.
+    """
     names = {}
     for language, code in re.findall(r"^```(\w+)\n(.*?)^```", (DOCS / page).read_text("utf-8"), re.S | re.M):
         if language == "python":
             exec(compile(code, page, "exec"), names)
         elif language == "bash":
             Path(page).with_suffix(".sh").write_text(code)
+        elif language == "text":
+            output = printed()
+            for passage in code.split("...\n"):
+                assert passage in output
         else:
             assert shell(code) == 0, code
     return names

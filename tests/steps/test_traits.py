@@ -145,6 +145,13 @@ def test_any_form_and_any_cut_of_the_work_give_the_same_tables(swept, copy, form
     assert result.manifest["tables"]["members"] and "report.html" in result.manifest["contents"]
 
 
+def test_digits_are_no_amounts_in_a_column_of_text_or_of_keys(copy):
+    vertex = np.arange(SIZE)
+    table = pd.DataFrame({"vertex": vertex, "amount": vertex, "room_id": vertex, "zip": vertex.astype(str)})
+    dc.aggregate(copy, attributes=table)
+    assert set(read(copy, "traits")["attribute"]) == {"amount"}
+
+
 def test_lists_are_flags_and_strangers_get_a_warning(copy, capsys):
     (copy.parent / "known.txt").write_text("vertex\n3\n5\n5\n9999\nann\n")
     assert main(["aggregate", str(copy), "--attributes", f"{copy.parent}/known.txt", "--json"]) == 0

@@ -50,6 +50,8 @@ class Columns:
     types: dict[int, pa.DataType]
     """Of each column that is an attribute."""
     left_out: list[str]
+    codes: list[str]
+    """The columns whose digits are no amounts: those that are typed as text, or named like `device_id`."""
 
     @property
     def names(self) -> list[str]:
@@ -121,7 +123,7 @@ def _in_files(spark: SparkSession, files: list[SourceFile], name: str, store: St
     heads = (next(piece.tables(integer_ids, names_ids), None) for piece in pieces)
     if (head := next((each for each in heads if each is not None), None)) is None:
         raise InputError(f"There are no attributes in {name}. Check the step that wrote it.")
-    columns = _columns(name, head.schema, store)
+    columns = _columns(name, head.schema, store, is_typed=kind_of(files[0].location) != "text")
 
     def rows_of(piece: Piece) -> Iterator[pa.Table]:
         for table in piece.tables(integer_ids, names_ids, columns.header[columns.id_column]):
@@ -167,12 +169,13 @@ def _arrow_type(given: T.DataType) -> pa.DataType:
         T.IntegralType: pa.int64(),
         T.DoubleType: pa.float64(),
         (T.DateType, T.TimestampType, T.TimestampNTZType): pa.date32(),
-        (T.FloatType, T.StringType, T.VarcharType, T.CharType, T.NullType): pa.string(),
+        T.FloatType: pa.float32(),
+        (T.StringType, T.VarcharType, T.CharType, T.NullType): pa.string(),
     }
     return next((own for kinds, own in alike.items() if isinstance(given, kinds)), pa.binary())
 
 
-def _columns(source: str, schema: pa.Schema, store: Store) -> Columns:
+def _columns(source: str, schema: pa.Schema, store: Store, is_typed: bool = True) -> Columns:
     header, ends = schema.names, _edge_columns(store)
     # pandas and R write their row numbers under no name, or under these.
     named = [at for at, name in enumerate(header) if name and not name.startswith(("__index_", "Unnamed: "))]
@@ -190,9 +193,14 @@ def _columns(source: str, schema: pa.Schema, store: Store) -> Columns:
             f"The only attributes in {source} are lists, structs or bytes, such as {excerpt(left_out[0])}. "
             "Make text, numbers, dates or flags of them."
         )
-    return Columns(
-        source, header, at, ends.get(names.key(header[at])) if store.two_mode else None, usable, left_out
-    )
+    codes = [each.name for each in schema if names.is_key(each.name) or (is_typed and _is_text(each.type))]
+    side = ends.get(names.key(header[at])) if store.two_mode else None
+    return Columns(source, header, at, side, usable, left_out, codes)
+
+
+def _is_text(given: pa.DataType) -> bool:
+    plain = given.value_type if pa.types.is_dictionary(given) else given
+    return plain in (pa.string(), pa.large_string(), pa.string_view())
 
 
 def _edge_columns(store: Store) -> dict[str, str]:

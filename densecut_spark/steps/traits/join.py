@@ -120,7 +120,7 @@ def join_attributes(work: Work, given: Any) -> Joined | None:
             matched = max(matched, sum(notes(said, "matched")))
             for place, name in enumerate(table.columns.names):
                 name = _unique(name, names, table.columns)
-                found = list(_attributes_of(name, place, blocks, said))
+                found = list(_attributes_of(name, place, name in table.columns.codes, blocks, said))
                 warnings += _of_no_use(name, place, found, said)
                 names, attributes = [*names, name], attributes + found
                 columns += [Column(folder, str(place))] * len(found)
@@ -258,10 +258,11 @@ def _facts(said: Inbox, place: int) -> list[dict[str, Any]]:
     return [each for each in notes(said, "column") if each["key"] // 2 == place]
 
 
-def _attributes_of(name: str, place: int, blocks: Blocks, said: Inbox) -> Iterator[Attribute]:
+def _attributes_of(name: str, place: int, is_code: bool, blocks: Blocks, said: Inbox) -> Iterator[Attribute]:
     """For each side on which the column has values: by value, and then by range if it has any."""
     facts, drawn = _facts(said, place), dict(notes(said, "sample"))
     kind = next(kind for kind in KINDS if all(kind in each["kinds"] for each in facts))
+    kind = "text" if is_code and kind == "number" else kind
     is_list = kind == "flag" and all(each["true"] == each["known"] for each in facts)
     for key, side in enumerate(blocks.sides, 2 * place):
         known, vertices = (
