@@ -28,6 +28,7 @@ FILES = {
     "web": "web/edges.tsv.gz",
     "colgate": "colgate/edges.txt",
     "referendum": "signed/referendum.csv.gz",
+    "bitcoin": "signed/bitcoin.csv",
 }
 
 
@@ -143,7 +144,8 @@ def alike(data: Path) -> None:
 
 def tuned(data: Path) -> None:
     social = {1e-4: 100, 1e-5: 50}
-    cases = {"dblp": {1e-4: 1000, 1e-5: 150}, "colgate": social, "referendum": social}
+    cases = {"dblp": {1e-4: 1000, 1e-5: 150}, "web": {1e-4: 300}}
+    cases |= dict.fromkeys(("colgate", "referendum", "bitcoin"), social)
     show("Our fastest settings at equal conductance", _HEADER, _against_networkit(data, cases, tuned=True))
 
 
