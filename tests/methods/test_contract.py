@@ -136,14 +136,15 @@ def test_a_run_leaves_the_scratch_state_as_it_found_it(tmp_path, method, directe
     graph, _ = graph_for(method, tmp_path, 6, directed=directed, size=200)
     scaled = algorithm_for(having(method, size=10, max_work=max_work), store_of(graph))
     cache, starts = HoodCache(scaled.store, scaled.plane), Starts.singly(np.arange(50), scaled.volumes[0])
-    for asked in (starts, starts._replace(edges=np.full(50, 64.0))):
+    sharpened = starts._replace(edges=np.full(50, 64.0))
+    for asked in (starts, sharpened, sharpened._replace(drop_cramped=np.arange(50) % 2 > 0)):
         assert sum(part.runs["size"].sum() for part in run_all(scaled, cache, asked)) > 100
         hood = cache.hood
-        for field in ("value", "to_left", "to_right", "place", "listed", "evolving"):
+        for field in ("value", "to_left", "to_right", "place", "listed", "evolving", "watched"):
             assert not hood.nodes[field].any(), field
         assert not hood.sides.any() and not hood.flow["residual"].any() and hood.nodes["pinned"].sum() == 1
         assert (hood.flow["gate"] == hood.nodes["degree"]).all()
-        assert hood.state[["size", "listed", "past"]].tolist() == [(0, 0, 0)]
+        assert hood.state[["size", "listed", "past", "watched"]].tolist() == [(0, 0, 0, 0)]
 
 
 @pytest.mark.parametrize("weighted", [False, True])
