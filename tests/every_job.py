@@ -38,6 +38,7 @@ JOBS = {
     "partition": "partition {store} {out} --parts 2 --labels {labels} " + WALK,
     "partition over shards": "partition {store} {out} --parts 2 --task-memory-mb 0.001 " + WALK,
     "diff": "diff {old} {new} {out} --compare clusters",
+    "diff in many tasks": "diff {old} {new} {out} --compare clusters",
     "evaluate": "evaluate {old} --truth {truth}",
     "generate": "generate pairs {out} --background 100",
     "plant": "generate rings {out} --into {edges} --shapes 4x4",
@@ -49,8 +50,13 @@ LOWERED = {
     "steps.generate.drawn.DRIVER_PARTS": 0,
 }
 """Limits, so that a small graph meets the stages of a large one."""
-LOWERED_FOR = {"communities in passes": {"steps.communities.labels.IN_ONE_TASK_BYTES": 0}}
+LOWERED_FOR = {
+    "communities in passes": {"steps.communities.labels.IN_ONE_TASK_BYTES": 0},
+    "previous": {"steps.diff.one_task.MOST_ROWS": 0},
+    "diff in many tasks": {"steps.diff.one_task.MOST_ROWS": 0},
+}
 WITHOUT_SHUFFLES = ["communities in passes", "detect", "partition", "partition over shards", "generate"]
+WITHOUT_SHUFFLES += ["diff"]
 """These have none, or none that another job lacks."""
 VERTICES = 200
 

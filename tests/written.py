@@ -74,6 +74,7 @@ def written(path, graph, clusters, method="bipartite", parts=1, **manifest):
         "bytes_fetched": 12_300,
         "seconds": {"sweep": 2.5, "aggregate": 1.5},
         "contents": list(tables),
+        "tables": {table: {"files": parts, "rows": len(content)} for table, content in tables.items()},
     }
     write_manifest(root, stamped("result", 2 if "findings" in tables else 1, body | manifest))
     return ids

@@ -33,9 +33,17 @@ def listed_parts(folder: Location) -> list[str]:
 
 def check_parts(folder: Location, seen: int) -> None:
     """Raise if the table was written in another number of files. The earliest manifests do not say."""
+    if (stated := _stated(folder)) and stated["files"] != seen:
+        raise DamagedError.at(folder, f"its listing shows {seen:,} Parquet files, not {stated['files']:,}")
+
+
+def stated_rows(folder: Location) -> int | None:
+    return stated["rows"] if (stated := _stated(folder)) else None
+
+
+def _stated(folder: Location) -> dict[str, int] | None:
     stated = statement(folder.written())
     if not stated:
         with contextlib.suppress(FileNotFoundError):
             stated = (folder.parent / MANIFEST).read_json().get(TABLES, {}).get(folder.name)
-    if stated and stated["files"] != seen:
-        raise DamagedError.at(folder, f"its listing shows {seen:,} Parquet files, not {stated['files']:,}")
+    return stated

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 from graphs import stored
 from tables import table
@@ -10,7 +11,7 @@ from written import Page, written
 
 import densecut_spark as dc
 from densecut_spark.models import Mickee, Rings, draw, plant
-from densecut_spark.steps.diff import lineage
+from densecut_spark.steps.diff import lineage, one_task
 
 pytestmark = pytest.mark.usefixtures("spark")
 
@@ -68,11 +69,24 @@ def test_findings_clusters_and_the_manifest_agree_on_lineage(nights):
     assert pa.Table.from_pandas(findings).to_pylist() == new.manifest["top"]
 
 
+def test_results_too_large_for_one_task_give_the_same_tables(nights, tmp_path, monkeypatch):
+    old, new, _ = nights
+    monkeypatch.setattr(one_task, "MOST_ROWS", 0)
+    again = dc.sweep(new.graph, tmp_path, dc.Bipartite(size="auto"), previous=old)
+    for name in ("changes", "findings", "clusters"):
+        assert pq.read_table(f"{again.path}/{name}") == pq.read_table(f"{new.path}/{name}")
+    assert all(again.manifest[key] == new.manifest[key] for key in ("changes", "top", "best"))
+
+
 def test_a_cluster_does_not_take_the_name_of_a_line_that_a_finding_carries_on(spark):
     clusters = spark.createDataFrame([("was",), ("now",), ("other",)], "cluster_id string")
     changes = spark.createDataFrame([("now", "was")], "new_id string, lineage_id string")
     lines = dict(lineage._with_lines(clusters, changes, "graph").collect())
     assert (lines["now"], lines["other"]) == ("was", "other") and lines["was"] not in lines
+    in_one_task = one_task.with_lines(
+        pa.table({"cluster_id": list(lines)}), pa.table({"new_id": ["now"], "lineage_id": ["was"]}), "graph"
+    )
+    assert in_one_task["lineage_id"].to_pylist() == list(lines.values())
 
 
 def test_a_result_without_findings_serves_as_the_old_one_but_not_as_the_new(nights, tmp_path):

@@ -1,11 +1,19 @@
 """The awkward cases of matching, side by side in one diff. Each has vertices of its own."""
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
+from faults import run_tasks_here
 from graphs import stored
+from pyspark.sql import functions as F
 from written import written
 
 import densecut_spark as dc
+from densecut_spark.steps.diff import arrays, one_task, step
+from densecut_spark.steps.diff.hashing import xxhash64
+from densecut_spark.steps.diff.step import KINDS
+from densecut_spark.storage.location import Location
 
 
 def pair(start, stop, **columns):
@@ -107,6 +115,76 @@ def test_a_line_is_carried_on_and_never_shared(changes):
     assert sum(row["lineage_id"] != row["new_id"] for row in pieces) == 1
     lines = {row["new_id"]: row["lineage_id"] for rows in changes.values() for row in rows if row["new_id"]}
     assert len(set(lines.values())) == len(lines) and None not in lines.values()
+
+
+def tangled(rng, count):
+    """Clusters of every shape that overlap, nest, tie and share a hub, so that every rule decides."""
+    clusters = {}
+    for _ in range(count):
+        start, size = 4 * int(rng.integers(150)), int(rng.choice([4, 8, 16, 40]))
+        vertices = [vertex for vertex in range(start, start + size) if rng.random() < 0.95] + [
+            -1,
+            start + 700,
+        ]
+        method = str(rng.choice(["pagerank", "bipartite", "directed"]))
+        left, right = vertices[::2], vertices[1::2]
+        sides = {"members": vertices} if method == "pagerank" else {"left": left, "right": right}
+        clusters[tuple(vertices)] = sides | {"method": method, "score": float(rng.integers(4)) / 8}
+    return list(clusters.values())
+
+
+def test_one_task_finds_the_changes_that_spark_does(spark, graph, tmp_path, monkeypatch):
+    rng = np.random.default_rng(0)
+    old, new = tangled(rng, 150), tangled(rng, 150)
+    new += [cluster for cluster in old[:10] if cluster not in new]
+    ids = written(tmp_path / "new", graph, new, "auto", parts=2)
+    lines = [
+        ids[-place] if place % 3 == 1 else f"line {place} " * (place % 7 + 1) for place in range(len(old))
+    ]
+    old = [cluster | {"lineage_id": line} for cluster, line in zip(old, lines, strict=True)]
+    written(tmp_path / "old", graph, old, "auto", parts=2)
+
+    def changes(name):
+        dc.diff(tmp_path / "old", tmp_path / "new", tmp_path / name)
+        return pq.read_table(tmp_path / name / "changes")
+
+    monkeypatch.setattr(arrays, "BLOCK_ROWS", 500)
+    with monkeypatch.context() as patch:
+        run_tasks_here(patch)
+        patch.setattr(step, "_changes", None)
+        in_one_task = changes("one")
+    monkeypatch.setattr(one_task, "MOST_ROWS", 0)
+    assert in_one_task == changes("many")
+    assert set(in_one_task["kind"].to_pylist()) == set(KINDS)
+
+
+def test_one_task_declines_more_members_than_it_can_hold(graph, tmp_path, monkeypatch):
+    written(tmp_path / "old", graph, [pair(0, 100), pair(200, 204)])
+    written(tmp_path / "new", graph, [pair(0, 100), pair(200, 206)])
+    old, new = (one_task.Compared.of(Location.of(tmp_path / name), "clusters") for name in ("old", "new"))
+    monkeypatch.setattr(one_task, "MOST_MEMBERS", 10)
+    assert one_task.changes_between(old, new, 0.3, "")["kind"].to_pylist() == ["changed", "same"]
+    monkeypatch.setattr(one_task, "MOST_MEMBERS", 9)
+    assert one_task.changes_between(old, new, 0.3, "") is None
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "kinds"), [(0, 0, []), (0, 1, ["new"]), (1, 0, ["gone"]), (1, 1, ["same"])]
+)
+def test_results_with_nothing_to_match(spark, graph, tmp_path, monkeypatch, old, new, kinds):
+    run_tasks_here(monkeypatch)
+    written(tmp_path / "old", graph, [pair(0, 4)] * old)
+    written(tmp_path / "new", graph, [pair(0, 4)] * new)
+    dc.diff(tmp_path / "old", tmp_path / "new", tmp_path / "out")
+    assert pq.read_table(tmp_path / "out/changes")["kind"].to_pylist() == kinds
+
+
+def test_a_task_hashes_as_spark_does(spark):
+    rows = [("é" * (length % 3) + "x" * length, length * 7**20 % 2**63 - 2**62) for length in range(80)]
+    rows += [(None, 0)]
+    hashed = spark.createDataFrame(rows, "text string, number long").select(F.xxhash64("text", "number"))
+    text, numbers = zip(*rows, strict=True)
+    assert xxhash64(pa.array(text), np.array(numbers)).tolist() == [row[0] for row in hashed.collect()]
 
 
 def test_directed_pairs_are_compared_only_with_their_like(graph, tmp_path):

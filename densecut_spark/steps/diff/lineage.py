@@ -14,9 +14,11 @@ from densecut_spark.runtime.parts import PART_ROWS, write_ordered, write_part
 from densecut_spark.runtime.session import read_table
 from densecut_spark.steps.aggregate.clusters import merit
 from densecut_spark.steps.diff.matching import is_best
+from densecut_spark.steps.diff.one_task import in_one_task, read_all, suits_one_task, with_lines
 from densecut_spark.steps.results.compared import CLUSTERS
 from densecut_spark.steps.results.tables import FINDINGS, as_table
 from densecut_spark.storage.location import Location
+from densecut_spark.storage.table_parts import parts_of, stated_rows
 
 
 def with_lineage(changes: DataFrame, old_lineages: DataFrame, old_graph: str) -> DataFrame:
@@ -45,7 +47,8 @@ def carry_lineage(spark: SparkSession, output: Output, manifest: dict[str, Any])
 
     Return the manifest's rows of those tables, with theirs.
     """
-    stage, id_type = output.stage, manifest["graph"]["id_type"]
+    stage, scratch = output.stage, output.scratch
+    id_type, graph = manifest["graph"]["id_type"], manifest["graph"]["fingerprint"]
     lines: dict[str, str] = {}
     shown = {name: manifest[name] for name in ("best", "top") if manifest.get(name)}
     asked = pa.array([row["cluster_id"] for rows in shown.values() for row in rows], pa.string())
@@ -57,22 +60,32 @@ def carry_lineage(spark: SparkSession, output: Output, manifest: dict[str, Any])
         told = {row["cluster_id"]: row["lineage_id"] for row in wanted.to_pylist()}
         return as_table(CLUSTERS, id_type, {name: rows[name] for name in rows.column_names}), told
 
-    def replace(table: str) -> None:
-        (stage / table).delete()
-        (output.scratch / table).move_to(stage / table)
+    tables = [table for table in (CLUSTERS, FINDINGS) if manifest.get(table)]
+    if suits_one_task(max(manifest[CLUSTERS], stated_rows(stage / "changes") or 0)):
+        files = {table: parts_of(stage / table) for table in ("changes", *tables)}
 
-    changes = read_table(spark, stage / "changes")
-    if manifest[CLUSTERS]:
-        clusters = _with_lines(read_table(spark, stage / CLUSTERS), changes, manifest["graph"]["fingerprint"])
-        for told in write_ordered(
-            clusters, "cluster_id", manifest[CLUSTERS], output.scratch / CLUSTERS, arrange
-        ):
-            lines |= told
-        replace(CLUSTERS)
-    if manifest.get(FINDINGS):
-        findings = _with_lines(read_table(spark, stage / FINDINGS), changes, manifest["graph"]["fingerprint"])
-        _write_by_rank(findings, manifest[FINDINGS], output.scratch / FINDINGS, id_type)
-        replace(FINDINGS)
+        def write_both() -> dict[str, str]:
+            changes, told = read_all(files["changes"], ["new_id", "lineage_id"]), {}
+            for table in tables:
+                rows = with_lines(read_all(files[table]), changes, graph)
+                rows, said = arrange(rows) if table == CLUSTERS else (_by_rank(rows, id_type), {})
+                write_part(scratch / table, 0, rows)
+                told |= said
+            return told
+
+        lines = in_one_task(spark, write_both)
+    else:
+        changes = read_table(spark, stage / "changes")
+        for table in tables:
+            frame = _with_lines(read_table(spark, stage / table), changes, graph)
+            if table == CLUSTERS:
+                for told in write_ordered(frame, "cluster_id", manifest[table], scratch / table, arrange):
+                    lines |= told
+            else:
+                _write_by_rank(frame, manifest[table], scratch / table, id_type)
+    for table in tables:
+        (stage / table).delete()
+        (scratch / table).move_to(stage / table)
     return {name: [row | {"lineage_id": lines[row["cluster_id"]]} for row in shown[name]] for name in shown}
 
 
@@ -93,15 +106,17 @@ def _hashed(*columns: Column | str) -> Column:
     return F.format_string("%016x", F.xxhash64(*columns))
 
 
+def _by_rank(findings: pa.Table, id_type: str) -> pa.Table:
+    rows = findings.sort_by("rank")
+    return as_table(FINDINGS, id_type, {name: rows[name] for name in rows.column_names})
+
+
 def _write_by_rank(findings: DataFrame, count: int, folder: Location, id_type: str) -> None:
     def deal(rows: pa.Table) -> Iterator[Letter]:
         return to_boxes("rows", rows, (rows["rank"].to_numpy() - 1) // PART_ROWS)
 
     def write(part: int, inbox: Inbox) -> list[Letter]:
-        rows = inbox["rows"].sort_by("rank")
-        write_part(
-            folder, part, as_table(FINDINGS, id_type, {name: rows[name] for name in rows.column_names})
-        )
+        write_part(folder, part, _by_rank(inbox["rows"], id_type))
         return []
 
     Mail.from_rows(findings, deal, PART_ROWS).deliver(-(-count // PART_ROWS), write).collect()

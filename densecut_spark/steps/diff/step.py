@@ -16,8 +16,10 @@ from densecut_spark.runtime.parts import read_back, write_ordered, write_part
 from densecut_spark.runtime.preflight import preflight
 from densecut_spark.runtime.progress import Stopwatch
 from densecut_spark.runtime.session import get_session, read_table
+from densecut_spark.steps.diff import hashing
 from densecut_spark.steps.diff.lineage import with_lineage
 from densecut_spark.steps.diff.matching import matches
+from densecut_spark.steps.diff.one_task import Compared, changes_between, in_one_task, suits_one_task
 from densecut_spark.steps.diff.overlap import member_rows, overlaps
 from densecut_spark.steps.options import MatchOptions
 from densecut_spark.steps.report import REPORT, never_fatal
@@ -53,7 +55,7 @@ def diff_results(
     check_comparable(old, new.manifest["method"])
     compared_table(new.manifest, options.compare)
     with Output(out, "diff", [CHANGES, REPORT], overwrite) as output:
-        session, watch = get_session(spark), Stopwatch()
+        session, watch = get_session(spark, kernels=[hashing]), Stopwatch()
         preflight(session, output, through_spark=True)
         with watch.step("diff"):
             summary = write_changes(session, old, new, output, options)
@@ -83,8 +85,62 @@ def write_changes(
     """Write `changes` to the stage, and return what the manifest says of it."""
     table = compared_table(new.manifest, options.compare)
     old_table = table if has_findings(old.manifest) else CLUSTERS
-    before, after = (_clusters(read_table(spark, at)) for at in (old.folder / old_table, new.folder / table))
-    pairs = _pairs(spark, old, new, before, after, output.scratch / "diff", options)
+    folder, rows = output.stage / CHANGES, old.manifest[old_table] + new.manifest[table]
+    parts = None
+    if suits_one_task(rows, old.folder, new.folder):
+        parts = _write_in_one_task(spark, old, new, (old_table, table), folder, options)
+    if parts is None:
+        changes = _changes(spark, old, new, (old_table, table), output.scratch / "diff", options)
+        parts = write_ordered(changes, "event", rows, folder, _arrange)
+    if not parts:
+        write_part(folder, 0, SCHEMA.empty_table())
+    return {
+        "old": old.folder.uri,
+        "old_table": old_table,
+        "new_table": table,
+        "old_clusters": old.manifest[old_table],
+        "new_clusters": new.manifest[table],
+        "match_jaccard": options.match_jaccard,
+        "kinds": {kind: sum(part[kind] for part in parts) for kind in KINDS},
+        "new_ranks": sorted(rank for part in parts for rank in part["new_ranks"])[:NAMED],
+    }
+
+
+def _write_in_one_task(
+    spark: SparkSession,
+    old: SavedResult,
+    new: SavedResult,
+    tables: tuple[str, str],
+    folder: Location,
+    options: MatchOptions,
+) -> Any:
+    """Return what `write_ordered` would, or None if the task finds that it is too much."""
+    before, after = map(Compared.of, (old.folder, new.folder), tables)
+    old_graph = old.manifest["graph"]["fingerprint"]
+
+    def write() -> list[dict[str, Any]] | None:
+        if (changes := changes_between(before, after, options.match_jaccard, old_graph)) is None:
+            return None
+        changes, remark = _arrange(changes)
+        write_part(folder, 0, changes)
+        return [remark]
+
+    return in_one_task(spark, write)
+
+
+def _changes(
+    spark: SparkSession,
+    old: SavedResult,
+    new: SavedResult,
+    tables: tuple[str, str],
+    scratch: Location,
+    options: MatchOptions,
+) -> DataFrame:
+    """The columns of SCHEMA, and `event`: the cluster whose rows make one change."""
+    before, after = (
+        _clusters(read_table(spark, at)) for at in (old.folder / tables[0], new.folder / tables[1])
+    )
+    pairs = _pairs(spark, old, new, before, after, scratch, options)
     changes = (
         before.toDF(*(f"old_{name}" for name in before.columns))
         .withColumn("old", F.xxhash64("old_id"))
@@ -105,23 +161,8 @@ def write_changes(
         }
     )
     changes = with_lineage(changes, before.select("lineage"), old.manifest["graph"]["fingerprint"])
-    folder, rows = output.stage / CHANGES, old.manifest[old_table] + new.manifest[table]
     event = F.when(F.col("kind").isin("split", "gone"), F.col("old_id")).otherwise(F.col("new_id"))
-    parts = write_ordered(
-        changes.select(*SCHEMA.names, event.alias("event")), "event", rows, folder, _arrange
-    )
-    if not parts:
-        write_part(folder, 0, SCHEMA.empty_table())
-    return {
-        "old": old.folder.uri,
-        "old_table": old_table,
-        "new_table": table,
-        "old_clusters": old.manifest[old_table],
-        "new_clusters": new.manifest[table],
-        "match_jaccard": options.match_jaccard,
-        "kinds": {kind: sum(part[kind] for part in parts) for kind in KINDS},
-        "new_ranks": sorted(rank for part in parts for rank in part["new_ranks"])[:NAMED],
-    }
+    return changes.select(*SCHEMA.names, event.alias("event"))
 
 
 def _clusters(table: DataFrame) -> DataFrame:
