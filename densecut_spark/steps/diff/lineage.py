@@ -65,7 +65,8 @@ def carry_lineage(spark: SparkSession, output: Output, manifest: dict[str, Any])
         files = {table: parts_of(stage / table) for table in ("changes", *tables)}
 
         def write_both() -> dict[str, str]:
-            changes, told = read_all(files["changes"], ["new_id", "lineage_id"]), {}
+            changes = read_all(files["changes"], ["new_id", "lineage_id"])
+            told: dict[str, str] = {}
             for table in tables:
                 rows = with_lines(read_all(files[table]), changes, graph)
                 rows, said = arrange(rows) if table == CLUSTERS else (_by_rank(rows, id_type), {})
