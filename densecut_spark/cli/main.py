@@ -1,6 +1,8 @@
 """The `densecut` command."""
 
 import argparse
+import atexit
+import gc
 import importlib
 import io
 import json
@@ -41,6 +43,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     arguments = list(sys.argv[1:] if arguments is None else arguments)
     if isinstance(sys.stdout, io.TextIOWrapper):  # under cron, the locale may lack an id's letters
         sys.stdout.reconfigure(errors="backslashreplace")
+    atexit.register(gc.freeze)  # or Python would take apart all that the compiler made, only to exit
     name = _overview().parse_args(arguments[:1]).command
     log = logging.getLogger("densecut_spark")
     handler, level = _Progress(), log.level

@@ -5,28 +5,43 @@ ends with the same code either way, but every instruction that is written costs 
 """
 
 import operator
+from collections import Counter
 from typing import Any, ClassVar
 
 from numba import types
-from numba.core import cgutils, lowering
+from numba.core import analysis, cgutils, ir, lowering
 
 
 class Lower(lowering.Lower):
     _operators: ClassVar[dict[Any, Any]] = {}
     """The function and signature that numba found for each operator and types of operands."""
 
-    def alloca_lltype(self, name: str, kind: Any, datamodel: Any = None) -> Any:
-        """Without a description for debuggers."""
-        return cgutils.alloca_once(self.builder, kind)
+    def pre_lower(self) -> None:
+        """A variable that is set once, in the first block, needs no place on the stack."""
+        super().pre_lower()
+        blocks = self.func_ir.blocks
+        assigned = Counter(
+            each.target.name for block in blocks.values() for each in block.find_insts(ir.Assign)
+        )
+        first = {each.target.name for each in blocks[min(blocks)].find_insts(ir.Assign)}
+        self._direct = {name for name in first if assigned[name] == 1} - analysis.must_use_alloca(blocks)
+        self._values: dict[str, Any] = {}
 
     def loadvar(self, name: str) -> Any:
-        """A block may be written before the one that sets the variable."""
-        self._alloca_var(name, self.typeof(name))
-        return super().loadvar(name)
+        return self._values[name] if name in self._values else self.builder.load(self.getvar(name))
 
     def storevar(self, value: Any, name: str, argidx: int | None = None) -> None:
-        """As for an argument: there is no earlier value to release."""
-        super().storevar(value, name, argidx or 1)
+        if name in self._direct or name in self._singly_assigned_vars:
+            self._values[name] = value
+        else:
+            self.builder.store(value, self.getvar(name))
+
+    def getvar(self, name: str) -> Any:
+        if name not in self.varmap:
+            self.varmap[name] = cgutils.alloca_once(
+                self.builder, self.context.get_value_type(self.typeof(name))
+            )
+        return self.varmap[name]
 
     def lower_binop(self, result_type: Any, expression: Any, function: Any) -> Any:
         if function in (operator.pow, operator.ipow):  # a constant exponent has code of its own

@@ -21,7 +21,6 @@ class Compiler(compiler.CompilerBase):
         for each in (
             untyped_passes.TranslateByteCode,
             untyped_passes.FixupArgs,
-            untyped_passes.IRProcessing,
             untyped_passes.GenericRewrites,
             untyped_passes.ReconstructSSA,
             _InferTypes,
@@ -84,7 +83,10 @@ class _StepLibrary(codegen.JITCodeLibrary):
         pass
 
     def finalize(self) -> None:
-        self._finalized = True
+        """LLVM may drop a function of this linkage once it is inlined."""
+        for function in self.get_defined_functions():
+            function.linkage = "linkonce_odr"
+        self._shared_module, self._finalized = self._final_module, True
 
 
 class _KernelLibrary(codegen.JITCodeLibrary):
@@ -97,6 +99,12 @@ class _KernelLibrary(codegen.JITCodeLibrary):
         """Link each step once, and callers first: LLVM drops a step that nothing calls yet."""
         self._linking_libraries = _callers_first(self)[1:]
         super().finalize()
+
+    def _optimize_final_module(self) -> None:
+        """Without numba's first round, which is for reference counts."""
+        passes = self._codegen._module_pass_manager()
+        manager, *builder = passes if isinstance(passes, tuple) else (passes,)  # numba 0.61 has no builder
+        manager.run(self._final_module, *builder)
 
 
 def _callers_first(root: Any) -> list[Any]:

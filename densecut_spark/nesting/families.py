@@ -8,7 +8,6 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from densecut_spark.methods.runner import NOTHING, Finished
 from densecut_spark.store.tokens import vertex_of
@@ -36,6 +35,8 @@ def arrange(found: Finished) -> tuple[np.ndarray, np.ndarray]:
 
     A vertex of several findings is left to a pair, and else to the smallest.
     """
+    from scipy import sparse  # not above: every process of every job would spend 0.2 s on it
+
     runs, vertices = found.runs, vertex_of(found.tokens)
     is_pair, owners = runs["right_size"] > 0, np.repeat(np.arange(len(runs)), runs["size"])
     known, columns = np.unique(vertices, return_inverse=True)

@@ -169,7 +169,10 @@ def _embedded() -> dict[str, str]:
     os.environ.setdefault("SPARK_LOCAL_IP", "127.0.0.1")
     quiet = os.path.join(os.path.dirname(__file__), "log4j2.properties")
     log_option = f' "-Dlog4j2.configurationFile=file:{quiet}"' if os.path.exists(quiet) else ""
-    return {
+    # Another Python may have densecut only once a job has sent it, which is too late for the daemon.
+    is_ours = os.environ["PYSPARK_PYTHON"] == sys.executable and os.path.exists(__file__)
+    daemon = {"spark.python.daemon.module": "densecut_spark.runtime.daemon"} if is_ours else {}
+    return daemon | {
         "spark.master": "local[*]",
         "spark.driver.host": "127.0.0.1",
         "spark.driver.bindAddress": "127.0.0.1",

@@ -1,10 +1,9 @@
 """Whole shards, as sparse matrices or as rows for kernels, for the steps that read every edge."""
 
-from typing import Annotated, NamedTuple
+from typing import TYPE_CHECKING, Annotated, NamedTuple
 
 import numpy as np
 import pyarrow as pa
-from scipy import sparse
 
 from densecut_spark.jit import Float64s, Int64s, Uint32s, Uint64s, by_reference, kernel, step
 from densecut_spark.store.format import BOTH, COVER, RECORD, checksum, entry_type, seal
@@ -12,6 +11,9 @@ from densecut_spark.store.graph import Plane, Store
 from densecut_spark.store.tokens import LEFT, RIGHT, side_of, vertex_of
 from densecut_spark.store.transport.fetch import with_fresh_copies
 from densecut_spark.store.transport.ranges import Range
+
+if TYPE_CHECKING:
+    from scipy import sparse
 
 
 class Slab(NamedTuple):
@@ -21,7 +23,7 @@ class Slab(NamedTuple):
     """
 
     first: int
-    matrix: sparse.csr_array
+    matrix: "sparse.csr_array"
     degrees: np.ndarray
     """Of the whole rows."""
     tags: np.ndarray
@@ -61,6 +63,8 @@ def read_whole_rows(store: Store, shard: int) -> WholeRows:
 
 def read_slab(store: Store, shard: int, direction: str = "both") -> Slab:
     """One shard's edges: "out" gives rows of A, "in" rows of its transpose, "both" A symmetrised."""
+    from scipy import sparse  # not above: every process of every job would spend 0.2 s on it
+
     plane = store.plane(COVER if store.directed and direction != "both" else BOTH)
     records, entries = _read_shard(store, plane, shard)
     if plane.name == COVER:
