@@ -10,6 +10,9 @@ from densecut_spark.local.batch import CURSOR, RUN, Batch
 from densecut_spark.local.hood_cache import HoodCache
 from densecut_spark.methods.algorithm import Algorithm
 
+_RUN_BYTES = np.dtype((np.void, RUN.itemsize))
+"""numpy copies records field by field, and bytes at once."""
+
 
 class Starts(NamedTuple):
     """Run i starts from vertices[bounds[i]:bounds[i + 1]], which are distinct and ascending."""
@@ -20,6 +23,8 @@ class Starts(NamedTuple):
     volumes: np.ndarray
     edges: np.ndarray | None = None
     """With --size auto, each run's scale."""
+    drop_cramped: np.ndarray | bool = False
+    """Whether a run has no result if its set ends up cramped."""
 
     @classmethod
     def singly(cls, vertices: np.ndarray, volume: float) -> "Starts":
@@ -37,7 +42,9 @@ class Finished(NamedTuple):
 
     @classmethod
     def joined(cls, parts: Iterable["Finished"]) -> "Finished":
-        runs, *members = map(np.concatenate, zip(NOTHING, *parts, strict=True))
+        of_runs, *of_members = zip(NOTHING, *parts, strict=True)
+        runs = np.concatenate([each.view(_RUN_BYTES) for each in of_runs]).view(RUN)
+        members = map(np.concatenate, of_members)
         runs["first_token"] = np.cumsum(runs["size"]) - runs["size"]
         return cls(runs, *members)
 
@@ -51,7 +58,7 @@ class Finished(NamedTuple):
         return np.split(self.tokens, self.offsets[1:])[:-1]
 
     def take(self, places: np.ndarray) -> "Finished":
-        runs = self.runs[places]
+        runs = self.runs.view(_RUN_BYTES)[places].view(RUN)
         firsts = np.cumsum(runs["size"]) - runs["size"]
         members = np.arange(runs["size"].sum()) + np.repeat(runs["first_token"] - firsts, runs["size"])
         runs["first_token"] = firsts
@@ -71,6 +78,7 @@ def runs_for(algorithm: Algorithm, starts: Starts) -> np.ndarray:
     runs = np.zeros(len(starts.volumes), RUN)
     runs["first_seed"], runs["last_seed"] = starts.bounds[:-1], starts.bounds[1:]
     runs["target_volume"], runs["cut_imbalance"] = starts.volumes, np.nan
+    runs["drop_cramped"] = starts.drop_cramped
     algorithm.set_limits(runs, starts.edges)
     return runs
 
