@@ -15,11 +15,12 @@ from densecut_spark.methods import AUTO, Algorithm, Method, kind_of, pagerank
 from densecut_spark.methods.auto import pairs_where
 from densecut_spark.nesting import subgraph
 from densecut_spark.runtime import bitpack
-from densecut_spark.store import degrees, scan
+from densecut_spark.store import degrees, ids, scan
 from densecut_spark.store.writing import sorting, writer
 
 BUILDING = [bitpack, sorting, writer]
-COMMUNITIES = [degrees, pagerank, claim, scan, settle, split, measure, bitpack, lists, selection]
+REPORTING = [ids, scan]
+COMMUNITIES = [degrees, pagerank, claim, scan, settle, split, measure, bitpack, lists, selection, *REPORTING]
 
 
 def for_running(
@@ -38,4 +39,6 @@ def for_sweeping(kinds: Iterable[type[Algorithm]], nested: bool) -> list[ModuleT
     """Of the searches of these kinds, and of merging their results."""
     searching = [sys.modules[kind.run.__module__] for kind in kinds]
     merging = [bitpack, lists, similarity, forest, selection]
-    return [degrees, *searching, pagerank, *merging, subgraph, writer] if nested else searching + merging
+    if nested:
+        searching, merging = [degrees, *searching, pagerank], [*merging, subgraph, writer]
+    return searching + merging + REPORTING
