@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from densecut_spark.tables import run_starts
 from densecut_spark.traits.values import TRUE, UNKNOWN, Attribute
@@ -34,14 +35,37 @@ class Counts(NamedTuple):
         """From a finding's number below `count`, and a code, for each member."""
         if (is_unknown := codes == UNKNOWN).any():
             findings, codes = findings[~is_unknown], codes[~is_unknown]
-        encoded = pa.array(codes).dictionary_encode()
-        keys = np.sort(findings.astype(np.int64) << 32 | encoded.indices.to_numpy())
+        distinct, places = _numbered(codes)
+        keys = np.sort(findings.astype(np.int64, copy=False) << 32 | places)
         starts, known = run_starts(keys), np.bincount(findings, minlength=count)
-        return cls(keys[starts], np.diff(starts, append=len(keys)), encoded.dictionary.to_numpy(), known)
+        return cls(keys[starts], np.diff(starts, append=len(keys)), distinct, known)
 
     def members_with(self, keys: np.ndarray) -> np.ndarray:
         """Each key must be there."""
         return self.members[np.searchsorted(self.keys, keys)]
+
+
+def _numbered(codes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Distinct codes among which are all these, and the place of each there."""
+    if close := close_together(codes, len(codes)):
+        return np.arange(close.start, close.stop), codes - close.start
+    encoded = pa.array(codes).dictionary_encode()
+    return encoded.dictionary.to_numpy(), encoded.indices.to_numpy()
+
+
+def close_together(integers: np.ndarray, most: int) -> range:
+    """From the least of them to the greatest, if that makes at most so many; or else an empty range."""
+    low, high = (int(integers.min()), int(integers.max())) if len(integers) else (0, -1)
+    return range(low, high + 1) if high - low < most else range(0)
+
+
+def places_in(distinct: pa.Array, values: pa.Array | pa.ChunkedArray) -> np.ndarray:
+    """Where each value is, or -1. For integers that lie close together, a table is quicker than hashing."""
+    if distinct.type == pa.int64() and (close := close_together(distinct.to_numpy(), 4 * len(values))):
+        table = np.full(len(close) + 1, -1, np.int32)
+        table[distinct.to_numpy() - close.start] = np.arange(len(distinct))
+        return np.asarray(table[np.minimum((values.to_numpy() - close.start).view(np.uint64), len(close))])
+    return np.asarray(pc.index_in(values.cast(distinct.type), distinct).fill_null(-1).to_numpy())
 
 
 def candidates(
@@ -91,7 +115,7 @@ def _not_few_values(ranges: pa.Table, values: pa.Table, attribute: Attribute) ->
     def keys_of(table: pa.Table, places: np.ndarray) -> np.ndarray:
         return np.asarray(table["finding"].to_numpy() << 32 | places)
 
-    in_ranges = keys_of(values, attribute.ranges_of(values["code"].to_numpy().view(np.float64)))
+    in_ranges = keys_of(values, attribute.ranges_of(attribute.numbers_of(values["code"].to_numpy())))
     of_ranges = keys_of(ranges, ranges["code"].to_numpy())
     order, held = np.argsort(of_ranges), np.zeros(len(ranges), np.int64)
     np.add.at(held, order[np.searchsorted(of_ranges[order], in_ranges)], values["members"].to_numpy())

@@ -17,8 +17,9 @@ KINDS: tuple[Kind, ...] = ("flag", "number", "day", "text")
 RANGES = 10
 """Numbers and days are also compared by tenths."""
 UNKNOWN = np.array(np.nan).view(np.int64).item()
-"""The code of a null. The code of a flag, a number or a day is its bits as a double; of text, a hash."""
-TRUE = np.array(1.0).view(np.int64).item()
+"""The code of a null. That of a number is its bits as a double, and that of text a hash. A flag is 0 or 1,
+a day is counted from 1970, and a range from 0."""
+TRUE = 1
 
 _YES, _NO = ["true", "t", "yes", "y", "1", "1.0"], ["false", "f", "no", "n", "0", "0.0"]
 _NUMBER = r"^[+-]?((0|[1-9]\d{0,14})(\.\d+)?([eE][+-]?\d{1,2})?|inf)$"
@@ -105,7 +106,7 @@ def as_numbers(column: pa.Array, kind: Kind) -> np.ndarray:
         column = pc.utf8_slice_codeunits(column, 0, len("2025-01-31")).cast(pa.date32())
     if column.type == pa.date32():
         column = column.cast(pa.int32())
-    return np.asarray(column.cast(pa.float64()).fill_null(np.nan).to_numpy() + 0.0)  # -0.0 becomes 0.0
+    return np.asarray(column.cast(pa.float64()).to_numpy(False) + 0.0)  # -0.0 becomes 0.0
 
 
 def _spread(of_distinct: np.ndarray, column: pa.DictionaryArray, of_null: float) -> np.ndarray:
@@ -133,12 +134,19 @@ class Attribute:
             return _spread(tags_of(texts.dictionary).view(np.int64), texts, UNKNOWN)
         numbers = as_numbers(column, self.kind)
         if self.is_list:
-            return (numbers == 1).astype(np.float64).view(np.int64)
-        codes = self.ranges_of(numbers) if self.edges else numbers.view(np.int64)
-        return np.where(np.isnan(numbers), UNKNOWN, codes)
+            return (numbers == 1).astype(np.int64)
+        if self.kind == "number" and not self.edges:
+            codes = numbers.view(np.int64)
+        else:
+            with np.errstate(invalid="ignore"):
+                codes = self.ranges_of(numbers) if self.edges else numbers.astype(np.int64)
+        return np.where(np.isnan(numbers), UNKNOWN, codes) if column.null_count else codes
+
+    def numbers_of(self, codes: np.ndarray) -> np.ndarray:
+        """Back from the codes of single numbers or days."""
+        return codes.view(np.float64) if self.kind == "number" else codes.astype(np.float64)
 
     def ranges_of(self, numbers: np.ndarray) -> np.ndarray:
-        """The code of a range is its number, from 0."""
         ranges = np.zeros(len(numbers), np.int8)
         for edge in self.edges:  # quicker than a binary search among so few
             ranges += numbers >= edge
@@ -153,7 +161,7 @@ class Attribute:
         if self.kind in ("flag", "text"):
             return example or "true"
         if not self.edges:
-            return self._written(np.array(code, np.int64).view(np.float64).item())
+            return self._written(self.numbers_of(np.array(code, np.int64)).item())
         low, high = (
             self._written(self.edges[at]) if 0 <= at < len(self.edges) else None for at in (code - 1, code)
         )

@@ -25,7 +25,9 @@ from densecut_spark.runtime.progress import log
 from densecut_spark.steps.work import Work
 from densecut_spark.storage.location import Location
 from densecut_spark.store.graph import SIDES, Store
-from densecut_spark.store.ids import fold_columns, tags_of
+from densecut_spark.store.ids import fold_columns, ordinals, tags_of
+from densecut_spark.tables import run_starts
+from densecut_spark.traits.counting import places_in
 from densecut_spark.traits.values import KINDS, UNKNOWN, Attribute, as_numbers, kinds_allowed, range_edges
 
 ATTRIBUTES = "attributes"
@@ -52,7 +54,11 @@ class Blocks:
         return [side.rstrip(":") for side in SIDES] if self.store.two_mode else [None]
 
     def of_ids(self, ids: pa.Array | pa.ChunkedArray) -> np.ndarray:
-        return np.asarray(self.of_shard[self.store.shard_of_ids(ids)])
+        store, last_shards = self.store, run_starts(self.of_shard)[1:] - 1
+        lasts = pa.array(store.manifest["shards"]["last_id"], store.wide_id_type).take(last_shards)
+        if store.textual:
+            return np.searchsorted(*ordinals(lasts, ids))
+        return np.searchsorted(lasts.to_numpy(), ids.to_numpy())
 
     def ids(self, block: int) -> pa.Array:
         """A hub that runs on through several shards belongs to the first."""
@@ -169,7 +175,7 @@ class _Tasks:
         sides = {side: on_side(ids, side) for side in self.blocks.sides}
         if (rows := inbox.pop("rows", None)) is None:
             rows = self.columns.no_rows(self.blocks.store)
-        places = pc.index_in(rows[ID].cast(ids.type), ids).fill_null(-1).to_numpy()
+        places = places_in(ids, rows[ID])
         yield from self._report_ids(rows, places)
         if (places < 0).any():
             rows, places = rows.filter(places >= 0), places[places >= 0]
@@ -200,10 +206,11 @@ class _Tasks:
         self, rows: pa.Table, number: int, places: np.ndarray, ids: pa.Array, has_repeats: bool
     ) -> pa.Array:
         """A column's value for each vertex of the block. Rows may repeat a value, or leave it to another."""
-        given, row_of = rows[str(number)].combine_chunks(), np.full(len(ids), -1)
+        given, row_of = rows[str(number)].combine_chunks(), np.full(len(ids), -1, np.int32)
         known = np.flatnonzero(given.is_valid()) if given.null_count else np.arange(len(given))
-        row_of[places[known]] = known
-        values = given.take(pa.array(row_of, mask=row_of < 0))
+        row_of[places[known] if given.null_count else places] = known
+        given = given.dictionary_encode() if given.type == pa.string() else given
+        values = given.take(pa.array(row_of, mask=row_of < 0) if row_of.min(initial=0) < 0 else row_of)
         if has_repeats and len(clashes := pc.indices_nonzero(pc.not_equal(given, values.take(places)))):
             place = places[clashes.to_numpy()].min()
             one, other = sorted(given.filter(places == place).drop_null().unique().to_pylist())[:2]
@@ -212,7 +219,7 @@ class _Tasks:
                 f"{excerpt(self.columns.names[number])}: {excerpt(str(one))} and {excerpt(str(other))}. "
                 "Give each vertex one row, or leave that column out."
             )
-        return values.dictionary_encode() if values.type == pa.string() else values
+        return values
 
     def sum_up(self, box: int, inbox: Inbox) -> Iterator[Letter]:
         if "ids" in inbox:

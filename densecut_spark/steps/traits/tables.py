@@ -36,11 +36,11 @@ from densecut_spark.steps.work import Work
 from densecut_spark.storage.location import Location
 from densecut_spark.storage.table_parts import parts_of
 from densecut_spark.tables import run_starts, scatter
-from densecut_spark.traits.counting import NO_PARENT, candidates
+from densecut_spark.traits.counting import NO_PARENT, candidates, places_in
 from densecut_spark.traits.surprise import weigh
 from densecut_spark.traits.values import TRUE
 
-TASK_BYTES = 8 << 20
+TASK_BYTES = 16 << 20
 """Of the table `members`, for a task that reads it and for a lot: about a million rows."""
 TOP = 5
 """The manifest lists so many rows of flags, and so many of other traits."""
@@ -152,11 +152,10 @@ class _Tasks:
 
     def look_up(self, block: int, inbox: Inbox) -> Iterator[Letter]:
         ids, members = self.joined.blocks.ids(block), inbox.pop("members")
-        places = pc.index_in(members["id"].cast(ids.type), ids).to_numpy()
+        places = places_in(ids, members["id"])
         keys = np.sort(members["finding"].to_numpy().astype(np.int64) << 32 | places)
-        finding, places = np.divmod(
-            keys[run_starts(keys)], 1 << 32
-        )  # one on both sides of a flow counts once
+        keys = keys[run_starts(keys)]  # a vertex on both sides of a flow counts once
+        finding, places = keys >> 32, keys & 0xFFFFFFFF
         columns, flagged = {"finding": finding}, []
         for number, (_, codes) in enumerate(self.joined.read(block)):
             columns[str(number)], attribute = codes[places], self.joined.attributes[number]
@@ -192,10 +191,10 @@ class _Tasks:
             if number not in wanted:
                 continue
             distinct = wanted[number]["code"].combine_chunks().dictionary_encode()
-            places = pc.index_in(codes, distinct.dictionary).fill_null(len(distinct.dictionary)).to_numpy()
+            places = places_in(distinct.dictionary, pa.array(codes)) + 1  # 0 for a value that is not wanted
             counts, example = (
-                np.bincount(places, minlength=len(distinct.dictionary)),
-                distinct.indices.to_numpy(),
+                np.bincount(places, minlength=len(distinct.dictionary) + 1),
+                distinct.indices.to_numpy() + 1,
             )
             row_with = np.zeros(len(counts), np.int64)
             row_with[places] = np.arange(len(places))
