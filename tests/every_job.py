@@ -36,6 +36,7 @@ JOBS = {
     "detect": "detect {store} {out} --size 20 " + WALK,
     "partition": "partition {store} {out} --parts 2 --labels {labels} " + WALK,
     "partition over shards": "partition {store} {out} --parts 2 --task-memory-mb 0.001 " + WALK,
+    "detect in windows": "detect {store} {out} --size 20 --way large " + WALK,
     "diff": "diff {old} {new} {out} --compare clusters",
     "evaluate": "evaluate {old} --truth {truth}",
     "generate": "generate pairs {out} --background 100",
@@ -46,8 +47,14 @@ LOWERED = {
     "steps.generate.drawn.DRIVER_PARTS": 0,
 }
 """Limits, so that a small graph meets the stages of a large one."""
-LOWERED_FOR = {"communities in passes": {"steps.communities.labels.IN_ONE_TASK_BYTES": 0}}
-WITHOUT_SHUFFLES = ["communities in passes", "detect", "partition", "partition over shards", "generate"]
+LOWERED_FOR = {
+    "communities in passes": {"steps.communities.labels.IN_ONE_TASK_BYTES": 0},
+    "partition over shards": {
+        "escape_time.budget.LEAST_TASK_BYTES": 60_000,
+        "escape_time.multilevel.coarsen.ROUNDS": 1,
+    },
+}
+WITHOUT_SHUFFLES = ["communities in passes", "detect", "detect in windows", "partition", "generate"]
 """These have none, or none that another job lacks."""
 VERTICES = 200
 

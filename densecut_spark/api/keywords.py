@@ -90,6 +90,7 @@ class Search(_Review, _Output, total=False):
     epsilon: float | Literal["paper"] | Sequence[float] | None
     max_iterations: int
     random_seed: int
+    way: Literal["auto", "whole", "large"]
     task_memory_mb: float
     driver_memory_mb: float
 

@@ -16,26 +16,36 @@ TOLERANCE = 1e-7
 def measure(walk: Walk, assignment: np.ndarray, sets: int) -> list[dict[str, Any]]:
     """A row for each set that has members. If the solve fails, `escape_time` and `score` are None."""
     members = indicators(assignment, sets)
-    leaving = members * walk.product(OUT, 1.0 - members)
+    leaving = members * (walk.product(OUT, 1.0 - members) + walk.beyond.lost)
     times, converged = exit_times(walk, members, leaving > 0)
     rows = []
     for number in np.flatnonzero(members.any(axis=0)).tolist():
         inside = members[:, number]
-        volume, cut = float(walk.degrees[inside].sum()), float(leaving[inside, number].sum())
-        smaller, time = min(volume, float(walk.degrees[~inside].sum())), float(times[inside, number].mean())
-        rows.append(
-            {
-                "set": number,
-                "key": int(mixed(mixed(walk.row_sums.tags[inside]).sum(keepdims=True))[0]),
-                "size": int(inside.sum()),
-                "volume": volume,
-                "cut": cut,
-                "conductance": cut / smaller if smaller and not walk.directed else None,
-                "escape_time": time if converged else None,
-                "score": 1 / time if converged else None,
-            }
-        )
+        rest = 0 if walk.directed else walk.degrees[~inside].sum() + walk.beyond.volume
+        tags, volume = mixed(walk.row_sums.tags[inside]).sum(), walk.degrees[inside].sum()
+        row = figures(number, tags, inside.sum(), volume, leaving[inside, number].sum(), rest)
+        rows.append(row | timed(float(times[inside, number].mean()) if converged else None))
     return rows
+
+
+def figures(number: int, tags: Any, size: Any, volume: Any, cut: Any, rest: Any) -> dict[str, Any]:
+    """A set's row, but for its time. `tags` is the sum of its members' mixed tags.
+
+    `rest` is the volume of the other vertices, or 0 if the set is to have no conductance.
+    """
+    smaller = float(min(volume, rest))
+    return {
+        "set": number,
+        "key": int(mixed(np.array([tags]))[0]),
+        "size": int(size),
+        "volume": float(volume),
+        "cut": float(cut),
+        "conductance": float(cut) / smaller if smaller else None,
+    }
+
+
+def timed(time: float | None) -> dict[str, float | None]:
+    return {"escape_time": time, "score": None if time is None else 1 / time}
 
 
 def exit_times(walk: Walk, members: np.ndarray, doors: np.ndarray) -> tuple[np.ndarray, bool]:

@@ -55,10 +55,12 @@ class SearchOptions(Settings):
     )
     max_iterations: int = option(30, "at each epsilon; 0 returns the best start as it is", least=0)
     random_seed: int = option(0, "for the starts", least=0, most=2**63 - 1)
-    task_memory_mb: float = option(
-        2048.0, "if the graph and one start's vectors need more, the edges stay in their shards", above=0
+    way: Literal["auto", "whole", "large"] = option(
+        "auto",
+        "whole solves on the whole graph; large contracts it, or looks in windows; auto goes by its size",
     )
-    driver_memory_mb: float = option(8192.0, "memory for vectors on the driver in that case", above=0)
+    task_memory_mb: float = option(2048.0, "what one task may hold of the graph and its vectors", above=0)
+    driver_memory_mb: float = option(8192.0, "has no effect: the driver holds no vectors", above=0)
 
     def _conflicts(self) -> Iterator[str]:
         if self.epsilon == ():

@@ -14,7 +14,9 @@ SPARE = 4
 LLOYD_STEPS = 30
 
 
-def embed(walk: Walk, dimensions: int, regularity: float, rng: np.random.Generator) -> np.ndarray:
+def embed(
+    walk: Walk, dimensions: int, regularity: float, rng: np.random.Generator, rounds: int = ROUNDS
+) -> np.ndarray:
     """Leading eigenvectors of the normalised adjacency matrix, by Chebyshev-filtered subspace iteration.
 
     `regularity` mean degrees are added to each degree, which keeps dangling trees and tiny components from
@@ -28,7 +30,7 @@ def embed(walk: Walk, dimensions: int, regularity: float, rng: np.random.Generat
 
     basis = rng.standard_normal((walk.vertices, min(dimensions + SPARE, walk.vertices)))
     values = np.zeros(basis.shape[1])
-    for _ in range(ROUNDS):
+    for _ in range(rounds):
         # The polynomial is small from -1 to `unwanted`, and grows fast above.
         unwanted, earlier = max(values[0], 0.0), values
         centre, radius = (unwanted - 1) / 2, (unwanted + 1) / 2

@@ -16,15 +16,15 @@ DIFFUSION_STEPS = (10, 5, 20, 40)
 
 
 def first_assignment(
-    walk: Walk, goal: Goal, labels: np.ndarray, number: int, random_seed: int
+    walk: Walk, goal: Goal, labels: np.ndarray, number: int, random_seed: int, rounds: int = spectral.ROUNDS
 ) -> tuple[str, np.ndarray]:
-    """The kind and the assignment of the start with this number."""
+    """The kind and the assignment of the start with this number. `rounds` is for a partition's `embed`."""
     rng = np.random.default_rng([random_seed, number])
     named = len(np.unique(labels[labels >= 0]))
     if named == goal.sets:
         return "labels", goal.assign(_from_labels(walk, goal, labels, number, rng), labels)
     if isinstance(goal, Partition):
-        return "spectral", goal.assign(_spectral_parts(walk, goal, labels, number, rng), labels)
+        return "spectral", goal.assign(_spectral_parts(walk, goal, labels, number, rng, rounds), labels)
     kind, candidates = _SETS[number % len(_SETS)]
     merits = candidates(walk, goal, number // len(_SETS), rng)
     return kind, _stickiest(walk, [goal.assign(column[:, None], labels) for column in merits.T])
@@ -47,11 +47,11 @@ def _from_labels(
 
 
 def _spectral_parts(
-    walk: Walk, goal: Partition, labels: np.ndarray, number: int, rng: np.random.Generator
+    walk: Walk, goal: Partition, labels: np.ndarray, number: int, rng: np.random.Generator, rounds: int
 ) -> np.ndarray:
     """K-means on the embedding. A part with labels takes the group that holds most of them."""
     turn, regularity = divmod(number, len(REGULARITIES))
-    points = spectral.embed(walk, goal.sets, REGULARITIES[regularity], rng)
+    points = spectral.embed(walk, goal.sets, REGULARITIES[regularity], rng, rounds)
     founders = spectral.scattered(points, goal.sets, rng) if turn else spectral.landmarks(points)
     likeness = spectral.likeness_to_groups(points, founders)
     known = labels != FREE

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from densecut_spark.escape_time.product import times
 from densecut_spark.store.graph import Store
@@ -43,13 +44,24 @@ class RowSums(NamedTuple):
         return whole
 
 
+class Beyond(NamedTuple):
+    """The rest of the graph, for a walk that knows only a window of it."""
+
+    lost: np.ndarray | float = 0.0
+    """A column of each vertex's weight to there."""
+    volume: float = 0.0
+    mean_degree: float = 0.0
+    """Of the whole graph."""
+
+
 @dataclasses.dataclass(frozen=True)
 class Walk:
-    """The random walk on a graph. `multiply` may hold the edges or send out for them."""
+    """The random walk on a graph."""
 
     row_sums: RowSums
     directed: bool
     multiply: Multiply
+    beyond: Beyond = dataclasses.field(default_factory=Beyond)
 
     @property
     def vertices(self) -> int:
@@ -61,7 +73,7 @@ class Walk:
 
     @functools.cached_property
     def mean_degree(self) -> float:
-        return float(self.degrees.mean())
+        return self.beyond.mean_degree or float(self.degrees.mean())
 
     @functools.cached_property
     def in_degrees(self) -> np.ndarray:
@@ -109,6 +121,18 @@ class Walk:
         return Walk(
             self.row_sums._replace(degrees=self.degrees + shares[:, 0] * self.in_degrees), True, multiply
         )
+
+
+def by_matrix(matrix: sparse.csr_array, directed: bool) -> Multiply:
+    """Products with an adjacency matrix. Its other directions are made when they are first used."""
+
+    @functools.cache
+    def facing(direction: str) -> sparse.csr_array:
+        if direction == OUT or not directed:
+            return matrix
+        return matrix.T.tocsr() if direction == IN else matrix + facing(IN)
+
+    return lambda requests: [times(facing(direction), block) for direction, block in requests]
 
 
 def added_up(store: Store, pieces: Iterable[np.ndarray], columns: int) -> np.ndarray:

@@ -7,7 +7,7 @@ import pyarrow as pa
 from scipy import sparse
 
 from densecut_spark.jit import by_reference, kernel, step
-from densecut_spark.store.format import BOTH, COVER, RECORD, checksum, entry_type, seal
+from densecut_spark.store.format import BOTH, COVER, RECORD, ROWS_PER_VERTEX, checksum, entry_type, seal
 from densecut_spark.store.graph import Plane, Store
 from densecut_spark.store.tokens import LEFT, RIGHT, side_of, vertex_of
 from densecut_spark.store.transport.fetch import with_fresh_copies
@@ -46,17 +46,29 @@ def weight_of(rows: WholeRows, entry: int) -> float:
 
 def read_whole_rows(store: Store, shard: int) -> WholeRows:
     """The rows that begin in a shard. The last is read on through as many shards as it takes."""
-    plane = store.plane(BOTH)
+    first, records, pieces = read_pieces(store, store.plane(BOTH), shard)
+    neighbours = np.concatenate([piece["row"] for piece in pieces])
+    weights = np.concatenate([piece["weight"] for piece in pieces]) if store.weighted else np.zeros(0)
+    offsets = np.append(0, np.cumsum(records["count"], dtype=np.int64))
+    return WholeRows(first, offsets, neighbours, weights, records["tag"].copy())
+
+
+def read_pieces(store: Store, plane: Plane, shard: int) -> tuple[int, np.ndarray, list[np.ndarray]]:
+    """The first vertex that begins in a shard, the records from it on, and their entries in a few pieces.
+
+    The rows are whole, and so is each record's `count`.
+    """
     first, end = int(plane.ends[shard - 1]) if shard else 0, int(plane.ends[shard])
     records, entries = _read_shard(store, plane, shard)
     earlier, records = np.split(records, [first - plane.firsts[shard]])
-    counts, pieces = records["count"].astype(np.int64), [entries[int(earlier["count"].sum()) :]]
+    width, entries = ROWS_PER_VERTEX[plane.name], entries[int(earlier["count"].sum()) :]
+    last_rows = records["count"][-width:]
+    pieces = [[piece] for piece in np.split(entries, [len(entries) - int(n) for n in last_rows[1:]])]
     for later in range(shard + 1, int(plane.firsts.searchsorted(end)) if first < end else 0):
-        pieces.append(_read_first_row(store, plane, later))
-        counts[-1] += len(pieces[-1])
-    neighbours = np.concatenate([piece["row"] for piece in pieces])
-    weights = np.concatenate([piece["weight"] for piece in pieces]) if store.weighted else np.zeros(0)
-    return WholeRows(first, np.append(0, np.cumsum(counts)), neighbours, weights, records["tag"].copy())
+        for row, piece in enumerate(_read_first_vertex(store, plane, later)):
+            pieces[row].append(piece)
+            last_rows[row] += len(piece)
+    return first // width, records, [piece for own in pieces for piece in own]
 
 
 def read_slab(store: Store, shard: int, direction: str = "both") -> Slab:
@@ -85,13 +97,14 @@ def _read_shard(store: Store, plane: Plane, shard: int) -> tuple[np.ndarray, np.
 
 
 @with_fresh_copies
-def _read_first_row(store: Store, plane: Plane, shard: int) -> np.ndarray:
-    """Its entries in this shard."""
+def _read_first_vertex(store: Store, plane: Plane, shard: int) -> list[np.ndarray]:
+    """For each of its rows, the entries in this shard."""
     file, start = plane.files[shard], int(plane.ends[shard] - plane.firsts[shard]) * RECORD.itemsize
-    (content,) = store.fetcher.read([Range(file, 0, RECORD.itemsize)])
+    (content,) = store.fetcher.read([Range(file, 0, ROWS_PER_VERTEX[plane.name] * RECORD.itemsize)])
     records = np.frombuffer(content, RECORD).copy()
-    length = min(int(records["count"][0]) * entry_type(store.weighted).itemsize, file.size - start)
-    return _checked(store, plane, shard, records, *store.fetcher.read([Range(file, start, length)]))
+    length = min(int(records["count"].sum()) * entry_type(store.weighted).itemsize, file.size - start)
+    entries = _checked(store, plane, shard, records, *store.fetcher.read([Range(file, start, length)]))
+    return np.split(entries, records["count"][:-1])
 
 
 def _checked(store: Store, plane: Plane, shard: int, records: np.ndarray, content: pa.Buffer) -> np.ndarray:

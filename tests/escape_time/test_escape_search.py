@@ -1,7 +1,5 @@
-"""Whole searches without Spark: what they recover, awkward graphs, and running in lockstep."""
+"""Whole searches without Spark: what they recover, and awkward graphs."""
 
-import dataclasses
-import functools
 import tracemalloc
 
 import numpy as np
@@ -12,7 +10,6 @@ import pytest
 from densecut_spark.errors import InputError
 from densecut_spark.escape_time.budget import vector_bytes
 from densecut_spark.escape_time.goals import FREE, OUTSIDE, Detection, Partition
-from densecut_spark.escape_time.lockstep import in_lockstep
 from densecut_spark.escape_time.measure import measure
 from densecut_spark.escape_time.options import SearchOptions
 from densecut_spark.escape_time.search import best_start, run_start
@@ -168,38 +165,3 @@ def test_a_start_stays_within_its_stated_memory(kind, goal):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak <= vector_bytes(3000, goal.sets, walk.directed)
-
-
-def test_starts_in_lockstep_share_passes_and_change_no_bit():
-    walk, _ = planted(Cycle(vertices=200, length=10))
-    passes = []
-
-    def counted(requests):
-        passes.append(len(requests))
-        return walk.multiply(requests)
-
-    def start(number, multiply):
-        own = dataclasses.replace(walk, multiply=multiply)
-        return run_start(own, Detection(10), np.full(200, FREE), SearchOptions(), number)[1].steps
-
-    alone, counts = [], []
-    for number in range(4):
-        alone.append(start(number, counted))
-        counts.append(len(passes))
-        passes.clear()
-    assert in_lockstep([functools.partial(start, number) for number in range(4)], counted) == alone
-    assert len(passes) == max(counts)
-
-
-def test_an_error_on_either_side_ends_all_in_lockstep():
-    def endless(multiply):
-        while True:
-            multiply([("both", np.ones((1, 1)))])
-
-    def failing(_):
-        raise InputError("no way")
-
-    with pytest.raises(InputError, match="no way"):
-        in_lockstep([endless, failing, endless], lambda requests: [block for _, block in requests])
-    with pytest.raises(InputError, match="no way"):
-        in_lockstep([endless, endless], failing)

@@ -19,7 +19,14 @@ from densecut_spark.runtime import lock
 from densecut_spark.runtime.exchange import Mail
 from densecut_spark.steps.sweep.costs import COSTS
 
-LONG = ["skip covered", "previous", "communities in passes", "partition over shards", "diff"]
+LONG = [
+    "skip covered",
+    "previous",
+    "communities in passes",
+    "partition over shards",
+    "detect in windows",
+    "diff",
+]
 SKIPPED = ["evaluate", *([] if os.environ.get("DENSECUT_EVERY_FAULT") else LONG)]
 """`evaluate` has only Spark's own tasks."""
 

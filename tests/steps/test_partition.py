@@ -6,14 +6,18 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
+from faults import run_tasks_here
 from graphs import stored
 
 import densecut_spark as dc
 from densecut_spark.api.graph import store_of
 from densecut_spark.cli.main import main
-from densecut_spark.escape_time import solve
+from densecut_spark.escape_time import budget, estimate, solve
+from densecut_spark.escape_time import parts as parts_of_large_graphs
+from densecut_spark.escape_time.measure import measure
+from densecut_spark.escape_time.multilevel import coarsen
 from densecut_spark.escape_time.walk import walk_in_memory
-from densecut_spark.steps.partition.engines import InTasks
+from densecut_spark.models import Mickee, draw
 
 CLIQUES = [[f"{letter}{at}" for at in range(size)] for letter, size in zip("abc", (4, 6, 8), strict=True)]
 
@@ -61,17 +65,79 @@ def test_detect_gives_a_set_for_each_size(spark, graph, tmp_path, capsys):
     assert (tmp_path / "report.html").exists()
 
 
-def test_the_sharded_path_gives_the_same_tables(spark, tmp_path):
-    graph = stored(tmp_path / "graph", [0, 0, 1, 2, 3, 3, 4], [1, 2, 2, 3, 4, 5, 5], shards=5)
-    store = store_of(graph)
-    assert (store.firsts[1:] < store.ends[:-1]).any(), "a row should run on into the next shard"
-    options = {"starts": 2, "epsilon": 1}
-    whole = dc.partition(graph, tmp_path / "whole", 2, **options)
-    sharded = dc.partition(graph, tmp_path / "sharded", 2, task_memory_mb=1e-3, **options)
-    assert (whole.manifest["sharded"], sharded.manifest["sharded"]) == (False, True)
-    assert member_lists(tmp_path / "sharded") == [["0", "1", "2"], ["3", "4", "5"]]
-    for name in ("clusters", "members", "vertices", "energy"):
-        pd.testing.assert_frame_equal(table(tmp_path / "whole", name), table(tmp_path / "sharded", name))
+def tables_of(out):
+    """Each table's rows, in an order that does not depend on the shards."""
+    frames = [table(out, name).astype(str) for name in ("clusters", "members", "vertices", "energy")]
+    return [sorted(map(tuple, frame.to_numpy())) for frame in frames]
+
+
+@pytest.mark.parametrize(
+    ("job", "count", "way"), [("partition", 3, "multilevel"), ("detect", [8, 14], "windows")]
+)
+def test_the_large_way_finds_the_same_sets(spark, graph, tmp_path, monkeypatch, job, count, way):
+    run_tasks_here(monkeypatch)
+    run, options = getattr(dc, job), {"starts": 2, "epsilon": "paper"}
+    whole = run(graph, tmp_path / "whole", count, **options).manifest
+    large = run(
+        graph, tmp_path / "large", count, task_memory_mb=1e-3, driver_memory_mb=1e-3, **options
+    ).manifest
+    assert [(each["way"], each["sharded"]) for each in (whole, large)] == [("whole", False), (way, True)]
+    assert (large["converged"], large["warnings"]) == (True, [])
+    for name in ("clusters", "members", "vertices"):
+        frames = (
+            table(tmp_path / out, name).drop(columns="support", errors="ignore") for out in ("whole", "large")
+        )
+        pd.testing.assert_frame_equal(*frames, rtol=1e-5)
+    assert table(tmp_path / "large", "energy").epsilon[0] == pytest.approx(
+        table(tmp_path / "whole", "energy").epsilon[0]
+    )
+
+
+@pytest.fixture
+def small_tasks(monkeypatch):
+    """No task holds a graph of a few hundred vertices, and a level of it has several blocks."""
+    run_tasks_here(monkeypatch)
+    monkeypatch.setattr(budget, "LEAST_TASK_BYTES", 200_000)
+    monkeypatch.setattr(coarsen, "BLOCK_ENTRIES", 3000)
+    monkeypatch.setattr(estimate, "WALKS", 20_000)
+
+
+@pytest.mark.parametrize("inward", [None, 0.5])
+def test_a_graph_beyond_a_task_is_contracted_alike_from_any_shards(spark, tmp_path, small_tasks, inward):
+    edges, truth = draw(Mickee(vertices=600, sizes=(100, 200), inward=inward))
+    labels = truth.to_pandas().set_index("vertex").label
+    wrong = int(labels.index[labels == 2][0])
+    known = {wrong: "one"} | dict.fromkeys(labels.index[labels == 1][:5].tolist(), "one")
+    for shards in (1, 3):
+        columns = (edges[name].to_numpy() for name in ("src", "dst", "weight"))
+        graph = stored(tmp_path / f"graph-{shards}", *columns, directed=bool(inward), shards=shards)
+        manifest = dc.partition(
+            graph, tmp_path / str(shards), 3, known, starts=2, task_memory_mb=1e-3
+        ).manifest
+    assert tables_of(tmp_path / "1") == tables_of(tmp_path / "3")
+    assert manifest["levels"][0] == 600 > 3 * manifest["levels"][-1]
+
+    homes = table(tmp_path / "3", "vertices").set_index("vertex").cluster_id.astype(str).sort_index()
+    assert homes[wrong] == manifest["cluster_of_label"]["one"]
+    assert pd.crosstab(homes, labels).max(axis=1).sum() == 599
+    parts, ids = pd.factorize(homes)
+    for exact in measure(walk_in_memory(store_of(graph), bool(inward)), parts, 3):
+        row = table(tmp_path / "3", "clusters").set_index("cluster_id").loc[ids[exact["set"]]]
+        assert [row["size"], row.volume, row.cut] == pytest.approx(
+            [exact[each] for each in ("size", "volume", "cut")]
+        )
+        error = manifest["escape_time_errors"][row.name]
+        assert abs(row.escape_time - exact["escape_time"]) < 3 * error < 0.1 * row.escape_time
+
+
+def test_an_exit_time_that_walks_cannot_tell_is_null(spark, tmp_path, small_tasks, monkeypatch):
+    monkeypatch.setattr(parts_of_large_graphs, "MOST_PASSES", 2)
+    path = stored(tmp_path / "path", range(700), range(1, 701))
+    manifest = dc.partition(
+        path, tmp_path / "out", 2, starts=1, max_iterations=0, task_memory_mb=1e-3
+    ).manifest
+    assert table(tmp_path / "out", "clusters").escape_time.isna().all()
+    assert not manifest["converged"] and "too long for an estimate" in manifest["warnings"][0]
 
 
 def test_labels_name_parts_and_unknown_ids_are_reported(spark, tmp_path):
@@ -90,10 +156,7 @@ def test_labels_name_parts_and_unknown_ids_are_reported(spark, tmp_path):
 
 
 def test_empty_parts_and_failed_solves_are_reported(spark, graph, tmp_path, monkeypatch):
-    def here(engine, computations):
-        return [compute(walk_in_memory(engine.store, engine.directed)) for compute in computations]
-
-    monkeypatch.setattr(InTasks, "run", here)  # a worker would not see the next line
+    run_tasks_here(monkeypatch)  # a worker would not see the next line
     monkeypatch.setattr(solve, "MAX_PRODUCTS", 1)
     everyone = {vertex: vertex[0] for clique in CLIQUES for vertex in clique}
     manifest = dc.partition(graph, tmp_path, 4, everyone, starts=1).manifest
@@ -131,11 +194,14 @@ def test_bad_labels_are_refused(spark, graph, tmp_path, job, count, labels, mess
         ("partition", "--parts is needed"),
         ("partition --parts 1", "--parts must be at least 2"),
         ("partition --parts 19", "--parts 19 is more than the graph's 18 vertices"),
-        ("partition --parts 9 --task-memory-mb 0.01 --driver-memory-mb 0.05", "(parts + 2) up to 163"),
+        ("partition --parts 9 --way whole --task-memory-mb 0.01", "Give --task-memory-mb 1 or more"),
+        ("partition --parts 9 --task-memory-mb 0.01", "more memory for --parts 9"),
+        ("detect --size 18 --task-memory-mb 0.01", "more memory for --size 18"),
     ],
 )
 def test_bad_settings_are_refused_before_spark(graph, tmp_path, capsys, monkeypatch, arguments, message):
     monkeypatch.delattr("densecut_spark.steps.partition.step.result_session")
+    monkeypatch.setattr(budget, "LEAST_TASK_BYTES", 0)
     command, *flags = arguments.split()
     assert main([command, graph.path, str(tmp_path / "out"), *flags]) == 2
     assert message in capsys.readouterr().err

@@ -16,7 +16,7 @@ from densecut_spark.runtime.bundle import read_bundle
 from densecut_spark.runtime.exchange import Mail, note, notes
 from densecut_spark.runtime.session import get_session
 from densecut_spark.steps.aggregate import step as aggregate
-from densecut_spark.steps.partition import engines
+from densecut_spark.steps.communities import passes
 from densecut_spark.steps.sweep import step as sweep
 from densecut_spark.storage.location import Location
 
@@ -105,9 +105,9 @@ def test_the_tasks_that_read_a_whole_sweep_or_store_follow_its_size_on_a_cluster
     monkeypatch.setattr(
         Mail, "from_tasks", lambda _, count, task: counts.append(count) or from_tasks(_, 1, task)
     )
-    for module in (sweep, engines):
+    for module in (sweep, passes):
         monkeypatch.setattr(module, "cores", lambda spark: 2)
     sweep._intact(get_session(), Location.of(tmp_path), {str(chunk): 64 << 20 for chunk in range(400)})
     assert counts == [100]
-    shares = engines.shard_shares(None, SimpleNamespace(shards=4096))
-    assert len(shares) == 64 and sorted(shard for share in shares for shard in share) == list(range(4096))
+    shares = passes.shard_groups(None, SimpleNamespace(shards=4096))
+    assert len(shares) == 256 and sorted(shard for share in shares for shard in share) == list(range(4096))

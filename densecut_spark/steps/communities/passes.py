@@ -61,8 +61,12 @@ _open: dict[str, tuple[Fetcher, File, Arrays]] = {}
 
 def shard_groups(spark: SparkSession, store: Store) -> list[list[int]]:
     """Consecutive shards for each task."""
-    tasks = max(min(store.shards, cores(spark)), -(-store.shards // SHARDS_PER_TASK))
-    return [group.tolist() for group in np.array_split(np.arange(store.shards), tasks)]
+    return consecutive_shares(spark, store.shards)
+
+
+def consecutive_shares(spark: SparkSession, shards: int) -> list[list[int]]:
+    tasks = max(min(shards, cores(spark)), -(-shards // SHARDS_PER_TASK))
+    return [group.tolist() for group in np.array_split(np.arange(shards), tasks)]
 
 
 class OverShards:

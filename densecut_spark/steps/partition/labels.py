@@ -1,7 +1,7 @@
 """--labels: from a table of ids and labels to the vertices that are held in, or out of, a set."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -9,7 +9,8 @@ import pyarrow.compute as pc
 from pyspark.sql import SparkSession
 
 from densecut_spark.errors import InputError
-from densecut_spark.escape_time.goals import FREE, OUTSIDE, Detection, Goal
+from densecut_spark.escape_time.goals import OUTSIDE, Detection, Goal
+from densecut_spark.escape_time.labels import Labels
 from densecut_spark.inputs.vertices.tables import read_labels
 from densecut_spark.runtime.exchange import Mail
 from densecut_spark.store.graph import UNKNOWN, Store
@@ -18,21 +19,6 @@ from densecut_spark.tables import scatter
 _MEMBERSHIP = dict.fromkeys(("1", "1.0", "true", "in"), 0) | dict.fromkeys(
     ("0", "0.0", "false", "out"), OUTSIDE
 )
-
-
-class Labels(NamedTuple):
-    vertices: np.ndarray = np.zeros(0, np.int64)
-    sets: np.ndarray = np.zeros(0, np.int32)
-    names: Sequence[str] = ()
-    """Of the first parts."""
-    unknown: int = 0
-    """How many labelled ids are not in the graph."""
-    an_unknown: Any = None
-
-    def assignment(self, vertices: int) -> np.ndarray:
-        assignment = np.full(vertices, FREE, np.int32)
-        assignment[self.vertices] = self.sets
-        return assignment
 
 
 def load_labels(spark: SparkSession, store: Store, source: Any, goals: Sequence[Goal]) -> Labels:

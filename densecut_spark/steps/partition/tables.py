@@ -12,7 +12,7 @@ from densecut_spark.runtime.bundle import read_arrays
 from densecut_spark.runtime.exchange import Letter, Mail, note, notes
 from densecut_spark.runtime.parts import write_part
 from densecut_spark.steps.aggregate.clusters import BEST
-from densecut_spark.steps.partition.engines import shard_shares
+from densecut_spark.steps.communities.passes import shard_groups
 from densecut_spark.steps.results.tables import as_table, cluster_ids, coded, fill_empty
 from densecut_spark.storage.location import Location
 from densecut_spark.store.graph import Store
@@ -40,6 +40,14 @@ class Found(NamedTuple):
     """Holds the assignment in which it is a set."""
     figures: dict[str, Any]
     """Its row from `measure`, and `support`."""
+    listed: bool = False
+    """Whether the file holds only its vertices, ascending."""
+
+    def members(self, held: np.ndarray, first: int, end: int) -> np.ndarray:
+        """Those from `first` to `end`, counted from `first`. `held` is what the file holds."""
+        if self.listed:
+            return held[slice(*held.searchsorted([first, end]))] - first
+        return np.flatnonzero(held[first:end] == self.figures["set"])
 
     @property
     def cluster_id(self) -> str:
@@ -61,16 +69,14 @@ def write_clusters(
         "clusters", store.id_type, columns | {"cluster_id": ids, "method": [METHOD] * len(ids)}
     )
     write_part(root / "clusters", 0, clusters)
-    shares = shard_shares(spark, store)
+    shares = shard_groups(spark, store)
 
     def write_share(number: int) -> Iterator[Letter]:
-        assignments = {file: read_arrays(file)[0] for file in {each.file for each in found}}
+        held = {file: read_arrays(file)[0] for file in {each.file for each in found}}
         for shard in shares[number]:
             # A hub that runs on from the shard before is written there.
             first, end = int(store.ends[shard - 1]) if shard else 0, int(store.ends[shard])
-            members = [
-                np.flatnonzero(assignments[each.file][first:end] == each.figures["set"]) for each in found
-            ]
+            members = [each.members(held[each.file], first, end) for each in found]
             if any(map(len, members)):
                 names = store.shard_ids(shard)[first - int(store.firsts[shard]) :]
                 yield note("covered", _write_members(store, root, shard, ids, names, members))
