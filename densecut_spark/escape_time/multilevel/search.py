@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from densecut_spark.escape_time import budget
-from densecut_spark.escape_time.goals import Partition
+from densecut_spark.escape_time.goals import Partition, coarse
 from densecut_spark.escape_time.multilevel.blocks import Block, StoreBlocks
 from densecut_spark.escape_time.multilevel.coarsen import Coarsening, coarsen
 from densecut_spark.escape_time.multilevel.improve import Rules, first_state, improve, projected
@@ -81,7 +81,7 @@ class Search:
             level = level.contracted(found.clusters)
         kind, assignment = self._draw(level, number // 2)
         mean_degree = float(top.block.forward.sum() or top.entries) / self.source.store.vertices
-        prices = prices_for(Partition(self.parts), self.options.epsilon, mean_degree * self.source.unit)
+        prices = prices_for(Partition(self.parts), self.options.epsilon, self._in_true_weights(mean_degree))
         state, steps = first_state(assignment, self.parts), list[Step]()
         for place, price in enumerate(prices, 1):
             rules = Rules(self.parts, self.source.store.vertices, mean_degree, price, place == len(prices))
@@ -101,9 +101,13 @@ class Search:
         self, level: Level, state: State, rules: Rules, steps: list[Step], rng: np.random.Generator
     ) -> Outcome:
         state, records, settled = improve(level, state, rules, self.options.max_iterations, rng)
-        epsilon = 1 / (rules.price * rules.mean_degree * self.source.unit)
+        epsilon = 1 / (rules.price * self._in_true_weights(rules.mean_degree))
         more = [Step(len(steps) + place, epsilon, *each, True) for place, each in enumerate(records)]
         return Outcome(state, rules, steps + more, settled)
+
+    def _in_true_weights(self, degree: float) -> float:
+        """Cut short, as the last bits of the unit depend on the shards."""
+        return float(coarse(np.array(degree * self.source.unit)))
 
     @functools.cached_property
     def _fewest(self) -> int:
