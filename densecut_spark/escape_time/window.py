@@ -59,7 +59,7 @@ class Windows:
         needed = self.goal.size * (self._bytes(1, 0) + edges * ENTRY_BYTES)
         allowed = budget.task_bytes(self.options)
         budget.require_memory(
-            needed, allowed, f"--size {self.goal.size}", "use `partition` for so large a set"
+            needed, allowed, f"--size {self.goal.size}", "ask for a smaller set"
         )
 
     def run_start(self, seeds: Sequence[int], number: int) -> Result:
