@@ -92,7 +92,9 @@ class Walk:
         return self.products((direction, block))[0]
 
     def undirected_degrees(self) -> np.ndarray:
-        return self.product(BOTH, np.ones((self.vertices, 1)))[:, 0] if self.directed else self.degrees
+        """A vertex that has no edge within a window gets the mean, as the starts divide by these."""
+        degrees = self.product(BOTH, np.ones((self.vertices, 1)))[:, 0] if self.directed else self.degrees
+        return np.where(degrees > 0, degrees, self.mean_degree)
 
     def with_way_back(self) -> "Walk":
         """Each vertex gains one edge of the mean weight, shared out against the edges that enter it.

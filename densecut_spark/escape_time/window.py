@@ -58,9 +58,7 @@ class Windows:
         edges = self.store.plane(BOTH).entries / self.store.vertices
         needed = self.goal.size * (self._bytes(1, 0) + edges * ENTRY_BYTES)
         allowed = budget.task_bytes(self.options)
-        budget.require_memory(
-            needed, allowed, f"--size {self.goal.size}", "ask for a smaller set"
-        )
+        budget.require_memory(needed, allowed, f"--size {self.goal.size}", "ask for a smaller set")
 
     def run_start(self, seeds: Sequence[int], number: int) -> Result:
         """`seeds` are those of the best leads. After a start from each, the other kinds of start follow."""
@@ -78,17 +76,15 @@ class Windows:
         steps.append(self._exact_step(len(steps), figures, 0))
         if moved := int(np.count_nonzero(last != start)):
             (improved,) = measure(walk, last, 1)
-            if better(
-                self.goal, (step := self._exact_step(len(steps), improved, moved)).energy, steps[-1].energy
-            ):
+            step = self._exact_step(len(steps), improved, moved)
+            if better(self.goal, step.energy, steps[-1].energy):
                 best, figures, steps = last, improved, [*steps, step]
         return Result(kind, Descent(best, steps, settled), vertices[best == 0], figures)
 
     def _exact_step(self, number: int, figures: dict[str, Any], moved: int) -> Step:
         time = figures["escape_time"]
-        return Step(
-            number, 0.0, (time or 0.0) * self.goal.size / self.store.vertices, moved, time is not None
-        )
+        energy = (time or 0.0) * self.goal.size / self.store.vertices
+        return Step(number, 0.0, energy, moved, time is not None)
 
     @property
     def held(self) -> np.ndarray:
@@ -133,17 +129,14 @@ class Windows:
             ring, used = ring[order[:count]], costs[:count].max(initial=used)
             window = np.append(window, ring)
         lowest = np.arange(min(size + len(self.barred), self.store.vertices))
-        return np.append(
-            window, np.setdiff1d(lowest, np.append(window, self.barred))[: max(size - len(window), 0)]
-        )
+        others = np.setdiff1d(lowest, np.append(window, self.barred))
+        return np.append(window, others[: max(size - len(window), 0)])
 
     def _walk(self, vertices: np.ndarray) -> Walk:
         plane, blocks, weighed = self.store.plane(COVER if self.directed else BOTH), [], []
         for rows in _read(self.store, plane, vertices * ROWS_PER_VERTEX[plane.name]):
-            neighbours, count = (
-                vertex_of(rows.neighbours) if self.directed else rows.neighbours,
-                len(rows.degrees),
-            )
+            neighbours = vertex_of(rows.neighbours) if self.directed else rows.neighbours
+            count = len(rows.degrees)
             columns = vertices.searchsorted(neighbours).clip(max=len(vertices) - 1)
             inside = vertices[columns] == neighbours
             places = rows.owners[inside].astype(np.int32), columns[inside].astype(np.int32)
@@ -151,9 +144,8 @@ class Windows:
             weighed.append((rows.degrees, np.bincount(rows.owners, rows.weights * ~inside, count)))
         degrees, lost = map(np.concatenate, zip(*weighed, strict=True))
         tags = read_records(self.store, self.store.plane(BOTH), vertices)["tag"]
-        volume = float(
-            coarse(np.array(plane.volume / ROWS_PER_VERTEX[plane.name]))
-        )  # its last bits depend on the shards
+        # The last bits of the volume depend on the shards.
+        volume = float(coarse(np.array(plane.volume / ROWS_PER_VERTEX[plane.name])))
         rest = max(volume - degrees.sum(), 0.0) if len(vertices) < self.store.vertices else 0.0
         multiply = by_matrix(sparse.vstack(blocks, "csr"), self.directed)
         beyond = Beyond(lost[:, None], rest, volume / self.store.vertices)

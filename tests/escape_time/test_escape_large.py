@@ -1,6 +1,7 @@
 """The pieces of the large way, without Spark, against dense linear algebra."""
 
 import itertools
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,7 @@ from graphs import random_matrix, stored_matrix
 
 from densecut_spark.api.graph import store_of
 from densecut_spark.escape_time import estimate
+from densecut_spark.escape_time.budget import takes_whole_way
 from densecut_spark.escape_time.goals import FREE, LABEL_WALKS, OUTSIDE, Detection, Partition
 from densecut_spark.escape_time.labels import Labels
 from densecut_spark.escape_time.multilevel import improve
@@ -263,7 +265,42 @@ def test_labels_steer_windows_and_always_hold():
         assert np.count_nonzero(truth[members] == block) == 79
 
 
+@both_kinds
+def test_labels_may_cut_a_member_off_from_all_others(directed):
+    labels = Labels(np.array([4, 5, 6]), np.array([OUTSIDE, 0, OUTSIDE], np.int32))
+    windows = Windows(in_memory(AWKWARD["path"], directed), directed, Detection(6), labels, SearchOptions())
+    for number in range(3):
+        members = set(windows.run_start([], number).members)
+        assert (len(members), members & {4, 5, 6}) == (6, {5})
+
+
 def test_a_set_is_made_of_several_traps_if_each_is_too_small():
     store = in_memory(AWKWARD["components"][:50] + list(itertools.combinations(range(100, 130), 2)))
     result = detect(store, 10)
     assert (result.figures["cut"], len(result.members)) == (0, 10)
+
+
+def test_a_directed_store_may_be_read_as_undirected(tmp_path):
+    matrix = np.triu(random_matrix(5, 40))
+    stores = (
+        on_disk(tmp_path / "directed", matrix, True),
+        on_disk(tmp_path / "plain", matrix + matrix.T, False),
+    )
+    blocks = (level_of(StoreBlocks(store, False, NONE)).block for store in stores)
+    np.testing.assert_array_equal(*(dense(block, block.forward) for block in blocks))
+    sets = (Windows(store, False, Detection(8), NONE, SearchOptions()).run_start([3], 0) for store in stores)
+    np.testing.assert_equal(*((result.members, result.figures) for result in sets))
+
+
+@pytest.mark.parametrize(
+    ("vertices", "edges", "way", "whole"),
+    [
+        (55_000, 950_000, "auto", True),
+        (317_000, 10**6, "auto", False),
+        (317_000, 10**6, "whole", True),
+        (9, 9, "large", False),
+    ],
+)
+def test_only_a_graph_that_is_quick_takes_the_whole_way_unasked(vertices, edges, way, whole):
+    store = SimpleNamespace(vertices=vertices, plane=lambda _: SimpleNamespace(entries=2 * edges))
+    assert takes_whole_way(store, 4, False, SearchOptions(way=way)) == whole
