@@ -54,7 +54,14 @@ LOWERED_FOR = {
         "escape_time.multilevel.coarsen.ROUNDS": 1,
     },
 }
-WITHOUT_SHUFFLES = ["communities in passes", "detect", "detect in windows", "partition", "generate"]
+WITHOUT_SHUFFLES = [
+    "communities in passes",
+    "detect",
+    "detect in windows",
+    "partition",
+    "partition over shards",
+    "generate",
+]
 """These have none, or none that another job lacks."""
 VERTICES = 200
 

@@ -171,6 +171,18 @@ def test_either_kind_of_start_finds_blocks_of_unequal_size(model, start):
     assert purity(partition(store, 4, starts=[start]), truth) >= 0.99
 
 
+def test_levels_that_do_not_fit_beside_the_others_are_skipped_on_the_way_back(monkeypatch):
+    store, truth = planted(Mickee(vertices=4000, sizes=(1000,)))
+    search = Search(StoreBlocks(store, False, NONE), 2, SearchOptions())
+    top, levels = level_of(search.source), []
+    monkeypatch.setattr(Search, "fits_a_task", lambda _, vertices, entries: entries <= top.entries)
+    monkeypatch.setattr(
+        InMemory, "apply", lambda level, change, *states: levels.append(level) or change(*states)
+    )
+    (parts,) = improve.best_assignment(search.run_start(top, 0)[1].state)
+    assert levels == [top] and purity(parts, truth) == 1
+
+
 def test_the_passes_use_directions_that_the_start_cannot_see():
     store, truth = planted(Mickee(noise=40, noise_weight=1.75, inward=1, random_seed=16))
     assert purity(partition(store, 4, starts=[1, 3]), truth) >= 0.97

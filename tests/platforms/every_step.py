@@ -48,6 +48,8 @@ def every_step(folder):
     dc.detect(graph, folder / "detect", 20, starts=1, max_iterations=2)
     labels = spark.createDataFrame([(1, "a"), (2, "b")], "vertex int, label string")
     dc.partition(graph, folder / "partition", 2, labels, starts=1, max_iterations=2)
+    dc.detect(graph, folder / "windows", 20, starts=1, max_iterations=2, way="large")
+    dc.partition(graph, folder / "levels", 2, labels, starts=1, max_iterations=2, way="large")
     assert main(["generate", "pairs", str(folder / "generated"), "--background", "100"]) == 0
 
     said["refusals"] = [

@@ -16,6 +16,7 @@ from densecut_spark.errors import DensecutError, InputError
 from densecut_spark.runtime import connect
 
 RESULTS = ["run", "sweep", "diff", "communities", "near", "measure", "detect", "partition", "generated"]
+RESULTS += ["windows", "levels"]
 
 
 @pytest.fixture(scope="module")

@@ -75,10 +75,7 @@ class Search:
     def run_start(self, top: InMemory, number: int) -> tuple[str, Outcome]:
         """The kind of the start with this number, and where it led."""
         rng = np.random.default_rng([self.options.random_seed, number])
-        level, finer = top, []
-        while not self._begins_on(level, number) and (found := self.coarsening(level, GROWTH, rng)):
-            finer.append((level, found.clusters))
-            level = level.contracted(found.clusters)
+        level, finer = self._descend(top, number, rng)
         kind, assignment = self._draw(level, number // 2)
         mean_degree = float(top.block.forward.sum() or top.entries) / self.source.store.vertices
         prices = prices_for(Partition(self.parts), self.options.epsilon, self._in_true_weights(mean_degree))
@@ -96,6 +93,25 @@ class Search:
             state = level.apply(projected, clusters, outcome.state)
             outcome = self._improved(level, state, outcome.rules, outcome.steps, rng)
         return outcome
+
+    def _descend(
+        self, level: InMemory, number: int, rng: np.random.Generator
+    ) -> tuple[InMemory, list[tuple[InMemory, State]]]:
+        """The level on which a start begins, and the finer ones with their clusters.
+
+        In a graph of few triangles, a level has nearly the edges of the one before. One that does not fit
+        beside those is not kept, and the way back skips it.
+        """
+        finer: list[tuple[InMemory, State]] = []
+        while not self._begins_on(level, number) and (found := self.coarsening(level, GROWTH, rng)):
+            entries = level.entries + sum(each.entries for each, _ in finer)
+            if not finer or self.fits_a_task(finer[0][0].vertices, entries):
+                finer.append((level, found.clusters))
+            else:
+                before, (homes, *_) = finer.pop()
+                finer.append((before, (found.clusters[0][homes],)))
+            level = level.contracted(found.clusters)
+        return level, finer
 
     def _improved(
         self, level: Level, state: State, rules: Rules, steps: list[Step], rng: np.random.Generator
