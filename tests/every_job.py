@@ -37,6 +37,7 @@ JOBS = {
     "detect": "detect {store} {out} --size 20 " + WALK,
     "partition": "partition {store} {out} --parts 2 --labels {labels} " + WALK,
     "partition over shards": "partition {store} {out} --parts 2 --task-memory-mb 0.001 " + WALK,
+    "detect in windows": "detect {store} {out} --size 20 --way large " + WALK,
     "diff": "diff {old} {new} {out} --compare clusters",
     "diff in many tasks": "diff {old} {new} {out} --compare clusters",
     "evaluate": "evaluate {old} --truth {truth}",
@@ -54,9 +55,20 @@ LOWERED_FOR = {
     "communities in passes": {"steps.communities.labels.IN_ONE_TASK_BYTES": 0},
     "previous": {"steps.diff.one_task.MOST_ROWS": 0},
     "diff in many tasks": {"steps.diff.one_task.MOST_ROWS": 0},
+    "partition over shards": {
+        "escape_time.budget.LEAST_TASK_BYTES": 60_000,
+        "escape_time.multilevel.coarsen.ROUNDS": 1,
+    },
 }
-WITHOUT_SHUFFLES = ["communities in passes", "detect", "partition", "partition over shards", "generate"]
-WITHOUT_SHUFFLES += ["diff"]
+WITHOUT_SHUFFLES = [
+    "communities in passes",
+    "detect",
+    "detect in windows",
+    "partition",
+    "partition over shards",
+    "generate",
+    "diff",
+]
 """These have none, or none that another job lacks."""
 VERTICES = 200
 
