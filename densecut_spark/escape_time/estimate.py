@@ -2,11 +2,24 @@
 
 import functools
 import math
-from typing import Any, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 
-from densecut_spark.jit import by_reference, int64, kernel, mix, record, step, uint64
+from densecut_spark.jit import (
+    Float64s,
+    Int32s,
+    Int64s,
+    ReadOnly,
+    Uint8s,
+    by_reference,
+    int64,
+    kernel,
+    mix,
+    record,
+    step,
+    uint64,
+)
 from densecut_spark.local.hood import WANTED, Hood
 from densecut_spark.local.hood_cache import HoodCache
 from densecut_spark.local.loading import load, node_for
@@ -32,14 +45,14 @@ class Estimate(NamedTuple):
 
 @by_reference
 class _Walks(NamedTuple):
-    parts: np.ndarray
-    free: np.ndarray
+    parts: ReadOnly[Int32s]
+    free: ReadOnly[Uint8s]
     part: int
     salt: int
-    places: np.ndarray
+    places: Int64s
     """The vertex at which each walk is."""
-    times: np.ndarray
-    cursor: np.ndarray
+    times: Float64s
+    cursor: Annotated[np.ndarray, _CURSOR]
     """One _CURSOR: the walk in hand, and the steps and the work of all so far."""
 
 

@@ -10,7 +10,16 @@ from scipy import sparse
 from densecut_spark.escape_time.measure import exit_times, figures
 from densecut_spark.escape_time.multilevel.levels import Arrays, Level, State
 from densecut_spark.escape_time.walk import RowSums, Walk, by_matrix
-from densecut_spark.jit import kernel, mixed, uint64
+from densecut_spark.jit import (
+    Bools,
+    Float64s,
+    Int32s,
+    ReadOnly,
+    Uint8s,
+    kernel,
+    mixed,
+    uint64,
+)
 from densecut_spark.store.format import COVER
 from densecut_spark.store.graph import Store
 from densecut_spark.store.scan import WholeRows, read_pieces, read_whole_rows, weight_of
@@ -121,7 +130,7 @@ def _mark(
 
 
 @kernel
-def _weigh_rows(rows: WholeRows, parts: np.ndarray, degrees: np.ndarray, leaving: np.ndarray) -> None:
+def _weigh_rows(rows: WholeRows, parts: ReadOnly[Int32s], degrees: Float64s, leaving: Float64s) -> None:
     for row in range(len(degrees)):
         own, degree, outside = parts[rows.first + row], 0.0, 0.0
         for entry in range(uint64(rows.offsets[row]), uint64(rows.offsets[row + 1])):
@@ -131,7 +140,7 @@ def _weigh_rows(rows: WholeRows, parts: np.ndarray, degrees: np.ndarray, leaving
 
 
 @kernel
-def _look_for_marks(rows: WholeRows, marked: np.ndarray, found: np.ndarray) -> None:
+def _look_for_marks(rows: WholeRows, marked: ReadOnly[Uint8s], found: Bools) -> None:
     for row in range(len(found)):
         if not marked[rows.first + row]:
             for neighbour in rows.neighbours[rows.offsets[row] : rows.offsets[row + 1]]:

@@ -15,7 +15,15 @@ import numpy as np
 
 from densecut_spark.escape_time.goals import FREE
 from densecut_spark.escape_time.labels import Labels
-from densecut_spark.jit import by_reference, mixed, step
+from densecut_spark.jit import (
+    Float64s,
+    Int32s,
+    Int64s,
+    ReadOnly,
+    by_reference,
+    mixed,
+    step,
+)
 from densecut_spark.store.format import BOTH, COVER, ROWS_PER_VERTEX
 from densecut_spark.store.graph import Plane, Store
 from densecut_spark.store.scan import read_pieces
@@ -31,17 +39,17 @@ class Block(NamedTuple):
     """The edges, in and out, of the vertices from `first` on. Row i is offsets[i]:offsets[i + 1]."""
 
     first: int
-    offsets: np.ndarray
-    neighbours: np.ndarray
-    forward: np.ndarray
+    offsets: ReadOnly[Int64s]
+    neighbours: ReadOnly[Int32s]
+    forward: ReadOnly[Float64s]
     """The weight to each neighbour; empty if all are 1."""
-    backward: np.ndarray
+    backward: ReadOnly[Float64s]
     """The weight from each neighbour; empty if the walk is undirected."""
-    sizes: np.ndarray
+    sizes: ReadOnly[Int32s]
     """How many of the graph's own vertices each stands for."""
-    labelled: np.ndarray
+    labelled: ReadOnly[Int32s]
     """How many of those have a label."""
-    labels: np.ndarray
+    labels: ReadOnly[Int32s]
     """That label, or FREE."""
 
     @property

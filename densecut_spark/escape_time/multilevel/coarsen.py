@@ -6,7 +6,7 @@ of the vertices, so the bound holds exactly. Vertices with different labels neve
 
 import functools
 from collections.abc import Iterable
-from typing import Any, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 
@@ -14,7 +14,20 @@ from densecut_spark.escape_time.goals import FREE
 from densecut_spark.escape_time.multilevel.blocks import Block, in_half, weights_at
 from densecut_spark.escape_time.multilevel.contract import AHEAD, Clusters
 from densecut_spark.escape_time.multilevel.levels import Arrays, Level, State
-from densecut_spark.jit import by_reference, int64, kernel, mix, prefetch, record, step, uint64
+from densecut_spark.jit import (
+    Float64s,
+    Int32s,
+    Int64s,
+    ReadOnly,
+    by_reference,
+    int64,
+    kernel,
+    mix,
+    prefetch,
+    record,
+    step,
+    uint64,
+)
 
 ROUNDS = 6
 QUIET = 0.05
@@ -38,17 +51,17 @@ class Coarsening(NamedTuple):
 class _Turn(NamedTuple):
     """What a scan works with."""
 
-    homes: np.ndarray
+    homes: ReadOnly[Int32s]
     """Each vertex's cluster."""
-    clusters: np.ndarray
+    clusters: ReadOnly[Annotated[np.ndarray, CLUSTER]]
     volume: float
     most: int
     """The bound on a cluster's size."""
     salt: int
-    keys: np.ndarray
+    keys: Int32s
     """With `ties`, an open-addressed table of one vertex's weight to each cluster; empty between vertices."""
-    ties: np.ndarray
-    used: np.ndarray
+    ties: Float64s
+    used: Int64s
 
 
 def coarsen(level: Level, most: int, rng: np.random.Generator) -> Coarsening:
@@ -137,7 +150,7 @@ def _finish(
 
 
 @kernel
-def _weigh_rows(block: Block, alone: np.ndarray) -> None:
+def _weigh_rows(block: Block, alone: Annotated[np.ndarray, CLUSTER]) -> None:
     for row in range(len(alone)):
         for entry in range(uint64(block.offsets[row]), uint64(block.offsets[row + 1])):
             forward, backward = weights_at(block, entry)
@@ -146,7 +159,7 @@ def _weigh_rows(block: Block, alone: np.ndarray) -> None:
 
 @kernel
 def _choose_clusters(
-    block: Block, turn: _Turn, due: np.ndarray, wanted: np.ndarray, movers: np.ndarray
+    block: Block, turn: _Turn, due: Int64s, wanted: Int32s, movers: Annotated[np.ndarray, CLUSTER]
 ) -> None:
     """A vertex stays unless another cluster is better. If `most` is _NONE, it names the best other one."""
     for place in range(len(due)):
@@ -206,12 +219,12 @@ def _admits(cluster: Any, size: int, label: int, most: int) -> bool:
 
 @kernel
 def _move(
-    vertices: np.ndarray,
-    wanted: np.ndarray,
-    movers: np.ndarray,
-    homes: np.ndarray,
-    clusters: np.ndarray,
-    before: np.ndarray,
+    vertices: ReadOnly[Int32s],
+    wanted: ReadOnly[Int32s],
+    movers: ReadOnly[Annotated[np.ndarray, CLUSTER]],
+    homes: Int32s,
+    clusters: Annotated[np.ndarray, CLUSTER],
+    before: ReadOnly[Annotated[np.ndarray, CLUSTER]],
     most: int,
 ) -> int:
     """Make the moves that still make sense, and count them.
@@ -236,11 +249,11 @@ def _move(
 
 @kernel
 def _pack(
-    alone: np.ndarray,
-    favourites: np.ndarray,
-    labels: np.ndarray,
-    homes: np.ndarray,
-    sizes: np.ndarray,
+    alone: ReadOnly[Int32s],
+    favourites: ReadOnly[Int32s],
+    labels: ReadOnly[Int32s],
+    homes: Int32s,
+    sizes: Int32s,
     most: int,
 ) -> None:
     """Join lone vertices that have the same favourite and label.

@@ -6,7 +6,17 @@ import numpy as np
 from scipy import sparse
 
 from densecut_spark.escape_time.multilevel.blocks import Block, weights_at
-from densecut_spark.jit import by_reference, kernel, prefetch, uint64, untouched
+from densecut_spark.jit import (
+    Float64s,
+    Int32s,
+    Int64s,
+    ReadOnly,
+    by_reference,
+    kernel,
+    prefetch,
+    uint64,
+    untouched,
+)
 
 AHEAD = 16
 """What is known of a neighbour is asked for so many entries before it is used."""
@@ -34,11 +44,11 @@ class Clusters(NamedTuple):
 
 @by_reference
 class _Merged(NamedTuple):
-    offsets: np.ndarray
-    neighbours: np.ndarray
-    forward: np.ndarray
-    backward: np.ndarray
-    places: np.ndarray
+    offsets: Int64s
+    neighbours: Int32s
+    forward: Float64s
+    backward: Float64s
+    places: Int64s
     """For each cluster, 1 + the last entry that names it."""
 
 
@@ -72,7 +82,7 @@ def gather(clusters: Clusters, own: range, edges: dict[str, np.ndarray]) -> Bloc
 
 
 @kernel
-def _merge_rows(block: Block, homes: np.ndarray, order: np.ndarray, bounds: np.ndarray, out: _Merged) -> None:
+def _merge_rows(block: Block, homes: ReadOnly[Int32s], order: Int64s, bounds: Int64s, out: _Merged) -> None:
     """Row i of the outcome joins the rows order[bounds[i]:bounds[i + 1]]."""
     count, last = 0, uint64(len(block.neighbours) - 1)
     for owner in range(len(bounds) - 1):

@@ -17,7 +17,7 @@ Degrees are in mean degrees throughout.
 
 import functools
 from collections.abc import Iterable
-from typing import Any, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 
@@ -25,7 +25,19 @@ from densecut_spark.escape_time.goals import FREE, LABEL_WALKS, Partition
 from densecut_spark.escape_time.multilevel.blocks import Block, in_half, weights_at
 from densecut_spark.escape_time.multilevel.contract import AHEAD
 from densecut_spark.escape_time.multilevel.levels import Arrays, Level, State
-from densecut_spark.jit import by_reference, kernel, prefetch, record, step, uint64
+from densecut_spark.jit import (
+    Bools,
+    Float64s,
+    Int64s,
+    Matrix,
+    ReadOnly,
+    by_reference,
+    kernel,
+    prefetch,
+    record,
+    step,
+    uint64,
+)
 
 STAGES = ((1.0, 0.0), (0.5, 0.0), (0.0, 0.1))
 """The caution of each, and the fraction of the energy's logarithm that it must gain for its moves to be kept.
@@ -124,21 +136,21 @@ class _Turn(NamedTuple):
 class _Pass(NamedTuple):
     """What a scan works with."""
 
-    cells: np.ndarray
-    parts: np.ndarray
-    due: np.ndarray
+    cells: ReadOnly[Annotated[np.ndarray, CELL]]
+    parts: ReadOnly[Annotated[np.ndarray, PART]]
+    due: Bools
     caution: float
     scale: float
     """From the weights of the block to mean degrees."""
     vertices: int
     outside: float
     """The time of a walk that starts outside a part."""
-    links: np.ndarray
+    links: Annotated[np.ndarray, LINK]
     """One for each part; zero between vertices."""
-    linked: np.ndarray
-    following: np.ndarray
+    linked: Int64s
+    following: Annotated[np.ndarray, CELL]
     """The next cells of the block's vertices."""
-    sums: np.ndarray
+    sums: Annotated[np.ndarray, SUMS]
 
 
 def _scan(rules: Rules, turn: _Turn | None, block: Block, cells: np.ndarray, parts: np.ndarray) -> Arrays:
@@ -267,7 +279,12 @@ def _merit(work: _Pass, number: int, size: int, degree: float, in_degree: float,
 
 
 @kernel
-def _finish_cells(old: np.ndarray, new: np.ndarray, factors: np.ndarray, is_best: bool) -> int:
+def _finish_cells(
+    old: ReadOnly[Annotated[np.ndarray, CELL]],
+    new: Annotated[np.ndarray, CELL],
+    factors: Matrix[Float64s],
+    is_best: bool,
+) -> int:
     """Rescale u and v, note the old parts if they are the best so far, and count the moves."""
     moved = 0
     for vertex in range(len(old)):

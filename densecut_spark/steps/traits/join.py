@@ -56,9 +56,8 @@ class Blocks:
     def of_ids(self, ids: pa.Array | pa.ChunkedArray) -> np.ndarray:
         store, last_shards = self.store, run_starts(self.of_shard)[1:] - 1
         lasts = pa.array(store.manifest["shards"]["last_id"], store.wide_id_type).take(last_shards)
-        if store.textual:
-            return np.searchsorted(*ordinals(lasts, ids))
-        return np.searchsorted(lasts.to_numpy(), ids.to_numpy())
+        fences, codes = ordinals(lasts, ids) if store.textual else (lasts.to_numpy(), ids.to_numpy())
+        return np.asarray(np.searchsorted(fences, codes))
 
     def ids(self, block: int) -> pa.Array:
         """A hub that runs on through several shards belongs to the first."""
