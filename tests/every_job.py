@@ -46,7 +46,7 @@ JOBS = {
 }
 LOWERED = {
     "runtime.bands.BAND_BYTES": 4000,
-    "steps.traits.join.BLOCK_VERTICES": 50,
+    "steps.traits.blocks.BLOCK_VERTICES": 50,
     "steps.traits.tables.TASK_BYTES": 1000,
     "steps.generate.drawn.DRIVER_PARTS": 0,
 }

@@ -3,7 +3,7 @@
 from typing import Any
 
 from densecut_spark.methods import COMMUNITIES
-from densecut_spark.plain_text import duration, grid
+from densecut_spark.plain_text import duration, grid, printable
 from densecut_spark.report.advice import first_advice
 from densecut_spark.report.communities import describe_communities
 from densecut_spark.report.wording import headline, rankings, tally
@@ -83,6 +83,8 @@ def describe_result(manifest: dict[str, Any], path: str) -> str:
         shown = [name for name in _COLUMNS if best[0].get(name) is not None]
         rows = ([str(row[name]) if name == "best_seed" else row[name] for name in shown] for row in best)
         lines += ["", "Best clusters (a lower score is better)", grid(shown, rows), ""]
+    if errors := [error for error in manifest.get("escape_time_errors", {}).values() if error is not None]:
+        lines.append(f"Exit times are estimates, with standard errors of up to {max(errors):.2g} steps")
     if "attributes" in manifest:
         lines += describe_traits(manifest["attributes"])
     if "changes" in manifest:
@@ -101,7 +103,12 @@ def describe_result(manifest: dict[str, Any], path: str) -> str:
 
 def describe_traits(attributes: dict[str, Any]) -> list[str]:
     """The findings to open first: those richest in flagged members, and those with the strongest traits."""
-    lines = ["", f"{attributes['findings']:,} finding(s) have a trait or a flagged member"]
+    kinds = ", ".join(f"{printable(name)} ({kind})" for name, kind in attributes["kinds"].items())
+    lines = [
+        "",
+        f"Attributes: {kinds}",
+        f"{attributes['findings']:,} finding(s) have a trait or a flagged member",
+    ]
     for title, is_flag in ("Richest in flagged members", True), ("The strongest traits", False):
         rows = [
             [

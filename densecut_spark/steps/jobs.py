@@ -39,7 +39,8 @@ from densecut_spark.steps.results.saved import FORMAT_VERSION, SavedResult, stor
 from densecut_spark.steps.sweep.chunk import JOB
 from densecut_spark.steps.sweep.step import sweep_differences, sweep_seeds
 from densecut_spark.steps.sweep.unfinished import SWEEP
-from densecut_spark.steps.traits.join import ATTRIBUTES, Joined, join_attributes
+from densecut_spark.steps.traits.blocks import Joined
+from densecut_spark.steps.traits.join import ATTRIBUTES, join_attributes
 from densecut_spark.steps.work import Work
 from densecut_spark.storage.audit import adopt, seal
 from densecut_spark.storage.location import Location, PathLike

@@ -14,7 +14,7 @@ from scipy.stats import hypergeom
 
 import densecut_spark as dc
 from densecut_spark.cli.main import main
-from densecut_spark.steps.traits import join, tables
+from densecut_spark.steps.traits import blocks, tables
 
 SIZE = 480
 
@@ -134,7 +134,7 @@ def as_frame_with_repeats(folder, table):
 
 @pytest.mark.parametrize("form", [as_csv, as_european_csv, as_partitioned_parquet, as_frame_with_repeats])
 def test_any_form_and_any_cut_of_the_work_give_the_same_tables(swept, copy, form, monkeypatch):
-    monkeypatch.setattr(join, "BLOCK_VERTICES", 150)
+    monkeypatch.setattr(blocks, "BLOCK_VERTICES", 150)
     monkeypatch.setattr(tables, "TASK_BYTES", 3000)
     monkeypatch.setattr("densecut_spark.inputs.vertices.attribute_files.PIECE_BYTES", 20_000)
     before = {file: file.stat().st_mtime_ns for file in copy.glob("[fm][ie]*/*")}

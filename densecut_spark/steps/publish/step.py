@@ -19,7 +19,7 @@ from densecut_spark.steps.publish.review import add_review
 from densecut_spark.steps.results.saved import FORMAT_VERSION
 from densecut_spark.steps.results.tables import FINDINGS, FLAGGED, NEAREST, TABLES, TRAITS
 from densecut_spark.steps.sweep.unfinished import SWEEP
-from densecut_spark.steps.traits.join import Joined
+from densecut_spark.steps.traits.blocks import Joined
 from densecut_spark.steps.traits.tables import with_traits
 from densecut_spark.steps.work import Work
 from densecut_spark.storage.manifest import stamped

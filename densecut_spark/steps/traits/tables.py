@@ -31,7 +31,8 @@ from densecut_spark.steps.results.tables import (
     cluster_keys,
     fill_empty,
 )
-from densecut_spark.steps.traits.join import ATTRIBUTES, Joined
+from densecut_spark.steps.traits.blocks import Joined
+from densecut_spark.steps.traits.join import ATTRIBUTES
 from densecut_spark.steps.work import Work
 from densecut_spark.storage.location import Location
 from densecut_spark.storage.table_parts import parts_of
