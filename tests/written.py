@@ -95,7 +95,13 @@ def with_traits(path, traits, flagged=()):
         write_part(
             root / table, 0, pa.Table.from_pylist(content, schema_of(table, manifest["graph"]["id_type"]))
         )
-    about = {"source": None, "columns": sorted({row["attribute"] for row in rows}) or ["colour"]}
+    about = {
+        "sources": [None],
+        "kinds": {},
+        "findings": 0,
+        "top": [],
+        "columns": sorted({row["attribute"] for row in rows}) or ["colour"],
+    }
     about |= {
         "flags": sorted({row["attribute"] for row in rows if row["flag"]}),
         "vertices": 1,

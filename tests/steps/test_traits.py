@@ -230,3 +230,9 @@ def test_released_results_take_attributes(spark, fixture, tmp_path):
     out, members = tmp_path / "fixtures" / fixture.parent.name, read(fixture.parent, "members")
     dc.aggregate(out, attributes=members[["vertex"]])
     assert set(read(out, "traits")["cluster_id"]) == set(read(out, "findings")["cluster_id"])
+
+
+def test_saved_traits_open(spark):
+    result = dc.open_result(Path(__file__).parents[1] / "fixtures/traits-v2")
+    assert sorted((row.value, row.members) for row in result.traits.collect()) == [("Hull", 10), ("true", 2)]
+    assert sorted(row.vertex for row in result.flagged.collect()) == [1, 2] and "town (text)" in repr(result)
