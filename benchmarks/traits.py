@@ -6,7 +6,6 @@ With --keep, stores and results stay in that folder, and a later run starts from
 """
 
 import tempfile
-import time
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -111,12 +110,14 @@ def large(data: Path, home: Path) -> Rows:
     }
     pd.DataFrame(table).to_parquet(folder / "four.parquet")
     pd.DataFrame(table)[["vertex", "country"]].to_parquet(folder / "one.parquet")
-    for name in ("none", "one.parquet", "four.parquet"):
-        started = time.perf_counter()
+    plain = 0.0
+    for name in ("none", "none", "one.parquet", "four.parquet"):  # the first compiles, and reads the files
         reply, usage = densecut(folder, "aggregate", "swept", "--min-evidence", 10, "--attributes", name)
-        merge, added = (reply["seconds"].get(step, 0) for step in ("aggregate", "attributes"))
-        times = (f"{seconds:.1f} s" for seconds in (time.perf_counter() - started, merge, added))
-        yield [name, *times, added / merge, f"{usage.python / 1e6:,.0f} MB", f"{usage.driver / 1e6:,.0f} MB"]
+        # Spark's first job is slow, whichever step it belongs to. So the two steps are taken together.
+        steps = sum(reply["seconds"].get(step, 0) for step in ("aggregate", "attributes"))
+        plain = steps if name == "none" else plain
+        sizes = (f"{size / 1e6:,.0f} MB" for size in (usage.python, usage.driver))
+        yield [name, f"{usage.seconds:.1f} s", f"{steps:.1f} s", f"{steps / plain - 1:.0%}", *sizes]
 
 
 PARTS = {
