@@ -126,9 +126,8 @@ PARTS = {
     large: [
         "attributes",
         "command",
-        "merge",
-        "attributes",
-        "ratio",
+        "merge and attributes",
+        "added",
         "largest Python",
         "Python of the driver",
     ],
