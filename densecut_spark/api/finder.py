@@ -3,6 +3,7 @@
 import collections
 import functools
 import struct
+import sys
 from collections.abc import Collection, Iterable, Sequence
 from typing import Any, NamedTuple, Protocol
 
@@ -10,8 +11,10 @@ import numpy as np
 
 from densecut_spark.api.found import Cluster, Reader, Run
 from densecut_spark.errors import InputError
+from densecut_spark.jit.ahead import compile_in_background
 from densecut_spark.local.batch import RUN
 from densecut_spark.local.hood_cache import HoodCache
+from densecut_spark.machine import machine_cores
 from densecut_spark.methods import AUTO, Algorithm, Method, algorithm_for
 from densecut_spark.methods.best_scale import finish_at_best_scale
 from densecut_spark.methods.runner import Starts, finish, runs_for
@@ -150,8 +153,16 @@ def _is_plain(method: Any) -> bool:
     return method is None or (isinstance(method, Method) and method.size != "auto")
 
 
+@functools.cache
+def _start_compiling(*kinds: type[Algorithm]) -> None:
+    """On a machine's first query, a second core takes a share of the kernels."""
+    if machine_cores() > 1:
+        compile_in_background(sys.modules[kind.run.__module__] for kind in kinds)
+
+
 def _plan(store: Store, method: Method | None) -> Plan:
     algorithm = algorithm_for(method, store)
+    _start_compiling(*map(type, algorithm.searches))
     if algorithm.auto:
         return Plan(algorithm, Reader(algorithm), bytes(RUN.itemsize - _SEEDS.size))
     if len(algorithm.volumes) > 1:

@@ -1,7 +1,8 @@
 """How this package uses numba. All that rests on numba's internals is in this folder.
 
 A `kernel` is a compiled function that Python calls. A `step` is one that kernels call, and that is plain
-Python anywhere else. A step may return part of an array. Neither may define a function or a comprehension.
+Python anywhere else. A step may return part of an array. A `subkernel` is a large step that many
+kernels share. None of them may define a function or a comprehension.
 
 A kernel's annotations give the types of its arguments (signatures.py), so it can be compiled before its first
 call: while Spark starts (ahead.py), or for an archive.
@@ -42,6 +43,7 @@ from densecut_spark.jit.signatures import (
     Uint32s,
     Uint64s,
 )
+from densecut_spark.jit.subkernels import subkernel
 
 __all__ = [
     "ONE",
@@ -71,6 +73,7 @@ __all__ = [
     "record",
     "singly",
     "step",
+    "subkernel",
     "uint64",
     "untouched",
 ]

@@ -18,11 +18,13 @@ _PROGRAM = "import sys; from densecut_spark.jit.ahead import _compile_missing as
 
 
 def kernels_in(modules: Iterable[ModuleType]) -> Iterator[tuple[Kernel, Signature]]:
-    """Each kernel that the modules define, with each of its declared signatures."""
+    """Each kernel that the modules define, after its subkernels, with each of its declared signatures."""
+    found: dict[Kernel, None] = {}
     for module in modules:
         for value in list(vars(module).values()):
             if isinstance(value, Kernel) and value.py_func.__module__ == module.__name__:
-                yield from ((value, signature) for signature in value.declared)
+                found |= dict.fromkeys([*value.subkernels, value])
+    return ((kernel, signature) for kernel in found for signature in kernel.declared)
 
 
 def compile_in_background(modules: Iterable[ModuleType]) -> subprocess.Popen[bytes] | None:
@@ -30,7 +32,7 @@ def compile_in_background(modules: Iterable[ModuleType]) -> subprocess.Popen[byt
 
     It ends with this process at the latest. Whatever it fails to do is done by the first caller of a kernel.
     """
-    names = dict.fromkeys(kernel.py_func.__module__ for kernel, _ in _missing(modules))
+    names = [module.__name__ for module in modules if any(_missing([module]))]
     with contextlib.suppress(OSError):
         if names:
             process = subprocess.Popen(

@@ -1,8 +1,9 @@
-"""The two kinds of compiled function."""
+"""Kernels, and the steps that are compiled into them."""
 
 import contextlib
 import functools
 import gc
+import inspect
 import logging
 from collections.abc import Callable, Iterator
 from typing import Any, TypeVar, cast
@@ -19,6 +20,9 @@ from densecut_spark.jit.pipeline import Compiler
 from densecut_spark.jit.signatures import Signature, declared_signatures, serves
 
 F = TypeVar("F", bound=Callable[..., Any])
+SUBKERNELS: dict[Callable[..., Any], Any] = {}
+"""For each function that is a subkernel (subkernels.py), the Kernel that compiles it."""
+_STEPS: set[Callable[..., Any]] = set()
 
 
 def kernel(function: F) -> F:
@@ -27,13 +31,14 @@ def kernel(function: F) -> F:
 
 
 class Kernel(CPUDispatcher):
-    def __init__(self, function: Callable[..., Any]) -> None:
+    def __init__(self, function: Callable[..., Any], for_python: bool = True) -> None:
         options = {
             "nopython": True,
             "_nrt": False,
             "nogil": True,
             "error_model": "numpy",
             "no_cfunc_wrapper": True,
+            "no_cpython_wrapper": not for_python,
         }
         super().__init__(function, targetoptions=options, pipeline_class=Compiler)
         self.cache = self._cache = KernelCache(function)
@@ -48,12 +53,28 @@ class Kernel(CPUDispatcher):
     def declared(self) -> list[Signature]:
         return declared_signatures(self.py_func)
 
+    @functools.cached_property
+    def subkernels(self) -> list[Any]:
+        """Those that it calls, however indirectly, in the order in which it names them."""
+        met = [self.py_func]
+        for function in met:
+            named = map(function.__globals__.get, function.__code__.co_names)
+            for each in filter(inspect.isfunction, named):
+                if (each in _STEPS or each in SUBKERNELS) and each not in met:
+                    met.append(each)
+        return [SUBKERNELS[each] for each in met[1:] if each in SUBKERNELS]
+
     def compile(self, given: Signature) -> Any:
         """numba calls this for types that are new to it. Undeclared ones get code of their own."""
         signature = next((each for each in self.declared if all(map(serves, each, given))), given)
-        if signature not in self.overloads and not self.cache.has(signature):
-            _say_so()
-            self.compile_alone(signature, PATIENCE)
+        wanted = [(self, signature), *((each, *each.declared) for each in self.subkernels)]
+        for patience in (0, PATIENCE):  # first all that no other process is compiling
+            for each, its_signature in wanted:
+                if its_signature not in each.overloads and not each.cache.has(its_signature):
+                    _say_so()
+                    each.compile_alone(its_signature, patience)
+        for each in self.subkernels:
+            each.link()
         entry = super().compile(signature)
         if signature != given and given not in self._served:
             self._served.add(given)
@@ -108,4 +129,5 @@ def step(function: F) -> F:
         return context.call_internal(builder, result.fndesc, signature, arguments)
 
     templates.infer_global(function, types.Function(Typing))
+    _STEPS.add(function)
     return function

@@ -1,6 +1,7 @@
 """Annotations that say what a kernel's arrays hold, and the signatures that follow from them.
 
-An array of records is `Annotated[np.ndarray, dtype]`. To a type checker all of these are plain arrays.
+An array of records is `Annotated[np.ndarray, dtype]`, and one record is `Annotated[Any, dtype]`. To a type
+checker all the arrays are plain ones.
 """
 
 import inspect
@@ -44,6 +45,14 @@ def declared_signatures(function: Callable[..., Any]) -> list[Signature]:
     return _choices(function, list(inspect.signature(function).parameters))
 
 
+def declared_result(function: Callable[..., Any]) -> Any:
+    """Nothing, a number, or a tuple of numbers."""
+    hint = typing.get_type_hints(function)["return"]
+    if typing.get_origin(hint) is tuple:
+        return types.BaseTuple.from_types([_NUMBERS[each] for each in typing.get_args(hint)])
+    return types.none if hint is type(None) else _NUMBERS[hint]
+
+
 def serves(declared: Any, given: Any) -> bool:
     """Whether code for the declared type takes a value of the given type as it is."""
     if isinstance(declared, Reference) and isinstance(given, Reference):
@@ -66,7 +75,9 @@ def _types_of(hint: Any) -> list[Any]:
     if origin is typing.Union:
         return [kind for each in arguments for kind in _types_of(each)]
     if origin is Annotated:
-        _, item, *marks = arguments
+        holder, item, *marks = arguments
+        if holder is Any:
+            return [numba.from_dtype(item)]
         dimensions = 2 if _MATRIX in marks else 1
         return [types.Array(numba.from_dtype(np.dtype(item)), dimensions, "C", readonly=_READ_ONLY in marks)]
     if hasattr(hint, "_fields"):

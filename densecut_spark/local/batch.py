@@ -13,6 +13,7 @@ from densecut_spark.jit import (
     mix,
     record,
     step,
+    subkernel,
     uint64,
     untouched,
 )
@@ -144,8 +145,8 @@ def improve(hood: Hood, batch: Batch, run: Any) -> None:
         unlist_all(hood)
 
 
-@step
-def record_result(hood: Hood, batch: Batch, run: Any) -> None:
+@subkernel
+def record_result(hood: Hood, batch: Batch, run: Annotated[Any, RUN]) -> None:
     """Write the set down as the run's result, empty it, and move on.
 
     Sums are taken afresh in the order of the ids, so one set has the same bits whichever seed found it.

@@ -6,9 +6,11 @@ random graph should almost never have a set above 0 bits. docs/findings.md has t
 """
 
 import math
-from typing import Any
+from typing import Annotated, Any
 
-from densecut_spark.jit import record, step
+import numpy as np
+
+from densecut_spark.jit import record, step, subkernel
 
 AS_COMMUNITY, AS_PAIR, AS_TWO_MODE, AS_FLOW, AS_CAMPS = range(5)
 """What a tally is tested as, each with a null model of its own. In a two-mode pair or a flow, an edge can
@@ -29,6 +31,8 @@ TALLY = record(
     # Of camps: the edges between the sides, the hostile ones among them, and the graph's share of such.
     across="f8", hostile_across="f8", hostility="f8",
 )  # fmt: skip
+Tally = Annotated[Any, TALLY]
+Tallies = Annotated[np.ndarray, TALLY]
 
 MARGIN, MOST_FORWARD = 3.0, 50.0
 """Unequal degrees are taken to explain so many times the estimate of a flow's edges, which rests on a few
@@ -53,8 +57,8 @@ def expected(tally: Any, left: float, right: float) -> float:
     return left * (left / 2 if tally.model == AS_COMMUNITY else right) / ends(tally)
 
 
-@step
-def surprise(tally: Any, left: float, right: float, observed: float) -> float:
+@subkernel
+def surprise(tally: Tally, left: float, right: float, observed: float) -> float:
     """-log of the probability of just so many edges, in nats; 0 unless they are more than expected.
 
     Camps are taken as one community, in which an edge with the wrong sign is as good as cut. That says
@@ -84,8 +88,8 @@ def _surprise_of_edges(tally: Any, left: float, right: float, observed: float) -
     return _log_falling(every, b) - log_factorial(b) - ways
 
 
-@step
-def density(tally: Any) -> float:
+@subkernel
+def density(tally: Tally) -> float:
     """The bits by which the set is denser than chance."""
     description_length = (tally.left_size + tally.right_size) * math.log(ends(tally)) - tally.log_degrees
     for size in (tally.left_size, tally.right_size):
@@ -93,8 +97,8 @@ def density(tally: Any) -> float:
     return BITS * (surprise(tally, tally.left, tally.right, tally.observed) - description_length)
 
 
-@step
-def sidedness(tally: Any) -> float:
+@subkernel
+def sidedness(tally: Tally) -> float:
     """The bits by which a pair's inner edges run across, at one bit for each member's side.
 
     A clique cut in half is dense, but has none.

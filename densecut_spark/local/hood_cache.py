@@ -42,7 +42,8 @@ class HoodCache:
         """Those whose addresses the hood has, whatever another thread does to the fetcher."""
         self._local = store.location.is_local
         self._nodes = max(16, limit_bytes * 3 // 4 // _NODE_BYTES)
-        self._entries = max(16, limit_bytes // 4 // (12 if store.weighted else 4))
+        for_entries = limit_bytes - min(self._nodes, plane.rows) * _NODE_BYTES
+        self._entries = max(16, for_entries // (12 if store.weighted else 4))
         self._allocate()
 
     @property

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from densecut_spark.jit import ONE, array_at, call_back, int64, prefetch, singly, step, uint64
+from densecut_spark.jit import ONE, Uint32s, array_at, call_back, int64, prefetch, singly, step, subkernel, uint64
 from densecut_spark.local.hood import Hood
 from densecut_spark.store.format import PLAIN_ENTRY, RECORD, WEIGHTED_ENTRY, checksum, seal
 from densecut_spark.store.tokens import RIGHT
@@ -86,8 +86,8 @@ def node_for(hood: Hood, row: int, degree: float) -> Any:
     return np.uint32(held & NODE_BITS)
 
 
-@step
-def load(hood: Hood, wanted: np.ndarray, max_degree: float) -> None:
+@subkernel
+def load(hood: Hood, wanted: Uint32s, max_degree: float) -> None:
     """One round: fetch these nodes' rows together. One heavier than max_degree gives only its degree."""
     count = 0
     for node in wanted:

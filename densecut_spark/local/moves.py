@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from densecut_spark.jit import ONE, int64, prefetch, singly, step, uint64
+from densecut_spark.jit import ONE, int64, prefetch, singly, step, subkernel, uint64
 from densecut_spark.local.edges import WEIGHTED, prefetch_row, side_at, target_at
 from densecut_spark.local.hood import (
     LISTED,
@@ -34,7 +34,7 @@ _REACHED = 2
 """A member's side is multiplied by this once the search from the seeds has reached it."""
 
 
-@step
+@subkernel
 def list_boundary(hood: Hood, view: int) -> None:
     """List the members and their neighbours, with their weights to either side in this view."""
     nodes = members(hood)
@@ -150,7 +150,7 @@ def list_members(hood: Hood) -> None:
         state.size += hood.sides[node] != 0
 
 
-@step
+@subkernel
 def keep_connected(hood: Hood) -> bool:
     """Keep the members that inner edges tie to the seeds, and return whether that was all of them."""
     state, reached, sides = hood.state[0], hood.lists[WANTED], hood.sides

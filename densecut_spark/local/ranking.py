@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from densecut_spark.jit import ONE, bits_of, int64, step, uint64
+from densecut_spark.jit import ONE, bits_of, int64, step, subkernel, uint64
 from densecut_spark.local.hood import MOST_BITS, Hood
 
 FEW = 16
@@ -33,7 +33,7 @@ def in_order(hood: Hood, count: int) -> Any:
     return hood.ranked[0]
 
 
-@step
+@subkernel
 def _sort(hood: Hood, count: int) -> None:
     """Deal the entries to buckets by their leading bits until all buckets are small. Then insert each."""
     entries, pending, waiting = hood.ranked[0], hood.buckets[1], 2 * (count > FEW)

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from densecut_spark.jit import int64, step, uint64
+from densecut_spark.jit import int64, step, subkernel, uint64
 from densecut_spark.local.edges import WEIGHTED, prefetch_row
 from densecut_spark.local.hood import WANTED, WATCHED, Hood, listed, out_of_work, unlist_all
 from densecut_spark.local.loading import ABSENT, twin_of
@@ -46,7 +46,7 @@ def refine(hood: Hood, most_passes: int) -> None:
     unlist_all(hood)
 
 
-@step
+@subkernel
 def refine_and_list(hood: Hood, most_passes: int) -> None:
     """`refine`, after which LISTED is either empty or as `list_boundary` would make it, by weight."""
     for _ in range(TRIES):

@@ -12,9 +12,9 @@ from typing import Any
 
 import numpy as np
 
-from densecut_spark.jit import int64, step, uint64
+from densecut_spark.jit import int64, step, subkernel, uint64
 from densecut_spark.local.edges import UNWEIGHTED, WEIGHTED, prefetch_row
-from densecut_spark.local.evidence import AS_COMMUNITY, AS_PAIR, density, ends, sidedness, worth
+from densecut_spark.local.evidence import AS_COMMUNITY, AS_PAIR, Tallies, density, ends, sidedness, worth
 from densecut_spark.local.hood import WANTED, Hood, is_on_right, listed, out_of_work, unlist_all
 from densecut_spark.local.loading import ABSENT, twin_of
 from densecut_spark.local.moves import (
@@ -63,8 +63,8 @@ GUESSED_DEGREE = 2
 edges to the set, and the move is tried again with the true one."""
 
 
-@step
-def sharpen(hood: Hood, tallies: np.ndarray, max_volume: float, may_give_up: bool) -> bool:
+@subkernel
+def sharpen(hood: Hood, tallies: Tallies, max_volume: float, may_give_up: bool) -> bool:
     """Move vertices in the view that shows more. The state's `inner` is not kept true.
 
     Return whether the set is *cramped*: near its cap, not clean, and with outsiders that would gain. If it

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from densecut_spark.jit import bits_of, float_of, int64, step, uint64
+from densecut_spark.jit import bits_of, float_of, int64, step, subkernel, uint64
 from densecut_spark.local.edges import UNWEIGHTED, WEIGHTED, neighbours_in_set, side_at, weight_at
-from densecut_spark.local.evidence import AS_CAMPS, AS_COMMUNITY, AS_FLOW, AS_PAIR, AS_TWO_MODE
+from densecut_spark.local.evidence import AS_CAMPS, AS_COMMUNITY, AS_FLOW, AS_PAIR, AS_TWO_MODE, Tallies
 from densecut_spark.local.hood import WANTED, Hood, is_on_right, members
 from densecut_spark.local.loading import ABSENT, add_twin, load, twin_of
 from densecut_spark.local.scores import BIPARTITENESS, EXIT_RATE, FLOW_RATIO, partner
@@ -27,8 +27,8 @@ def tally_set(hood: Hood, tallies: np.ndarray) -> None:
     end_tallies(hood, tallies)
 
 
-@step
-def begin_tallies(hood: Hood, tallies: np.ndarray) -> None:
+@subkernel
+def begin_tallies(hood: Hood, tallies: Tallies) -> None:
     """Empty the tallies. On a directed store, load each member's edges in the other direction too."""
     state, model = hood.state[0], AS_COMMUNITY
     if state.objective in (BIPARTITENESS, FLOW_RATIO):
@@ -54,8 +54,8 @@ def begin_tallies(hood: Hood, tallies: np.ndarray) -> None:
         load(hood, others[:count], np.inf)
 
 
-@step
-def count_member(hood: Hood, tallies: np.ndarray, node: int, in_right: bool) -> tuple[float, float]:
+@subkernel
+def count_member(hood: Hood, tallies: Tallies, node: int, in_right: bool) -> tuple[float, float]:
     """Add a member to the tallies. Return its weight to outside, and that which the method wants."""
     state, weighted, unweighted = hood.state[0], tallies[WEIGHTED], tallies[UNWEIGHTED]
     degree, edges = hood.nodes[node].degree, float(hood.nodes[node].stop - hood.nodes[node].start)
