@@ -24,7 +24,7 @@ from densecut_spark.local.loading import load, node_for
 from densecut_spark.local.ranking import in_order, rank_by_id
 from densecut_spark.local.refine import refine_and_list
 from densecut_spark.local.scores import BIPARTITENESS, CONDUCTANCE, FLOW_RATIO, TOLERANCE, fits
-from densecut_spark.local.sharpen import sharpen
+from densecut_spark.local.sharpen import is_plainly_cramped, sharpen
 from densecut_spark.local.surroundings import measure_surroundings
 from densecut_spark.local.sweep_cut import truncate
 from densecut_spark.local.tally import begin_tallies, count_member, end_tallies
@@ -136,7 +136,10 @@ def start_diffusion(hood: Hood, batch: Batch, run: Any, mass: float) -> bool:
 @step
 def improve(hood: Hood, batch: Batch, run: Any) -> None:
     """Refine the set and sharpen it, as far as the run asks for that."""
-    if run.refine:
+    if run.refine and run.drop_cramped and is_plainly_cramped(hood, batch.tallies, run.sharp_volume):
+        run.cramped = True
+        truncate(hood, 0)
+    elif run.refine:
         refine_and_list(hood, run.most_passes)
         if run.sharp_volume:
             run.cramped = sharpen(hood, batch.tallies, run.sharp_volume, run.drop_cramped)

@@ -206,10 +206,14 @@ def _log_falling(n: float, k: float) -> float:
     rest = n - k
     if rest < 12:
         return log_factorial(n) - log_factorial(rest)
-    return k * (math.log(n) - 1) - (rest + 0.5) * math.log1p(-k / n) + _series(n) - _series(rest)
+    taken = k / n
+    left = 1 - taken
+    log_left = math.log(left) + (1 - left - taken)  # log1p(-taken), in half the time
+    return k * (math.log(n) - 1) - (rest + 0.5) * log_left + _series(n) - _series(rest)
 
 
 @step
 def _series(n: float) -> float:
-    square = 1 / (n * n)
-    return (1 / 12 - square * (1 / 360 - square * (1 / 1260 - square / 1680))) / n
+    inverse = 1 / n
+    square = inverse * inverse
+    return (1 / 12 - square * (1 / 360 - square * (1 / 1260 - square * (1 / 1680)))) * inverse

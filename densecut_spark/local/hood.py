@@ -87,6 +87,7 @@ STATE = record(
     # The run in hand.
     objective="i8", max_volume="f8", max_size="i8", max_work="i8", work="i8", cut_short="?",
     seeds="i8", listed="i8", past="i8", watched="i8", size="i8", volume="f8", inner="f8",
+    enough_share="f8", enough_weight="f8",
 )  # fmt: skip
 
 MOST_BITS = 12
@@ -125,7 +126,7 @@ class Hood(NamedTuple):
     buckets: Matrix[Uint32s]
     """Two rows of numbers for the sort."""
     hopeless: Float64s
-    """For sharpening: by an outsider's edges to the set, a degree at which it has been seen not to gain."""
+    """For sharpening: by a node's edges to the set, a degree at which it has been seen not to gain."""
 
 
 SEEDS, MEMBERS, LISTED, FRONTIER, WAITING, WANTED, PAST, WATCHED = range(8)

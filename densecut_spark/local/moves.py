@@ -47,9 +47,15 @@ def list_boundary(hood: Hood, view: int) -> None:
 @step
 def tell_neighbours(hood: Hood, node: int, side: int, change: float, view: int) -> None:
     """List the node's neighbours, and add its edges (change 1) to their weight to a side, or remove them."""
-    state, row, names = hood.state[0], hood.nodes[node], hood.lists[LISTED]
+    _tell(hood, node, side, change, view, False)
+
+
+@step
+def _tell(hood: Hood, node: int, side: int, change: float, view: int, watching: bool) -> None:
+    state, row, names, tied = hood.state[0], hood.nodes[node], hood.lists[LISTED], hood.lists[WATCHED]
     count, by_weight = uint64(state.listed), view == WEIGHTED and len(hood.weights) > 0
-    last = uint64(row.stop) - ONE
+    last, tied_count = uint64(row.stop) - ONE, uint64(state.watched)
+    share, enough = state.enough_share, state.enough_weight
     for entry in range(uint64(row.start), uint64(row.stop)):
         prefetch(hood.nodes, hood.targets[min(entry + _AHEAD, last)])
         target = target_at(hood, entry)
@@ -58,41 +64,38 @@ def tell_neighbours(hood: Hood, node: int, side: int, change: float, view: int) 
         count += uint64(not cell.listed)
         cell.listed = cell.near_move = True
         if side_at(hood, entry, side) > 0:
-            cell.to_left += weight
+            link = cell.to_left = cell.to_left + weight
         else:
-            cell.to_right += weight
-    state.listed = count
+            link = cell.to_right = cell.to_right + weight
+        if watching:
+            is_new = (link > min(share * cell.degree, enough)) > cell.watched
+            tied[tied_count] = target
+            tied_count += uint64(is_new)
+            cell.watched |= is_new
+    state.listed, state.watched = count, tied_count
     state.work += row.stop - row.start
 
 
 @step
-def watch(hood: Hood, nodes: np.ndarray, share: float, weight: float) -> None:
-    """Put on WATCHED those of the listed nodes that are members, or have enough weight to one side.
+def watch(hood: Hood, share: float, weight: float) -> None:
+    """Put on WATCHED the members, and the listed nodes that have enough weight to one side.
 
-    Enough is over this share of their degree, or over this weight. Call it first for all of LISTED, and then
-    for the neighbours of each node that takes a side, as only those can have gained weight.
+    Enough is over this share of their degree, or over this weight. From now on `count_in` adds those that
+    come to have enough.
     """
-    state, names = hood.state[0], hood.lists[WATCHED]
-    count = uint64(state.watched)
+    state, names, nodes, count = hood.state[0], hood.lists[WATCHED], listed(hood), uint64(0)
     for place in range(uint64(len(nodes))):
         node = singly(nodes[place])
         cell = hood.nodes[node]
         is_tied = max(cell.to_left, cell.to_right) > min(share * cell.degree, weight)
-        is_new = (is_tied | (hood.sides[node] != 0)) > cell.watched
-        names[count] = node
-        count += uint64(is_new)
-        cell.watched |= is_new
-    state.watched = count
+        names[count], cell.watched = node, is_tied | (hood.sides[node] != 0)
+        count += uint64(cell.watched)
+    state.watched, state.enough_share, state.enough_weight = count, share, weight
 
 
 @step
 def watched(hood: Hood) -> np.ndarray:
     return hood.lists[WATCHED][: hood.state[0].watched]
-
-
-@step
-def neighbours(hood: Hood, node: int) -> np.ndarray:
-    return hood.targets[hood.nodes[node].start : hood.nodes[node].stop]
 
 
 @step
@@ -135,19 +138,18 @@ def count_in(hood: Hood, node: int, side: int, change: float, view: int) -> None
     state.volume += change * hood.nodes[node].degree
     state.size += int64(change)
     state.inner += change * 2 * inner_weight(state, hood.nodes[node], side)
-    tell_neighbours(hood, node, side, change, view)
+    _tell(hood, node, side, change, view, change > 0)
 
 
 @step
 def list_members(hood: Hood) -> None:
-    """After moves, make MEMBERS the listed nodes that are in the set, and empty WATCHED. LISTED stays."""
+    """After moves, make MEMBERS the watched nodes that are in the set, and empty WATCHED. LISTED stays."""
     state = hood.state[0]
+    names, size = hood.lists[MEMBERS], uint64(0)
     for node in watched(hood):
-        hood.nodes[node].watched = False
-    state.size = state.watched = 0
-    for node in listed(hood):
-        hood.lists[MEMBERS, state.size] = node
-        state.size += hood.sides[node] != 0
+        names[size], hood.nodes[node].watched = node, False
+        size += uint64(hood.sides[node] != 0)
+    state.size, state.watched = size, 0
 
 
 @subkernel

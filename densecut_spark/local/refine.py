@@ -6,7 +6,7 @@ import numpy as np
 
 from densecut_spark.jit import int64, step, subkernel, uint64
 from densecut_spark.local.edges import WEIGHTED, prefetch_row
-from densecut_spark.local.hood import WANTED, WATCHED, Hood, listed, out_of_work, unlist_all
+from densecut_spark.local.hood import WANTED, WATCHED, Hood, out_of_work, unlist_all
 from densecut_spark.local.loading import ABSENT, twin_of
 from densecut_spark.local.moves import (
     better_side,
@@ -16,7 +16,6 @@ from densecut_spark.local.moves import (
     list_boundary,
     list_members,
     load_movers,
-    neighbours,
     watch,
     watched,
 )
@@ -65,7 +64,7 @@ def _descend(hood: Hood, most_passes: int) -> None:
     """
     state = hood.state[0]
     list_boundary(hood, WEIGHTED)
-    watch(hood, listed(hood), _least_share(state), np.inf)
+    watch(hood, _least_share(state), np.inf)
     moved, passes = True, 0
     while moved and (most_passes == UNTIL_DONE or passes < most_passes):
         moved, passes = False, passes + 1
@@ -76,8 +75,6 @@ def _descend(hood: Hood, most_passes: int) -> None:
             side, gain = _best_move(hood, node, score_of(state, state.volume, state.inner))
             if gain > TOLERANCE and not out_of_work(hood):
                 _move(hood, node, side)
-                if side:
-                    watch(hood, neighbours(hood, node), _least_share(state), np.inf)
                 moved = True
     list_members(hood)
 
@@ -114,6 +111,7 @@ def _candidates(hood: Hood, score: float) -> int:
     needed = (1 + score if past_half else 1 - score) / 2
     room = np.inf if state.objective == FLOW_RATIO else state.max_volume * (1 + 2 * TOLERANCE) - state.volume
     least, names, staying = _least_share(state), hood.lists[WATCHED], uint64(0)
+    state.enough_share = least
     for node in watched(hood):
         cell, side = hood.nodes[node], hood.sides[node]
         link, turns = cell.to_left, False

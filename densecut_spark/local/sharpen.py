@@ -12,10 +12,10 @@ from typing import Any
 
 import numpy as np
 
-from densecut_spark.jit import int64, step, subkernel, uint64
+from densecut_spark.jit import ONE, int64, step, subkernel, uint64
 from densecut_spark.local.edges import UNWEIGHTED, WEIGHTED, prefetch_row
-from densecut_spark.local.evidence import AS_COMMUNITY, AS_PAIR, Tallies, density, ends, sidedness, worth
-from densecut_spark.local.hood import WANTED, Hood, is_on_right, listed, out_of_work, unlist_all
+from densecut_spark.local.evidence import AS_COMMUNITY, AS_PAIR, Tallies, Tally, density, ends, sidedness, worth
+from densecut_spark.local.hood import WANTED, Hood, is_on_right, out_of_work, unlist_all
 from densecut_spark.local.loading import ABSENT, twin_of
 from densecut_spark.local.moves import (
     better_side,
@@ -25,7 +25,6 @@ from densecut_spark.local.moves import (
     list_boundary,
     list_members,
     load_movers,
-    neighbours,
     watch,
     watched,
 )
@@ -61,6 +60,7 @@ MAJORITY = 0.5
 GUESSED_DEGREE = 2
 """An outsider's unweighted degree is in its row, which may not be loaded. It is guessed as so many times its
 edges to the set, and the move is tried again with the true one."""
+_OVERFLOW = -1
 
 
 @subkernel
@@ -82,13 +82,13 @@ def sharpen(hood: Hood, tallies: Tallies, max_volume: float, may_give_up: bool) 
     if view != WEIGHTED or not state.listed:
         unlist_all(hood)
         list_boundary(hood, view)
-    watch(hood, listed(hood), MOST_EDGES, SEVERAL_EDGES * tally.unit)
+    watch(hood, MOST_EDGES, SEVERAL_EDGES * tally.unit)
     moved = state.size
     for _ in range(PASSES):
         moved, everyone = 0, moved > BUSY_PASS * state.size
         now = _worth(tally)
-        count = _rank_movers(hood, tally, view, everyone, now)
-        if may_give_up and _loss(tally) > LOOSE and _overflow(hood, count):
+        count = _rank_movers(hood, tally, view, everyone, now, not (may_give_up and _loss(tally) > LOOSE))
+        if count == _OVERFLOW:
             list_members(hood)
             unlist_all(hood)
             return True
@@ -100,8 +100,6 @@ def sharpen(hood: Hood, tallies: Tallies, max_volume: float, may_give_up: bool) 
             if gain > GAIN and not out_of_work(hood):
                 _move(hood, tally, node, side, view)
                 moved, now = moved + 1, _worth(tally)
-                if side:
-                    watch(hood, neighbours(hood, node), MOST_EDGES, SEVERAL_EDGES * tally.unit)
         if not moved:
             break
     held_back = state.volume > NEAR_CAP * max_volume and _loss(tally) > CLEAN + GAIN
@@ -112,14 +110,23 @@ def sharpen(hood: Hood, tallies: Tallies, max_volume: float, may_give_up: bool) 
     return cramped
 
 
-@step
-def _overflow(hood: Hood, count: int) -> bool:
-    """Whether the ranked moves together would take the set over its cap."""
-    volume = hood.state[0].volume
-    for place in range(count):
-        node = hood.ranked[0, place].node
-        volume += -hood.nodes[node].degree if hood.sides[node] else hood.nodes[node].degree
-    return not fits(hood.state[0], volume * (1 - GAIN))
+@subkernel
+def is_plainly_cramped(hood: Hood, tallies: Tallies, max_volume: float) -> bool:
+    """Whether sharpening would give up on the set at once. Refinement seldom changes that, and costs more."""
+    state, cap = hood.state[0], hood.state[0].max_volume
+    tally_set(hood, tallies)
+    view = _better_view(tallies[WEIGHTED], tallies[UNWEIGHTED])
+    tally = tallies[view]
+    if not tally.observed or _loss(tally) <= LOOSE:
+        return False
+    state.max_volume = max_volume
+    list_boundary(hood, view)
+    watch(hood, MOST_EDGES, SEVERAL_EDGES * tally.unit)
+    count = _rank_movers(hood, tally, view, True, _worth(tally), False)
+    list_members(hood)
+    unlist_all(hood)
+    state.max_volume = cap
+    return count == _OVERFLOW
 
 
 @step
@@ -131,7 +138,7 @@ def _would_grow(hood: Hood, tally: Any, view: int) -> bool:
         side = better_side(state, cell, cell.to_left + cell.to_right)
         link = inner_weight(state, cell, side)
         degree = GUESSED_DEGREE * link if view == UNWEIGHTED else cell.degree
-        is_candidate = not hood.sides[node] and _in_doubt(tally, 0, link, degree)
+        is_candidate = not hood.sides[node] and _may_join(tally, link, degree)
         if is_candidate and _gain(hood, tally, node, degree, 0, side, now) > GAIN:
             return True
     return False
@@ -157,45 +164,66 @@ def _loss(tally: Any) -> float:
     return 1 - 2 * tally.observed / (tally.left + tally.right)
 
 
-@step
-def _rank_movers(hood: Hood, tally: Any, view: int, everyone: bool, now: float) -> int:
-    """Rank the nodes that may gain, for `load_movers`, and return how many they are."""
-    state, count = hood.state[0], 0
-    for place in range(len(hood.hopeless)):
-        hood.hopeless[place] = np.inf
-    for node in hood.lists[WANTED][: _candidates(hood, tally, view, everyone)]:
-        cell, is_outside = hood.nodes[node], not hood.sides[node]
-        link = max(cell.to_left, cell.to_right)
-        degree = GUESSED_DEGREE * link if is_outside and view == UNWEIGHTED else _degree(hood, node, view)
-        edges = min(link / tally.unit, len(hood.hopeless) - 1.0)
-        if is_outside and degree >= hood.hopeless[math.ceil(edges)]:
-            continue
-        gain = _best_move(hood, tally, node, degree, now)[1]
-        if gain > GAIN:
-            rank_by_merit(hood, count, node, gain * state.volume / cell.degree)
-            count += 1
-        elif is_outside and gain < 0 and _rules_out_heavier(tally, degree):
-            for fewer in range(min(int64(edges) + 1, len(hood.hopeless) - 1)):
-                hood.hopeless[fewer] = min(hood.hopeless[fewer], degree)
+@subkernel
+def _rank_movers(hood: Hood, tally: Tally, view: int, everyone: bool, now: float, may_overflow: bool) -> int:
+    """Rank the nodes that may gain, for `load_movers`, and return how many they are.
+
+    Unless it `may_overflow`, return _OVERFLOW as soon as their moves together take the set over its cap.
+    """
+    state, count, volume = hood.state[0], 0, hood.state[0].volume
+    insiders, outsiders = _candidates(hood, tally, view, everyone)
+    for nodes, sign in ((insiders, -1), (outsiders, 1)):
+        for place in range(len(hood.hopeless)):
+            hood.hopeless[place] = np.inf
+        for node in nodes:
+            gain = _gain_unless_hopeless(hood, tally, node, view, now, sign)
+            if gain > GAIN:
+                rank_by_merit(hood, count, node, gain * state.volume / hood.nodes[node].degree)
+                count, volume = count + 1, volume + sign * hood.nodes[node].degree
+                if not (may_overflow or fits(state, volume * (1 - GAIN))):
+                    return _OVERFLOW
     return count
 
 
 @step
-def _candidates(hood: Hood, tally: Any, view: int, everyone: bool) -> int:
-    """Put in WANTED the nodes that are due and in doubt, and that the cap leaves room for."""
-    state, chosen, count = hood.state[0], hood.lists[WANTED], uint64(0)
+def _gain_unless_hopeless(hood: Hood, tally: Any, node: int, view: int, now: float, sign: int) -> float:
+    """Of an outsider (sign 1) or a member (-1). It is 0 if a likelier mover has been seen not to gain.
+
+    The likelier outsider has no more degree and no fewer edges to the set. For members it is the other way
+    round, so their degrees count as negative, and their edges from the end of the table.
+    """
+    cell, hopeless, last = hood.nodes[node], hood.hopeless, len(hood.hopeless) - 1
+    link = max(cell.to_left, cell.to_right)
+    degree = GUESSED_DEGREE * link if sign > 0 and view == UNWEIGHTED else _degree(hood, node, view)
+    edges = min(link / tally.unit, last + 1.0)
+    edges, in_order = edges if sign > 0 else last - edges, _rules_out_heavier(tally, degree)
+    if in_order and sign * degree >= hopeless[uint64(min(max(math.ceil(edges), 0), last))]:
+        return 0.0
+    gain = _best_move(hood, tally, node, degree, now)[1]
+    if in_order and (gain < 0 if sign > 0 else gain <= GAIN and not cell.pinned):
+        for fewer in range(min(math.floor(edges) + 1, last)):
+            hopeless[fewer] = min(hopeless[fewer], sign * degree)
+    return gain
+
+
+@step
+def _candidates(hood: Hood, tally: Any, view: int, everyone: bool) -> tuple[np.ndarray, np.ndarray]:
+    """The members and the outsiders that are due and in doubt, and that the cap leaves room for.
+
+    They fill WANTED from its two ends.
+    """
+    state, chosen = hood.state[0], hood.lists[WANTED]
+    front, back = uint64(0), uint64(len(chosen) - 1)
     for node in watched(hood):
         cell, side = hood.nodes[node], int64(hood.sides[node])
         is_due, cell.near_move = everyone | cell.near_move, False
-        if side:
-            is_due &= _in_doubt(tally, side, inner_weight(state, cell, side), _degree(hood, node, view))
-        else:
-            link = max(cell.to_left, cell.to_right)
-            degree = cell.degree if view == WEIGHTED else GUESSED_DEGREE * link
-            is_due &= _in_doubt(tally, 0, link, degree) & fits(state, state.volume + cell.degree)
-        chosen[count] = node
-        count += uint64(is_due)
-    return int64(count)
+        may_leave = _may_leave(tally, inner_weight(state, cell, side), _degree(hood, node, view))
+        link = max(cell.to_left, cell.to_right)
+        may_join = _may_join(tally, link, cell.degree if view == WEIGHTED else GUESSED_DEGREE * link)
+        chosen[front] = chosen[back] = node
+        front += uint64(is_due & (side != 0) & may_leave)
+        back -= uint64(is_due & (side == 0) & may_join & fits(state, state.volume + cell.degree))
+    return chosen[:front], chosen[back + ONE :]
 
 
 @step
@@ -210,14 +238,15 @@ def _rules_out_heavier(tally: Any, degree: float) -> bool:
 
 
 @step
-def _in_doubt(tally: Any, side: int, link: float, degree: float) -> bool:
-    """Whether a node with this inner weight is worth weighing, which takes many logarithms.
+def _may_leave(tally: Any, link: float, degree: float) -> bool:
+    """A member stays, unweighed, if it has many edges in the set, and they are most of its edges."""
+    return (link <= MOST_EDGES * degree) | (link <= MANY_EDGES * tally.unit)
 
-    A member stays if it has many edges in the set, and they are most of its edges. An outsider stays out if
-    it has a single edge to the set, and others elsewhere.
-    """
-    several, most = link > SEVERAL_EDGES * tally.unit, link > MOST_EDGES * degree
-    return not (most and link > MANY_EDGES * tally.unit) if side else several | most
+
+@step
+def _may_join(tally: Any, link: float, degree: float) -> bool:
+    """An outsider stays out, unweighed, if it has a single edge to the set, and others elsewhere."""
+    return (link > SEVERAL_EDGES * tally.unit) | (link > MOST_EDGES * degree)
 
 
 @step

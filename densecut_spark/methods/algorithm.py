@@ -57,6 +57,8 @@ class Algorithm(Generic[M]):
     """In a large store, only so many of those keep a result that is cramped. The others give it up early."""
     least_effort: ClassVar[float] = 2e5
     """A small graph gets more seeds, until their scales add up to this at each."""
+    most_seeds: ClassVar[float] = np.inf
+    """But a cluster gets no more than these."""
 
     def __init__(self, method: M, store: Store) -> None:
         self.method, self.store = method, store

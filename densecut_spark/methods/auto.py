@@ -57,7 +57,7 @@ class Auto(Method):
 class CommunitySearch(PageRankAlgorithm):
     """`pagerank` with half its seeds: what one search misses, that within a larger finding meets again."""
 
-    smallest_scale, seeds_per_cluster, least_effort = 16, 2.0, 1e5
+    smallest_scale, seeds_per_cluster, least_effort, most_seeds = 16, 2.0, 1e5, 4.0
     cramped_seeds = np.inf  # `set_limits` has a rule of its own
 
     @classmethod
@@ -84,7 +84,7 @@ class CommunitySearch(PageRankAlgorithm):
 class _FirstSearch(CommunitySearch):
     """That of the whole graph. No other makes up for what it misses, so a small graph gets more seeds."""
 
-    least_effort = 1e6
+    least_effort, most_seeds = 1e6, np.inf
 
 
 class AutoAlgorithm(Algorithm[Auto]):

@@ -118,7 +118,8 @@ def total_volume(algorithm: Algorithm, seeds: int) -> float:
 
 def seeds_for(algorithm: Algorithm) -> float:
     """How many seeds a cluster gets at its own scale, in this graph."""
-    return max(algorithm.seeds_per_cluster, algorithm.least_effort / algorithm.plane.entries)
+    affordable = algorithm.least_effort / algorithm.plane.entries
+    return max(algorithm.seeds_per_cluster, min(affordable, algorithm.most_seeds))
 
 
 def from_every_vertex(algorithm: Algorithm, cache: HoodCache) -> Iterator[Finished]:

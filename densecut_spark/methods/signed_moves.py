@@ -10,7 +10,7 @@ from densecut_spark.jit import int64, step, uint64
 from densecut_spark.local.edges import WEIGHTED, side_at, weight_at
 from densecut_spark.local.hood import WANTED, Hood, listed, members, out_of_work, unlist_all
 from densecut_spark.local.loading import ABSENT, load
-from densecut_spark.local.moves import better_side, count_in, list_boundary, list_members
+from densecut_spark.local.moves import better_side, count_in, list_boundary, list_members, watch
 from densecut_spark.local.scores import TOLERANCE, fits, score_of
 
 MOST_TRIALS = 4096
@@ -26,6 +26,7 @@ def swap_member(hood: Hood) -> bool:
     if state.size**2 > MOST_TRIALS or out_of_work(hood):
         return False
     list_boundary(hood, WEIGHTED)
+    watch(hood, 0.0, 0.0)
     best, leaver, newcomer = score_of(state, state.volume, state.inner), ABSENT, ABSENT
     if state.size * state.listed <= MOST_TRIALS:
         for node in members(hood):
