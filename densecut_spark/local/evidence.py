@@ -11,13 +11,15 @@ from typing import Annotated, Any
 import numpy as np
 
 from densecut_spark.jit import record, step, subkernel
+from densecut_spark.local.factorials import log_factorial, log_falling
 
 AS_COMMUNITY, AS_PAIR, AS_TWO_MODE, AS_FLOW, AS_CAMPS = range(5)
 """What a tally is tested as, each with a null model of its own. In a two-mode pair or a flow, an edge can
 only join one kind of end to the other."""
 
 TALLY = record(
-    model="i8",
+    # `factorials` is the address of the table in factorials.py.
+    model="i8", factorials="i8",
     # Edges are counted in units of `unit`. `total` is the volume of the whole graph.
     unit="f8", total="f8",
     # The volumes and sizes of the sides. A community is all on the left.
@@ -40,7 +42,6 @@ others; but at most so many for each edge that runs back."""
 FEW_BACKWARD = 5.5
 """With fewer edges that run back there is no such estimate."""
 BITS = 1 / math.log(2)
-_HALF_LOG_TAU = math.log(math.tau) / 2
 
 
 @step
@@ -74,18 +75,19 @@ def surprise(tally: Tally, left: float, right: float, observed: float) -> float:
 
 @step
 def _surprise_of_edges(tally: Any, left: float, right: float, observed: float) -> float:
-    whole = tally.model in (AS_COMMUNITY, AS_CAMPS)
+    whole, table = tally.model in (AS_COMMUNITY, AS_CAMPS), tally.factorials
     if whole:
         left, right = left + right, 0.0
-    if observed <= left * (left / 2 if whole else right) / ends(tally):
+    if observed * ends(tally) <= left * (left / 2 if whole else right):
         return 0.0
-    every, a, b, e = ends(tally) / tally.unit, left / tally.unit, right / tally.unit, observed / tally.unit
+    per_unit = 1 / tally.unit
+    every, a, b, e = ends(tally) * per_unit, left * per_unit, right * per_unit, observed * per_unit
     if whole:
         cut = max(0.0, a - 2 * e)
-        ways = cut / BITS + _log_falling(every / 2, e + cut) - log_factorial(e) - log_factorial(cut)
-        return _log_falling(every, a) - log_factorial(a) - ways
-    ways = _log_falling(a, e) - log_factorial(e) + _log_falling(every - a, b - e) - log_factorial(b - e)
-    return _log_falling(every, b) - log_factorial(b) - ways
+        ways = cut * math.log(2) + log_falling(table, every / 2, e + cut) - log_factorial(table, e) - log_factorial(table, cut)
+        return log_falling(table, every, a) - log_factorial(table, a) - ways
+    ways = log_falling(table, a, e) - log_factorial(table, e) + log_falling(table, every - a, b - e) - log_factorial(table, b - e)
+    return log_falling(table, every, b) - log_factorial(table, b) - ways
 
 
 @subkernel
@@ -93,7 +95,7 @@ def density(tally: Tally) -> float:
     """The bits by which the set is denser than chance."""
     description_length = (tally.left_size + tally.right_size) * math.log(ends(tally)) - tally.log_degrees
     for size in (tally.left_size, tally.right_size):
-        description_length += 2 * math.log(size + 1) - log_factorial(float(size))
+        description_length += 2 * math.log(size + 1) - log_factorial(tally.factorials, float(size))
     return BITS * (surprise(tally, tally.left, tally.right, tally.observed) - description_length)
 
 
@@ -152,11 +154,11 @@ def _opposition(tally: Any) -> float:
     A real graph has dense sets everywhere, so the description includes one hostile edge, to locate this set.
     """
     usual = min(max(tally.hostility, 1e-12), 0.5)
-    left, right = float(tally.left_size), float(tally.right_size)
+    left, right, table = float(tally.left_size), float(tally.right_size), tally.factorials
     across = _excess(tally.hostile_across, tally.across, usual) / tally.unit
     friendly = tally.observed - tally.hostile_across
     within = _excess(friendly, tally.inner - tally.across, 1 - usual) / tally.unit
-    splits = log_factorial(left + right) - log_factorial(left) - log_factorial(right)
+    splits = log_factorial(table, left + right) - log_factorial(table, left) - log_factorial(table, right)
     place = math.log2(1 + tally.hostility * tally.total / 2 / tally.unit)
     return min(BITS * (across + within) - left - right, BITS * (across - splits)) - place
 
@@ -187,33 +189,3 @@ def evidence(tally: Any) -> float:
 def either(bits: float, other: float) -> float:
     """The evidence of two views of one set: up to a bit less than the better, for having looked twice."""
     return max(bits, other) + math.log2((1 + 2.0 ** -abs(bits - other)) / 2)
-
-
-@step
-def log_factorial(n: float) -> float:
-    """Of any real n from 0 up, by Stirling's series."""
-    n, product = max(n, 0.0), 1.0
-    while n < 12:
-        n += 1
-        product *= n
-    rough = (n + 0.5) * math.log(n) - n + _HALF_LOG_TAU + _series(n)
-    return rough if product == 1 else rough - math.log(product)
-
-
-@step
-def _log_falling(n: float, k: float) -> float:
-    """log(n! / (n - k)!), without the rounding of two huge terms."""
-    rest = n - k
-    if rest < 12:
-        return log_factorial(n) - log_factorial(rest)
-    taken = k / n
-    left = 1 - taken
-    log_left = math.log(left) + (1 - left - taken)  # log1p(-taken), in half the time
-    return k * (math.log(n) - 1) - (rest + 0.5) * log_left + _series(n) - _series(rest)
-
-
-@step
-def _series(n: float) -> float:
-    inverse = 1 / n
-    square = inverse * inverse
-    return (1 / 12 - square * (1 / 360 - square * (1 / 1260 - square * (1 / 1680)))) * inverse

@@ -82,6 +82,7 @@ STATE = record(
     # The plane.
     rows="i8", total_volume="f8", total_entries="f8", weighted="?", cover="?", two_mode="?",
     signed="?", hostile_volume="f8", hostile_entries="f8", salt="i8", fetch="i8", scatter="u8",
+    factorials="i8",
     # What the hood holds, and what that took.
     nodes="i8", entries="i8", rounds="i8", bytes="i8", damaged_shard="i8",
     # The run in hand.

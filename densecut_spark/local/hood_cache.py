@@ -9,6 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from densecut_spark.jit import untouched
+from densecut_spark.local import factorials
 from densecut_spark.local import hood as layout
 from densecut_spark.local.batch import room_for
 from densecut_spark.local.hood import Hood
@@ -43,7 +44,7 @@ class HoodCache:
         self._local = store.location.is_local
         self._nodes = max(16, limit_bytes * 3 // 4 // _NODE_BYTES)
         for_entries = limit_bytes - min(self._nodes, plane.rows) * _NODE_BYTES
-        self._entries = max(16, for_entries // (12 if store.weighted else 4))
+        self._entries = max(16, for_entries // _entry_bytes(store))
         self._allocate()
 
     @property
@@ -105,6 +106,7 @@ class HoodCache:
             state["signed"], state["hostile_volume"] = True, 2 * self.store.manifest["negative_weight"]
             state["hostile_entries"] = 2 * self.store.manifest["negative_edges"]
         state["fetch"] = ctypes.cast(self._callback, ctypes.c_void_p).value
+        state["factorials"] = factorials.TABLE
         slots = 1 << (nodes * 3 // 2).bit_length()
         state["scatter"] = IN_PLACE if slots >= plane.rows else SCATTERED
         shards = np.zeros(len(plane.files), layout.SHARD)
@@ -148,6 +150,16 @@ class HoodCache:
             self._failure = error
             return 1
         return 0
+
+
+def bytes_to_hold(store: Store, plane: Plane) -> int:
+    """The limit with which a hood keeps the whole plane."""
+    for_nodes = plane.rows * _NODE_BYTES
+    return max(for_nodes + plane.entries * _entry_bytes(store), for_nodes * 4 // 3)
+
+
+def _entry_bytes(store: Store) -> int:
+    return 12 if store.weighted else 4
 
 
 def _aligned_zeros(count: int, kind: np.dtype) -> np.ndarray:

@@ -156,12 +156,15 @@ def list_members(hood: Hood) -> None:
 def keep_connected(hood: Hood) -> bool:
     """Keep the members that inner edges tie to the seeds, and return whether that was all of them."""
     state, reached, sides = hood.state[0], hood.lists[WANTED], hood.sides
-    place, count = 0, state.seeds
-    for at in range(count):
-        reached[at] = seeds(hood)[at]
-        sides[reached[at]] *= _REACHED
+    count = state.seeds
+    for place in range(count):
+        reached[place] = seeds(hood)[place]
+        sides[reached[place]] *= _REACHED
+    # Most members of a dense set soon meet a reached neighbour in their own rows. One that does not in two
+    # rounds can only be reached through those of the second.
+    count = _attach_members(hood, count)
+    place, count = count, _attach_members(hood, count)
     while place < count < state.size:
-        prefetch_row(hood, reached[min(place + 1, count - 1)])
         row, wanted = hood.nodes[reached[place]], partner(state, sides[reached[place]] // _REACHED)
         for entry in range(uint64(row.start), uint64(row.stop)):
             if sides[hood.targets[entry]] == side_at(hood, entry, wanted):
@@ -180,3 +183,18 @@ def keep_connected(hood: Hood) -> bool:
         join(hood, node, int64(hood.nodes[node].saved_side))
         hood.nodes[node].saved_side = 0.0
     return False
+
+
+@step
+def _attach_members(hood: Hood, count: int) -> int:
+    """Reach, in turn, each member that has an inner edge to a reached one. Return how many are in WANTED."""
+    state, sides = hood.state[0], hood.sides
+    for node in members(hood):
+        if abs(sides[node]) == 1:
+            row, wanted = hood.nodes[node], partner(state, int64(sides[node])) * _REACHED
+            for entry in range(uint64(row.start), uint64(row.stop)):
+                if sides[target_at(hood, entry)] == side_at(hood, entry, wanted):
+                    hood.lists[WANTED, count], count = node, count + 1
+                    sides[node] *= _REACHED
+                    break
+    return count

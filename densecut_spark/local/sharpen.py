@@ -29,7 +29,7 @@ from densecut_spark.local.moves import (
     watched,
 )
 from densecut_spark.local.ranking import rank_by_merit
-from densecut_spark.local.scores import fits, has_room
+from densecut_spark.local.scores import BIPARTITENESS, TOLERANCE, fits, has_room
 from densecut_spark.local.tally import enter, tally_set
 from densecut_spark.local.verdict import signs_need_weights
 
@@ -138,7 +138,7 @@ def _would_grow(hood: Hood, tally: Any, view: int) -> bool:
         side = better_side(state, cell, cell.to_left + cell.to_right)
         link = inner_weight(state, cell, side)
         degree = GUESSED_DEGREE * link if view == UNWEIGHTED else cell.degree
-        is_candidate = not hood.sides[node] and _may_join(tally, link, degree)
+        is_candidate = not hood.sides[node] and _may_join(tally.unit, link, degree)
         if is_candidate and _gain(hood, tally, node, degree, 0, side, now) > GAIN:
             return True
     return False
@@ -169,84 +169,75 @@ def _rank_movers(hood: Hood, tally: Tally, view: int, everyone: bool, now: float
     """Rank the nodes that may gain, for `load_movers`, and return how many they are.
 
     Unless it `may_overflow`, return _OVERFLOW as soon as their moves together take the set over its cap.
+
+    An outsider is not weighed if one with no more degree and no fewer edges to the set has been seen not to
+    gain. For members it is the other way round, so in `hopeless` their degrees and edges count as negative.
     """
-    state, count, volume = hood.state[0], 0, hood.state[0].volume
+    state, count, volume, hopeless = hood.state[0], 0, hood.state[0].volume, hood.hopeless
     insiders, outsiders = _candidates(hood, tally, view, everyone)
-    for nodes, sign in ((insiders, -1), (outsiders, 1)):
-        for place in range(len(hood.hopeless)):
-            hood.hopeless[place] = np.inf
-        for node in nodes:
-            gain = _gain_unless_hopeless(hood, tally, node, view, now, sign)
+    lightest, per_unit, last = _lightest_in_order(tally), 1 / tally.unit, len(hopeless) - 1
+    for sign in range(-1, 2, 2):
+        for place in range(len(hopeless)):
+            hopeless[place] = np.inf
+        for node in outsiders if sign > 0 else insiders:
+            cell = hood.nodes[node]
+            link = max(cell.to_left, cell.to_right)
+            degree = GUESSED_DEGREE * link if sign > 0 and view == UNWEIGHTED else _degree(hood, node, view)
+            edges = min(max(sign * link * per_unit + last * (sign < 0), -1.0), last)
+            if degree > lightest and sign * degree >= hopeless[uint64(max(math.ceil(edges), 0))]:
+                continue
+            gain = _best_move(hood, tally, node, degree, now)[1]
             if gain > GAIN:
-                rank_by_merit(hood, count, node, gain * state.volume / hood.nodes[node].degree)
-                count, volume = count + 1, volume + sign * hood.nodes[node].degree
+                rank_by_merit(hood, count, node, gain * state.volume / cell.degree)
+                count, volume = count + 1, volume + sign * cell.degree
                 if not (may_overflow or fits(state, volume * (1 - GAIN))):
                     return _OVERFLOW
+            elif degree > lightest and (gain < 0 if sign > 0 else not cell.pinned):
+                fewer = min(math.floor(edges), last - 1)
+                while fewer >= 0 and hopeless[fewer] > sign * degree:
+                    hopeless[fewer], fewer = sign * degree, fewer - 1
     return count
-
-
-@step
-def _gain_unless_hopeless(hood: Hood, tally: Any, node: int, view: int, now: float, sign: int) -> float:
-    """Of an outsider (sign 1) or a member (-1). It is 0 if a likelier mover has been seen not to gain.
-
-    The likelier outsider has no more degree and no fewer edges to the set. For members it is the other way
-    round, so their degrees count as negative, and their edges from the end of the table.
-    """
-    cell, hopeless, last = hood.nodes[node], hood.hopeless, len(hood.hopeless) - 1
-    link = max(cell.to_left, cell.to_right)
-    degree = GUESSED_DEGREE * link if sign > 0 and view == UNWEIGHTED else _degree(hood, node, view)
-    edges = min(link / tally.unit, last + 1.0)
-    edges, in_order = edges if sign > 0 else last - edges, _rules_out_heavier(tally, degree)
-    if in_order and sign * degree >= hopeless[uint64(min(max(math.ceil(edges), 0), last))]:
-        return 0.0
-    gain = _best_move(hood, tally, node, degree, now)[1]
-    if in_order and (gain < 0 if sign > 0 else gain <= GAIN and not cell.pinned):
-        for fewer in range(min(math.floor(edges) + 1, last)):
-            hopeless[fewer] = min(hopeless[fewer], sign * degree)
-    return gain
 
 
 @step
 def _candidates(hood: Hood, tally: Any, view: int, everyone: bool) -> tuple[np.ndarray, np.ndarray]:
     """The members and the outsiders that are due and in doubt, and that the cap leaves room for.
 
-    They fill WANTED from its two ends.
+    They fill WANTED from its two ends. A member is in no doubt if it has many edges in the set, and they are
+    most of its edges.
     """
     state, chosen = hood.state[0], hood.lists[WANTED]
-    front, back = uint64(0), uint64(len(chosen) - 1)
+    front, back, unit = uint64(0), uint64(len(chosen) - 1), tally.unit
+    room, across = state.max_volume * (1 + TOLERANCE) - state.volume, state.objective == BIPARTITENESS
     for node in watched(hood):
-        cell, side = hood.nodes[node], int64(hood.sides[node])
+        cell, side = hood.nodes[node], hood.sides[node]
         is_due, cell.near_move = everyone | cell.near_move, False
-        may_leave = _may_leave(tally, inner_weight(state, cell, side), _degree(hood, node, view))
-        link = max(cell.to_left, cell.to_right)
-        may_join = _may_join(tally, link, cell.degree if view == WEIGHTED else GUESSED_DEGREE * link)
+        link = own = cell.to_left
+        if across:
+            link, own = max(cell.to_left, cell.to_right), cell.to_left if side < 0 else cell.to_right
+        may_leave = (own <= MOST_EDGES * _degree(hood, node, view)) | (own <= MANY_EDGES * unit)
+        may_join = _may_join(unit, link, cell.degree if view == WEIGHTED else GUESSED_DEGREE * link)
         chosen[front] = chosen[back] = node
         front += uint64(is_due & (side != 0) & may_leave)
-        back -= uint64(is_due & (side == 0) & may_join & fits(state, state.volume + cell.degree))
+        back -= uint64(is_due & (side == 0) & may_join & (cell.degree <= room))
     return chosen[:front], chosen[back + ONE :]
 
 
 @step
-def _rules_out_heavier(tally: Any, degree: float) -> bool:
-    """Whether, if an outsider of this degree loses by joining, so does any heavier with no more edges in.
+def _lightest_in_order(tally: Any) -> float:
+    """Above this degree, of two nodes with as many edges to the set, the heavier is worth less to it.
 
     A heavier one is cheaper to name, by the logarithm of its degree. A community's worth falls faster than
     that once as much of the degree as the members keep inside is a whole edge; two are asked, to be sure.
     """
     inside = 2 * tally.observed / tally.left - tally.left / tally.total
-    return tally.model == AS_COMMUNITY and degree * inside > 2 * tally.unit
+    return 2 * tally.unit / inside if tally.model == AS_COMMUNITY and inside > 0 else np.inf
 
 
 @step
-def _may_leave(tally: Any, link: float, degree: float) -> bool:
-    """A member stays, unweighed, if it has many edges in the set, and they are most of its edges."""
-    return (link <= MOST_EDGES * degree) | (link <= MANY_EDGES * tally.unit)
-
-
-@step
-def _may_join(tally: Any, link: float, degree: float) -> bool:
+def _may_join(unit: float, link: float, degree: float) -> bool:
     """An outsider stays out, unweighed, if it has a single edge to the set, and others elsewhere."""
-    return (link > SEVERAL_EDGES * tally.unit) | (link > MOST_EDGES * degree)
+    return (link > SEVERAL_EDGES * unit) | (link > MOST_EDGES * degree)
 
 
 @step
@@ -296,7 +287,7 @@ def _price(tally: Any, degree: float, strength: float, size: int) -> float:
     if tally.model == AS_COMMUNITY and strength > MAJORITY + GAIN:
         return 0.0
     weak = strength < tally.observed / (tally.left + tally.right) - GAIN
-    choices = ends(tally) / degree * (size + 1) ** 2 / size ** (2 if weak else 3)
+    choices = ends(tally) * (size + 1.0) ** 2 / (degree * size * size * (1 if weak else size))
     return math.log(choices * (2 if tally.model == AS_PAIR else 1))  # a pair's member also has a side
 
 

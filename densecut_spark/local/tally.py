@@ -37,7 +37,7 @@ def begin_tallies(hood: Hood, tallies: Tallies) -> None:
         model = AS_CAMPS
     for view in (WEIGHTED, UNWEIGHTED):
         tally = tallies[view]
-        tally.model, tally.left_size, tally.right_size = model, 0, 0
+        tally.model, tally.factorials, tally.left_size, tally.right_size = model, state.factorials, 0, 0
         tally.left = tally.right = tally.observed = tally.inner = tally.log_degrees = tally.unit = (
             tally.surroundings
         ) = 0.0

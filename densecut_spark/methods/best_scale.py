@@ -44,7 +44,11 @@ def findings_of_all(
 ) -> Finished:
     """Those of a sweep of every vertex, for a graph that one process can search."""
     bar, parts = Bar.of(algorithm, min_evidence), from_every_vertex(algorithm, cache)
-    found = Finished.joined(part.take(np.flatnonzero(bar.cleared_by(part.runs))) for part in parts)
+    found = Finished.joined(
+        part.take(worthy) for part in parts if len(worthy := np.flatnonzero(bar.cleared_by(part.runs)))
+    )
+    if not len(found.runs):
+        return found
     return found.take(_findings_among(algorithm, found, bar, max_overlap))
 
 
@@ -54,11 +58,14 @@ def _findings_among(algorithm: Algorithm, found: Finished, bar: Bar, max_overlap
     worthy = np.flatnonzero(bar.cleared_by(runs) & (runs["size"] >= (algorithm.method.min_size or 1)))
     if not len(worthy):
         return worthy
-    worthy = worthy[np.argsort(precedence(runs[worthy]), kind="stable")]
+    worthy = worthy[np.argsort(precedence(runs)[worthy], kind="stable")]
     worthy = worthy[np.sort(np.unique(runs["key"][worthy], return_index=True)[1])]
     found = found.take(worthy)
-    known, rows = np.unique(algorithm.rows_of(found.tokens), return_inverse=True)
+    rows, count = algorithm.rows_of(found.tokens), algorithm.plane.rows
+    if len(rows) < count:  # a query must not pay for the size of the graph
+        known, rows = np.unique(rows, return_inverse=True)
+        count = len(known)
     figures = *(found.runs[name].copy() for name in FIGURES), algorithm.least_leaks(found.runs)
     offers = Offers(found.offsets, rows.astype(np.uint32), found.degrees, found.strengths, *figures)
-    (kept,) = choose(lambda _: offers, 1, len(known), algorithm.store.vertices, max_overlap)
+    (kept,) = choose(lambda _: offers, 1, count, algorithm.store.vertices, max_overlap)
     return worthy[kept]

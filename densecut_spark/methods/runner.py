@@ -14,6 +14,10 @@ _RUN_BYTES = np.dtype((np.void, RUN.itemsize))
 """numpy copies records field by field, and bytes at once."""
 
 
+def take_runs(runs: np.ndarray, places: np.ndarray) -> np.ndarray:
+    return runs.view(_RUN_BYTES)[places].view(RUN)
+
+
 class Starts(NamedTuple):
     """Run i starts from vertices[bounds[i]:bounds[i + 1]], which are distinct and ascending."""
 
@@ -58,9 +62,10 @@ class Finished(NamedTuple):
         return np.split(self.tokens, self.offsets[1:])[:-1]
 
     def take(self, places: np.ndarray) -> "Finished":
-        runs = self.runs.view(_RUN_BYTES)[places].view(RUN)
-        firsts = np.cumsum(runs["size"]) - runs["size"]
-        members = np.arange(runs["size"].sum()) + np.repeat(runs["first_token"] - firsts, runs["size"])
+        runs = take_runs(self.runs, places)
+        firsts = runs["size"].cumsum() - runs["size"]
+        members = (runs["first_token"] - firsts).repeat(runs["size"])
+        members += np.arange(len(members))
         runs["first_token"] = firsts
         return Finished(runs, *(each[members] for each in self[1:]))
 

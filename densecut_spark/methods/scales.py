@@ -14,7 +14,7 @@ from densecut_spark.local.hood_cache import HoodCache
 from densecut_spark.local.sharpen import CLEAN
 from densecut_spark.methods.algorithm import AUTO_CAP, Algorithm
 from densecut_spark.methods.outcomes import MIN_EVIDENCE
-from densecut_spark.methods.runner import Finished, Starts, finish, runs_for
+from densecut_spark.methods.runner import Finished, Starts, finish, runs_for, take_runs
 from densecut_spark.store.degrees import read_degrees, read_records
 from densecut_spark.store.format import BOTH
 from densecut_spark.tables import run_starts
@@ -62,27 +62,25 @@ def scales_for(
     first = np.minimum(np.searchsorted(steps, lightest), len(steps) - 1)
     edges = edges.sum(axis=1)
     weight = degrees.sum(axis=1) / edges
-    chosen, seeds = [], seeds_for(algorithm)
-    drops = np.zeros((len(steps), len(edges)), bool)
-    for number, scale in enumerate(steps):
-        runs = first < number
-        if algorithm.method.max_volume:
-            runs &= scale / 2 * weight < algorithm.method.max_volume
-        if tags is not None:
-            drawn = draws(tags, algorithm.method.random_seed, number)
-            runs &= drawn < seeds * edges / (scale * share)
-            if algorithm.is_large:
-                drops[number] = drawn >= algorithm.cramped_seeds * edges / (scale * share)
-        chosen.append(runs | (first == number))
+    numbers, scales = np.arange(len(steps))[:, None], steps[:, None]  # from here on, a row for each scale
+    chosen, drops = first < numbers, np.zeros((len(steps), len(edges)), bool)
+    if algorithm.method.max_volume:
+        chosen &= scales / 2 * weight < algorithm.method.max_volume
+    if tags is not None:
+        drawn = draws(tags, algorithm.method.random_seed, numbers)
+        chosen &= drawn < seeds_for(algorithm) * edges / (scales * share)
+        if algorithm.is_large:
+            drops = drawn >= algorithm.cramped_seeds * edges / (scales * share)
+    chosen |= first == numbers
     for number in range(len(steps) - 1, FIRST_PROBE + PROBE_GAP - 1, -1):
         chosen[number - PROBE_GAP] |= chosen[number] & (first <= number - PROBE_GAP)
-    numbers, units = np.nonzero(np.array(chosen))
+    numbers, units = np.nonzero(chosen)
     return Scales(units, numbers, steps[numbers] * weight[units], steps[numbers], drops[numbers, units])
 
 
-def draws(tags: np.ndarray, random_seed: int, number: int) -> np.ndarray:
+def draws(tags: np.ndarray, random_seed: int, number: int | np.ndarray) -> np.ndarray:
     """For each tag a random value from 0 to 1: the same in every graph, and new for each `number`."""
-    return mixed(tags ^ mixed(mixed(np.array([random_seed])) + np.uint64(number))) / 2.0**64
+    return mixed(tags ^ mixed(mixed(np.array([random_seed])) + np.asarray(number, np.uint64))) / 2.0**64
 
 
 def climb(
@@ -99,8 +97,8 @@ def climb(
     enough = np.full(len(units), np.inf)
     for places in np.split(np.arange(len(runs)), run_starts(edges)[1:]):
         places = places[edges[places] < enough[units[places]]]
-        for finished in finish(algorithm, cache, runs[places], vertices, shares):
-            done, (own, places) = finished.runs, np.split(places, [len(finished.runs)])
+        for finished in finish(algorithm, cache, take_runs(runs, places), vertices, shares):
+            done, own, places = finished.runs, places[: len(finished.runs)], places[len(finished.runs) :]
             clean = (done["size"] >= (algorithm.method.min_size or 1)) & (done["evidence"] >= MIN_EVIDENCE)
             clean &= 2 * done["observed"] >= (1 - CLEAN) * done["volume"] * (1 - 1e-9)
             np.minimum.at(enough, units[own[clean]], STOP_FACTOR * done["edges"][clean])

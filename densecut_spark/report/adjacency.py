@@ -54,6 +54,12 @@ class _Band(NamedTuple):
         """The room for one member."""
         return self.length / len(self.members)
 
+    def cells_of(self, count: int) -> np.ndarray:
+        """The cell of each of the cluster's members, or -1 for those of another band."""
+        cells = np.full(count, -1)
+        cells[self.members] = self.cuts.searchsorted(np.arange(len(self.members)), "right") - 1
+        return cells
+
 
 def adjacency_figure(
     ties: Ties, cluster: Mapping[str, Any], across_only: bool, names: Mapping[Any, str]
@@ -96,7 +102,7 @@ def adjacency_figure(
 
 
 def _bands(ties: Ties, cluster: Mapping[str, Any]) -> list[_Band]:
-    order = np.argsort(-ties.wanted.sum(axis=1), kind="stable")
+    order = np.argsort(-ties.strengths, kind="stable")
     if ties.right is None:
         return [_Band(order, f"{cluster['size']:,} members", BLUE)]
     titles = sought(cluster).titles
@@ -118,8 +124,9 @@ def _side_by_side(bands: list[_Band]) -> list[_Band]:
 
 def _cells(ties: Ties, row: _Band, column: _Band) -> np.ndarray:
     """The mean weight between the members of each cell's rows and columns."""
-    block = ties.weights[np.ix_(row.members, column.members)]
-    sums = np.add.reduceat(np.add.reduceat(block, row.cuts, axis=0), column.cuts, axis=1)
+    down, across = (band.cells_of(len(ties.ids))[end] for band, end in zip((row, column), ties.ends, strict=True))
+    inside, shape = (down >= 0) & (across >= 0), (len(row.cuts), len(column.cuts))
+    sums = np.bincount((down * shape[1] + across)[inside], ties.weights[inside], math.prod(shape)).reshape(shape)
     return sums / np.outer(*(np.diff(band.cuts, append=len(band.members)) for band in (row, column)))
 
 

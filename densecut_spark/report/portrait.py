@@ -41,6 +41,8 @@ class Ties(NamedTuple):
     places: np.ndarray
     """Of each, in the table that was given."""
     right: np.ndarray | None
+    ends: np.ndarray
+    """Two rows of members. Each edge is there in both directions."""
     weights: np.ndarray
     degrees: np.ndarray
     signed: bool = False
@@ -50,8 +52,18 @@ class Ties(NamedTuple):
         """The weights, but of a pair only those across, and of camps those whose sign suits them."""
         if self.right is None:
             return self.weights
-        across = self.right[:, None] != self.right
+        across = self.right[self.ends[0]] != self.right[self.ends[1]]
         return np.where(across, -self.weights, self.weights).clip(0) if self.signed else self.weights * across
+
+    @property
+    def strengths(self) -> np.ndarray:
+        return np.bincount(self.ends[0], self.wanted, len(self.ids))
+
+    def matrix(self, values: np.ndarray) -> np.ndarray:
+        """Of a value for each edge."""
+        cells = np.zeros((len(self.ids), len(self.ids)))
+        cells[self.ends[0], self.ends[1]] = values
+        return cells
 
 
 def ties_among(store: Store, method: str, members: pa.Table) -> Ties:
@@ -61,12 +73,13 @@ def ties_among(store: Store, method: str, members: pa.Table) -> Ties:
     shape, vertices = shape_of(method), store.vertices_of(ids)
     rows, places = np.unique(token_for(vertices, right) if shape.directed else vertices, return_index=True)
     read = read_rows(store, store.plane(COVER if shape.directed else BOTH), rows, MAX_ENTRIES)
-    inside = np.isin(read.neighbours, rows)
-    ends = read.owners[inside], np.searchsorted(rows, read.neighbours[inside])
-    weights = np.zeros((len(rows), len(rows)))
-    weights[ends] = weights[ends[::-1]] = read.weights[inside]  # a hub that was not read is seen from others
+    inside = np.flatnonzero(np.isin(read.neighbours, rows))
+    ends = np.array([read.owners[inside], np.searchsorted(rows, read.neighbours[inside])])
+    # A hub that was not read is seen from the others.
+    unseen = np.flatnonzero(np.bincount(read.owners, minlength=len(rows))[ends[1]] == 0)
+    ends, weights = np.hstack([ends, ends[::-1, unseen]]), read.weights[np.append(inside, inside[unseen])]
     sides = right[places] if shape.sided else None
-    return Ties(ids.take(places), places, sides, weights, read.degrees, shape.signed)
+    return Ties(ids.take(places), places, sides, ends, weights, read.degrees, shape.signed)
 
 
 def most_tied(store: Store, members: pa.Table, sample: np.ndarray, count: int) -> np.ndarray:
@@ -85,7 +98,7 @@ def portrait_of(store: Store, method: str, members: pa.Table, size: int) -> Port
     if len(members) > MAX_READ:
         members = members.take(_around(store, members["vertex"].combine_chunks().cast(store.wide_id_type)))
     ties = ties_among(store, method, members)
-    wanted, right = ties.wanted, ties.right
+    wanted, right = ties.matrix(ties.wanted), ties.right
     if right is None:
         shown = _leading(wanted, np.zeros(len(wanted), bool), UNSIDED)
     else:
@@ -93,8 +106,8 @@ def portrait_of(store: Store, method: str, members: pa.Table, size: int) -> Port
     return Portrait(
         ties.ids.take(shown).to_pylist(),
         None if right is None else right[shown],
-        ties.weights[np.ix_(shown, shown)],
-        wanted.sum(axis=1)[shown],
+        ties.matrix(ties.weights)[np.ix_(shown, shown)],
+        ties.strengths[shown],
         ties.degrees[shown],
         whole=len(wanted) == size,
     )

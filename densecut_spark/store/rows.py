@@ -31,7 +31,7 @@ def row_lengths(store: Store, plane: Plane, rows: np.ndarray) -> np.ndarray:
 def read_rows(store: Store, plane: Plane, rows: np.ndarray, max_entries: float) -> FewRows:
     """Two round trips. The longest rows are left out, as far as `max_entries` demands; all have a degree."""
     owners, shards, records = _pieces(store, plane, rows)
-    files, degrees = [plane.files[shard] for shard in shards], np.zeros(len(rows))
+    files, degrees = [plane.files[shard] for shard in shards.tolist()], np.zeros(len(rows))
     degrees[owners] = records["degree"]
 
     lengths = np.bincount(owners, records["count"])
@@ -53,10 +53,9 @@ def read_rows(store: Store, plane: Plane, rows: np.ndarray, max_entries: float) 
 
 def _pieces(store: Store, plane: Plane, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """A row has a piece in each shard that holds it. Of each piece: its row's place, shard and record."""
-    holders = zip(
-        np.searchsorted(plane.ends, rows, "right"), np.searchsorted(plane.firsts, rows, "right"), strict=True
-    )
-    owners, shards = np.array([(at, shard) for at, span in enumerate(holders) for shard in range(*span)]).T
+    firsts = np.searchsorted(plane.ends, rows, "right")
+    owners = np.repeat(np.arange(len(rows)), np.searchsorted(plane.firsts, rows, "right") - firsts)
+    shards = firsts[owners] + np.arange(len(owners)) - owners.searchsorted(owners)
     offsets = zip(
         shards.tolist(), ((rows[owners] - plane.firsts[shards]) * RECORD.itemsize).tolist(), strict=True
     )

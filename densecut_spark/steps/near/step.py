@@ -68,7 +68,7 @@ def _plan(work: Work, job: Job, algorithm: NearAlgorithm) -> Chunks:
     )
     volume = runs * share * plane.volume
     traffic = plan_traffic(spark, algorithm, Load(seeds.count, volume, count), chunking)
-    ordered = landmarks_pay(plane, volume, chunking.cache_mb * 2**20) and not traffic.by_range
+    ordered = landmarks_pay(store, plane, volume, chunking.cache_mb * 2**20) and not traffic.by_range
     described = {
         "graph": store.manifest["fingerprint"],
         "settings": {"method": NEAR, **dataclasses.asdict(algorithm.options)}

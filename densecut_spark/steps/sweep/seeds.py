@@ -20,6 +20,7 @@ from pyspark.sql import functions as F
 from densecut_spark.errors import InputError
 from densecut_spark.inputs.vertices.tables import read_seeds
 from densecut_spark.jit import mixed
+from densecut_spark.local.hood_cache import bytes_to_hold
 from densecut_spark.local.landmarks import landmarks
 from densecut_spark.runtime.bundle import read_bundle, write_bundle
 from densecut_spark.runtime.connect import is_frame
@@ -166,9 +167,9 @@ def deal_seeds(
     return dataclasses.replace(deal, folder=folder, filled=frozenset(folder.written()))
 
 
-def landmarks_pay(plane: Plane, volume: float, hood_bytes: float) -> bool:
+def landmarks_pay(store: Store, plane: Plane, volume: float, hood_bytes: float) -> bool:
     """Whether runs of so much volume in all overlap, on a graph that a hood cannot simply keep."""
-    return volume >= 2 * plane.volume and sum(file.size for file in plane.files) > hood_bytes / 2
+    return volume >= 2 * plane.volume and bytes_to_hold(store, plane) > hood_bytes
 
 
 def unit_tags(seeds: pa.Table) -> np.ndarray:

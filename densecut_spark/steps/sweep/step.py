@@ -45,7 +45,7 @@ def sweep_seeds(
     traffic = plan_traffic(spark, algorithm.searches[0], Load(seeds.count, volume, count), options)
     store = store.cached(traffic.caching)
     algorithm = algorithm_for(method, store)
-    ordered = landmarks_pay(plane, volume, options.cache_mb * 2**20)
+    ordered = landmarks_pay(store, plane, volume, options.cache_mb * 2**20)
     ordered &= not (traffic.by_range or options.skip_covered)
     job = {"graph": store.manifest["fingerprint"], "settings": settings, "chunks": count}
     job = begin(
