@@ -15,11 +15,11 @@ from densecut_spark.methods import AUTO, Algorithm, Method, kind_of, pagerank
 from densecut_spark.methods.auto import pairs_where
 from densecut_spark.nesting import subgraph
 from densecut_spark.runtime import bitpack
-from densecut_spark.store import degrees, ids, scan
+from densecut_spark.store import degrees, ids, inner, rows, scan
 from densecut_spark.store.writing import sorting, writer
 
 BUILDING = [bitpack, sorting, writer]
-REPORTING = [ids, scan]
+REPORTING = [ids, scan, rows, inner]
 COMMUNITIES = [degrees, pagerank, claim, scan, settle, split, measure, bitpack, lists, selection, *REPORTING]
 
 

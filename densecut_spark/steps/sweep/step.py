@@ -39,7 +39,7 @@ def sweep_seeds(
     plane, runs = algorithm.plane, seeds.count * max(1, len(algorithm.volumes))
     check_engine(spark, merging.merge_engine, runs)
     volume = sum(total_volume(search, seeds.count) for search in algorithm.searches)
-    edges_per_run = min(volume / runs / plane.volume, 1) * plane.entries
+    edges_per_run = min(volume / len(algorithm.searches) / runs / plane.volume, 1) * plane.entries
     settings = _settings(algorithm, seeds, options)
     count = options.partitions or chunk_count(runs, edges_per_run, cores(spark))
     traffic = plan_traffic(spark, algorithm.searches[0], Load(seeds.count, volume, count), options)
