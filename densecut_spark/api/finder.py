@@ -170,4 +170,5 @@ def _plan(store: Store, method: Method | None) -> Plan:
             "One cluster has one scale. Give one --size or --volume, or --size auto, or sweep for several."
         )
     run = runs_for(algorithm, Starts.singly(np.zeros(1), algorithm.volumes[0]))
+    run["skip_strengths"] = True
     return Plan(algorithm, Reader(algorithm), run.tobytes()[_SEEDS.size :])

@@ -7,6 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from densecut_spark.jit import Int32s, Matrix, ReadOnly, kernel, mixed, record, uint64
+from densecut_spark.local import factorials
 from densecut_spark.local.batch import LIGHTEST, RUN
 from densecut_spark.local.edges import UNWEIGHTED, WEIGHTED
 from densecut_spark.local.evidence import AS_COMMUNITY, TALLY
@@ -65,6 +66,7 @@ def _add_evidence(
 ) -> None:
     """Fill in tallies as local/tally.py does, but with each community's weights over their own mean."""
     plane, tallies = store.plane(BOTH), np.zeros((len(runs), 2), TALLY)
+    tallies["factorials"], tallies["last_degrees"] = factorials.TABLE, 1.0
     mean = runs["volume"] / total(of["edges"])
     inside, outside, units = (
         of[name] / np.repeat(mean, runs["size"]) for name in ("inside", "outside", "unit")

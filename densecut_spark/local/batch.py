@@ -27,7 +27,7 @@ from densecut_spark.local.scores import BIPARTITENESS, CONDUCTANCE, FLOW_RATIO, 
 from densecut_spark.local.sharpen import is_plainly_cramped, sharpen
 from densecut_spark.local.surroundings import measure_surroundings
 from densecut_spark.local.sweep_cut import truncate
-from densecut_spark.local.tally import begin_tallies, count_member, end_tallies
+from densecut_spark.local.tally import begin_tallies, count_member, end_tallies, enter
 from densecut_spark.local.verdict import weigh
 from densecut_spark.store.tokens import LEFT, token_for
 
@@ -40,6 +40,8 @@ RUN = record(
     # `most_passes` bounds the passes of refinement over the set and its boundary; 0 is no bound.
     # With `drop_cramped`, a set that ends up cramped is no result.
     refine="?", sharp_volume="f8", most_passes="i8", drop_cramped="?",
+    # If nobody will read the members' strengths, a community may be written down without them.
+    skip_strengths="?",
     # What was found. A size of 0 means nothing; a metric that does not apply is NaN.
     size="i8", right_size="i8", first_token="i8", key="u8", work="i8", cut_short="?",
     score="f8", volume="f8", cut="f8", conductance="f8", cut_imbalance="f8",
@@ -161,16 +163,27 @@ def record_result(hood: Hood, batch: Batch, run: Annotated[Any, RUN]) -> None:
         rank_by_id(hood, place, members(hood)[place])
     order = in_order(hood, state.size)
     key, right_size, volume, cut = uint64(0), 0, 0.0, 0.0
+    # Without weights the state's `inner` is exact, unless sharpening has come between.
+    is_counted = (
+        run.skip_strengths and state.objective == CONDUCTANCE and not (state.weighted or run.sharp_volume)
+    )
     for place in range(state.size):
-        member, token = order[place].node, cursor.token + place
+        member, token = order[place].node, uint64(cursor.token + place)
         node = hood.nodes[member]
         in_right = is_on_right(hood, member, hood.sides[member] * hood.sides[order[0].node])
-        leaving, wanted = count_member(hood, batch.tallies, member, in_right)
+        if is_counted:
+            enter(batch.tallies[WEIGHTED], node.degree, False, 1)
+        else:
+            leaving, wanted = count_member(hood, batch.tallies, member, in_right)
+            batch.strengths[token] = wanted / node.degree if node.degree else 0.0
+            batch.degrees[token] = max(node.degree / state.total_volume * state.total_entries, LIGHTEST)
+            cut += leaving
         batch.tokens[token] = node.row if state.cover else token_for(node.row, in_right)
-        batch.strengths[token] = wanted / node.degree if node.degree else 0.0
-        batch.degrees[token] = max(node.degree / state.total_volume * state.total_entries, LIGHTEST)
         key += mix(node.tag + uint64(in_right))
-        right_size, volume, cut = right_size + in_right, volume + node.degree, cut + leaving
+        right_size, volume = right_size + in_right, volume + node.degree
+    if is_counted:
+        tally, cut = batch.tallies[WEIGHTED], volume - state.inner
+        tally.observed = tally.inner = tally.unit = state.inner / 2
     end_tallies(hood, batch.tallies)
     measure_surroundings(hood, batch.tallies, order)
     weigh(run, batch.tallies[WEIGHTED], batch.tallies[UNWEIGHTED], state.weighted)

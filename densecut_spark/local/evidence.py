@@ -24,8 +24,9 @@ TALLY = record(
     unit="f8", total="f8",
     # The volumes and sizes of the sides. A community is all on the left.
     left="f8", right="f8", left_size="i8", right_size="i8",
-    # The edges where the method wants them, all the edges among the members, and the sum of log(degree).
-    observed="f8", inner="f8", log_degrees="f8",
+    # The edges where the method wants them, all the edges among the members, and the product of their
+    # degrees. That is exp(log_degrees) * last_degrees, so that few members cost a logarithm.
+    observed="f8", inner="f8", log_degrees="f8", last_degrees="f8",
     # Of a pair or a flow: the volume of the community around it (surroundings.py), or 0 if none is known.
     surroundings="f8",
     # Of a flow: the edges within L, within R, and back from R to L.
@@ -84,16 +85,27 @@ def _surprise_of_edges(tally: Any, left: float, right: float, observed: float) -
     every, a, b, e = ends(tally) * per_unit, left * per_unit, right * per_unit, observed * per_unit
     if whole:
         cut = max(0.0, a - 2 * e)
-        ways = cut * math.log(2) + log_falling(table, every / 2, e + cut) - log_factorial(table, e) - log_factorial(table, cut)
+        ways = (
+            cut * math.log(2)
+            + log_falling(table, every / 2, e + cut)
+            - log_factorial(table, e)
+            - log_factorial(table, cut)
+        )
         return log_falling(table, every, a) - log_factorial(table, a) - ways
-    ways = log_falling(table, a, e) - log_factorial(table, e) + log_falling(table, every - a, b - e) - log_factorial(table, b - e)
+    ways = (
+        log_falling(table, a, e)
+        - log_factorial(table, e)
+        + log_falling(table, every - a, b - e)
+        - log_factorial(table, b - e)
+    )
     return log_falling(table, every, b) - log_factorial(table, b) - ways
 
 
 @subkernel
 def density(tally: Tally) -> float:
     """The bits by which the set is denser than chance."""
-    description_length = (tally.left_size + tally.right_size) * math.log(ends(tally)) - tally.log_degrees
+    description_length = (tally.left_size + tally.right_size) * math.log(ends(tally))
+    description_length -= tally.log_degrees + math.log(tally.last_degrees)
     for size in (tally.left_size, tally.right_size):
         description_length += 2 * math.log(size + 1) - log_factorial(tally.factorials, float(size))
     return BITS * (surprise(tally, tally.left, tally.right, tally.observed) - description_length)

@@ -4,7 +4,18 @@ from typing import Any
 
 import numpy as np
 
-from densecut_spark.jit import ONE, Uint32s, array_at, call_back, int64, prefetch, singly, step, subkernel, uint64
+from densecut_spark.jit import (
+    ONE,
+    Uint32s,
+    array_at,
+    call_back,
+    int64,
+    prefetch,
+    singly,
+    step,
+    subkernel,
+    uint64,
+)
 from densecut_spark.local.hood import Hood
 from densecut_spark.store.format import PLAIN_ENTRY, RECORD, WEIGHTED_ENTRY, checksum, seal
 from densecut_spark.store.tokens import RIGHT

@@ -13,6 +13,8 @@ from densecut_spark.store.tokens import LEFT, token_for, vertex_of
 
 KEEP_SIGN, FLIP_SIGN = 1.0, -1.0
 """What a step along an edge does to the mass."""
+_CACHED_NODES = 1 << 15
+"""The flows of so many nodes stay in the processor's cache."""
 
 
 @step
@@ -29,6 +31,11 @@ def push(hood: Hood, alpha: float, epsilon: float, sign: float) -> None:
 
 @step
 def drop_residuals(hood: Hood) -> None:
+    """Along the rows that were pushed, or through the whole hood if that is quicker."""
+    if hood.state[0].nodes < hood.state[0].work // 4:
+        for place in range(uint64(hood.state[0].nodes)):
+            hood.flow[place].residual = 0.0
+        return
     for node in listed(hood):
         row = hood.nodes[walker(hood, node)]
         hood.flow[node].residual = 0.0
@@ -74,7 +81,8 @@ def push_only(hood: Hood, alpha: float, epsilon: float, sign: float, kept: float
     while count:
         if not out_of_work(hood):
             load(hood, rows[:fresh], np.inf)
-            _prefetch_flows(hood, rows[:fresh])
+            if state.nodes > _CACHED_NODES:
+                _prefetch_flows(hood, rows[:fresh])
         due = 0
         for node in frontier[:count]:
             cell, flow = hood.nodes[node], hood.flow[node]

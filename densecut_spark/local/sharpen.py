@@ -14,7 +14,16 @@ import numpy as np
 
 from densecut_spark.jit import ONE, int64, step, subkernel, uint64
 from densecut_spark.local.edges import UNWEIGHTED, WEIGHTED, prefetch_row
-from densecut_spark.local.evidence import AS_COMMUNITY, AS_PAIR, Tallies, Tally, density, ends, sidedness, worth
+from densecut_spark.local.evidence import (
+    AS_COMMUNITY,
+    AS_PAIR,
+    Tallies,
+    Tally,
+    density,
+    ends,
+    sidedness,
+    worth,
+)
 from densecut_spark.local.hood import WANTED, Hood, is_on_right, out_of_work, unlist_all
 from densecut_spark.local.loading import ABSENT, twin_of
 from densecut_spark.local.moves import (

@@ -38,9 +38,8 @@ def begin_tallies(hood: Hood, tallies: Tallies) -> None:
     for view in (WEIGHTED, UNWEIGHTED):
         tally = tallies[view]
         tally.model, tally.factorials, tally.left_size, tally.right_size = model, state.factorials, 0, 0
-        tally.left = tally.right = tally.observed = tally.inner = tally.log_degrees = tally.unit = (
-            tally.surroundings
-        ) = 0.0
+        tally.left = tally.right = tally.observed = tally.inner = tally.unit = tally.surroundings = 0.0
+        tally.log_degrees, tally.last_degrees = 0.0, 1.0
         tally.across = tally.hostile_across = tally.within_left = tally.within_right = tally.backward = 0.0
     tallies[WEIGHTED].hostility = state.hostile_volume / state.total_volume
     tallies[UNWEIGHTED].hostility = state.hostile_entries / state.total_entries
@@ -98,7 +97,11 @@ def enter(tally: Any, degree: float, in_right: bool, change: int) -> None:
         tally.right, tally.right_size = tally.right + change * degree, tally.right_size + change
     else:
         tally.left, tally.left_size = tally.left + change * degree, tally.left_size + change
-    tally.log_degrees += change * math.log(degree)
+    product = tally.last_degrees * degree if change > 0 else tally.last_degrees / degree
+    if not 1e-250 < product < 1e250:
+        tally.log_degrees += math.log(tally.last_degrees) + change * math.log(degree)
+        product = 1.0
+    tally.last_degrees = product
 
 
 @step

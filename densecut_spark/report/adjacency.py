@@ -124,9 +124,13 @@ def _side_by_side(bands: list[_Band]) -> list[_Band]:
 
 def _cells(ties: Ties, row: _Band, column: _Band) -> np.ndarray:
     """The mean weight between the members of each cell's rows and columns."""
-    down, across = (band.cells_of(len(ties.ids))[end] for band, end in zip((row, column), ties.ends, strict=True))
+    down, across = (
+        band.cells_of(len(ties.ids))[end] for band, end in zip((row, column), ties.ends, strict=True)
+    )
     inside, shape = (down >= 0) & (across >= 0), (len(row.cuts), len(column.cuts))
-    sums = np.bincount((down * shape[1] + across)[inside], ties.weights[inside], math.prod(shape)).reshape(shape)
+    sums = np.bincount((down * shape[1] + across)[inside], ties.weights[inside], math.prod(shape)).reshape(
+        shape
+    )
     return sums / np.outer(*(np.diff(band.cuts, append=len(band.members)) for band in (row, column)))
 
 

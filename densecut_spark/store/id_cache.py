@@ -2,6 +2,8 @@
 
 import bisect
 import collections
+import functools
+import itertools
 import threading
 from collections.abc import Iterable
 from typing import Any
@@ -21,6 +23,8 @@ _TEXT_BYTES = 64
 """About what Python needs for a short string."""
 _FEW_BLOCKS = 256
 """A shard's ids are read whole once an eighth of its blocks have been asked for, and more than these."""
+_FEW_VERTICES = 1 << 15
+"""In so small a graph results name the same ids again and again, so even numbers are kept as objects."""
 
 
 class IdCache:
@@ -33,13 +37,14 @@ class IdCache:
     """The same, in the form from which Python takes single items fastest."""
     _count: int
     _starts: dict[Block, int]
-    """Where each block begins in `_held`."""
+    """Where each block begins in `_held`. `_places` cannot say, as several shards may hold one hub."""
 
     def __init__(self, store: Store) -> None:
         self._store, self._lock = store, threading.Lock()
         self._firsts, self._ends = store.firsts.tolist(), store.ends.tolist()
         self._last_ids = store.manifest["shards"]["last_id"]
-        self._limit = _HELD_BYTES // (_TEXT_BYTES if store.textual else 8)
+        self._as_objects = store.textual or store.vertices <= _FEW_VERTICES
+        self._limit = _HELD_BYTES // (_TEXT_BYTES if self._as_objects else 8)
         self._fences: dict[int, list[Any]] = {}
         self._forget()
 
@@ -55,6 +60,8 @@ class IdCache:
         return False
 
     def ids_of(self, vertices: np.ndarray) -> list[Any]:
+        if self._consecutive is not None:
+            return np.add(vertices, self._consecutive.start, dtype=np.int64).tolist()
         with self._lock:
             places = self._places.take(vertices)
             if np.count_nonzero(places) < len(places):
@@ -70,6 +77,8 @@ class IdCache:
     def vertices_of(self, seeds: Iterable[Any]) -> list[int]:
         """The vertex with each id, or UNKNOWN."""
         ids = list(map(self._store.typed_id, seeds))
+        if (known := self._consecutive) is not None:
+            return [each - known.start if each is not None and each in known else UNKNOWN for each in ids]
         with self._lock:
             self._make_room()
             blocks = list(map(self._block_for, ids))
@@ -77,19 +86,34 @@ class IdCache:
                 self._read(missing)
             return list(map(self._search, ids, blocks))
 
+    @functools.cached_property
+    def _consecutive(self) -> range | None:
+        """The ids, if they are numbers without a gap. Then no block needs to be read."""
+        if self._as_objects:
+            return None
+        span = range(self._fences_of(0)[0], self._last_ids[-1] + 1)
+        return span if span.stop - span.start == self._store.vertices else None
+
+    def _fences_of(self, shard: int) -> list[Any]:
+        """The first id of each block."""
+        if shard not in self._fences:
+            self._fences[shard] = self._values(self._store.first_ids([shard])[0]).tolist()
+        return self._fences[shard]
+
+    def _first_of(self, block: Block) -> int:
+        return self._firsts[block[0]] + BLOCK * block[1]
+
     def _block_for(self, wanted: Any) -> Block | None:
         """The one in which the id would be."""
         if wanted is None or wanted > self._last_ids[-1]:
             return None
         shard = bisect.bisect_left(self._last_ids, wanted)
-        if shard not in self._fences:
-            self._fences[shard] = self._values(self._store.first_ids([shard])[0]).tolist()
-        return shard, max(0, bisect.bisect_right(self._fences[shard], wanted) - 1)
+        return shard, max(0, bisect.bisect_right(self._fences_of(shard), wanted) - 1)
 
     def _search(self, wanted: Any, block: Block | None) -> int:
         if block is None:
             return UNKNOWN
-        start, first = self._starts[block], self._firsts[block[0]] + BLOCK * block[1]
+        start, first = self._starts[block], self._first_of(block)
         last = start + min(BLOCK, self._ends[block[0]] - first) - 1
         place = bisect.bisect_left(self._quick, wanted, start, last)
         return first + place - start if self._quick[place] == wanted else UNKNOWN
@@ -109,13 +133,14 @@ class IdCache:
 
     def _keep(self, shard: int, number: int, ids: pa.Array) -> None:
         """The ids of the shard's blocks from this one on."""
-        first, start, stop = self._firsts[shard] + BLOCK * number, self._count, self._count + len(ids)
+        first, start, stop = self._first_of((shard, number)), self._count, self._count + len(ids)
         if stop > len(self._held):
             self._held = np.concatenate([self._held, np.empty(stop, self._held.dtype)])
-            self._quick = self._held if self._store.textual else self._held.data
+            self._quick = self._held if self._as_objects else self._held.data
         self._held[start:stop], self._count = self._values(ids), stop
-        self._places[first : first + len(ids)] = np.arange(start, stop)
-        self._starts.update({(shard, at): each for at, each in enumerate(range(start, stop, BLOCK), number)})
+        self._places[first : first + len(ids)] = np.arange(start, stop, dtype=np.uint32)
+        blocks = zip(itertools.repeat(shard), itertools.count(number))
+        self._starts.update(zip(blocks, range(start, stop, BLOCK), strict=False))
 
     def _make_room(self) -> None:
         if self._count > self._limit:
@@ -129,7 +154,7 @@ class IdCache:
 
     def _forget(self) -> None:
         self._places = untouched((self._store.vertices,), np.uint32)
-        self._held = np.empty(1, object if self._store.textual else np.int64)
+        self._held = np.empty(1, object if self._as_objects else np.int64)
         self._count = 1
         self._starts = {}
         self._asked: collections.Counter[int] = collections.Counter()

@@ -20,6 +20,13 @@ from densecut_spark.jit import step
 def scaled(value):
     return {} * value
 """
+SHARED_CALLEE = """
+from densecut_spark.jit import subkernel
+
+@subkernel
+def scaled(value: int) -> int:
+    return 4 * value
+"""
 CALLER = """
 from densecut_spark.callee import scaled
 from densecut_spark.jit import kernel
@@ -127,6 +134,20 @@ def test_a_kernel_is_compiled_in_the_background_unless_it_is_there(home):
         "assert compile_in_background([caller]).wait() == 0; assert not compile_in_background([caller]); "
     )
     assert ask(home, first) == (21, LOADED)
+
+
+def test_a_subkernel_is_compiled_once_for_all_its_callers(home):
+    package, files = home / "densecut_spark", "cache/kernels/*/*.kernel"
+    (package / "callee.py").write_text(SHARED_CALLEE)
+    (package / "other.py").write_text(CALLER.replace("+ 1", "+ 2"))
+    assert [ask(home), ask(home)] == [(41, COMPILED), (41, LOADED)]
+    (shared,) = (file for file in home.parent.glob(files) if "scaled" in file.name)
+    made = shared.stat().st_mtime_ns
+    assert answer_of(start(home, ASK.replace("caller", "other"))) == (42, COMPILED)
+    assert (shared.stat().st_mtime_ns, len(list(home.parent.glob(files)))) == (made, 3)
+    for lose in (DAMAGES["zeroed"], Path.unlink):
+        lose(shared)
+        assert ask(home) == (41, LOADED)
 
 
 def test_a_packed_kernel_needs_no_cache_and_serves_no_other_processor(home):

@@ -7,7 +7,18 @@ import numpy as np
 import pytest
 from numba.core.errors import NumbaError
 
-from densecut_spark.jit import Float64s, Int32s, Int64s, Matrix, ReadOnly, by_reference, kernel, singly, step
+from densecut_spark.jit import (
+    Float64s,
+    Int32s,
+    Int64s,
+    Matrix,
+    ReadOnly,
+    by_reference,
+    kernel,
+    singly,
+    step,
+    subkernel,
+)
 
 
 @by_reference
@@ -157,3 +168,38 @@ def test_other_threads_run_during_a_kernel():
     flags = np.zeros(2, np.int64)
     threading.Thread(target=answer, daemon=True).start()
     assert wait_for_answer(flags)
+
+
+@subkernel
+def halves(values: Float64s, place: int) -> tuple[float, float]:
+    if place >= len(values):
+        raise IndexError
+    values[place] /= 2
+    return values[place], values[place] / 2
+
+
+@subkernel
+def miscounted(value: float) -> int:
+    return value / 2
+
+
+def test_a_subkernel_writes_returns_and_raises_as_a_step_does():
+    @kernel
+    def total(values, count):
+        for place in range(count):
+            half, quarter = halves(values, place)
+        return half + quarter
+
+    values = np.array([8.0, 16.0])
+    assert total(values, 2) == 12
+    with pytest.raises(IndexError):
+        total(values, 3)
+    assert values.tolist() == [2, 4]
+
+
+def test_a_subkernel_is_never_called_with_a_wrong_type_or_at_no_address():
+    with pytest.raises(TypeError, match="miscounted returns float64"):
+        kernel(lambda value: miscounted(value))(3.0)
+    hidden = miscounted
+    with pytest.raises(NameError, match="by a global name"):
+        kernel(lambda value: hidden(value))(3.0)

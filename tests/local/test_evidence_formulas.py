@@ -3,17 +3,25 @@
 import collections
 import itertools
 import math
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from scipy import stats
 
-from densecut_spark.local.evidence import AS_COMMUNITY, AS_FLOW, AS_PAIR, log_factorial, surprise
+from densecut_spark.jit import kernel
+from densecut_spark.local.evidence import AS_COMMUNITY, AS_FLOW, AS_PAIR, TALLY, surprise
+from densecut_spark.local.factorials import TABLE
 
 
 def probability(model, total, left, right, observed):
-    return math.exp(-surprise(SimpleNamespace(model=model, total=total, unit=1), left, right, observed))
+    tally = np.zeros(1, TALLY)
+    tally[["model", "total", "unit", "factorials"]] = model, total, 1, TABLE
+    return math.exp(-_surprise(tally, float(left), float(right), float(observed)))
+
+
+@kernel
+def _surprise(tallies, left, right, observed):
+    return surprise(tallies[0], left, right, observed)
 
 
 def pairings(ends):
@@ -73,5 +81,3 @@ def test_a_huge_graph_loses_no_precision():
     assert probability(AS_FLOW, 2e3, 400, 300, 160) == pytest.approx(
         stats.hypergeom.pmf(160, 1000, 400, 300), rel=1e-9, abs=0
     )
-    for n in (0, 0.3, 1, 11.9, 12, 500.5):
-        assert log_factorial(n) == pytest.approx(math.lgamma(n + 1), abs=1e-11)

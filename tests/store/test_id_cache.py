@@ -8,12 +8,20 @@ from densecut_spark.store import id_cache
 from densecut_spark.store.graph import UNKNOWN
 from densecut_spark.store.id_cache import IdCache
 
-NAMES = {"integers": lambda n: 7 * n - 3000, "text": lambda n: f"é{n}" if n % 2 else f"z\0{n}"}
+NAMES = {
+    "integers": lambda n: 7 * n - 3000,
+    "consecutive": lambda n: n + 6,
+    "negative": lambda n: n - 2**63,
+    "one gap": lambda n: n - 700 + (n >= 705),
+    "text": lambda n: f"é{n}" if n % 2 else f"z\0{n}",
+}
 
 
 @pytest.mark.parametrize("names", NAMES)
 @pytest.mark.parametrize(("few_blocks", "held_bytes"), [(256, 1 << 20), (1, 1 << 20), (256, 1), (1, 1)])
-def test_ids_and_vertices_agree_however_much_is_kept(tmp_path, monkeypatch, names, few_blocks, held_bytes):
+@pytest.mark.parametrize("few", [0, 2000])
+def test_ids_and_vertices_agree_whatever_is_kept(tmp_path, monkeypatch, names, few_blocks, held_bytes, few):
+    monkeypatch.setattr(id_cache, "_FEW_VERTICES", few)
     monkeypatch.setattr(id_cache, "_FEW_BLOCKS", few_blocks)
     monkeypatch.setattr(id_cache, "_HELD_BYTES", held_bytes)
     ids, rng = [NAMES[names](n) for n in range(1500)], np.random.default_rng(0)
