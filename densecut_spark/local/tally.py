@@ -20,7 +20,7 @@ from densecut_spark.store.tokens import RIGHT, side_of
 
 @step
 def tally_set(hood: Hood, tallies: np.ndarray) -> None:
-    """Fill in both tallies for the set."""
+    """Fill in both tallies for the set. LISTED is empty, or as `list_boundary` would make it."""
     begin_tallies(hood, tallies)
     for node in members(hood):
         count_member(hood, tallies, node, is_on_right(hood, node, int64(hood.sides[node])))
@@ -106,9 +106,13 @@ def enter(tally: Any, degree: float, in_right: bool, change: int) -> None:
 
 @step
 def _count_row(hood: Hood, weighted: Any, unweighted: Any, node: int) -> tuple[float, float]:
-    """An inner edge is met from both ends, and counts half at each."""
+    """An inner edge is met from both ends, and counts half at each. A listed boundary has the counts."""
     row, side = hood.nodes[node], partner(hood.state[0], int64(hood.sides[node]))
-    inside, hits = (0, 0) if len(hood.weights) else neighbours_in_set(hood, node, side)
+    inside = hits = 0
+    if not len(hood.weights) and hood.state[0].listed:
+        inside, hits = int64(row.to_left + row.to_right), int64(row.to_left if side > 0 else row.to_right)
+    elif not len(hood.weights):
+        inside, hits = neighbours_in_set(hood, node, side)
     cut, wanted, inner, squares = row.degree - inside, float(hits), float(inside), float(inside)
     if len(hood.weights):
         cut = wanted = inner = squares = 0.0
