@@ -78,7 +78,9 @@ class IdCache:
         """The vertex with each id, or UNKNOWN."""
         ids = list(map(self._store.typed_id, seeds))
         if (known := self._consecutive) is not None:
-            return [each - known.start if each is not None and each in known else UNKNOWN for each in ids]
+            return [
+                each - known.start if isinstance(each, int) and each in known else UNKNOWN for each in ids
+            ]
         with self._lock:
             self._make_room()
             blocks = list(map(self._block_for, ids))
