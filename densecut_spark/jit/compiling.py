@@ -76,10 +76,14 @@ class Kernel(CPUDispatcher):
         for each in self.subkernels:
             each.link()
         entry = super().compile(signature)
-        if signature != given and given not in self._served:
+        if given not in self._served:
             self._served.add(given)
             self._insert([kind._code for kind in given], entry, False)
         return entry
+
+    def add_overload(self, code: Any) -> None:
+        """numba would offer the code to callers at once. `compile` does so once the subkernels are there."""
+        self.overloads[tuple(code.signature.args)] = code
 
     def compile_alone(self, signature: Signature, patience: float) -> None:
         """Compile or load it, unless another process of this machine is at it for longer than `patience`."""

@@ -203,3 +203,19 @@ def test_a_subkernel_is_never_called_with_a_wrong_type_or_at_no_address():
     hidden = miscounted
     with pytest.raises(NameError, match="by a global name"):
         kernel(lambda value: hidden(value))(3.0)
+
+
+def test_a_kernel_whose_first_call_was_interrupted_still_gets_its_subkernels(monkeypatch):
+    def interrupt():
+        raise KeyboardInterrupt
+
+    tripling = kernel(lambda value: tripled(value))
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(tripling.subkernels[0], "link", interrupt)
+        tripling(2)
+    assert tripling(2) == 6
+
+
+@subkernel
+def tripled(value: int) -> int:
+    return 3 * value
