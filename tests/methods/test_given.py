@@ -1,6 +1,7 @@
 """`dc.measure` against the definitions, and `dc.improve` against brute force and a global minimum cut."""
 
 import dataclasses
+import itertools
 import math
 
 import networkx as nx
@@ -59,6 +60,23 @@ def test_a_found_cluster_measures_as_it_was_found(method, kind, shape):
         assert found == dataclasses.replace(
             again, method=found.method, status=found.status, work=found.work, strengths=None
         )
+
+
+@pytest.mark.parametrize("method", [dc.PageRank, dc.PNorm])
+@pytest.mark.parametrize("refine", [False, True])
+def test_a_community_without_weights_has_the_figures_of_its_definition(method, refine):
+    """A query takes these from the counts of its search, also where the limit of work cuts that short."""
+    statuses = set()
+    for draw, size, max_work in itertools.product(range(3), (5, 20), (150, 400, 2000, 10**6)):
+        matrix = random_matrix(draw, 60, 0.08 * (1 + draw), weighted=False)
+        options = method(size=size, refine=refine, max_work=max_work)
+        for found in dc.cluster_each(dc.as_graph(matrix), range(0, 60, 7), options):
+            if found.members:
+                statuses.add(found.status)
+                assert found.conductance == pytest.approx(oracles.conductance(matrix, found.members))
+                wanted = oracles.evidence("community", matrix, found.members, [], [])
+                assert found.evidence == pytest.approx(wanted, abs=1e-6)
+    assert {"ok", "work_limit"} <= statuses
 
 
 def test_sides_may_be_given_in_several_forms():
