@@ -11,7 +11,7 @@ import numbers
 import types
 import typing
 from collections.abc import Iterable, Iterator, Mapping
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
 from densecut_spark.errors import InputError
 
@@ -30,6 +30,11 @@ def option(
     return dataclasses.field(default=default, metadata=details)
 
 
+def disk_cache_option() -> Any:
+    text = "disk for shards of a remote store on each node, in MB (default: two thirds of what is free)"
+    return option(None, text, least=0)
+
+
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Settings:
     """The base of every group. Construction raises one InputError that lists all that is wrong."""
@@ -46,9 +51,10 @@ class Settings:
                 object.__setattr__(self, field.name, field.default)
         refuse([*problems, *self._conflicts()])
 
-    def are_defaults(self) -> bool:
-        """Whether no field was given. A float counts as given even if it equals its default."""
-        return all(getattr(self, field.name) is field.default for field in dataclasses.fields(self))
+    @classmethod
+    def among(cls, values: Mapping[str, Any]) -> Self:
+        """The group, from those of the values that are its own."""
+        return cls(**{name: values[name] for name in names_of(cls) if name in values})
 
     def _conflicts(self) -> Iterator[str]:
         """Name each fault that lies between fields. Every field is valid by itself here."""
@@ -80,11 +86,17 @@ def grouped(values: Mapping[str, Any], *groups: type[Settings]) -> list[Any]:
     made = []
     for group in groups:
         try:
-            made.append(group(**{name: values[name] for name in names_of(group) if name in values}))
+            made.append(group.among(values))
         except SettingsError as error:
             problems += error.problems
     refuse(problems)
     return made
+
+
+def values_of(names: Iterable[str], *groups: Settings) -> dict[str, Any]:
+    """The checked values of those names that are fields of the groups."""
+    every = {name: getattr(group, name) for group in groups for name in names_of(type(group))}
+    return {name: every[name] for name in names if name in every}
 
 
 def names_of(group: type[Settings]) -> list[str]:

@@ -38,7 +38,7 @@ class Cluster(_Drawable):
     """As in the table `runs`. With `no_cluster` or `unknown_vertex` there are no members."""
     members: list[Any] = dataclasses.field(default_factory=list)
     left: list[Any] = dataclasses.field(default_factory=list)
-    """For a pair: the senders if it is directed, and else the side of the seed."""
+    """For a pair: the sources if it is directed or two-mode, and else the side of the seed."""
     right: list[Any] = dataclasses.field(default_factory=list)
     score: float | None = None
     cluster_id: str | None = None
@@ -106,7 +106,9 @@ class Reader:
             fields["cluster_id"] = f"{run.key:016x}"
         if members and self._algorithm.shape.sided:
             in_right = side_of(tokens[its])
-            if self._algorithm.shape.mirrored:
+            if self._algorithm.sides_are_modes:
+                in_right ^= in_right[-1]  # the last member is a source
+            elif self._algorithm.shape.mirrored:
                 in_right ^= in_right[tokens[its].searchsorted(token_for(seed, LEFT))]
             fields["left"] = list(itertools.compress(members, (in_right ^ 1).tolist()))
             fields["right"] = list(itertools.compress(members, in_right.tolist()))

@@ -15,8 +15,8 @@ from densecut_spark.inputs.options import EdgeOptions
 from densecut_spark.methods import Method
 from densecut_spark.runtime.options import OutputOptions, SparkOptions
 from densecut_spark.runtime.session import get_session, read_table
-from densecut_spark.settings import Settings, grouped
-from densecut_spark.steps import jobs
+from densecut_spark.settings import Settings, grouped, values_of
+from densecut_spark.steps import jobs, remerge
 from densecut_spark.steps.build.step import build_store
 from densecut_spark.steps.communities import step as grouping
 from densecut_spark.steps.diff.step import CHANGES, diff_results
@@ -60,7 +60,7 @@ def sweep(
     attributes: Any = None,
     **options: Unpack[keywords.Sweep],
 ) -> Result:
-    """Run a method from many seeds, merge what they find, and write the tables to `out`.
+    """Run a method, by default dc.Auto(), from many seeds. Merge what they find, and write it to `out`.
 
     `seeds` is "all", a list of ids, or a Spark DataFrame or file with `vertex` and perhaps `group`, `weight`
     and `volume`. Calling it again after a failure resumes.
@@ -89,7 +89,8 @@ def sweep(
 def aggregate(out: PathLike, attributes: Any = None, **options: Unpack[keywords.Aggregate]) -> Result:
     """Merge a sweep again with other thresholds, and replace its tables. No seed is run.
 
-    `attributes` is as for `sweep`. With no other setting, traits are added to any result as it is.
+    A setting that is not given stays as the result has it. `attributes` is as for `sweep`. With no other
+    setting, traits are added to any result as it is.
 
     >>> import networkx as nx
     >>> graph = dc.build(nx.to_pandas_edgelist(nx.barbell_graph(5, 0)), "store")  # two cliques of five
@@ -98,8 +99,8 @@ def aggregate(out: PathLike, attributes: Any = None, **options: Unpack[keywords.
     >>> dc.aggregate("out", max_score=0.1).manifest["clusters"]
     2
     """
-    merging, again, review = grouped(_paths_as_text(options), MergeOptions, RemergeOptions, ReviewOptions)
-    jobs.aggregate(jobs.Job(out, True, merging, review=review, attributes=attributes), again.max_score)
+    groups = grouped(_paths_as_text(options), MergeOptions, RemergeOptions, ReviewOptions)
+    remerge.aggregate(out, values_of(options, *groups), attributes, SparkOptions())
     return open_result(out)
 
 

@@ -93,6 +93,7 @@ class Search(_Review, _Output, total=False):
     way: Literal["auto", "whole", "large"]
     task_memory_mb: float
     driver_memory_mb: float
+    disk_cache_mb: float | None
 
 
 class Diff(_Match, _Output):

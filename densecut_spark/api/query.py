@@ -24,7 +24,7 @@ _NAMED = 5
 
 
 def cluster(graph: Any, seed: Any, method: Method | None = None) -> Cluster:
-    """Find the cluster around a seed, whatever its score.
+    """Find the cluster around a seed, whatever its score. The default method is dc.Auto().
 
     `graph` is a Graph, the path of a store, or anything that `as_graph` takes. A Graph keeps what it has
     read, and so is much the fastest from the second call on. `seed` is an id, a list of ids that start

@@ -20,12 +20,18 @@ from densecut_spark.storage.hadoop import announcing
 _RIVALS = {"size": "volume", "volume": "size", "seed": "seeds", "seeds": "seed"}
 """A flag also wins over its rival in the settings file."""
 _NUMBERS = re.compile(r"[0-9][0-9_.,eE+-]*")
+_EACH_VALUE: dict[str, Any] = {"action": "append", "default": argparse.SUPPRESS}
+"""Left to itself, argparse keeps the last value of a repeated flag, and drops the others in silence."""
 
 
 class Reply(NamedTuple):
     data: dict[str, Any]
     """Printed with --json."""
     text: str
+
+
+class Given(frozenset[str]):
+    """A parameter of this type gets the names that were given. The command has its own rule for the rest."""
 
 
 class _Field(NamedTuple):
@@ -45,25 +51,42 @@ class _Field(NamedTuple):
         return all(form in (int, float, type(None)) for form in self.items or self.forms)
 
 
+class _EachSwitch(argparse.BooleanOptionalAction):
+    """--x and --no-x, as a list of the distinct values given."""
+
+    def __call__(self, parser: Any, namespace: Any, values: Any, option_string: str | None = None) -> None:
+        earlier = getattr(namespace, self.dest, [])
+        super().__call__(parser, namespace, values, option_string)
+        setattr(namespace, self.dest, list({*earlier, getattr(namespace, self.dest)}))
+
+
 class Command:
     def __init__(self, function: Callable[..., Reply]) -> None:
         self._function = function
         parameters = inspect.signature(function).parameters.values()
         self._positional = [each for each in parameters if each.kind is not each.KEYWORD_ONLY]
-        self._groups = {each.name: each.annotation for each in parameters if each.kind is each.KEYWORD_ONLY}
-        self.fields = {name: field for group in self._groups.values() for name, field in _fields(group)}
+        keywords = {each.name: each.annotation for each in parameters if each.kind is each.KEYWORD_ONLY}
+        self._groups = {name: group for name, group in keywords.items() if group is not Given}
+        self._given = keywords.keys() - self._groups.keys()
+        self.fields = {
+            name: field for group in self._groups.values() for name, field in _fields(group, not self._given)
+        }
 
     def run(self, arguments: list[str], every_setting: Callable[[], set[str]]) -> tuple[Reply, bool]:
         """Check all settings, call the function, and say whether its reply is wanted as JSON."""
         parsed, strays = self._parser().parse_known_intermixed_args(self._joined(arguments))
         given = vars(parsed)
         positional = [given.pop(each.name.upper()) for each in self._positional]
-        as_json, config = given.pop("json"), given.pop("config")
         problems = [
             unknown_key(word.partition("=")[0], map(flag, self.fields))
             for word in strays
             if word.startswith("-")
         ] or [f"unexpected argument {word!r}" for word in strays]
+        repeatable = {"json"} | {key for key, field in self.fields.items() if field.items}
+        for key in sorted(given.keys() - repeatable):
+            problems += _repeats(key, given[key])
+            given[key] = given[key][-1]
+        as_json, config = given.pop("json"), given.pop("config", None)
         values = {}
         if config:
             from densecut_spark.cli.settings_file import read_settings
@@ -78,7 +101,7 @@ class Command:
         values = {key: value for key, value in values.items() if _RIVALS.get(key) not in given} | given
         values = {key: _typed(self.fields[key], value) for key, value in values.items() if key in self.fields}
 
-        groups = {}
+        groups: dict[str, Any] = dict.fromkeys(self._given, Given(values))
         for name, group in self._groups.items():
             try:
                 own = {key: values[key] for key, _ in _fields(group) if key in values}
@@ -101,16 +124,14 @@ class Command:
         for each in self._positional:
             count = "+" if each.annotation == list[str] else None if each.default is each.empty else "?"
             parser.add_argument(each.name.upper(), nargs=count, default=each.default, help=argparse.SUPPRESS)
-        parser.add_argument("--config", metavar="FILE", help="take options from a TOML file; flags win")
+        about_config = "take options from a TOML file; flags win"
+        parser.add_argument("--config", metavar="FILE", help=about_config, **_EACH_VALUE)
         parser.add_argument("--json", action="store_true", help="print one JSON object")
         sections = {field.section: None for field in self.fields.values()}
         groups = {title: parser.add_argument_group(title) for title in sections}
         for key, field in self.fields.items():
-            details: dict[str, Any] = {"default": argparse.SUPPRESS, "help": field.help.replace("%", "%%")}
-            if bool in field.forms:
-                details["action"] = argparse.BooleanOptionalAction
-            else:
-                details |= {"action": "append" if field.items else "store", "metavar": _metavar(field)}
+            form = {"action": _EachSwitch} if bool in field.forms else {"metavar": _metavar(field)}
+            details = _EACH_VALUE | form | {"help": field.help.replace("%", "%%")}
             groups[field.section].add_argument(flag(key), **details)
         return parser
 
@@ -126,12 +147,21 @@ class Command:
         return joined
 
 
-def _fields(group: Any) -> Iterator[tuple[str, _Field]]:
+def _repeats(key: str, values: list[Any]) -> list[str]:
+    if len(values) == 1:
+        return []
+    if isinstance(values[0], bool):
+        return [f"give {flag(key)} or {flag(f'no_{key}')}, not both"]
+    advice = "join the conditions with AND" if key == "where" else "give one"
+    return [f"{flag(key)} takes one value, and was given {' and '.join(map(repr, values))}: {advice}"]
+
+
+def _fields(group: Any, with_defaults: bool = True) -> Iterator[tuple[str, _Field]]:
     if issubclass(group, Choice):
         section, listed = group.section, list(group.fields())
     else:
         section = (group.__doc__ or "").partition("\n")[0]
-        listed = [(group, field.name, help_of(field)) for field in dataclasses.fields(group)]
+        listed = [(group, field.name, help_of(field, with_defaults)) for field in dataclasses.fields(group)]
     for kind, name, text in listed:
         metavar = next(field.metadata["metavar"] for field in dataclasses.fields(kind) if field.name == name)
         yield name, _Field(forms(kind, name), text, metavar, section)

@@ -4,7 +4,7 @@ import dataclasses
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from densecut_spark.methods import CHOICES, DEFAULTS, Method
+from densecut_spark.methods import AUTO, CHOICES, DEFAULTS, Method
 from densecut_spark.settings import Settings, SettingsError, flag, grouped, names_of, option, refuse
 
 
@@ -12,6 +12,7 @@ class Choice:
     """The flags as given, until it is known which alternative they are for."""
 
     section: str
+    _way_out = ""
     _own: tuple[type[Settings], ...] = ()
 
     def __init__(self, values: dict[str, Any]) -> None:
@@ -27,7 +28,7 @@ class Choice:
         kind = self._kinds()[name]
         own = {key: value for key, value in self._values.items() if key in names_of(kind)}
         problems = [
-            f"{flag(key)} is for {' or '.join(self._users(key))}, not {name}"
+            f"{flag(key)} is for {' or '.join(self._users(key))}, not {name}{self._way_out}"
             for key in self._values
             if key not in own
         ]
@@ -61,19 +62,21 @@ class Choice:
 class _MethodName(Settings):
     method: str | None = option(
         None,
-        "what to look for (default: bipartite, or directed or signed on such a store)",
+        "what to look for (default: auto; with a size or a volume, bipartite, or directed or signed on such "
+        "a store)",
         metavar="|".join(CHOICES),
     )
 
 
 class MethodChoice(Choice):
-    """Without --method, the store decides. Flags that suit no default fail at once."""
+    """With no method and no scale it is `auto`. With only a scale, the store decides."""
 
     section = "The method"
     _own = (_MethodName,)
+    _way_out = ": choose with --method"
 
     def __init__(self, values: dict[str, Any]) -> None:
-        self._name = values.pop("method", None)
+        self._name = values.pop("method", None if values.keys() & {"size", "volume"} else AUTO)
         super().__init__(values)
         errors = []
         for default in DEFAULTS:
@@ -102,7 +105,7 @@ class ModelChoice(Choice):
         return MODELS | PLANTINGS
 
 
-def help_of(field: dataclasses.Field[Any]) -> str:
+def help_of(field: dataclasses.Field[Any], with_default: bool = True) -> str:
     text, default = field.metadata["help"], field.default
-    plain = default is not None and not isinstance(default, bool | tuple)
+    plain = with_default and default is not None and not isinstance(default, bool | tuple)
     return f"{text} (default: {default})" if plain and "default" not in text else text

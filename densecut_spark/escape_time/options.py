@@ -4,7 +4,7 @@ import dataclasses
 from collections.abc import Iterator
 from typing import Literal
 
-from densecut_spark.settings import Settings, option
+from densecut_spark.settings import Settings, disk_cache_option, option
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -61,6 +61,7 @@ class SearchOptions(Settings):
     )
     task_memory_mb: float = option(2048.0, "what one task may hold of the graph and its vectors", above=0)
     driver_memory_mb: float = option(8192.0, "has no effect: the driver holds no vectors", above=0)
+    disk_cache_mb: float | None = disk_cache_option()
 
     def _conflicts(self) -> Iterator[str]:
         if self.epsilon == ():

@@ -5,9 +5,10 @@ misses a changed callee in another file. It also numbers its files, so two machi
 given each other's code.
 
 Here a compiled kernel is one file with a checksum, named by a hash of all that decides its machine code: the
-kernel's source file and those that it imports, the argument types, the processor, and the versions of the
-tools. Where the source lies does not count, as Spark unpacks a zip or an archive to a new place for each job.
-A file that cannot be loaded is compiled and written again, and one that cannot be written is done without.
+kernel's source file and those that it imports, the argument types, the processor, and the versions and
+settings of the tools. Where the source lies does not count, as Spark unpacks a zip or an archive to a new
+place for each job. A file that cannot be loaded is compiled and written again, and one that cannot be written
+is done without.
 """
 
 import contextlib
@@ -29,7 +30,7 @@ import numpy as np
 from numba.core import caching, compiler, serialize
 from numba.core.registry import cpu_target
 
-from densecut_spark.folders import cache_folder
+from densecut_spark.folders import cache_folder, open_private
 
 PACKED = Path(__file__).with_name("packed")
 """In an archive of `densecut pack`, this folder has the kernels of the machine that made it."""
@@ -37,6 +38,12 @@ PACKED = Path(__file__).with_name("packed")
 _IMPORT = re.compile(r"^from (densecut_spark[.\w]*) import", re.MULTILINE)
 _JIT = "densecut_spark.jit"
 _TOOLS = sys.implementation.cache_tag, numba.__version__, llvmlite.__version__, np.__version__
+_SETTINGS = (
+    "OPT", "LOOP_VECTORIZE", "SLP_VECTORIZE", "ENABLE_AVX", "DISABLE_INTEL_SVML", "BOUNDSCHECK",
+    "LLVM_REFPRUNE_PASS", "LLVM_REFPRUNE_FLAGS", "DEBUGINFO_DEFAULT", "EXTEND_VARIABLE_LIFETIMES",
+    "DEBUG_JIT", "DEBUG_NRT", "ENABLE_PROFILING",
+)  # fmt: skip
+"""Those of numba.config that change the machine code."""
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
 
 
@@ -57,7 +64,8 @@ class KernelCache(caching.NullCache):
             return None
         place = function.__module__, function.__qualname__, function.__code__.co_firstlineno
         processor = cpu_target.target_context.codegen().magic_tuple()
-        key = _hash_of((place, str(signature), processor, _TOOLS))
+        settings = [getattr(numba.config, name, None) for name in _SETTINGS]
+        key = _hash_of((place, str(signature), processor, _TOOLS, settings))
         return f"{self._source}/{function.__name__}-{key}.kernel"
 
     def own_file(self, signature: Any) -> Path | None:
@@ -72,7 +80,8 @@ class KernelCache(caching.NullCache):
         """numba would first load its whole compiler, and scipy. A kernel needs neither to run."""
         for file in self._files(signature):
             try:
-                content = file.read_bytes()
+                with open(file, "rb", opener=None if PACKED in file.parents else open_private) as stream:
+                    content = stream.read()
             except OSError:
                 continue
             checksum, body = content[:_CHECKSUM_BYTES], content[_CHECKSUM_BYTES:]
@@ -102,7 +111,8 @@ def _write(file: Path, content: bytes) -> None:
     with contextlib.suppress(OSError):
         file.parent.mkdir(parents=True, exist_ok=True)
         try:
-            partial.write_bytes(content)
+            with open(partial, "wb", opener=open_private) as stream:
+                stream.write(content)
             os.replace(partial, file)
         finally:
             partial.unlink(missing_ok=True)

@@ -29,7 +29,7 @@ from densecut_spark.local.surroundings import measure_surroundings
 from densecut_spark.local.sweep_cut import truncate
 from densecut_spark.local.tally import begin_tallies, count_member, end_tallies, enter
 from densecut_spark.local.verdict import weigh
-from densecut_spark.store.tokens import LEFT, token_for
+from densecut_spark.store.tokens import LEFT, RIGHT, token_for
 
 RUN = record(
     # What is asked. The seeds are batch.vertices[first_seed:last_seed], in ascending order.
@@ -42,6 +42,8 @@ RUN = record(
     refine="?", sharp_volume="f8", most_passes="i8", drop_cramped="?",
     # If nobody will read the members' strengths, a community may be written down without them.
     skip_strengths="?",
+    # If above 0, the seeds before this vertex start on the right and the others on the left.
+    first_source="i8",
     # What was found. A size of 0 means nothing; a metric that does not apply is NaN.
     size="i8", right_size="i8", first_token="i8", key="u8", work="i8", cut_short="?",
     score="f8", volume="f8", cut="f8", conductance="f8", cut_imbalance="f8",
@@ -95,6 +97,14 @@ def begin_run(hood: Hood, batch: Batch, objective: int) -> Any:
 
 
 @step
+def side_of_seed(run: Any, vertex: int, side: int) -> int:
+    """Seeds start on one side, but a group in a two-mode store may have both sources and targets."""
+    if run.first_source:
+        return LEFT if vertex >= run.first_source else RIGHT
+    return side
+
+
+@step
 def load_seeds(hood: Hood, batch: Batch, run: Any, side: int) -> bool:
     """Pin and load the run's seeds, and return whether they fit the cap. The side counts only in a cover."""
     state, volume = hood.state[0], 0.0
@@ -102,7 +112,8 @@ def load_seeds(hood: Hood, batch: Batch, run: Any, side: int) -> bool:
         hood.nodes[node].pinned = False
     state.seeds = 0
     for vertex in batch.vertices[run.first_seed : run.last_seed]:
-        node = node_for(hood, token_for(vertex, side) if state.cover else vertex, 0.0)
+        row = token_for(vertex, side_of_seed(run, vertex, side)) if state.cover else vertex
+        node = node_for(hood, row, 0.0)
         hood.lists[SEEDS, state.seeds] = node
         hood.nodes[node].pinned = True
         state.seeds += 1

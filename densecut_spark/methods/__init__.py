@@ -51,12 +51,13 @@ __all__ = [
 
 
 def default_method(store: Store) -> str:
+    """The method that a scale alone asks for."""
     return pairs_for(store).name
 
 
 def algorithm_for(method: Method | None, store: Store) -> Algorithm:
-    """Of the method, or of the store's default. A method that does not suit the store is refused."""
-    method = METHODS[default_method(store)]() if method is None else method
+    """Of the method, or else of `auto`. A method that does not suit the store is refused."""
+    method = Auto() if method is None else method
     return kind_of(method)(method, store)
 
 

@@ -67,6 +67,8 @@ class Algorithm(Generic[M]):
         self.auto, self.max_score = method.size == "auto", score_limit(method)
         self.mean_degree = self.plane.volume / self.plane.rows
         self.is_large = self.plane.entries > self.largest_scale
+        self.sides_are_modes = store.two_mode and self.shape.sided and not store.signed
+        """Whether L is the sources of a two-mode store, and R its targets."""
 
     @property
     def searches(self) -> list["Algorithm"]:

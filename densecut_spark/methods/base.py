@@ -33,7 +33,8 @@ class Method(Settings):
 
     size: int | tuple[int, ...] | Literal["auto"] | None = option(
         None,
-        "the vertices of the cluster sought, a list of such sizes, or auto for every scale (default: 100)",
+        "the vertices of the cluster sought, a list of such sizes, or auto for every scale (default: 100, "
+        "for a method other than auto)",
         least=1,
         most=2**31,
         metavar="N|auto",

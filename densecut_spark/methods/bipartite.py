@@ -8,14 +8,23 @@ opposite mass cancels early. Positive is L and negative is R.
 import dataclasses
 
 from densecut_spark.jit import kernel
-from densecut_spark.local.batch import Batch, begin_run, improve, record_result, start_diffusion, unfinished
-from densecut_spark.local.hood import Hood
+from densecut_spark.local.batch import (
+    Batch,
+    begin_run,
+    improve,
+    record_result,
+    side_of_seed,
+    start_diffusion,
+    unfinished,
+)
+from densecut_spark.local.hood import Hood, seeds
 from densecut_spark.local.push import FLIP_SIGN, push
 from densecut_spark.local.scores import BIPARTITENESS
 from densecut_spark.local.sweep_cut import BY_VALUE_PER_DEGREE, sweep_cut
 from densecut_spark.methods.algorithm import Algorithm
 from densecut_spark.methods.base import Method, alpha_option, epsilon_option
 from densecut_spark.methods.shapes import PAIR
+from densecut_spark.store.tokens import LEFT
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, repr=False)
@@ -50,6 +59,9 @@ def _find_pairs(hood: Hood, batch: Batch, alpha: float) -> None:
     while unfinished(hood, batch):
         run = begin_run(hood, batch, BIPARTITENESS)
         if start_diffusion(hood, batch, run, 1.0):
+            for node in seeds(hood):
+                if side_of_seed(run, hood.nodes[node].row, LEFT) != LEFT:
+                    hood.flow[node].residual *= -1
             push(hood, alpha, run.epsilon, FLIP_SIGN)
             sweep_cut(hood, BY_VALUE_PER_DEGREE)
             improve(hood, batch, run)

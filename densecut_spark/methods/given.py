@@ -91,7 +91,7 @@ class Given(Algorithm[Method]):
         shape = _shape_for(store, options, sided)
         vars(self).update(shape=shape, name=IMPROVED if options.improve else GIVEN[shape])
         super().__init__(Method(), store)
-        self.max_score, self._options = None, options
+        self.max_score, self._options, self.sides_are_modes = None, options, False
 
     @property
     def why_no_score(self) -> str:

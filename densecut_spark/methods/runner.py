@@ -92,6 +92,8 @@ def finish(
     algorithm: Algorithm, cache: HoodCache, runs: np.ndarray, vertices: np.ndarray, shares: np.ndarray
 ) -> Iterator[Finished]:
     """Fill in what the runs find."""
+    if algorithm.sides_are_modes and np.any(runs["last_seed"] - runs["first_seed"] > 1):
+        runs["first_source"] = algorithm.store.first_source
     cursor, first = np.zeros(1, CURSOR), 0
     while first < len(runs):
         batch = Batch(cursor, runs, vertices, shares, *cache.room)

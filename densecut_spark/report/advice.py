@@ -44,7 +44,7 @@ def first_advice(manifest: Mapping[str, Any]) -> Iterator[Advice]:
     if findings is None:
         yield Advice(
             "This sweep recorded no evidence, so it has no findings.",
-            "Sweep again to get them: `densecut sweep STORE NEW --size auto`.",
+            "Sweep again to get them: `densecut sweep STORE NEW`.",
         )
         return
     if not findings:
@@ -78,7 +78,7 @@ def _on_chance_communities(manifest: Mapping[str, Any]) -> Iterator[Advice]:
     if manifest["graph"]["edges"] >= FEW_EDGES:
         yield Advice(
             "There may be structure of another kind.",
-            "`densecut run --method auto` looks for dense pairs too.",
+            "`densecut run` looks for dense pairs too.",
         )
 
 

@@ -1,6 +1,7 @@
 """The picture of one queried cluster, as a file or for a notebook."""
 
 import textwrap
+import zlib
 from collections.abc import Mapping
 from typing import Any
 
@@ -12,6 +13,7 @@ from densecut_spark.report.figures import WIDTH, figure_of, subject_of
 from densecut_spark.report.page import render
 from densecut_spark.report.svg import MUTED, Figure, element, text
 from densecut_spark.storage.location import Location
+from densecut_spark.storage.ownership import check_destination, in_the_way
 from densecut_spark.store.graph import Store
 
 
@@ -26,10 +28,22 @@ def write_plot(path: str, store: Store, found: Mapping[str, Any], names: Mapping
         content = _standalone(_title(cluster), figure)
     file = Location.of(path)
     try:
-        file.write(content.encode())
+        check_destination(file)
+        if file.exists() and not (file.info().is_file and _is_signed(file.read().to_pybytes())):
+            raise in_the_way(file)
+        file.write(_signed(content.encode()))
     except OSError as error:
         raise InputError(f"Cannot write the plot to {file} ({error}). Choose another file.") from None
     return file.uri
+
+
+def _signed(content: bytes) -> bytes:
+    """With a last line by which a later query knows the plot for ours, and unchanged."""
+    return content + b"\n<!-- densecut %08x -->\n" % zlib.crc32(content)
+
+
+def _is_signed(content: bytes) -> bool:
+    return content == _signed(content[: -len(_signed(b""))])
 
 
 def notebook_plot(store: Store, found: Mapping[str, Any], stored_ids: Mapping[Any, Any]) -> str:

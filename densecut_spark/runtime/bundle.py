@@ -33,9 +33,9 @@ def read_arrays(file: Location) -> list[np.ndarray]:
     return arrays_in(_content(file), file)
 
 
-def arrays_in(content: pa.Buffer, file: Location) -> list[np.ndarray]:
+def arrays_in(content: pa.Buffer, file: Location, check: bool = True) -> list[np.ndarray]:
     """Views of the file's content, which may be mapped."""
-    return [table["value"].to_numpy() for table in _tables_in(content, file).values()]
+    return [table["value"].to_numpy() for table in _tables_in(content, file, check).values()]
 
 
 def _content(file: Location) -> pa.Buffer:
@@ -45,12 +45,13 @@ def _content(file: Location) -> pa.Buffer:
         raise DamagedError.at(file, "it is missing") from None
 
 
-def _tables_in(rest: pa.Buffer, file: Location) -> dict[str, pa.Table]:
+def _tables_in(rest: pa.Buffer, file: Location, check: bool = True) -> dict[str, pa.Table]:
     tables = {}
     # A crash can leave zeros in a file, so they end it only where it ends.
     while (head := rest[:32].to_pybytes()) != bytes(32) or rest.size > 32:
         body = rest[32:][: min(rest.size, int.from_bytes(head[4:12], "little"))]
-        if len(head) < 32 or zlib.crc32(body, zlib.crc32(head[4:])) != int.from_bytes(head[:4], "little"):
+        checksum = int.from_bytes(head[:4], "little")
+        if len(head) < 32 or (check and zlib.crc32(body, zlib.crc32(head[4:])) != checksum):
             raise DamagedError.at(file, "a checksum does not match")
         tables[head[12:].decode().strip()] = from_bytes(body)
         rest = rest[32 + body.size :]

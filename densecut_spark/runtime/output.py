@@ -3,6 +3,9 @@
 A job writes to `stage`, inside the folder's _work, and a ledger notes each file. `publish` sees that all of
 them are there, records so, and only then removes the old content and moves the new in, manifest last. A job
 that dies on the way is finished by the next one. Nothing is moved or removed on the word of a listing alone.
+
+A file of the user's may come into the way at any time. So that is looked for when the job starts, when it
+publishes, and when a later job finishes its move.
 """
 
 import contextlib
@@ -20,11 +23,13 @@ from densecut_spark.storage.audit import TRY_AGAIN, Incomplete, audit, from_json
 from densecut_spark.storage.ledger import Files, Ledger
 from densecut_spark.storage.location import PARTIAL, Location, PathLike
 from densecut_spark.storage.manifest import MANIFEST, WORK, read_manifest, write_manifest
+from densecut_spark.storage.ownership import check_destination, in_the_way, is_litter, require_ours
 from densecut_spark.storage.table_parts import TABLES, statement
 
 _RESUMABLE = ".resumable"
 """Marks a stage that holds work worth keeping."""
-_WORK_NAMES = ("next", "scratch", "claims", "ready.json")
+_STAGE, _SIDE_STAGE = "next", "aside"
+_WORK_NAMES = (_STAGE, _SIDE_STAGE, "scratch", "claims", "ready.json")
 
 
 class Output:
@@ -32,7 +37,7 @@ class Output:
 
     def __init__(self, path: PathLike | Location, kind: str, names: Collection[str], overwrite: bool) -> None:
         self.root = Location.of(path)
-        self.stage = self.root / WORK / "next"
+        self.stage = self.root / WORK / _STAGE
         self.scratch = self.root / WORK / "scratch"
         """Emptied when the job starts and when it ends, however it ends."""
         self.resumable = False
@@ -60,6 +65,7 @@ class Output:
     def __enter__(self) -> Self:
         try:
             self._existed = self.root.exists()
+            check_destination(self.root, self._kind)
             self._check_before_claiming()
             self._lock.acquire()
         except OSError as error:
@@ -88,6 +94,17 @@ class Output:
             finally:
                 self._leave()
 
+    def reserve(self, name: str) -> None:
+        """Refuse now, and not after the work, if one more name is in the way."""
+        self._check_way([], [name] * (name not in self._old))
+
+    def start_afresh(self, sparing: Collection[str]) -> None:
+        """Take nothing over, and leave nothing to resume. A stage with any of these names is spared."""
+        self.resumable = False
+        if any((self.stage / name).exists() for name in sparing):
+            self.stage = self.root / WORK / _SIDE_STAGE
+        self._empty_stage()
+
     def publish(self, manifest: dict[str, Any], keep: Collection[str] = ()) -> None:
         """Replace the old content, except the names in `keep`, with what this job wrote to the stage."""
         self._lock.confirm()
@@ -98,23 +115,27 @@ class Output:
             )
         kept = [name for name in self._old if name in keep and name not in new]
         old = [name for name in self._old if name not in kept]
+        self._check_way(old, new)
         tables = {name: stated for name, stated in manifest.get(TABLES, {}).items() if name in kept}
         tables |= {name: stated for name, files in new.items() if (stated := statement(files))}
         manifest = manifest | {"contents": sorted([*new, *kept])} | ({TABLES: tables} if tables else {})
         for name, files in new.items():
             audit(self.stage / name, files)
         ready = {"old": old, "new": list(new), "files": new, "manifest": manifest, "request": self._request}
+        ready["stage"] = self.stage.name
         self._ready.write_json(ready, indent=None)
         self._move_in(ready, new)
 
     def _finish_earlier(self) -> None:
         self.scratch.delete()  # so that tasks of the earlier job copy no more
         ready = self._ready.read_json()
-        homes = [self.stage] if ready["old"] else [self.stage, self.root]
+        stage = self._stage_of(ready)
+        homes = [stage] if ready["old"] else [stage, self.root]
         stated = ready.get("files") or {name: _listed(name, homes) for name in ready["new"]}
         new = {name: from_json(files) for name, files in stated.items()}
         lost = [name for name in new if not any(is_whole(home / name, new[name]) for home in homes)]
         if not lost:
+            self._check_way([*ready["old"], *new], ())
             for name in self.root.names():
                 if name.startswith(f".{MANIFEST}.") and name.endswith(PARTIAL):
                     (self.root / name).delete()
@@ -125,7 +146,7 @@ class Output:
             self._ready.delete()
         else:
             raise Incomplete(
-                f"An interrupted move into {self.root} cannot be finished: files of {self.stage / lost[0]} "
+                f"An interrupted move into {self.root} cannot be finished: files of {stage / lost[0]} "
                 "are lost. Restore them, or remove the whole folder, and run the same command again."
             )
 
@@ -138,7 +159,7 @@ class Output:
                     raise Incomplete(f"{self.root / name} was removed, and is still there. {TRY_AGAIN}")
             self._ready.write_json(ready | {"old": []}, indent=None)
         for name, files in new.items():
-            staged, target = self.stage / name, self.root / name
+            staged, target = self._stage_of(ready) / name, self.root / name
             if is_whole(staged, files):
                 staged.vouch(files)
                 _drop_strays(staged, files)
@@ -146,20 +167,25 @@ class Output:
                 staged.move_to(target, functools.partial(copy_in_tasks, self.scratch))
             _drop_strays(target, files)
         write_manifest(self.root, ready["manifest"])
-        self._empty_stage()
+        self._stage_of(ready).delete()
+        self._fresh_stage |= self._stage_of(ready).name == self.stage.name
         self._ready.delete()
+
+    def _stage_of(self, ready: dict[str, Any]) -> Location:
+        return self.root / WORK / ready.get("stage", _STAGE)
 
     def _check_before_claiming(self) -> None:
         work = self.root / WORK
         if not work.exists():
             self._check_target()
-        elif work.info().is_file or set(_visible(work.names())).difference(_WORK_NAMES):
+        elif work.info().is_file or not all(name in _WORK_NAMES or is_litter(name) for name in work.names()):
             raise InputError(
                 f"{work} is in the way, and is not densecut's. Move it, or choose another folder."
             )
 
     def _prepare_stage(self) -> None:
         self.scratch.delete()
+        (self.root / WORK / _SIDE_STAGE).delete()
         marked = (self.stage / _RESUMABLE).exists()
         if marked and self.resumable:
             return
@@ -183,12 +209,15 @@ class Output:
             if not self.overwrite:
                 raise InputError(f"{self.root} is already complete. Pass --overwrite to replace it.")
             self._old = self._old_contents()
-        for name in self._names:
-            if name not in self._old and (self.root / name).exists():
-                raise InputError(
-                    f"{self.root / name} is in the way, and is not part of an earlier result here. "
-                    "Move it, or choose another folder."
-                )
+        self._check_way(self._old, self._names)
+
+    def _check_way(self, old: Collection[str], new: Collection[str]) -> None:
+        """What is to be removed must be all ours, and nothing else may have a new name."""
+        for name in old:
+            require_ours(self.root, name)
+        for name in new:
+            if name not in old and (self.root / name).exists():
+                raise in_the_way(self.root / name)
 
     def _old_contents(self) -> list[str]:
         try:
@@ -209,6 +238,7 @@ class Output:
         try:
             empty = not _tops(self.stage.written()) if self._fresh_stage else not self.stage.exists()
             idle = empty and not _visible(self.stage.names()) and not self._ready.exists()
+            idle &= self.stage.name == _STAGE
         finally:
             self._ledger.__exit__(None, None, None)
             self._lock.release()

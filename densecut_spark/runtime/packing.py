@@ -3,6 +3,7 @@
 import importlib.metadata
 import importlib.util
 import io
+import itertools
 import os
 import shlex
 import sys
@@ -19,12 +20,15 @@ from packaging.utils import canonicalize_name
 from densecut_spark.errors import InputError
 from densecut_spark.jit.ahead import kernels_in
 from densecut_spark.jit.cache import PACKED
+from densecut_spark.storage.location import Location
 
 DISTRIBUTION = "densecut-spark"
 _PACKAGE = Path(__file__).parents[1]
 _FROM_SPARK = "pyspark"
 """Spark puts its own on every worker's path."""
 
+_PYTHON, _CUSTOMISER = "bin/python", "lib/sitecustomize.py"
+"""An archive begins with these."""
 _LAUNCHER = """#!/bin/sh
 # Runs this machine's {name} with the libraries beside this file.
 lib=$(cd "$(dirname "$0")/../lib" && pwd)
@@ -57,7 +61,7 @@ def write_archive(stream: BinaryIO, compressed: bool) -> None:
         files |= _files_of(distribution)
     name = f"python{sys.version_info.major}.{sys.version_info.minor}"
     launcher = _LAUNCHER.format(name=name, fallback=shlex.quote(os.path.realpath(sys.executable)))
-    made = {"bin/python": launcher.encode(), "lib/sitecustomize.py": _SITE.encode()}
+    made = {_PYTHON: launcher.encode(), _CUSTOMISER: _SITE.encode()}
     made |= {f"lib/{name}": content for name, content in _compiled_kernels()}
     with (
         tarfile.open(fileobj=stream, mode="w:gz", dereference=True, compresslevel=1)
@@ -70,6 +74,19 @@ def write_archive(stream: BinaryIO, compressed: bool) -> None:
             archive.addfile(entry, io.BytesIO(content))
         for name, path in sorted(files.items()):
             archive.add(path, f"lib/{name}", filter=_for_anyone)
+
+
+def is_packed(file: Location) -> bool:
+    """Whether it is a zip or an archive that was written here, by what it holds."""
+    try:
+        with file.open() as stream:
+            if file.name.endswith(".zip"):
+                tops = {name.partition("/")[0] for name in zipfile.ZipFile(stream).namelist()}
+                return tops == {_PACKAGE.name}
+            with tarfile.open(fileobj=stream) as archive:
+                return [entry.name for entry in itertools.islice(archive, 2)] == [_PYTHON, _CUSTOMISER]
+    except (OSError, EOFError, zipfile.BadZipFile, tarfile.TarError):
+        return False
 
 
 def _compiled_kernels() -> Iterator[tuple[str, bytes]]:

@@ -54,7 +54,7 @@ def warn_of_mapped_files(spark: Any, mapped_bytes: int) -> None:
     if connect_session() or spark.sparkContext.master != "yarn" or not _counts_mapped_files(Hadoop()):
         return
     conf, mapped = spark.sparkContext.getConf()._jconf, math.ceil(mapped_bytes / 2**20)
-    workers = conf.getInt("spark.executor.cores", 1) // conf.getInt("spark.task.cpus", 1)
+    workers = int(conf.getInt("spark.executor.cores", 1) / conf.getDouble("spark.task.cpus", 1.0))
     share = conf.getDouble("spark.executor.memoryOverheadFactor", 0.1)
     default = max(384, int(share * conf.getSizeAsMb("spark.executor.memory", "1g")))
     overhead = conf.getSizeAsMb("spark.executor.memoryOverhead", f"{default}m")

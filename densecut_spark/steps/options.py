@@ -7,7 +7,7 @@ from typing import Any, Literal
 
 from densecut_spark.merging.choice import MAX_OVERLAP
 from densecut_spark.methods.outcomes import MIN_EVIDENCE
-from densecut_spark.settings import Settings, option
+from densecut_spark.settings import Settings, disk_cache_option, option
 
 
 def _min_evidence_option() -> Any:
@@ -41,11 +41,7 @@ class ChunkOptions(Settings):
         most=10**6,
     )
     cache_mb: float = option(256.0, "memory for the rows that each task keeps, in MB", above=0)
-    disk_cache_mb: float | None = option(
-        None,
-        "disk for shards of a remote store on each node, in MB (default: two thirds of what is free)",
-        least=0,
-    )
+    disk_cache_mb: float | None = disk_cache_option()
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -111,8 +107,7 @@ class MergeOptions(Settings):
     min_evidence: float = _min_evidence_option()
     max_overlap: float = _max_overlap_option()
     nested: bool | None = option(
-        None,
-        "with --size auto, also look inside each finding (default: with --method auto, or as in the sweep)",
+        None, "with --size auto, also look inside each finding, as --method auto does"
     )
 
 
@@ -120,9 +115,7 @@ class MergeOptions(Settings):
 class RemergeOptions(Settings):
     """Merging"""
 
-    max_score: float | None = option(
-        None, "keep no cluster with a worse score (default: the sweep's)", least=0
-    )
+    max_score: float | None = option(None, "keep no cluster with a worse score", least=0)
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)

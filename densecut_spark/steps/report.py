@@ -14,9 +14,8 @@ from densecut_spark.runtime.progress import log
 from densecut_spark.steps.results.saved import FORMAT_VERSION, SavedResult, store_for
 from densecut_spark.storage.location import Location, PathLike
 from densecut_spark.storage.manifest import read_manifest, write_manifest
+from densecut_spark.storage.ownership import REPORT, require_ours
 from densecut_spark.store.graph import Store
-
-REPORT = "report.html"
 
 
 @contextlib.contextmanager
@@ -64,6 +63,7 @@ def write_report_again(out: PathLike | Location, names: str | None) -> Location:
     folder = Location.of(out)
     is_diff = read_manifest(folder)["kind"] == "diff"
     manifest = read_manifest(folder, "diff", FORMAT_VERSION) if is_diff else SavedResult.at(folder).manifest
+    require_ours(folder, REPORT)
     if is_diff:
         (folder / REPORT).write(diff_page(folder, manifest).encode())
     else:

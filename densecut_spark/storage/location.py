@@ -2,9 +2,12 @@
 
 import contextlib
 import dataclasses
+import errno
+import glob
 import json
 import os
 import posixpath
+import shutil
 import uuid
 from collections.abc import Callable, Collection, Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -23,6 +26,7 @@ T = TypeVar("T")
 
 PARTIAL = ".partial"
 """The ending of a file that is still being written."""
+_IN_USE = f".in-use{PARTIAL}"
 COPIES_AT_ONCE = 32
 
 
@@ -63,6 +67,18 @@ class Location:
     @property
     def parent(self) -> "Location":
         return Location(posixpath.dirname(self.uri), self.access)
+
+    def upwards(self) -> Iterator["Location"]:
+        """This place and the folders above it, up to the root or the bucket."""
+        place = self
+        yield place
+        while "/" in place.uri.rpartition("://")[2] and place.uri != "/":
+            place = place.parent
+            yield place
+
+    def resolved(self) -> "Location":
+        """Where its links lead."""
+        return Location(os.path.realpath(self.uri)) if self.is_local else self
 
     @property
     def is_local(self) -> bool:
@@ -173,7 +189,9 @@ class Location:
 
         def remove() -> None:
             kind = filesystems.info(self.fs, self.path).type
-            if kind == pafs.FileType.Directory:
+            if kind == pafs.FileType.Directory and self.is_local:
+                self._delete_local_folder()
+            elif kind == pafs.FileType.Directory:
                 self.fs.delete_dir(self.path)
             elif kind == pafs.FileType.File:
                 self.fs.delete_file(self.path)
@@ -207,6 +225,17 @@ class Location:
             self._try(lambda: self.fs.move(self.path, target.path))
             ledger.strike(self.uri)
         target.vouch(files)
+
+    def _delete_local_folder(self) -> None:
+        """NFS keeps a removed file while a worker maps it. Then its folder is hidden, and goes next time."""
+        try:
+            self.fs.delete_dir(self.path)
+        except OSError as error:
+            if error.errno not in (errno.EBUSY, errno.ENOTEMPTY):
+                raise
+            self.fs.move(self.path, (self.parent / f".{uuid.uuid4().hex}{_IN_USE}").path)
+        for folder in glob.iglob(f"{glob.escape(self.parent.path)}/.{'[0-9a-f]' * 32}{_IN_USE}"):
+            shutil.rmtree(folder, ignore_errors=True)
 
     def _try(self, request: Callable[[], T]) -> T:
         return request() if self.is_local else retried(request, self)

@@ -1,5 +1,6 @@
 """An open store."""
 
+import bisect
 import functools
 import numbers
 import re
@@ -103,6 +104,13 @@ class Store:
     @functools.cached_property
     def fetcher(self) -> Fetcher:
         return Fetcher(self.location, self.key, self.caching)
+
+    @functools.cached_property
+    def first_source(self) -> int:
+        """In a two-mode store. Vertices are in the order of their ids, so all targets come before it."""
+        return bisect.bisect_left(
+            range(self.vertices), SIDES[0], key=lambda vertex: self.ids(np.array([vertex]))[0].as_py()
+        )
 
     def plane(self, name: str) -> Plane:
         described, scale = self.manifest["planes"][name], ROWS_PER_VERTEX[name]

@@ -70,13 +70,13 @@ def _describe_planting(manifest: dict[str, Any], noun: str, out: str) -> str:
         f"Added {counted(manifest['rings'], noun)}, with {manifest['accounts']:,} accounts and "
         f"{manifest['added_rows']:,} edges. All {manifest['rows']:,} edges are in {out}/edges.\n"
         f"To see which of the {noun}s are found:\n"
-        f"  densecut run {out}/edges {out}/result --size auto{flags}\n"
+        f"  densecut run {out}/edges {out}/result{flags}\n"
         f"  densecut evaluate {out}/result --truth {out}/truth"
     )
 
 
 def demo(out: str = "densecut-demo", *, spark: SparkOptions) -> Reply:
-    """Plant pairs in a random graph, sweep every vertex, and show what was recovered. OUT is replaced."""
+    """Plant pairs in a random graph, sweep every vertex into OUT, and show what was recovered."""
     figures, result = run_demo(out, spark), open_result(out)
     planted = [row for row in figures["best"] if row["f1"] >= RECOVERED]
     rows = ([row["rank"], " + ".join(row["labels"]), row["precision"], row["recall"]] for row in planted)

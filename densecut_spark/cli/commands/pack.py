@@ -5,8 +5,9 @@ import shlex
 from densecut_spark.cli.arguments import Reply
 from densecut_spark.errors import InputError
 from densecut_spark.runtime.options import OutputOptions
-from densecut_spark.runtime.packing import write_archive, write_zip
+from densecut_spark.runtime.packing import is_packed, write_archive, write_zip
 from densecut_spark.storage.location import Location
+from densecut_spark.storage.ownership import check_destination, in_the_way
 
 
 def pack(file: str, *, output: OutputOptions) -> Reply:
@@ -19,8 +20,11 @@ def pack(file: str, *, output: OutputOptions) -> Reply:
         raise InputError(
             f"{location} must end in .tar.gz or .tar, for --archives, or in .zip, for --py-files."
         )
-    if location.exists() and not (output.overwrite and location.info().is_file):
-        raise InputError(f"{location} exists. Choose another name, or pass --overwrite to replace a file.")
+    check_destination(location)
+    if location.exists() and not is_packed(location):
+        raise in_the_way(location)
+    if location.exists() and not output.overwrite:
+        raise InputError(f"{location} exists. Choose another name, or pass --overwrite to replace it.")
     with location.writing() as stream:
         if location.name.endswith(".zip"):
             write_zip(stream)

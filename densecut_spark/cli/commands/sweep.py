@@ -4,7 +4,7 @@ import dataclasses
 from typing import Any
 
 from densecut_spark.api.graph import store_of
-from densecut_spark.cli.arguments import Reply
+from densecut_spark.cli.arguments import Given, Reply
 from densecut_spark.cli.choices import MethodChoice
 from densecut_spark.cli.commands.info import info
 from densecut_spark.cli.jvm import tune_jvm
@@ -12,8 +12,8 @@ from densecut_spark.inputs.options import EdgeOptions
 from densecut_spark.inputs.sources.paths import signature
 from densecut_spark.methods import default_method
 from densecut_spark.runtime.options import OutputOptions, SparkOptions
-from densecut_spark.settings import Settings, option
-from densecut_spark.steps import jobs
+from densecut_spark.settings import Settings, option, values_of
+from densecut_spark.steps import jobs, remerge
 from densecut_spark.steps.build.step import build_store
 from densecut_spark.steps.options import (
     AttributeOptions,
@@ -104,12 +104,14 @@ def aggregate(
     review: ReviewOptions,
     unused: ReplacingOptions,
     spark: SparkOptions,
+    given: Given,
 ) -> Reply:
-    """Merge the sweep in OUT again, and replace its tables; or only add --attributes. No seed is run."""
+    """Merge the sweep in OUT again, and replace its tables; or only add --attributes. No seed is run.
+
+    A setting that is not given stays as the result has it.
+    """
     tune_jvm(engine=merging.merge_engine)
-    jobs.aggregate(
-        jobs.Job(out, True, merging, spark=spark, review=review, attributes=known.attributes), again.max_score
-    )
+    remerge.aggregate(out, values_of(given, again, merging, review), known.attributes, spark)
     return info(out)
 
 

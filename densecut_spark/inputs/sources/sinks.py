@@ -14,7 +14,6 @@ from concurrent.futures import ThreadPoolExecutor
 from urllib.parse import unquote
 
 from densecut_spark.errors import InputError
-from densecut_spark.inputs.sources.folders import resolved, upwards
 from densecut_spark.runtime.progress import log
 from densecut_spark.storage.location import Location
 
@@ -29,7 +28,7 @@ class Sinks:
     def __init__(self, files: Iterable[Location]) -> None:
         folders: dict[str, Location] = {}
         for file in files:
-            for folder in upwards(resolved(file).parent):
+            for folder in file.resolved().parent.upwards():
                 if folder.uri in folders:
                     break
                 folders[folder.uri] = folder
@@ -42,7 +41,7 @@ class Sinks:
         return bool(self._roots)
 
     def is_uncommitted(self, file: Location) -> bool:
-        uri = resolved(file).uri
+        uri = file.resolved().uri
         return uri not in self._committed and any(map(uri.startswith, self._roots))
 
     def check(self, named: Location, kept: list[Location], left_out: int) -> None:
@@ -52,8 +51,8 @@ class Sinks:
                 f"{named} is the output of a streaming query, whose log in {LOG} has committed none of its "
                 "files. Wait for a batch to commit. To read the files as they are, copy them elsewhere."
             )
-        folder = resolved(named).uri + "/"
-        missing = self._committed.difference(resolved(file).uri for file in kept)
+        folder = named.resolved().uri + "/"
+        missing = self._committed.difference(file.resolved().uri for file in kept)
         if missing := {uri for uri in missing if uri.startswith(folder)}:
             raise InputError(
                 f"A streaming query committed {min(missing)}, which is not there ({len(missing):,} in all). "

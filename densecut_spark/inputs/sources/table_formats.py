@@ -11,7 +11,6 @@ from typing import Any, NamedTuple
 from urllib.parse import unquote, unquote_plus
 
 from densecut_spark.errors import InputError
-from densecut_spark.inputs.sources.folders import resolved, upwards
 from densecut_spark.storage.location import Location
 
 _LOGS = {"_delta_log": "Delta", ".hoodie": "Hudi", "metadata": "Iceberg", "snapshot": "Paimon"}
@@ -38,17 +37,17 @@ class StoredTable(NamedTuple):
 
 def stored_table(paths: list[Any]) -> StoredTable | None:
     """The table, if the paths are its folder or some of its partitions. `refuse_table_files` has the rest."""
-    first = resolved(Location.of(paths[0])) if paths and paths[0] != "" else None
+    first = Location.of(paths[0]).resolved() if paths and paths[0] != "" else None
     if first is None or (_WILDCARD.search(first.uri) and not first.exists()):
         return None
     if first.info().is_file:
         alone = len(paths) == 1 and _SNAPSHOTS["Iceberg"].fullmatch(first.name)
         return StoredTable("Iceberg", first, [{}]) if alone else None
-    found = next(((kind, each) for each in upwards(first) if (kind := _format_at(each))), None)
+    found = next(((kind, each) for each in first.upwards() if (kind := _format_at(each))), None)
     if not found or found[0] not in ("Delta", "Iceberg"):
         return None
     kind, root = found
-    partitions = [_partition(kind, root, resolved(Location.of(path))) for path in paths]
+    partitions = [_partition(kind, root, Location.of(path).resolved()) for path in paths]
     if None in partitions:
         return None
     if kind == "Iceberg":
@@ -62,7 +61,7 @@ def refuse_table_files(files: Iterable[tuple[Location, Location]]) -> None:
     above: dict[str, Location] = {}
     for file, root in files:
         if _DATA_FILE.fullmatch(file.name):
-            for folder in upwards(resolved(file).parent):
+            for folder in file.resolved().parent.upwards():
                 seen = listed if folder.uri.startswith(root.uri + "/") else above
                 if folder.uri in seen:
                     break

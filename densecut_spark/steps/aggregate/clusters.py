@@ -30,12 +30,14 @@ def described(
 ) -> tuple[pa.Table, pa.Table]:
     """The rows, and the results with each undirected pair turned so that its best seed is on the left.
 
-    `best` has that seed of each result, as its id (`seed`) and its `vertex`.
+    `best` has that seed of each result, as its id (`seed`) and its `vertex`. In a two-mode store the left is
+    the side of the last member, which is a source.
     """
     offsets, tokens = ragged(results["tokens"])
     sizes, right_sizes = np.diff(offsets), results["right_size"].to_numpy()
     if algorithm.shape.mirrored:
-        turned = side_of(tokens[vertex_of(tokens) == np.repeat(best["vertex"].to_numpy(), sizes)])
+        is_best = vertex_of(tokens) == np.repeat(best["vertex"].to_numpy(), sizes)
+        turned = side_of(tokens[offsets[1:] - 1 if algorithm.sides_are_modes else is_best])
         tokens = token_for(vertex_of(tokens), side_of(tokens) != np.repeat(turned, sizes))
         right_sizes = np.where(turned, sizes - right_sizes, right_sizes)
         place = results.schema.get_field_index("tokens")

@@ -39,24 +39,37 @@ class SharedArrays:
         """Of a file that this job has written, or vouched for."""
         return cls(file.parent, File(file.name, file.written()[""].size), store.caching)
 
-    @with_fresh_copies
     def read(self) -> Arrays:
+        """A local file is mapped only while the arrays live: NFS cannot remove one that a worker maps."""
+        if not self.folder.is_local:
+            return self._through_cache()
+        arrays = self._arrays(Fetcher(self.folder, self.key), check=self.key not in _checked)
+        _checked.add(self.key)
+        return arrays
+
+    @with_fresh_copies
+    def _through_cache(self) -> Arrays:
         if self.key not in _open:
             for fetcher, file, _ in _open.values():
                 fetcher.forget(file)
             _open.clear()
             fetcher = Fetcher(self.folder, self.key, self.caching)
-            (content,) = fetcher.read([Range(self.file, 0, self.file.size)])
             try:
-                _open[self.key] = fetcher, self.file, tuple(arrays_in(content, self.folder / self.file.name))
+                _open[self.key] = fetcher, self.file, self._arrays(fetcher)
             except DamagedError:
                 fetcher.forget(self.file)
                 raise
         return _open[self.key][2]
 
+    def _arrays(self, fetcher: Fetcher, check: bool = True) -> Arrays:
+        (content,) = fetcher.read([Range(self.file, 0, self.file.size)])
+        return tuple(arrays_in(content, self.folder / self.file.name, check))
 
+
+_checked: set[str] = set()
+"""The local files whose checksums this process has tested."""
 _open: dict[str, tuple[Fetcher, File, Arrays]] = {}
-"""The arrays that this process read last. No job returns to earlier ones."""
+"""The remote arrays that this process read last. No job returns to earlier ones."""
 
 
 def shard_groups(spark: SparkSession, store: Store) -> list[list[int]]:
@@ -91,7 +104,8 @@ class OverShards:
 def _scan_group(
     store: Store, state: SharedArrays, scan: Scan, folder: Location, groups: list[list[int]], number: int
 ) -> list[Letter]:
-    scanned = [scan(read_whole_rows(store, shard), *state.read()) for shard in groups[number]]
+    known = state.read()
+    scanned = [scan(read_whole_rows(store, shard), *known) for shard in groups[number]]
     write_arrays(folder / str(number), [np.concatenate(arrays) for arrays in zip(*scanned, strict=True)])
     return []
 

@@ -24,7 +24,7 @@ from densecut_spark.steps.build.staged import Recipe, staged_store
 from densecut_spark.steps.communities.labels import Chunks, find_labels, make_proposals
 from densecut_spark.steps.communities.tables import write_tables
 from densecut_spark.steps.options import BuildOptions, CommunityOptions, MergeOptions, ReviewOptions
-from densecut_spark.steps.publish.review import checked_review
+from densecut_spark.steps.publish.review import check_before_work
 from densecut_spark.steps.publish.step import GRAPH, publish_result, result_names, result_session
 from densecut_spark.steps.results.tables import FINDINGS, TABLES
 from densecut_spark.steps.sweep.results import FLOOR
@@ -43,7 +43,7 @@ _SMALLEST_CHUNK = 100_000
 _SIGNED = (
     "`communities` cannot read a signed graph, as a hostile edge ties no one together. Read the edges "
     'without --signed: the friendly ones (--where "weight > 0"), or all without weights (--weight none). '
-    "For hostile camps, use `densecut run --signed --size auto`."
+    "For hostile camps, use `densecut run --signed`."
 )
 
 
@@ -71,7 +71,6 @@ def communities(job: Job, source: Any, reading: EdgeOptions, layout: BuildOption
     given = _store_in(source, reading, layout)
     if reading.signed or (given and given.signed):
         raise InputError(_SIGNED)
-    checked_review(job.review, COMMUNITIES)
     recipe = Recipe(source, None if given else signature(source), reading, layout)
     graph = given.key if given else recipe.files and recipe.text
     output = Output(job.out, "result", result_names(job.attributes) + [GRAPH] * (not given), job.overwrite)
@@ -79,6 +78,7 @@ def communities(job: Job, source: Any, reading: EdgeOptions, layout: BuildOption
     with output.resuming().answering(
         graph and attributes and repr((graph, attributes, job.options, job.review))
     ):
+        check_before_work(job.review, output, COMMUNITIES)
         needed = kernels.COMMUNITIES if given else kernels.BUILDING + kernels.COMMUNITIES
         spark = result_session(job.spark, job.review, kernels=needed)  # YARN fails a driver that starts none
         if output.done:

@@ -22,11 +22,12 @@ from densecut_spark.steps.diff.matching import matches
 from densecut_spark.steps.diff.one_task import Compared, changes_between, in_one_task, suits_one_task
 from densecut_spark.steps.diff.overlap import member_rows, overlaps
 from densecut_spark.steps.options import MatchOptions
-from densecut_spark.steps.report import REPORT, never_fatal
+from densecut_spark.steps.report import never_fatal
 from densecut_spark.steps.results.compared import CLUSTERS, compared_table, has_findings, with_shapes
 from densecut_spark.steps.results.saved import FORMAT_VERSION, SavedResult
 from densecut_spark.storage.location import Location, PathLike
 from densecut_spark.storage.manifest import stamped
+from densecut_spark.storage.ownership import REPORT
 
 CHANGES = "changes"
 KINDS = ("new", "gone", "split", "merged", "changed", "same")
@@ -95,7 +96,8 @@ def write_changes(
     if not parts:
         write_part(folder, 0, SCHEMA.empty_table())
     return {
-        "old": old.folder.uri,
+        "old": old.folder.resolved().uri,  # a link such as `latest` moves on
+        "old_graph": old.manifest["graph"]["fingerprint"],
         "old_table": old_table,
         "new_table": table,
         "old_clusters": old.manifest[old_table],

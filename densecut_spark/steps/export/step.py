@@ -19,6 +19,7 @@ from densecut_spark.report.traits import FLAGGED, TRAITS, with_flags
 from densecut_spark.report.wording import Names
 from densecut_spark.settings import Settings, option
 from densecut_spark.steps.export.cells import as_cells, ids_are_small_integers
+from densecut_spark.steps.export.folder import check_target, record_export
 from densecut_spark.steps.report import names_from, names_of_job
 from densecut_spark.steps.results.edges import distinct_members, store_of_result
 from densecut_spark.steps.results.saved import SavedResult
@@ -71,8 +72,13 @@ def export_result(out: PathLike, folder: PathLike, options: ExportOptions) -> di
             f"{result.folder} has no findings to export. Read its tables `clusters` and `members`; in "
             "Python, Result.edges gives the edges of a cluster."
         )
-    files = {name: target / f"{name}.csv" for name in (FINDINGS, *_COLUMNS)}
-    _check_target(result, target, [] if options.overwrite else list(files.values()))
+    columns = {FINDINGS: next(batches_of(result.folder / FINDINGS)).column_names} | _COLUMNS
+    if "attributes" not in result.manifest:
+        del columns[TRAITS]
+    elif result.manifest["attributes"]["flags"]:
+        columns[MEMBERS] = columns[MEMBERS] + _FLAG_COLUMNS
+    files = {name: target / f"{name}.csv" for name in columns}
+    check_target(target, files.values(), options.overwrite)
     store = store_of_result(result).cached(Caching(None))
     names = (
         names_from(options.names, store.id_type, store.fold_ids)
@@ -80,11 +86,6 @@ def export_result(out: PathLike, folder: PathLike, options: ExportOptions) -> di
         else names_of_job(result.manifest)
     )
 
-    columns = {FINDINGS: next(batches_of(result.folder / FINDINGS)).column_names} | _COLUMNS
-    if "attributes" not in result.manifest:
-        del columns[TRAITS]
-    elif result.manifest["attributes"]["flags"]:
-        columns[MEMBERS] = columns[MEMBERS] + _FLAG_COLUMNS
     rows = collections.Counter[str]()
     with contextlib.ExitStack() as stack:
         streams = {name: stack.enter_context(files[name].writing()) for name in columns}
@@ -96,24 +97,11 @@ def export_result(out: PathLike, folder: PathLike, options: ExportOptions) -> di
                     table.select(columns[name]), streams[name], csv.WriteOptions(include_header=False)
                 )
                 rows[name] += len(table)
-    if options.overwrite and TRAITS not in columns:
-        files[TRAITS].delete()  # it would be of other findings
+        earlier = check_target(target, files.values(), options.overwrite)  # a long export may be overtaken
+    for file in earlier.difference(files.values()):
+        file.delete()  # it is of other findings
+    record_export(target, files.values())
     return {files[name].uri: rows[name] for name in columns}
-
-
-def _check_target(result: SavedResult, target: Location, kept: list[Location]) -> None:
-    if not target.is_local:
-        raise InputError(
-            f"An export is written to a folder on this machine, not to {target}. Copy it there afterwards."
-        )
-    if target.info().is_file:
-        raise InputError(f"{target} is a file. Give a folder for the CSV files.")
-    if any(target == result.folder / name for name in result.manifest["contents"]):
-        raise InputError(
-            f"{target} is a part of the result, which CSV files would damage. Give another folder."
-        )
-    if present := [file.name for file in kept if file.exists()]:
-        raise InputError(f"{target} already holds {', '.join(present)}. Give another folder, or --overwrite.")
 
 
 def _groups(table: Location, top: float) -> Iterator[pa.Table]:

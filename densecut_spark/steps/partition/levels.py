@@ -57,7 +57,8 @@ class InFiles:
         scans, file = scratch.new_folder(), scratch.new_folder() / "state"
 
         def scan_group(number: int) -> None:
-            scanned = [scan(read(block), *_arrays(state)) for block in groups[number]]
+            known = _arrays(state)
+            scanned = [scan(read(block), *known) for block in groups[number]]
             write_arrays(
                 scans / str(number), [np.concatenate(arrays) for arrays in zip(*scanned, strict=True)]
             )
@@ -89,10 +90,9 @@ class InFiles:
         state, bounds = found
 
         def send(number: int) -> Iterator[Letter]:
+            clusters = Clusters(*state.read())
             for block in groups[number]:
-                owners, offsets, neighbours, forward, backward = contract(
-                    read(block), Clusters(*state.read())
-                )
+                owners, offsets, neighbours, forward, backward = contract(read(block), clusters)
                 lengths = np.diff(offsets)
                 edges = {"owner": np.repeat(owners, lengths), "neighbour": neighbours}
                 # Whole numbers travel in as few bits as they need.

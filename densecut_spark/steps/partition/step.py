@@ -35,9 +35,6 @@ from densecut_spark.storage.location import PathLike
 from densecut_spark.store.graph import Store
 from densecut_spark.store.transport.fetch import Caching
 
-_NEAR = Caching(None, eagerly=True)
-"""A remote shard is read again and again, so each node keeps a copy on its disk, as in a sweep."""
-
 
 @dataclasses.dataclass(frozen=True)
 class Job:
@@ -83,9 +80,8 @@ def _run(job: Job, command: str, goals: Sequence[Goal], settings: dict[str, Any]
         preflight(spark, output, samples(store))
         labels = load_labels(spark, store, job.labels, goals)
         way = search_whole if whole else _search_large
-        contests, found, facts = way(
-            Work(spark, output, store.cached(_NEAR), watch), directed, goals, labels, options
-        )
+        cached = store.cached(Caching.up_to(options.disk_cache_mb, eagerly=True))  # each shard is read often
+        contests, found, facts = way(Work(spark, output, cached, watch), directed, goals, labels, options)
         with watch.step("write"):
             steps = [row for contest in contests for row in contest.energy_rows()]
             write_energy(output.stage, steps)

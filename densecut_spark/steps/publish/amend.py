@@ -5,36 +5,38 @@ from typing import Any
 from densecut_spark.errors import InputError
 from densecut_spark.runtime.options import SparkOptions
 from densecut_spark.runtime.output import Output
+from densecut_spark.runtime.preflight import preflight
 from densecut_spark.runtime.progress import Stopwatch
 from densecut_spark.steps.options import ReviewOptions
 from densecut_spark.steps.publish.review import checked_review
-from densecut_spark.steps.publish.step import result_names, result_session, with_catalog
-from densecut_spark.steps.report import REPORT, never_fatal, write_report_again
+from densecut_spark.steps.publish.step import result_session, with_catalog
+from densecut_spark.steps.report import never_fatal, write_report_again
 from densecut_spark.steps.results.compared import has_findings
-from densecut_spark.steps.results.saved import SavedResult, store_for
+from densecut_spark.steps.results.saved import store_for
 from densecut_spark.steps.results.tables import FLAGGED, TRAITS
 from densecut_spark.steps.traits.join import ATTRIBUTES, join_attributes
 from densecut_spark.steps.traits.tables import with_traits, without_traits
 from densecut_spark.steps.work import Work
-from densecut_spark.storage.location import Location
+from densecut_spark.storage.ownership import REPORT
 
 
-def add_attributes(root: Location, attributes: Any, review: ReviewOptions, spark: SparkOptions) -> None:
-    """They replace those that it had. Of the review, the names and the catalog apply."""
-    names = checked_review(review)["names"]
-    if not has_findings(SavedResult.at(root).manifest):
+def add_attributes(
+    output: Output, manifest: dict[str, Any], attributes: Any, review: ReviewOptions, spark: SparkOptions
+) -> None:
+    """They replace those that the result had. Of the review, the names and the catalog apply."""
+    root, names = output.root, checked_review(review)["names"]
+    if not has_findings(manifest):
         raise InputError(
             f"{root} has no table `findings`, and attributes describe findings. Give its table `vertices` to "
             "`densecut measure --clusters`, or sweep again, with --attributes."
         )
-    with Output(root, "result", result_names(attributes), overwrite=True) as output:
-        manifest = without_traits(SavedResult.at(root).manifest)  # now that no other job can change it
-        seconds = {step: taken for step, taken in manifest["seconds"].items() if step != ATTRIBUTES}
-        store = store_for(manifest["graph"], root)
-        work = Work(result_session(spark, review), output, store, Stopwatch(seconds))
-        manifest = with_traits(work, manifest, join_attributes(work, attributes), root)
-        manifest |= {"seconds": work.watch.seconds} | ({"names": names} if names else {})
-        keep = [name for name in manifest["contents"] if name not in (TRAITS, FLAGGED, REPORT)]
-        output.publish(with_catalog(work, manifest, review, keep), keep)
+    manifest = without_traits(manifest)
+    seconds = {step: taken for step, taken in manifest["seconds"].items() if step != ATTRIBUTES}
+    work = Work(result_session(spark, review), output, store_for(manifest["graph"], root), Stopwatch(seconds))
+    preflight(work.spark, output)
+    manifest = with_traits(work, manifest, join_attributes(work, attributes), root)
+    manifest |= {"seconds": work.watch.seconds} | ({"names": names} if names else {})
+    keep = [name for name in manifest["contents"] if name not in (TRAITS, FLAGGED, REPORT)]
+    output.publish(with_catalog(work, manifest, review, keep), keep)
     with never_fatal(root):
         write_report_again(root, None)

@@ -5,13 +5,17 @@ from typing import Any
 
 from densecut_spark.errors import InputError
 from densecut_spark.inputs.sources.paths import anywhere
+from densecut_spark.runtime.output import Output
 from densecut_spark.steps.diff.lineage import carry_lineage
 from densecut_spark.steps.diff.step import CHANGES, check_comparable, write_changes
 from densecut_spark.steps.options import ReviewOptions
-from densecut_spark.steps.report import REPORT, names_from, never_fatal, write_report
+from densecut_spark.steps.publish.replaced import keep_replaced
+from densecut_spark.steps.report import names_from, never_fatal, write_report
 from densecut_spark.steps.results.saved import SavedResult
 from densecut_spark.steps.results.tables import FINDINGS
 from densecut_spark.steps.work import Work
+from densecut_spark.storage.location import Location
+from densecut_spark.storage.ownership import REPLACED, REPORT
 
 
 def checked_review(
@@ -31,25 +35,18 @@ def checked_review(
     }
 
 
-def review_again(of_sweep: dict[str, Any], given: ReviewOptions, method: str) -> dict[str, Any]:
-    """For merging again: what is not given is as it was for the sweep, but for --to-catalog."""
-    defaults = dataclasses.asdict(ReviewOptions())
-    changed = {name: value for name, value in dataclasses.asdict(given).items() if value != defaults[name]}
-    checked_review(given, method)
-    options: dict[str, Any] = of_sweep | {"to_catalog": None} | changed
-    try:
-        return checked_review(ReviewOptions(**options), method)
-    except InputError as error:
-        raise InputError(
-            f"The sweep's --previous or --names is needed again. {error} Give another; --previous may be "
-            "this result itself, which keeps its lineage."
-        ) from None
+def check_before_work(options: ReviewOptions, output: Output, method: str | None = None) -> None:
+    """Within the output, as --previous may be that same folder, with an interrupted move to finish first."""
+    if not output.done:
+        checked_review(options, method)
+        if options.previous and Location.of(options.previous) == output.root:
+            output.reserve(REPLACED)
 
 
 def add_review(work: Work, manifest: dict[str, Any], options: ReviewOptions) -> dict[str, Any]:
     """Add to the tables in the stage, and return their manifest with what was added."""
     output, store = work.output, work.store
-    for name in (CHANGES, REPORT):
+    for name in (CHANGES, REPORT, REPLACED):
         (output.stage / name).delete()  # left by an attempt that failed
     if options.previous:
         manifest = _with_changes(work, manifest, SavedResult.at(options.previous), options)
@@ -67,4 +64,6 @@ def _with_changes(
     with work.watch.step("diff"):
         summary = write_changes(spark, old, SavedResult(output.stage, manifest), output, options)
         shown = carry_lineage(spark, output, manifest)
+        if manifest["command"] == "sweep" and old.folder in (output.root, output.root / REPLACED):
+            keep_replaced(old, output)
     return manifest | shown | {CHANGES: summary, "seconds": work.watch.seconds}

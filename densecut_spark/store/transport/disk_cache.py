@@ -23,6 +23,7 @@ from typing import BinaryIO
 
 import pyarrow as pa
 
+from densecut_spark.folders import is_private, open_private
 from densecut_spark.store.transport.mapping import map_file
 
 _SPARE_BYTES = 512 << 20
@@ -68,11 +69,11 @@ class DiskCache:
                         _remove(path)
                         if not fetch or not self._make_room(lock, size):
                             return None
-                        path.touch()
+                        path.touch(0o600)
                         os.truncate(path, size)
                     os.utime(path)
-                    data = files.enter_context(path.open("r+b"))
-                    state = files.enter_context(path.with_suffix(".state").open("a+b"))
+                    data = files.enter_context(open(path, "r+b", opener=open_private))
+                    state = files.enter_context(open(path.with_suffix(".state"), "a+b", opener=open_private))
                     fcntl.flock(data, fcntl.LOCK_SH)
                 fcntl.flock(state, fcntl.LOCK_EX)
                 if not os.fstat(state.fileno()).st_size:
@@ -96,7 +97,7 @@ class DiskCache:
         self._folder.mkdir(parents=True, exist_ok=True)
         if _is_barred(path := self._folder / "lock"):
             path.unlink()
-        with open(os.open(path, os.O_RDWR | os.O_CREAT, 0o666), "r+b", buffering=0) as lock:
+        with open(open_private(path, os.O_RDWR | os.O_CREAT), "r+b", buffering=0) as lock:
             fcntl.flock(lock, fcntl.LOCK_EX)
             yield lock
 
@@ -160,8 +161,8 @@ def _is_usable(path: Path, size: int) -> bool:
 
 
 def _is_barred(path: Path) -> bool:
-    """Whether the file is there, and may not be read and written."""
-    return path.exists() and not os.access(path, os.R_OK | os.W_OK)
+    """Whether the file is there, and is not for this user alone to read and write."""
+    return path.exists() and not (os.access(path, os.R_OK | os.W_OK) and is_private(path.stat()))
 
 
 def _is_idle(path: Path) -> bool:
