@@ -9,6 +9,14 @@ class InputError(DensecutError, ValueError):
     """Bad input or settings. The command line exits with 2."""
 
 
+class DiskFullError(DensecutError):
+    """A disk or a quota has run out."""
+
+    @classmethod
+    def at(cls, place: object) -> "DiskFullError":
+        return cls(f"No space is left for {place}. Free some, and run the same command again.")
+
+
 class DamagedError(InputError):
     """A file of a store or a result is missing, cut short or altered."""
 

@@ -35,6 +35,13 @@ def with_plain_strings(batch: pa.RecordBatch) -> pa.RecordBatch:
     return pa.record_batch(columns, batch.schema.names)
 
 
+def decoded(column: pa.Array) -> pa.Array:
+    """With no dictionary and no string views. Polars has both, and few of Arrow's functions do."""
+    if pa.types.is_dictionary(column.type):
+        return decoded(column.dictionary).take(column.indices)
+    return column.cast(pa.large_string()) if pa.types.is_string_view(column.type) else column
+
+
 def to_bytes(table: pa.Table, compressed: bool = False) -> pa.Buffer:
     sink, options = pa.BufferOutputStream(), _COMPRESSED if compressed else None
     with pa.ipc.new_stream(sink, table.schema, options=options) as writer:

@@ -9,7 +9,6 @@ import numpy as np
 
 from densecut_spark.api.finder import Ids
 from densecut_spark.errors import InputError
-from densecut_spark.runtime.progress import log
 from densecut_spark.store.graph import UNKNOWN
 
 _WEIGHT_NAMES = ("weight", "weights", "count", "proportion")
@@ -85,7 +84,7 @@ def _of_table(table: Any) -> dict[Any, float]:
 
 
 def _of_series(series: Any, ids: Ids) -> dict[Any, float]:
-    """A Series is a column of ids, or weights with ids for its index. Where it may be either, it is ids."""
+    """A Series is a column of ids, or weights with ids for its index."""
     values, labels, kind = series.tolist(), series.index.tolist(), series.dtype.kind
     if not values or not all(isinstance(value, numbers.Real) for value in values):
         return dict.fromkeys(values, 0.0)
@@ -99,9 +98,9 @@ def _of_series(series: Any, ids: Ids) -> dict[Any, float]:
     if any(_known(labels, ids)):
         if len(set(values)) < len(values):
             return _weighted(labels, values)
-        log.warning(
-            "the values of the Series are taken for the seeds, though its index holds vertices too; "
-            "pass series.to_dict() if they are weights, or series.tolist() if they are ids"
+        raise InputError(
+            "Both the index of the Series and its values hold vertices. Pass series.to_dict() if the values "
+            "are weights, or series.tolist() if they are the seeds."
         )
     return dict.fromkeys(values, 0.0)
 

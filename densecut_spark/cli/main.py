@@ -68,7 +68,13 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def command(name: str) -> Command:
-    return Command(getattr(importlib.import_module(f"densecut_spark.cli.commands.{COMMANDS[name][0]}"), name))
+    try:
+        module = importlib.import_module(f"densecut_spark.cli.commands.{COMMANDS[name][0]}")
+    except ModuleNotFoundError as error:
+        if error.name != "pyspark":
+            raise
+        raise InputError("This Python has no PySpark. Use spark-submit, or `pip install pyspark`.") from None
+    return Command(getattr(module, name))
 
 
 def every_setting() -> set[str]:

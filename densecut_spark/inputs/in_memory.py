@@ -11,6 +11,7 @@ import pyarrow.parquet as pq
 from densecut_spark.errors import InputError
 from densecut_spark.inputs.text.formats.matrix import matching_labels
 from densecut_spark.storage.location import Location
+from densecut_spark.tables import decoded
 
 ROW_GROUP_ROWS = 1 << 18
 
@@ -86,9 +87,7 @@ def _array(column: pd.Series) -> pa.Array:
 
 def _storable(column: pa.ChunkedArray) -> pa.ChunkedArray | pa.Array:
     """In a type that Parquet has and Spark reads, if it could be an id or a weight."""
-    if pa.types.is_dictionary(column.type):
-        chunks = [chunk.dictionary_decode() for chunk in column.chunks]
-        return _storable(pa.chunked_array(chunks, column.type.value_type))
+    column = pa.chunked_array(map(decoded, column.chunks or [pa.nulls(0, column.type)]))
     if pa.types.is_float16(column.type):
         return column.cast(pa.float32())
     if column.type == pa.uuid():

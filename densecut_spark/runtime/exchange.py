@@ -16,6 +16,7 @@ import gc
 import itertools
 import json
 import re
+import socket
 import sys
 import threading
 from collections import defaultdict
@@ -49,6 +50,7 @@ _DRIVER = -1
 _WRITTEN = "files written"
 _LETTER_BYTES = 2 << 20
 _RELAYED = re.compile(r"densecut stopped: (\[.*\])")
+_DISK_FULL = re.compile("No space left on device|Disk quota exceeded")
 
 
 def to_boxes(topic: str, table: pa.Table, boxes: np.ndarray) -> Iterator[Letter]:
@@ -147,8 +149,8 @@ class Mail:
             _spare_the_collector(len(sys.modules))
             try:
                 yield from _packed(_accounted(task, batches), routes)
-            except errors.DensecutError as error:
-                raise RuntimeError(f"densecut stopped: {json.dumps([_family(error), str(error)])}") from None
+            except (errors.DensecutError, OSError) as error:
+                raise RuntimeError(f"densecut stopped: {json.dumps(_for_the_user(error))}") from None
 
         return self.frame.mapInArrow(post, _SCHEMA)
 
@@ -158,6 +160,8 @@ def relayed(error: Exception) -> Exception:
     if found := _RELAYED.search(str(error)):
         family, message = json.loads(found[1])
         return getattr(errors, family)(message)
+    if _DISK_FULL.search(str(error)) and not isinstance(error, errors.DensecutError):
+        return errors.DiskFullError.at("the files of Spark, in the output or under spark.local.dir")
     return error
 
 
@@ -173,8 +177,15 @@ def _spare_the_collector(modules: int) -> None:
     gc.freeze()
 
 
-def _family(error: Exception) -> str:
-    return next(kind.__name__ for kind in type(error).__mro__ if kind.__module__ == errors.__name__)
+def _for_the_user(error: Exception) -> tuple[str, str]:
+    """The name of a class of `errors`, and the message."""
+    if isinstance(error, OSError):
+        error = errors.DensecutError(
+            f"A task on {socket.gethostname()} could not use a file ({error}). Check that machine's storage, "
+            "and run the same command again."
+        )
+    family = next(kind for kind in type(error).__mro__ if kind.__module__ == errors.__name__)
+    return family.__name__, str(error)
 
 
 def _packed(letters: Iterable[Letter], routes: np.ndarray) -> Iterator[pa.RecordBatch]:

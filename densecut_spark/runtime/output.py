@@ -17,6 +17,7 @@ from typing import Any, Self
 
 from densecut_spark.errors import InputError
 from densecut_spark.runtime.copying import copy_in_tasks
+from densecut_spark.runtime.exchange import relayed
 from densecut_spark.runtime.lock import Lock
 from densecut_spark.runtime.progress import log
 from densecut_spark.storage.audit import TRY_AGAIN, Incomplete, audit, from_json, is_whole
@@ -93,6 +94,8 @@ class Output:
                     self._empty_stage()
             finally:
                 self._leave()
+        if isinstance(error, Exception) and (plain := relayed(error)) is not error:
+            raise plain from None
 
     def reserve(self, name: str) -> None:
         """Refuse now, and not after the work, if one more name is in the way."""

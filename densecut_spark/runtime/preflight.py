@@ -17,6 +17,7 @@ from densecut_spark.errors import DensecutError, InputError
 from densecut_spark.runtime.connect import is_connect
 from densecut_spark.runtime.output import Output
 from densecut_spark.runtime.session import cores, first_line, literal_path
+from densecut_spark.storage.encryption import refuse_ignored_encryption
 from densecut_spark.storage.location import Location
 from densecut_spark.version import __version__
 
@@ -49,6 +50,7 @@ def preflight(
 
     `through_spark` says that the job uses Spark's own client too, which may sign in as somebody else.
     """
+    refuse_ignored_encryption(output.root)  # only now can the cluster's own settings be seen
     if not is_connect(spark) and re.fullmatch(r"local(\[.*\])?", spark.sparkContext.master or ""):
         return
     folder, wanted = output.scratch / f"probe-{uuid.uuid4().hex}", list(inputs)

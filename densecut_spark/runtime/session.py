@@ -20,6 +20,7 @@ from densecut_spark.machine import machine_bytes, machine_cores
 from densecut_spark.runtime import connect
 from densecut_spark.runtime.options import SparkOptions
 from densecut_spark.runtime.progress import log
+from densecut_spark.runtime.protection import hide_shuffle_files, require_cluster_protection
 from densecut_spark.storage.hadoop import connect_session, preset_properties, submitted
 from densecut_spark.storage.location import Location
 from densecut_spark.storage.table_parts import check_parts
@@ -42,6 +43,8 @@ def get_session(
 
     While an embedded Spark starts, the kernels of the modules in `kernels` are compiled for its workers.
     """
+    if submitted():
+        require_cluster_protection()
     if running := connect_session() or SparkSession.getActiveSession():
         return running
     chosen = _chosen(options or SparkOptions())
@@ -61,7 +64,9 @@ def get_session(
 def _start(properties: dict[str, str]) -> SparkSession:
     if "PYSPARK_GATEWAY_PORT" not in os.environ:
         log.info("starting Spark ...")
-    return SparkSession.Builder().config(map=dict(properties)).getOrCreate()
+    session = SparkSession.Builder().config(map=dict(properties)).getOrCreate()
+    hide_shuffle_files()
+    return session
 
 
 def _connect(url: str, chosen: dict[str, str]) -> SparkSession:

@@ -12,6 +12,7 @@ from densecut_spark.inputs.vertices.names import fits_one_process, names_in_file
 from densecut_spark.report.wording import Names
 from densecut_spark.runtime.progress import log
 from densecut_spark.steps.results.saved import FORMAT_VERSION, SavedResult, store_for
+from densecut_spark.storage.encryption import refuse_ignored_encryption
 from densecut_spark.storage.location import Location, PathLike
 from densecut_spark.storage.manifest import read_manifest, write_manifest
 from densecut_spark.storage.ownership import REPORT, require_ours
@@ -64,6 +65,7 @@ def write_report_again(out: PathLike | Location, names: str | None) -> Location:
     is_diff = read_manifest(folder)["kind"] == "diff"
     manifest = read_manifest(folder, "diff", FORMAT_VERSION) if is_diff else SavedResult.at(folder).manifest
     require_ours(folder, REPORT)
+    refuse_ignored_encryption(folder)
     if is_diff:
         (folder / REPORT).write(diff_page(folder, manifest).encode())
     else:

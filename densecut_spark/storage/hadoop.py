@@ -5,10 +5,13 @@ It asks the JVM where there is one, and else reads what the JVM would be given.
 """
 
 import contextlib
+import importlib.util
 import itertools
 import os
+import shlex
 import sys
 from collections.abc import Iterable, Iterator
+from pathlib import Path
 from typing import Any
 
 _SPARK_3_DEFAULT = ("fs.s3a.endpoint", "s3.amazonaws.com")
@@ -28,19 +31,34 @@ def announcing(properties: Iterable[str]) -> Iterator[None]:
 
 def preset_properties() -> dict[str, str]:
     """What spark-defaults.conf, PYSPARK_SUBMIT_ARGS and MASTER will give the JVM when it starts."""
-    preset = {"spark.master": os.environ["MASTER"]} if "MASTER" in os.environ else {}
-    folder = os.environ.get("SPARK_CONF_DIR") or os.path.join(os.environ.get("SPARK_HOME", "/"), "conf")
-    if os.path.isfile(defaults := os.path.join(folder, "spark-defaults.conf")):
-        with open(defaults, encoding="utf-8") as file:
-            pairs = (line.replace("=", " ", 1).split(None, 1) for line in file if line.startswith("spark."))
-            preset |= {pair[0]: pair[-1].strip() for pair in pairs}
-    words = os.environ.get("PYSPARK_SUBMIT_ARGS", "").split()
+    words = shlex.split(os.environ.get("PYSPARK_SUBMIT_ARGS", ""))
+    from_file, given = cluster_defaults(), {}
     for word, value in itertools.pairwise(words):
         if word == "--conf":
-            preset[value.partition("=")[0]] = value.partition("=")[2]
+            given[value.partition("=")[0]] = value.partition("=")[2]
         elif word in ("--master", "--driver-memory"):
-            preset["spark." + word[2:].replace("-", ".")] = value
-    return preset
+            given["spark." + word[2:].replace("-", ".")] = value
+        elif word == "--properties-file":
+            from_file = (from_file if "--load-spark-defaults" in words else {}) | _properties_in(Path(value))
+    return ({"spark.master": os.environ["MASTER"]} if "MASTER" in os.environ else {}) | from_file | given
+
+
+def cluster_defaults() -> dict[str, str]:
+    """The content of spark-defaults.conf."""
+    home = os.environ.get("SPARK_HOME")
+    if not home and (pyspark := importlib.util.find_spec("pyspark")) and pyspark.origin:
+        home = os.path.dirname(pyspark.origin)
+    folder = Path(os.environ.get("SPARK_CONF_DIR") or Path(home or "/", "conf"))
+    return _properties_in(folder / "spark-defaults.conf")
+
+
+def _properties_in(file: Path) -> dict[str, str]:
+    if not file.is_file():
+        return {}
+    import javaproperties
+
+    properties = javaproperties.loads(file.read_text("utf-8", "replace"))
+    return {key: value.strip() for key, value in properties.items() if key.startswith("spark.")}
 
 
 def submitted() -> bool:

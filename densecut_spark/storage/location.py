@@ -16,7 +16,7 @@ from typing import Any, TypeVar
 import pyarrow as pa
 import pyarrow.fs as pafs
 
-from densecut_spark.errors import DamagedError
+from densecut_spark.errors import DamagedError, DiskFullError
 from densecut_spark.storage import filesystems, ledger
 from densecut_spark.storage.ledger import Files, Written
 from densecut_spark.storage.retry import RetriedFile, retried
@@ -249,12 +249,14 @@ class Location:
     def _renamed_when_whole(self) -> Iterator[pa.NativeFile]:
         folder = posixpath.dirname(self.path)
         partial = f"{folder}/.{self.name}.{uuid.uuid4().hex}{PARTIAL}"
-        self.fs.create_dir(folder)
         try:
+            self.fs.create_dir(folder)
             with self.fs.open_output_stream(partial, compression=None) as stream:
                 yield stream
             self.fs.move(partial, self.path)
-        except BaseException:
+        except BaseException as error:
             with contextlib.suppress(OSError):
                 self.fs.delete_file(partial)
+            if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT):
+                raise DiskFullError.at(self) from None
             raise

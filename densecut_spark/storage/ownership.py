@@ -4,6 +4,7 @@ import itertools
 import re
 
 from densecut_spark.errors import InputError
+from densecut_spark.storage.encryption import refuse_ignored_encryption
 from densecut_spark.storage.location import Location
 from densecut_spark.storage.manifest import MANIFEST, WORK, read_manifest
 
@@ -51,10 +52,11 @@ def in_the_way(place: Location) -> InputError:
 
 
 def check_destination(target: Location, kind: str | None = None) -> None:
-    """Refuse a file or folder within a store, or within what another output has written.
+    """Refuse a place within a store, within what another output has written, or that needs encryption.
 
     `kind` is that of the output to come. A store may take the place of the one that a result holds.
     """
+    refuse_ignored_encryption(target)
     target = target.resolved()
     for inner, folder in itertools.pairwise(target.upwards()):
         try:

@@ -9,6 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from densecut_spark.store.ids import tags_of
+from densecut_spark.tables import decoded
 
 Kind = Literal["flag", "number", "day", "text"]
 KINDS: tuple[Kind, ...] = ("flag", "number", "day", "text")
@@ -25,6 +26,7 @@ _YES, _NO = ["true", "t", "yes", "y", "1", "1.0"], ["false", "f", "no", "n", "0"
 _NUMBER = r"^[+-]?((0|[1-9]\d{0,14})(\.\d+)?([eE][+-]?\d{1,2})?|inf)$"
 """With a leading zero, or more digits than a double holds, it is a code such as a telephone number."""
 _DAY = r"^\d{4}-\d\d-\d\d([T ]\d.*)?$"
+_BYTES = (pa.binary(), pa.large_binary(), pa.binary_view())
 _LARGEST_EXACT = 2**53
 _EDGE_LEEWAY = 0.01
 """The edge of a range may move by this share of the values, to lie on a rounder number."""
@@ -43,7 +45,9 @@ def plain_type(given: pa.DataType) -> pa.DataType | None:
         return pa.float64()
     if types.is_date(given) or types.is_timestamp(given):
         return pa.date32()
-    is_bytes = types.is_binary(given) or types.is_large_binary(given) or types.is_fixed_size_binary(given)
+    is_bytes = given in (pa.binary(), pa.large_binary(), pa.binary_view()) or types.is_fixed_size_binary(
+        given
+    )
     if is_bytes or types.is_nested(given) or isinstance(given, pa.BaseExtensionType):
         return None
     return pa.string()  # also short floats and long integers, whose text is what the user knows them by
@@ -51,8 +55,7 @@ def plain_type(given: pa.DataType) -> pa.DataType | None:
 
 def as_plain(column: pa.Array, wanted: pa.DataType) -> pa.Array:
     """With null for NaN and for empty text. A time becomes its day, in the column's time zone."""
-    if pa.types.is_dictionary(column.type):
-        column = column.dictionary_decode()
+    column = decoded(column)
     if pa.types.is_floating(column.type):
         column = column.cast(pa.float32()) if pa.types.is_float16(column.type) else column
         column = pc.if_else(pc.is_nan(column), None, column)

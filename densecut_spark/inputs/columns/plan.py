@@ -8,6 +8,7 @@ from densecut_spark.errors import InputError
 from densecut_spark.inputs.columns.account import is_two_mode
 from densecut_spark.inputs.columns.faults import Tally
 from densecut_spark.inputs.columns.roles import Roles, is_edge_header, roles_in_text, with_id_spaces
+from densecut_spark.inputs.columns.sides import ADVICE
 from densecut_spark.inputs.options import EdgeOptions
 from densecut_spark.inputs.sources.kinds import require_text
 from densecut_spark.inputs.sources.paths import SourceFile, name_of
@@ -120,19 +121,20 @@ def _plan(layout: Layout, roles: Roles, options: EdgeOptions, first: Plan | None
     return Plan(layout, roles, decimal, two_mode, direction, mark, as_they_are, options.signed)
 
 
-def two_mode_notes(plan: Plan, tally: Tally, options: EdgeOptions) -> list[str]:
+def two_mode_question(plan: Plan, tally: Tally, options: EdgeOptions) -> str | None:
     """Where neither names nor flags say whether the ends are of one kind, the ranges of their ids may."""
     layout = plan.layout
     is_open = options.two_mode is None and layout.declared.two_mode is None and not layout.declared.format
     pairs = [pair for pair in names.pairs(layout.names or ()) if pair.rank < names.WEAK or pair.shared]
     is_paired = any({*plan.roles[:2]} == {*pair[:2]} for pair in pairs)
     if not is_open or is_paired or tally.text_id or not (spans := tally.spans):
-        return []
-    note = (
-        f"sources run up to {spans.most[0]:,} and targets up to {spans.most[1]:,}, as if each side were "
-        "numbered by itself; if they are different things, give --two-mode"
+        return None
+    if not spans.look_two_mode(tally.rows_read, tally.dropped["self_loop"]):
+        return None
+    return (
+        f"Sources run up to {spans.most[0]:,} and targets up to {spans.most[1]:,}, as if each side were "
+        f"numbered by itself. {ADVICE}"
     )
-    return [note] * spans.look_two_mode(tally.rows_read, tally.dropped["self_loop"])
 
 
 def _is_header(options: EdgeOptions, first: Plan | None, row: list[str]) -> bool:

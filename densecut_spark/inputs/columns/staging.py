@@ -25,7 +25,7 @@ from densecut_spark.inputs.columns.parse_task import (
     total,
 )
 from densecut_spark.inputs.columns.passes import Task, on_the_driver, stage_all
-from densecut_spark.inputs.columns.plan import Plan, first_plan, two_mode_notes
+from densecut_spark.inputs.columns.plan import Plan, first_plan, two_mode_question
 from densecut_spark.inputs.options import EdgeOptions
 from densecut_spark.inputs.sources.frames import column_named, explained
 from densecut_spark.inputs.sources.paths import SourceFile, name_of
@@ -82,10 +82,9 @@ def read_text_edges(
     notes = list(dict.fromkeys(note for report in reports for note in report.notes))[:MAX_NOTES]
     if tally.text_id and any(is_number(row[end]) for row in layout.sample for end in plan.roles[:2]):
         notes.append(f"ids are text, since {excerpt(tally.text_id)} is not a plainly written 64-bit integer")
-    notes += two_mode_notes(plan, tally, options)
     form = layout.format if plan.direction is None else "Gephi"
     columns = plan.roles.named(layout.names)
-    source, refusal = name_of(files), plan.roles.if_ids_meet
+    source, refusal = name_of(files), plan.roles.if_ids_meet or two_mode_question(plan, tally, options)
     reading = Reading(source, form, columns, tally, notes, len(files), dialect, layout.declared, refusal)
     return frame, "bigint" if tally.text_id is None else "string", reading
 

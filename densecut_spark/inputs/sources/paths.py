@@ -11,6 +11,7 @@ from urllib.parse import unquote
 import pyarrow.fs as pafs
 
 from densecut_spark.errors import DensecutError, InputError
+from densecut_spark.inputs.sources.hidden_logs import refuse_hidden_logs
 from densecut_spark.inputs.sources.sinks import Sinks
 from densecut_spark.inputs.sources.table_formats import refuse_table_files, stored_table
 from densecut_spark.storage.location import Location
@@ -98,6 +99,7 @@ def list_files(paths: list[Any]) -> list[SourceFile]:
         except OSError as error:
             raise InputError(f"{location} cannot be read: {error}") from None
     refuse_table_files((file.location, file.root) for file in files.values())
+    refuse_hidden_logs(file.location for file in files.values())
     return [files[uri] for uri in sorted(files)]
 
 

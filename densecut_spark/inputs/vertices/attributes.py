@@ -26,6 +26,7 @@ from densecut_spark.runtime.connect import is_frame
 from densecut_spark.runtime.exchange import Letter, Mail
 from densecut_spark.storage.location import Location
 from densecut_spark.store.graph import Store
+from densecut_spark.tables import decoded
 from densecut_spark.traits.values import as_plain, plain_type
 
 ID = "id"
@@ -58,7 +59,7 @@ class Columns:
         return [self.header[at] for at in self.types] or [LISTED]
 
     def select(self, table: pa.Table) -> pa.Table:
-        columns = {ID: table.column(self.id_column).combine_chunks()}
+        columns = {ID: decoded(table.column(self.id_column).combine_chunks())}
         for number, (at, wanted) in enumerate(self.types.items()):
             try:
                 columns[str(number)] = as_plain(table.column(at).combine_chunks(), wanted)

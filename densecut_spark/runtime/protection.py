@@ -1,0 +1,34 @@
+"""A session must not lay open the keys and the ids that pass through it."""
+
+import functools
+import os
+import re
+
+import pyspark
+
+from densecut_spark.errors import InputError
+from densecut_spark.storage.hadoop import cluster_defaults
+
+_PROTECTS = re.compile(r"spark\.(authenticate|ssl\.|network\.crypto\.|.*encryption)", re.IGNORECASE)
+
+
+@functools.cache
+def require_cluster_protection() -> None:
+    """Under spark-submit, whose --properties-file takes the place of spark-defaults.conf."""
+    pyspark.SparkContext._ensure_initialized()
+    given = pyspark.SparkConf()
+    wanted = (key for key, value in cluster_defaults().items() if _PROTECTS.match(key) and value != "false")
+    if lost := sorted(key for key in wanted if not given.contains(key)):
+        raise InputError(
+            f"This job would run without {', '.join(lost)} of spark-defaults.conf, as --properties-file "
+            "replaces that file. Add --load-spark-defaults to spark-submit; before Spark 4, give each of "
+            "your properties as --conf instead."
+        )
+
+
+def hide_shuffle_files() -> None:
+    """Of a Spark on this machine alone, which makes their folders readable by all."""
+    context = pyspark.SparkContext._active_spark_context
+    if context and context.master.startswith("local"):
+        for folder in context._jsc.sc().env().blockManager().diskBlockManager().localDirs():
+            os.chmod(folder.getPath(), 0o700)
