@@ -1,6 +1,4 @@
-r"""spark-submit --master URL --properties-file conf/standalone.conf --archives densecut.tar.gz#environment \
-jobs/aggregate.py OUT --config conf/nightly.toml
-"""
+"""spark-submit jobs/aggregate.py OUT [options]"""
 
 import sys
 

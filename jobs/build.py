@@ -1,6 +1,4 @@
-r"""spark-submit --master URL --properties-file conf/standalone.conf --archives densecut.tar.gz#environment \
-jobs/build.py EDGES STORE --config conf/nightly.toml
-"""
+"""spark-submit jobs/build.py EDGES STORE [options]"""
 
 import sys
 

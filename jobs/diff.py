@@ -1,6 +1,4 @@
-r"""spark-submit --master URL --properties-file conf/standalone.conf --archives densecut.tar.gz#environment \
-jobs/diff.py OLD NEW OUT
-"""
+"""spark-submit jobs/diff.py OLD NEW OUT [options]"""
 
 import sys
 

@@ -1,6 +1,4 @@
-r"""spark-submit --master URL --properties-file conf/standalone.conf --archives densecut.tar.gz#environment \
-jobs/run.py EDGES OUT --config conf/nightly.toml
-"""
+"""spark-submit jobs/run.py EDGES OUT [options]"""
 
 import sys
 

@@ -1,6 +1,4 @@
-r"""spark-submit --master URL --properties-file conf/standalone.conf --archives densecut.tar.gz#environment \
-jobs/sweep.py STORE OUT --config conf/nightly.toml
-"""
+"""spark-submit jobs/sweep.py STORE OUT [options]"""
 
 import sys
 

@@ -29,6 +29,6 @@ def require_cluster_protection() -> None:
 def hide_shuffle_files() -> None:
     """Of a Spark on this machine alone, which makes their folders readable by all."""
     context = pyspark.SparkContext._active_spark_context
-    if context and context.master.startswith("local"):
+    if context and str(context.master).startswith("local"):
         for folder in context._jsc.sc().env().blockManager().diskBlockManager().localDirs():
             os.chmod(folder.getPath(), 0o700)

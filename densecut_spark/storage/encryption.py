@@ -36,6 +36,5 @@ def _keys_in_force(hadoop: Hadoop, target: Location) -> Iterator[str]:
     elif scheme in ("abfs", "abfss"):
         names = ("encoded.client-provided-key", "context.provider.type")
         scopes = (f".{bucket.partition('@')[2]}", "")
-        yield from filter(
-            hadoop.secret, (f"fs.azure.encryption.{name}{to}" for name in names for to in scopes)
-        )
+        keys = (f"fs.azure.encryption.{name}{scope}" for name in names for scope in scopes)
+        yield from filter(hadoop.secret, keys)

@@ -45,9 +45,7 @@ def plain_type(given: pa.DataType) -> pa.DataType | None:
         return pa.float64()
     if types.is_date(given) or types.is_timestamp(given):
         return pa.date32()
-    is_bytes = given in (pa.binary(), pa.large_binary(), pa.binary_view()) or types.is_fixed_size_binary(
-        given
-    )
+    is_bytes = given in _BYTES or types.is_fixed_size_binary(given)
     if is_bytes or types.is_nested(given) or isinstance(given, pa.BaseExtensionType):
         return None
     return pa.string()  # also short floats and long integers, whose text is what the user knows them by

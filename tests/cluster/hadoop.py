@@ -9,7 +9,7 @@ from pathlib import Path
 
 import tools
 from cluster.processes import Process, free_port
-from cluster.standalone import QUICK_JVM, REPOSITORY, SPARK_HOME, python_with
+from cluster.standalone import QUICK_JVM, REPOSITORY, SPARK_HOME, flags_for, python_with
 
 from densecut_spark.cli.main import main
 from densecut_spark.folders import cache_folder
@@ -141,7 +141,7 @@ class Yarn:
             "spark.yarn.jars": f"local:{SPARK_HOME}/jars/*",
             "spark.yarn.stagingDir": f"{self._hdfs.uri}/user/{getpass.getuser()}",
         } | (conf or {})
-        command = [SPARK_HOME / "bin/spark-submit", "--properties-file", REPOSITORY / "conf/yarn.conf"]
+        command = [SPARK_HOME / "bin/spark-submit", *flags_for("yarn.conf")]
         command += [word for key, value in properties.items() for word in ("--conf", f"{key}={value}")]
         command += ["--py-files", self._zip, "--files", REPOSITORY / "conf/nightly.toml"]
         command += [REPOSITORY / f"jobs/{job}.py", *arguments]

@@ -6,8 +6,10 @@ The workers cannot import the checkout, have no home to write to, and hold other
 import itertools
 import json
 import os
+import re
 import signal
 import site
+import subprocess
 import sys
 import urllib.request
 import venv
@@ -25,6 +27,15 @@ NODE_KEY = "node-access-key"
 QUICK_JVM = "-XX:TieredStopAtLevel=1 -XX:+UseSerialGC -Xshare:auto"
 
 
+def flags_for(conf):
+    """As docs/deployment.md has them for this Spark."""
+    file = REPOSITORY / "conf" / conf
+    if not pyspark.__version__.startswith("3."):
+        return ["--properties-file", file, "--load-spark-defaults"]
+    (awk,) = re.findall(r"\$\(awk '(.*)' conf", (REPOSITORY / "docs/deployment.md").read_text())
+    return subprocess.check_output(["awk", awk, file], text=True).split()
+
+
 class Standalone:
     def __init__(self, folder, s3):
         self.folder, self._s3 = folder, s3
@@ -37,7 +48,7 @@ class Standalone:
         assert main(["pack", str(self.zip)]) == 0
         # The node's cache starts with no shards, but with the kernels that other tests have compiled.
         self.cache = folder / "cache"
-        self.cache.mkdir()
+        self.cache.mkdir(0o700)
         (cache_folder() / "kernels").mkdir(exist_ok=True)
         (self.cache / "kernels").symlink_to(cache_folder() / "kernels")
         dropped = ("PYTHON", "PYSPARK", "SPARK", "AWS_", "XDG_", "VIRTUAL_ENV")
@@ -103,7 +114,7 @@ class Standalone:
             properties[f"spark.{side}.extraJavaOptions"] = QUICK_JVM
         properties |= self._s3.properties | (conf or {})
         command = [SPARK_HOME / "bin/spark-submit", "--master", self.url]
-        command += ["--properties-file", REPOSITORY / "conf/standalone.conf"]
+        command += flags_for("standalone.conf")
         command += [
             word for key, value in properties.items() if value for word in ("--conf", f"{key}={value}")
         ]

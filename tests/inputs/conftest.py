@@ -7,7 +7,7 @@ import pytest
 
 from densecut_spark.inputs.columns.parse_task import Stager, cut, total
 from densecut_spark.inputs.columns.passes import on_the_driver, stage_all
-from densecut_spark.inputs.columns.plan import first_plan, two_mode_notes
+from densecut_spark.inputs.columns.plan import first_plan
 from densecut_spark.inputs.edges import read_edges
 from densecut_spark.inputs.options import EdgeOptions
 from densecut_spark.inputs.sources.paths import list_files
@@ -41,7 +41,7 @@ def parse(tmp_path):
         stager = Stager(plan, options, *places, block_bytes)
         plan, reports = stage_all(stager, cut(files, piece_bytes), on_the_driver)
         tally = total(reports)
-        notes = [note for report in reports for note in report.notes] + two_mode_notes(plan, tally, options)
+        notes = [note for report in reports for note in report.notes]
         if options.bad_rows == "stop":
             tally.refuse_bad_rows()
         tally.refuse_currencies()
