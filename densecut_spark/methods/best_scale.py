@@ -12,6 +12,9 @@ from densecut_spark.methods.outcomes import Bar
 from densecut_spark.methods.runner import Finished, Starts
 from densecut_spark.methods.scales import climb, from_every_vertex, scales_for
 
+LEAST_ANSWER = 2
+"""Where nothing beats chance, a lone seed often has the most evidence, and tells the user nothing."""
+
 
 def finish_at_best_scale(
     algorithm: Algorithm, cache: HoodCache, runs: np.ndarray, vertices: np.ndarray, shares: np.ndarray
@@ -32,7 +35,7 @@ def at_best_scale(algorithm: Algorithm, cache: HoodCache, seeds: np.ndarray, sha
     found = Finished.joined(part for _, part in climb(algorithm, cache, starts, scales.unit))
     runs, places = found.runs, _findings_among(algorithm, found, Bar.of(algorithm), MAX_OVERLAP)
     if not len(places):
-        too_small = runs["size"] < (algorithm.method.min_size or 1)
+        too_small = runs["size"] < (algorithm.method.min_size or LEAST_ANSWER)
         places = np.lexsort((-np.float32(runs["evidence"]), runs["size"] == 0, too_small))
     best = found.take(places[:1])
     best.runs["work"] = runs["work"].sum()

@@ -7,7 +7,7 @@ import numpy as np
 from densecut_spark.local.hood_cache import HoodCache
 from densecut_spark.merging.choice import MAX_OVERLAP
 from densecut_spark.methods import Algorithm
-from densecut_spark.methods.best_scale import at_best_scale
+from densecut_spark.methods.best_scale import LEAST_ANSWER, at_best_scale
 from densecut_spark.methods.outcomes import MIN_EVIDENCE, Bar
 from densecut_spark.methods.runner import Finished
 from densecut_spark.nesting.children import Nesting
@@ -32,7 +32,7 @@ def innermost(
             search = nesting.algorithm_of(found)
             break
     else:
-        least = algorithm.method.min_size or 1
+        least = algorithm.method.min_size or LEAST_ANSWER
         merits = [(min(each.runs["size"][0], least), each.runs["evidence"][0]) for _, each in tried]
         search, found = tried[merits.index(max(merits))]
     found.runs["work"] = sum(result.runs["work"][0] for _, result in tried)

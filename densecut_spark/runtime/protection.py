@@ -1,8 +1,11 @@
 """A session must not lay open the keys and the ids that pass through it."""
 
+import atexit
 import functools
 import os
 import re
+import shutil
+import tempfile
 
 import pyspark
 
@@ -26,9 +29,11 @@ def require_cluster_protection() -> None:
         )
 
 
-def hide_shuffle_files() -> None:
-    """Of a Spark on this machine alone, which makes their folders readable by all."""
-    context = pyspark.SparkContext._active_spark_context
-    if context and str(context.master).startswith("local"):
-        for folder in context._jsc.sc().env().blockManager().diskBlockManager().localDirs():
-            os.chmod(folder.getPath(), 0o700)
+def hide_shuffle_files(local_dirs: str | None) -> None:
+    """Spark lets all users read them. So have the JVM that starts next put them within private folders."""
+    folders = []
+    for disk in (os.environ.get("SPARK_LOCAL_DIRS") or local_dirs or tempfile.gettempdir()).split(","):
+        os.makedirs(disk, exist_ok=True)
+        folders.append(tempfile.mkdtemp(prefix="densecut-spark-", dir=disk))
+        atexit.register(shutil.rmtree, folders[-1], ignore_errors=True)
+    os.environ["SPARK_LOCAL_DIRS"] = ",".join(folders)

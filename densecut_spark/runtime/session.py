@@ -64,9 +64,7 @@ def get_session(
 def _start(properties: dict[str, str]) -> SparkSession:
     if "PYSPARK_GATEWAY_PORT" not in os.environ:
         log.info("starting Spark ...")
-    session = SparkSession.Builder().config(map=dict(properties)).getOrCreate()
-    hide_shuffle_files()
-    return session
+    return SparkSession.Builder().config(map=dict(properties)).getOrCreate()
 
 
 def _connect(url: str, chosen: dict[str, str]) -> SparkSession:
@@ -157,7 +155,7 @@ def _properties(chosen: dict[str, str]) -> dict[str, str]:
     _require_java()
     os.environ.setdefault("PYSPARK_PYTHON", sys.executable)
     preset = preset_properties()
-    defaults = {"spark.app.name": "densecut"} | (_embedded() if _is_embedded(chosen) else {})
+    defaults = {"spark.app.name": "densecut"} | (_embedded(preset | chosen) if _is_embedded(chosen) else {})
     return {key: value for key, value in defaults.items() if key not in preset} | chosen
 
 
@@ -170,7 +168,8 @@ def _is_embedded(chosen: dict[str, str]) -> bool:
     return not _has_jvm() and master.startswith("local")
 
 
-def _embedded() -> dict[str, str]:
+def _embedded(given: dict[str, str]) -> dict[str, str]:
+    hide_shuffle_files(given.get("spark.local.dir"))
     os.environ.setdefault("SPARK_LOCAL_IP", "127.0.0.1")
     quiet = os.path.join(os.path.dirname(__file__), "log4j2.properties")
     log_option = f' "-Dlog4j2.configurationFile=file:{quiet}"' if os.path.exists(quiet) else ""
@@ -179,6 +178,8 @@ def _embedded() -> dict[str, str]:
     daemon = {"spark.python.daemon.module": "densecut_spark.runtime.daemon"} if is_ours else {}
     return daemon | {
         "spark.master": "local[*]",
+        # Or any user of this machine could ask its ports for blocks. Spark makes the secret, if it can.
+        "spark.authenticate": "false" if "cluster" in given.get("spark.master", "") else "true",
         "spark.driver.host": "127.0.0.1",
         "spark.driver.bindAddress": "127.0.0.1",
         # The heavy work is done in Python workers, so they and the page cache get most of the memory.

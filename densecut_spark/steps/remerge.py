@@ -97,8 +97,8 @@ def _compared_with(root: Location, result: dict[str, Any]) -> str:
     graph = read_manifest(old).get("graph", {}).get("fingerprint") if (old / MANIFEST).exists() else None
     if old == root or not graph or graph != result[CHANGES].get("old_graph", graph):
         raise InputError(
-            f"The --previous of this result is needed again, and {old} no longer holds it. Give it with "
-            "--previous; that may be this result itself, which keeps its lineage."
+            f"The --previous of this result is needed again, and {old} no longer holds it. Give another; "
+            "--previous may be this result itself, which keeps its lineage."
         )
     return old.for_spark if old.is_local else old.uri
 

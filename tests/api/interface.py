@@ -6,6 +6,7 @@ import json
 
 import densecut_spark as dc
 from densecut_spark.cli.main import COMMANDS, command
+from densecut_spark.settings import Settings
 from densecut_spark.steps.diff.step import SCHEMA as CHANGES
 from densecut_spark.steps.partition.tables import ENERGY
 from densecut_spark.steps.results.tables import FINDINGS, TABLES, schema_of
@@ -24,7 +25,7 @@ def described(value):
         return parameters(value)
     if not inspect.isclass(value):
         return {}
-    names = {name: {} for name in dir(value) if not name.startswith("_")}
+    names = {name: {} for name in dir(value) if not name.startswith("_") and name not in vars(Settings)}
     names |= {f"is a {base.__name__}": {} for base in value.__mro__ if issubclass(base, Exception)}
     return names | (parameters(value) if dataclasses.is_dataclass(value) else {})
 

@@ -61,7 +61,8 @@ def test_a_symmetric_matrix_is_directed_if_the_method_asks():
 
 def test_a_seed_without_edges_is_unknown_and_the_input_is_left_alone():
     matrix = sparse.csr_array(([1.0, 0.0, 1.0], [1, 2, 0], [0, 2, 3, 3]))
-    assert [dc.cluster(matrix, seed).status for seed in (2, 9, "0", 0)] == ["unknown_vertex"] * 3 + ["ok"]
+    assert [dc.cluster(matrix, seed).size for seed in (2, 9, "0", 0)] == [0, 0, 0, 2]
+    assert dc.cluster(matrix, 2).status == "unknown_vertex"
     assert matrix.nnz == 3
 
 
@@ -225,7 +226,7 @@ def test_rounding_gives_a_matrix_no_direction(kind, unit):
     rounded = scales[:, None] * exact * scales / scales[:, None] / scales
     rounded[0, np.flatnonzero(exact[0] == 0)[1]] = 3e-17 * unit
     assert (rounded != rounded.T).sum() > 9 and not dc.as_graph(rounded).directed
-    assert dc.cluster(rounded, 3).members == dc.cluster(exact, 3).members
+    assert dc.cluster(rounded, 3, dc.Bipartite()).members == dc.cluster(exact, 3, dc.Bipartite()).members
     exact[0, 1] *= 1.001
     assert dc.as_graph(exact).directed
 
@@ -234,8 +235,15 @@ def test_a_graph_in_memory_is_a_copy_and_spark_steps_refuse_it(tmp_path):
     network = nx.path_graph(3)
     graph = dc.as_graph(network)
     network.add_edge(2, 3)
-    assert dc.as_graph(graph) is graph and dc.cluster(graph, 0).members == [0, 1, 2]
+    assert dc.as_graph(graph) is graph and dc.cluster(graph, 0, dc.Bipartite()).members == [0, 1, 2]
     for step in (dc.sweep, lambda *given: dc.partition(*given, 2)):
         with pytest.raises(dc.InputError, match=r"dc\.build"):
             step(graph, tmp_path / "out")
     assert not (tmp_path / "out").exists()
+
+
+def test_the_default_method_is_auto_and_answers_with_more_than_the_seed():
+    graph = dc.as_graph(nx.Graph(nx.karate_club_graph().edges))
+    found = dc.cluster_each(graph, range(34))
+    assert found == [dc.cluster(graph, seed, dc.Auto()) for seed in range(34)]
+    assert min(each.size for each in found) > 1

@@ -77,11 +77,13 @@ def test_a_graph_that_has_been_used_pickles_and_is_freed_at_once(graph):
 
 def test_a_rebuilt_store_is_not_answered_from_what_was_kept(tmp_path):
     graph = stored(tmp_path, [0, 0], [1, 2])
-    assert dc.cluster(graph, 0).members == [0, 1, 2]
+    assert dc.cluster(graph, 0, dc.Bipartite()).members == [0, 1, 2]
     for file in [*tmp_path.glob("shards/*"), tmp_path / "manifest.json"]:
         file.unlink()
     stored(tmp_path, [0, 0, 0], [5, 6, 7])
-    assert dc.cluster(graph, 0).members == dc.cluster_each(graph, [0])[0].members == [0, 5, 6, 7]
+    assert (
+        dc.cluster(graph, 0, dc.Bipartite()).members == dc.cluster_each(graph, [0])[0].members == [0, 5, 6, 7]
+    )
 
 
 @pytest.mark.parametrize(

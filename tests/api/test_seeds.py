@@ -78,9 +78,9 @@ def test_weights_by_text_ids():
         dc.cluster(named, np.eye(24)[3], METHOD)
 
 
-def test_a_series_that_reads_both_ways_is_a_list_and_says_so(graph, caplog):
-    assert dc.cluster(graph, pd.Series({20: 3, 21: 13}), METHOD) == dc.cluster(graph, [3, 13], METHOD)
-    assert "to_dict()" in caplog.text
+def test_a_series_that_reads_both_ways_is_refused(graph):
+    with pytest.raises(dc.InputError, match=r"to_dict\(\).*tolist\(\)"):
+        dc.cluster(graph, pd.Series({20: 3, 21: 13}), METHOD)
 
 
 @pytest.mark.parametrize(

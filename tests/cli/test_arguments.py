@@ -8,7 +8,8 @@ import sys
 import pytest
 from graphs import stored
 
-from densecut_spark.cli.main import COMMANDS, main
+from densecut_spark.cli.main import COMMANDS, command, main
+from densecut_spark.settings import flag
 
 
 @pytest.fixture
@@ -26,7 +27,7 @@ def test_every_command_has_help(name, capsys):
 
 def test_letters_that_the_locale_lacks_are_spelled_out(tmp_path):
     store = stored(tmp_path / "graph", ["ann", "ann"], ["José", "bob"]).path
-    command = [sys.executable, "-m", "densecut_spark", "query", store, "--seed", "ann"]
+    command = [sys.executable, "-m", "densecut_spark", "query", store, "--seed", "ann", "--size", "3"]
     done = subprocess.run(command, env=os.environ | {"PYTHONIOENCODING": "ascii"}, capture_output=True)
     assert done.returncode == 0 and rb"Jos\xe9" in done.stdout
 
@@ -119,3 +120,19 @@ def test_a_flag_for_one_scale_wins_over_the_method_auto_of_a_file(tmp_path, stor
     query = ["query", store, "--seed", "l0", "--json", "--config", str(tmp_path / "auto.toml"), "--size", "7"]
     assert main(query) == 0 and json.loads(capsys.readouterr().out)["status"] == "ok"
     assert main([*query, "--method", "auto"]) == 2
+
+
+@pytest.mark.parametrize("name", COMMANDS)
+def test_no_flag_that_takes_one_value_may_be_repeated(name, capsys):
+    places = ["x"] * len(command(name)._positional)
+    single = [
+        key for key, field in command(name).fields.items() if not field.items and bool not in field.forms
+    ]
+    for key in ["config", *single]:
+        assert main([name, *places, flag(key), "1", f"{flag(key)}=2"]) == 2
+        assert f"{flag(key)} takes one value, and was given '1' and '2'" in capsys.readouterr().err
+
+
+def test_nor_may_a_switch_be_both_on_and_off(capsys):
+    assert main(["run", "edges.csv", "out", "--directed", "--no-directed"]) == 2
+    assert "give --directed or --no-directed, not both" in capsys.readouterr().err

@@ -6,10 +6,12 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
-from tables import table
+from graphs import schools
+from tables import assert_same_tables, table
 
 import densecut_spark as dc
 from densecut_spark.cli.main import main
+from densecut_spark.models import Pairs
 from densecut_spark.runtime.exchange import _routes
 from densecut_spark.steps.generate import drawn as generate
 
@@ -60,7 +62,7 @@ def test_odd_input_gives_statuses_or_a_clear_error(tmp_path, densecut, rows, exp
 def test_ids_come_out_in_the_type_that_they_went_in(tmp_path, spark):
     edges = spark.createDataFrame([(1, 2), (2, 3), (3, 4), (4, 1)], "src int, dst int")
     result = dc.sweep(dc.build(edges, tmp_path / "graph", directed=True), tmp_path / "out", seeds=[1, 77])
-    assert result.manifest["method"] == "directed"
+    assert result.manifest["method"] == "auto"
     assert [
         dict(frame.dtypes)[name] for frame, name in ((result.runs, "seed"), (result.members, "vertex"))
     ] == ["int"] * 2
@@ -110,3 +112,28 @@ def test_evaluate_scores_a_pair_by_its_sides_and_by_its_union(tmp_path, densecut
 def test_each_box_gets_a_partition_of_its_own(spark):
     routes = spark.createDataFrame([(int(route),) for route in _routes(13)], "route int")
     assert [row[0] for row in routes.selectExpr("pmod(hash(route), 13)").collect()] == list(range(13))
+
+
+def test_a_plain_run_is_auto_and_a_size_alone_asks_for_pairs(tmp_path, densecut):
+    (tmp_path / "edges.csv").write_text("src,dst\n" + "".join(f"{u},{v}\n" for u, v in schools(2).T))
+    plain = densecut("run", tmp_path / "edges.csv", tmp_path / "plain")
+    densecut("sweep", tmp_path / "plain/graph", tmp_path / "auto", "--method", "auto")
+    assert_same_tables(tmp_path / "plain", tmp_path / "auto")
+    assert (plain["method"], sorted(table(tmp_path / "plain", "findings")["size"])) == (
+        "auto",
+        [40] * 8 + [160] * 2,
+    )
+    assert densecut("query", tmp_path / "plain/graph", "--seed", 0)["members"] == list(range(40))
+    assert densecut("query", tmp_path / "plain/graph", "--seed", 0, "--size", 40)["method"] == "bipartite"
+
+
+def test_a_plain_run_finds_the_conferences(data, tmp_path, densecut):
+    assert densecut("run", data / "football/edges.csv", tmp_path)["findings"] >= 10
+
+
+def test_the_demo_replaces_itself_and_nothing_else(tmp_path, densecut, monkeypatch):
+    monkeypatch.setattr("densecut_spark.steps.demo.DEMO_MODEL", Pairs(background=100))
+    assert densecut("demo", tmp_path)["clusters"] == densecut("demo", tmp_path)["clusters"]
+    (tmp_path / "edges.csv").write_text("src,dst\n1,2\n")
+    densecut("run", tmp_path / "edges.csv", tmp_path, "--overwrite")
+    assert "not the demo's" in densecut("demo", tmp_path)[1]

@@ -29,11 +29,14 @@ QUICK_JVM = "-XX:TieredStopAtLevel=1 -XX:+UseSerialGC -Xshare:auto"
 
 def flags_for(conf):
     """As docs/deployment.md has them for this Spark."""
-    file = REPOSITORY / "conf" / conf
-    if not pyspark.__version__.startswith("3."):
-        return ["--properties-file", file, "--load-spark-defaults"]
+    if pyspark.__version__.startswith("3."):
+        return awk_flags(conf)
+    return ["--properties-file", REPOSITORY / "conf" / conf, "--load-spark-defaults"]
+
+
+def awk_flags(conf):
     (awk,) = re.findall(r"\$\(awk '(.*)' conf", (REPOSITORY / "docs/deployment.md").read_text())
-    return subprocess.check_output(["awk", awk, file], text=True).split()
+    return subprocess.check_output(["awk", awk, REPOSITORY / "conf" / conf], text=True).split()
 
 
 class Standalone:

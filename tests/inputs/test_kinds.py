@@ -316,8 +316,6 @@ def test_the_counts_of_metis_are_checked(saved, parse, text, message):
     [
         ("OSL,ARN\nHEL,CPH\n", "give --header"),
         ("0,1\n1,2\n2,3\n", "give --header"),
-        ("1 1\n1 2\n2 1\n", "give --two-mode"),
-        ("".join(f"{user} {user % 7 + 1}\n" for user in range(1, 90)), "give --two-mode"),
         ("row_no,src,dst,year,Amount Paid\n7,1,2,2020,5\n", "--weight 'Amount Paid' "),
         ("src,dst,seen,calls\n1,2,1700000000,5\n", "--weight calls "),
         ('{"src": 1, "dst": 2}\n' * 600 + '{"src": 1, "dst": 2, "paid": 5}\n', "not used: 'paid'"),
@@ -326,10 +324,17 @@ def test_the_counts_of_metis_are_checked(saved, parse, text, message):
         ("src,dst,paid\n1,2,$5\n", "--weight paid "),
         ("0,1,2,3\n1,0,5,0\n2,0,0,7\n3,9,0,0\n", "read as labels; give --no-header"),
     ],
-    ids=range(11),
+    ids=range(9),
 )
 def test_a_lesser_doubt_is_noted(saved, parse, text, note):
     assert re.search(note, " ".join(parse(saved(text)).notes))
+
+
+def test_ends_that_seem_numbered_apart_are_not_joined_unasked(saved, read):
+    file = saved("".join(f"{user} {user % 7 + 1}\n" for user in range(1, 90)))
+    with pytest.raises(InputError, match=r"up to 89 and targets up to 7.*--two-mode.*--no-two-mode"):
+        read(file)
+    assert [read(file, two_mode=each).edges[0] for each in (True, False)] == [("src:1", "dst:2"), (1, 2)]
 
 
 def test_a_receiver_in_the_first_column_is_noted_where_direction_counts(saved, parse):

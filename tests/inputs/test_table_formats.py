@@ -1,5 +1,7 @@
 """Telling a table's folders by their layout. tests/platforms reads real tables."""
 
+from urllib.parse import unquote
+
 import pytest
 
 from densecut_spark.errors import InputError
@@ -8,7 +10,8 @@ from densecut_spark.inputs.sources.paths import list_files, signature
 from densecut_spark.inputs.sources.table_formats import stored_table
 from densecut_spark.storage.location import Location
 
-COMMIT = "00002-0b6e1c5e-5f0a-4f5b-9d53-1f2a3b4c5d6e.metadata.json"
+UUID = "0b6e1c5e-5f0a-4f5b-9d53-1f2a3b4c5d6e"
+COMMIT = f"00002-{UUID}.metadata.json"
 LAKE = [
     "delta/_delta_log/00000000000000000000.json",
     "delta/day=1/kind=a%3Ab/part-0.parquet",
@@ -111,3 +114,32 @@ def test_on_s3_a_table_is_found_above_the_input_and_a_denied_folder_there_is_pas
     with pytest.raises(InputError, match="Delta table"):
         list_files([f"{bucket}/team/delta/day=1/*/*.parquet"])
     assert len(list_files([f"{bucket}/team/plain/data"])) == 1
+
+
+@pytest.mark.parametrize(
+    ("name", "kind"),
+    [
+        (f"00000-7-{UUID}-0-00001.parquet", "Iceberg"),
+        (f"{UUID}-0_1-23-45_20250131120000123.parquet", "Hudi"),
+        (f"data-{UUID}-0.orc", "Paimon"),
+    ],
+)
+def test_a_tables_files_outside_it_are_refused_until_they_are_marked_as_plain(tmp_path, name, kind):
+    Location.of(tmp_path / "day=1" / name).write(b"x")
+    with pytest.raises(InputError, match=f"format {kind}.*deleted rows.*_SUCCESS"):
+        list_files([tmp_path])
+    (tmp_path / "_SUCCESS").touch()
+    assert len(list_files([tmp_path])) == 1
+
+
+@pytest.mark.parametrize("log", ["_delta_log/0.json", "_spark_metadata/0"])
+def test_a_partition_whose_credentials_cannot_see_the_log_is_refused(s3, bucket, log):
+    part = f"part-00000-{UUID}.c000.snappy.parquet"
+    for name in (f"table/{log}", f"table/day=1/{part}", f"plain/{part}"):
+        Location.of(f"{bucket}/{name}").write(b"x")
+    s3.fault = lambda request: (
+        None if "table/day" in unquote(request.path) or "plain" in request.path else "403"
+    )
+    with pytest.raises(InputError, match=f"in {bucket}/table, which these credentials cannot see"):
+        list_files([f"{bucket}/table/day=1"])
+    assert len(list_files([f"{bucket}/plain"])) == 1

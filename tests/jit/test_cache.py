@@ -175,3 +175,23 @@ def test_two_kinds_of_processor_that_share_a_cache_share_no_file(home):
     ours.unlink()  # as if both looked before either wrote
     assert ask(home, OTHER_PROCESSOR) == (21, COMPILED)
     assert not ours.exists()
+
+
+def test_a_kernel_compiled_without_optimising_serves_no_other_job(home):
+    slow = "import os; os.environ['NUMBA_OPT'] = '0'; "
+    assert [ask(home, slow), ask(home), ask(home, slow)] == [(21, COMPILED), (21, COMPILED), (21, LOADED)]
+
+
+@pytest.mark.parametrize("mode", [0o777, 0o770, 0o755])
+def test_no_kernel_is_taken_from_a_folder_that_is_open_to_others(home, mode):
+    ask(home)
+    (folder := home.parent / "cache").chmod(mode)
+    assert [ask(home), ask(home)] == [(21, COMPILED), (21, LOADED)]
+    assert (folder / f"densecut-{os.getuid()}").stat().st_mode & 0o777 == 0o700
+
+
+def test_nor_from_a_file_that_others_may_write(home):
+    ask(home)
+    (file,) = home.parent.glob("cache/kernels/*/*")
+    file.chmod(0o666)
+    assert [ask(home), ask(home)] == [(21, COMPILED), (21, LOADED)]

@@ -46,7 +46,7 @@ def test_a_two_mode_pair_needs_no_sides(tmp_path):
     graph, matrix = stored(tmp_path, *np.nonzero(matrix)), matrix + matrix.T
     store_of(graph).two_mode = True
     found = dc.cluster(graph, 0, dc.Bipartite(size="auto"))
-    assert (found.left, found.right) == (list(range(8)), list(range(158, 166)))
+    assert (found.right, found.left) == (list(range(8)), list(range(158, 166)))
     expected = oracles.evidence("bipartite", matrix, found.members, found.left, found.right, two_mode=True)
     assert found.evidence == pytest.approx(expected)
 

@@ -87,7 +87,22 @@ def test_hostile_ids_and_names_stay_text(tmp_path, capsys, method, as_names):
     written(tmp_path / "out", graph, [sides | {"best_seed": ids[1]}], kind_of(method).name, warnings=HOSTILE)
     pages = [report(tmp_path / "out", *options), Page(dc.open_result(tmp_path / "out")._repr_html_())]
     for plot in ("plot.html", "plot.svg"):
-        assert main(["query", graph.path, "--seed", ids[0], "--plot", str(tmp_path / plot), *options]) == 0
+        assert (
+            main(
+                [
+                    "query",
+                    graph.path,
+                    "--seed",
+                    ids[0],
+                    "--size",
+                    "4",
+                    "--plot",
+                    str(tmp_path / plot),
+                    *options,
+                ]
+            )
+            == 0
+        )
         pages.append(Page((tmp_path / plot).read_text(encoding="utf-8")))
     ElementTree.parse(tmp_path / "plot.svg")
     assert main(["info", str(tmp_path / "out")]) == 0

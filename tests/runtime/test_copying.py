@@ -22,10 +22,10 @@ def stages(spark, monkeypatch):
 
 
 def publish(out, letter):
-    with Output(out, "store", ["shards", "small"], overwrite=True) as output:
+    with Output(out, "store", ["shards", "quarantine"], overwrite=True) as output:
         for shard in range(6):
-            (output.stage / f"shards/{shard}").write(letter * 50)
-        (output.stage / "small").write(letter)
+            (output.stage / f"shards/{shard}.ids").write(letter * 50)
+        (output.stage / "quarantine/_SUCCESS").write(letter)
         output.publish(stamped("store", 1, {}))
 
 
@@ -44,7 +44,7 @@ def test_tasks_copy_what_is_large_and_one_that_outlives_its_job_copies_nothing(s
         Output(out, "store", ["shards"], overwrite=True) as later,
         pytest.raises(DensecutError, match="no longer"),
     ):
-        (later.stage / "shards/0").write(b"b" * 50)
+        (later.stage / "shards/0.ids").write(b"b" * 50)
         straggler(0)
     assert contents(out) == [b"a" * 50] * 6
 

@@ -40,7 +40,7 @@ def job(root, version, names, overwrite=True):
         if not output.done:
             (output.scratch / "junk").write(b"junk")
             for name in names:
-                (output.stage / name / f"part-{version}").write(version.encode())
+                (output.stage / name / f"part-0000{version}.parquet").write(version.encode())
             output.publish(stamped("result", 1, {"version": version}))
     return output.done
 
@@ -69,7 +69,11 @@ def die_at(monkeypatch, step):
 def test_an_overwrite_killed_at_every_step_is_old_or_new_and_never_mixed(root, monkeypatch):
     monkeypatch.setattr(lock, "_gone", lambda claim: True)
     monkeypatch.setattr(lock, "RENEW_SECONDS", 600)
-    old, new, states = {"a/part-1", "b/part-1"}, {"b/part-2", "c/part-2"}, []
+    old, new, states = (
+        {"a/part-00001.parquet", "b/part-00001.parquet"},
+        {"b/part-00002.parquet", "c/part-00002.parquet"},
+        [],
+    )
     for step in itertools.count():
         root.delete()
         job(root, "1", "ab")
@@ -103,16 +107,16 @@ def interrupted_overwrite(root, monkeypatch, at):
 
 def test_the_old_result_stays_if_the_new_one_has_lost_a_file_since_it_was_ready(local, monkeypatch):
     interrupted_overwrite(local, monkeypatch, at=(Output, "_move_in"))
-    (local / "_work/next/c/part-2").write(b"")
+    (local / "_work/next/c/part-00002.parquet").write(b"")
     with pytest.raises(InputError, match="already complete"):
         job(local, "2", "bc", overwrite=False)
-    assert (local / "a/part-1").exists()
+    assert (local / "a/part-00001.parquet").exists()
     assert read_manifest(local)["version"] == "1"
 
 
 def test_a_move_that_has_lost_a_file_gets_no_manifest(local, monkeypatch):
     interrupted_overwrite(local, monkeypatch, at=(Location, "move_to"))
-    (local / "_work/next/c/part-2").delete()
+    (local / "_work/next/c/part-00002.parquet").delete()
     with pytest.raises(DensecutError, match="next/c are lost"):
         job(local, "2", "bc")
     assert not (local / "manifest.json").exists()
@@ -123,13 +127,13 @@ def test_a_move_that_stated_no_files_is_finished(local, monkeypatch):
     ready = local / "_work/ready.json"
     ready.write_json({key: value for key, value in ready.read_json().items() if key != "files"})
     assert job(local, "2", "bc")
-    assert contents(local) == {"b/part-2", "c/part-2"}
+    assert contents(local) == {"b/part-00002.parquet", "c/part-00002.parquet"}
 
 
 def test_only_what_the_job_wrote_is_published(local):
     def publish_with(stray):
         with Output(local, "result", NAMES, overwrite=True) as output:
-            (output.stage / "a/part").write(b"own")
+            (output.stage / "a/part-00000.parquet").write(b"own")
             (file := Path(output.stage.path, stray)).parent.mkdir(exist_ok=True)
             file.write_text("of a task whose job is dead")
             output.publish(stamped("result", 1, {}))
@@ -137,7 +141,7 @@ def test_only_what_the_job_wrote_is_published(local):
     publish_with("a/other")
     with pytest.raises(DensecutError, match="next/b is not this job's work"):
         publish_with("b/other")
-    assert contents(local) == {"a/part"}
+    assert contents(local) == {"a/part-00000.parquet"}
 
 
 def test_another_request_does_not_pass_for_the_interrupted_one(local, monkeypatch):
@@ -146,7 +150,7 @@ def test_another_request_does_not_pass_for_the_interrupted_one(local, monkeypatc
         job(local, "1", "a")
     with pytest.raises(InputError, match="already complete"):
         job(local, "2", "a", overwrite=False)
-    assert contents(local) == {"a/part-1"}
+    assert contents(local) == {"a/part-00001.parquet"}
 
 
 def test_a_failed_job_leaves_the_old_result_and_nothing_else(root):
@@ -155,7 +159,7 @@ def test_a_failed_job_leaves_the_old_result_and_nothing_else(root):
         for folder in (output.stage / "a", output.scratch):
             (folder / "part").write(b"new")
         raise ZeroDivisionError
-    assert contents(root) == {"a/part-1"}
+    assert contents(root) == {"a/part-00001.parquet"}
     assert read_manifest(root)["version"] == "1"
 
 
@@ -184,11 +188,11 @@ def test_the_users_files_are_never_replaced(local, name):
 def test_a_second_job_is_refused_and_the_first_is_unharmed(root, monkeypatch):
     monkeypatch.setattr(lock, "RENEW_SECONDS", 0.2)
     with Output(root, "result", NAMES, False) as first:
-        (first.stage / "a" / "part").write(b"first")
+        (first.stage / "a/part-00000.parquet").write(b"first")
         with pytest.raises(InputError, match=r"Another job \(process \d+ on .*\) is writing"):
             job(root, "2", "a")
         first.publish(stamped("result", 1, {}))
-    assert contents(root) == {"a/part"}
+    assert contents(root) == {"a/part-00000.parquet"}
 
 
 def test_the_claim_of_a_job_killed_on_this_machine_is_taken_at_once(local, monkeypatch):
@@ -200,7 +204,7 @@ def test_the_claim_of_a_job_killed_on_this_machine_is_taken_at_once(local, monke
     assert len((local / "_work/claims").names()) == 1
     monkeypatch.setattr(lock, "STALE_SECONDS", 10**6 if sys.platform == "linux" else 0.1)
     job(local, "1", "a")
-    assert contents(local) == {"a/part-1"}
+    assert contents(local) == {"a/part-00001.parquet"}
 
 
 def test_a_job_that_stood_still_is_taken_over_and_may_not_publish(local, monkeypatch):
@@ -210,11 +214,11 @@ def test_a_job_that_stood_still_is_taken_over_and_may_not_publish(local, monkeyp
         job(local, "2", "a")
         paused.publish(stamped("result", 1, {"version": "1"}))
     assert read_manifest(local)["version"] == "2"
-    assert contents(local) == {"a/part-2"}
+    assert contents(local) == {"a/part-00002.parquet"}
 
 
 def test_claims_torn_by_a_crash_do_not_block(local):
     for name in (f"{'0' * 32}.json", f".{'1' * 32}.json.2.partial"):
         (local / "_work/claims" / name).write(b"")
     job(local, "1", "a")
-    assert contents(local) == {"a/part-1"}
+    assert contents(local) == {"a/part-00001.parquet"}

@@ -10,6 +10,11 @@ from densecut_spark.cli.main import main
 from densecut_spark.runtime import session, yarn
 
 
+def yarn_conf():
+    lines = (REPOSITORY / "conf/yarn.conf").read_text().splitlines()
+    return dict(line.split() for line in lines if line.startswith("spark."))
+
+
 def test_in_cluster_mode_the_session_starts_before_any_path_is_looked_at(monkeypatch, tmp_path):
     events = []
     monkeypatch.setattr(yarn, "submitted", lambda: True)
@@ -37,8 +42,7 @@ def test_in_cluster_mode_the_session_starts_before_any_path_is_looked_at(monkeyp
 def test_a_store_that_would_overflow_the_containers_of_yarn_conf_is_warned_of(
     spark, monkeypatch, caplog, megabytes, properties, advice
 ):
-    lines = (REPOSITORY / "conf/yarn.conf").read_text().splitlines()
-    properties = dict(line.split() for line in lines if line.startswith("spark.")) | properties
+    properties = yarn_conf() | properties
     conf = SparkConf(loadDefaults=False).setAll([pair for pair in properties.items() if pair[1]])
     on_yarn = SimpleNamespace(sparkContext=SimpleNamespace(master="yarn", getConf=lambda: conf))
     monkeypatch.setattr(
@@ -46,3 +50,10 @@ def test_a_store_that_would_overflow_the_containers_of_yarn_conf_is_warned_of(
     )
     yarn.warn_of_mapped_files(on_yarn, megabytes << 20)
     assert advice in caplog.text if advice else not caplog.text
+
+
+@pytest.mark.parametrize("side", ["driver", "executor"])
+def test_yarn_conf_is_within_the_stock_limits_of_a_container(spark, side):
+    conf = SparkConf(loadDefaults=False).setAll(yarn_conf().items())._jconf
+    assert sum(conf.getSizeAsMb(f"spark.{side}.{name}") for name in ("memory", "memoryOverhead")) <= 8192
+    assert conf.getInt(f"spark.{side}.cores", 1) <= 4

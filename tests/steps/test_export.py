@@ -1,6 +1,7 @@
 """Result.edges and `densecut export`."""
 
 import csv
+import random
 import shutil
 import subprocess
 import sys
@@ -34,7 +35,7 @@ MISREAD += [
     "TRUE",
     "#N/A",
 ]
-MISREAD += ["2021-03-04T10:00:00", " =1+1", "'quoted", '=HYPERLINK("x","y")', "＝1+1", "123d"]
+MISREAD += ["2021-03-04T10:00:00", " =1+1", "'quoted", '=HYPERLINK("x","y")', "＝1+1", "123d", "818dec5d"]
 PLAIN = [
     "7",
     "-12",
@@ -45,6 +46,7 @@ PLAIN = [
     "May",
     "src:007",
     "a=1",
+    "818dec5x",
     'say "hi", Zoë',
     "12.5 to 40",
 ]
@@ -166,19 +168,35 @@ def test_flags_leads_traits_and_names_are_handed_on(tmp_path, nested):
     ]
 
 
-def test_a_users_files_are_replaced_only_on_request(tmp_path, nested, capsys):
-    (tmp_path / "csv").mkdir()
-    for name in ("edges.csv", "notes.txt"):
-        (tmp_path / "csv" / name).write_text("mine")
-    for folder, words in (
-        (tmp_path / "csv", "already holds edges.csv"),
-        (tmp_path / "csv/notes.txt", "is a file"),
-        (tmp_path / "out/members", "a part of the result"),
-    ):
-        assert main(["export", str(tmp_path / "out"), str(folder)]) == 2
-        assert words in capsys.readouterr().err
-    assert [file.read_text() for file in (tmp_path / "csv").iterdir()] == ["mine"] * 2
-    assert len(exported(tmp_path, "--overwrite")["edges"]) and (tmp_path / "csv/notes.txt").exists()
+def test_only_an_unchanged_export_is_replaced_and_only_on_request(tmp_path, nested, capsys):
+    def refusal(folder, *options):
+        assert main(["export", str(tmp_path / "out"), str(folder), *options]) == 2
+        return capsys.readouterr().err
+
+    (folder := tmp_path / "csv").mkdir()
+    for name in ("edges.csv", "traits.csv"):
+        (folder / name).write_text("mine\n")
+    assert "edges.csv is in the way" in refusal(folder, "--overwrite") and "--overwrite" not in refusal(
+        folder
+    )
+    assert "is a file" in refusal(folder / "edges.csv")
+    (folder / "edges.csv").unlink()
+    assert len(exported(tmp_path)["edges"]) and "--overwrite" in refusal(folder)
+    assert len(exported(tmp_path, "--overwrite", "--top", 1)["findings"]) == 1
+    with open(folder / "members.csv", "a") as file:
+        file.write("my remark")
+    assert "members.csv is in the way" in refusal(folder, "--overwrite")
+    assert (folder / "traits.csv").read_text() == "mine\n"
+
+
+def test_the_traits_of_an_earlier_export_do_not_outlive_it(tmp_path, nested):
+    plain = shutil.copytree(tmp_path / "out", tmp_path / "plain")
+    with_traits(
+        tmp_path / "out", [{"cluster_id": nested[1][0], "attribute": "a", "members": 1, "known": 7}], []
+    )
+    assert "traits" in exported(tmp_path)
+    assert main(["export", str(plain), str(tmp_path / "csv"), "--overwrite"]) == 0
+    assert not (tmp_path / "csv/traits.csv").exists()
 
 
 def test_no_finding_gives_empty_files_and_no_table_an_error(tmp_path, capsys):
@@ -193,7 +211,20 @@ def test_no_finding_gives_empty_files_and_no_table_an_error(tmp_path, capsys):
 def test_only_text_that_a_spreadsheet_would_change_gets_an_apostrophe():
     assert [as_cell(text) for text in MISREAD] == [f"'{text}" for text in MISREAD]
     assert [as_cell(text) for text in PLAIN] == PLAIN
-    assert as_cell("\t=1\n\x1b\u202ea\\b\\") == r"\x09=1\x0a\x1b\u202ea\b\x5c"
+    assert as_cell("\t=1\n\x1b\u202ea\\b\\") == r"\x09=1\x0a\x1b\u202ea\\b" + 2 * "\\"
+
+
+def test_no_formula_starts_after_a_semicolon_and_no_escape_at_a_backslash():
+    assert [as_cell(text) for text in ("x;=1+1;y", "x; @a", "x;y")] == ["x;'=1+1;y", "x;' @a", "x;y"]
+    assert [as_cell(text) for text in (r"CORP\tom", r"CORP\ann")] == [r"CORP\\tom", r"CORP\ann"]
+
+
+def test_random_ids_stay_distinct_and_start_no_formula():
+    rng, pieces = random.Random(0), [*"0189defatx;='\\ .-\t\"", "dec", "mar", "x09", "pm"]
+    texts = {"818dec5d", *("".join(rng.choices(pieces, k=rng.randint(1, 6))) for _ in range(30_000))}
+    cells = {as_cell(text) for text in texts}
+    assert len(cells) == len(texts)
+    assert not [cell for cell in cells for part in cell.split(";") if part.lstrip(' "').startswith("=")]
 
 
 @pytest.fixture

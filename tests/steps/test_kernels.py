@@ -11,11 +11,11 @@ from densecut_spark.steps.kernels import for_running
 @pytest.mark.parametrize(
     ("reading", "method", "compiled"),
     [
-        ({}, {}, {"bipartite"}),
-        ({"directed": True}, {}, {"directed"}),
+        ({}, {}, {"bipartite", "pagerank"}),
+        ({"directed": True}, {"size": 9}, {"directed"}),
         ({"directed": True}, {"method": "pnorm"}, {"pnorm"}),
         ({"signed": True}, {"method": "auto"}, {"signed", "pagerank"}),
-        ({}, {"trials": 3}, set()),
+        ({}, {"size": 9, "trials": 3}, set()),
     ],
 )
 def test_a_run_compiles_its_own_methods_and_no_others(reading, method, compiled):

@@ -115,7 +115,7 @@ def test_merging_again_applies_the_bar_to_children_too(swept, tmp_path, here):
     nothing = dc.aggregate(out, min_evidence=1e9)
     assert "No finding stands out" in repr(nothing) and table(out, "runs").cluster_id.isna().all()
     assert Path(out, "report.html").exists() and table(out, "members").empty
-    dc.aggregate(out)
+    dc.aggregate(out, min_evidence=10)
     assert_same_tables(swept.path, out)
     with pytest.raises(dc.InputError, match="always nested"):
         dc.aggregate(out, nested=False)

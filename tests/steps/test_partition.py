@@ -205,3 +205,15 @@ def test_bad_settings_are_refused_before_spark(graph, tmp_path, capsys, monkeypa
     command, *flags = arguments.split()
     assert main([command, graph.path, str(tmp_path / "out"), *flags]) == 2
     assert message in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(("job", "wanted"), [(dc.detect, 4), (dc.partition, 3)])
+def test_the_cache_of_a_remote_store_keeps_to_its_limit(
+    spark, bucket, node_cache, tmp_path, monkeypatch, job, wanted
+):
+    run_tasks_here(monkeypatch)
+    graph = chain_of_cliques(f"{bucket}/graph")
+    job(graph, tmp_path / "without", wanted, starts=1, disk_cache_mb=0)
+    assert not list(node_cache.glob("*.data"))
+    job(graph, tmp_path / "with", wanted, starts=1)
+    assert list(node_cache.glob("*.data"))

@@ -39,7 +39,7 @@ def test_the_graph_is_kept_as_build_reads_it_and_row_order_does_not_matter(tmp_p
 def test_a_two_mode_truth_has_the_ids_that_come_out_of_a_result(tmp_path, edges, capsys):
     edges = pd.DataFrame({"src": "ring-" + edges["src"].astype(str), "dst": edges["dst"]})
     whole, truth = generate(tmp_path / "out", edges, "--two-mode", "--existing", "0.5")
-    assert "--size auto --two-mode" in capsys.readouterr().out and list(whole.columns) == ["src", "dst"]
+    assert "/result --two-mode" in capsys.readouterr().out and list(whole.columns) == ["src", "dst"]
     for side, end in (("L", "src"), ("R", "dst")):
         accounts = truth[truth["side"] == side]["vertex"]
         assert accounts.isin(f"{end}:" + whole[end]).all()

@@ -77,7 +77,7 @@ def test_a_disk_that_fills_is_done_without_until_it_has_room(
 
     Location.of(node_cache).delete()
     with monkeypatch.context() as patch:
-        patch.setattr(io, "open", opening)
+        patch.setattr("builtins.open", opening)
         assert tables_of(dc.sweep(remote.uri, tmp_path / "full", METHOD).path) == local.tables
     assert [file.name for file in node_cache.iterdir()] == ["lock"]
     assert tables_of(dc.sweep(remote.uri, tmp_path / "freed", METHOD).path) == local.tables

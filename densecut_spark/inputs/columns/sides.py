@@ -16,6 +16,8 @@ _SIDES = {word for pair in vocabulary.ENDS + vocabulary.WEAK_ENDS for word in pa
 _ANYONE = {"user", "usr", "u", "account", "acct", "member", "person", "owner", "author"}
 _ROLE = re.compile(r"\w{3,}(er|or|ee|ed|ing)")
 _UNEQUAL = 1.25
+_FEW_ROWS = 10
+"""The ranges of so few say nothing."""
 
 
 def two_kinds(table: Sample, src: int, dst: int) -> tuple[str, str] | None:
@@ -87,9 +89,9 @@ class Spans(NamedTuple):
         """Both sides count from the start, and end apart, or are equal about as often as chance has it."""
         fewer, more = sorted(most + 1 for most in self.most)
         from_the_start = set(self.least) <= {0, 1}
-        if not from_the_start or not (self_loops or (self.rises and self.falls)):
+        if rows <= _FEW_ROWS or not from_the_start or not (self_loops or (self.rises and self.falls)):
             return False
         by_chance = rows / more
         if self_loops > 3 * by_chance + 3 or (not self_loops and by_chance > 5):
             return False
-        return (more >= _UNEQUAL * fewer and (self_loops > 0 or rows > 10)) or self_loops > rows / 5
+        return more >= _UNEQUAL * fewer or self_loops > rows / 5
