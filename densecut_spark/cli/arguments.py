@@ -84,8 +84,10 @@ class Command:
         ] or [f"unexpected argument {word!r}" for word in strays]
         repeatable = {"json"} | {key for key, field in self.fields.items() if field.items}
         for key in sorted(given.keys() - repeatable):
-            problems += _repeats(key, given[key])
-            given[key] = given[key][-1]
+            if len(each := given.pop(key)) == 1:
+                given[key] = each[0]
+            else:
+                problems.append(_repeated(key, each))
         as_json, config = given.pop("json"), given.pop("config", None)
         values = {}
         if config:
@@ -147,13 +149,11 @@ class Command:
         return joined
 
 
-def _repeats(key: str, values: list[Any]) -> list[str]:
-    if len(values) == 1:
-        return []
+def _repeated(key: str, values: list[Any]) -> str:
     if isinstance(values[0], bool):
-        return [f"give {flag(key)} or {flag(f'no_{key}')}, not both"]
+        return f"give {flag(key)} or {flag(f'no_{key}')}, not both"
     advice = "join the conditions with AND" if key == "where" else "give one"
-    return [f"{flag(key)} takes one value, and was given {' and '.join(map(repr, values))}: {advice}"]
+    return f"{flag(key)} takes one value, and was given {' and '.join(map(repr, values))}: {advice}"
 
 
 def _fields(group: Any, with_defaults: bool = True) -> Iterator[tuple[str, _Field]]:

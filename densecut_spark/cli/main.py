@@ -71,7 +71,7 @@ def command(name: str) -> Command:
     try:
         module = importlib.import_module(f"densecut_spark.cli.commands.{COMMANDS[name][0]}")
     except ModuleNotFoundError as error:
-        if error.name != "pyspark":
+        if not str(error.name).startswith("pyspark"):
             raise
         raise InputError("This Python has no PySpark. Use spark-submit, or `pip install pyspark`.") from None
     return Command(getattr(module, name))

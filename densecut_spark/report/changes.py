@@ -32,7 +32,7 @@ def notable_changes(folder: Location, manifest: Mapping[str, Any]) -> list[dict[
     kinds = (table.filter(pc.equal(table["kind"], kind)) for kind in KINDS if kind != "same")
     rows = [row for kind in kinds for row in kind[:OF_A_KIND].to_pylist()]
     ids = [row["new_id"] or row["old_id"] for row in rows]
-    old = folder / REPLACED if (folder / REPLACED).exists() else summary["old"]
+    old = folder / REPLACED if REPLACED in manifest.get("contents", ()) else summary["old"]
     seeds = _best_seeds(old, summary.get("old_table", "clusters"), ids)
     seeds |= _best_seeds(manifest.get("new", folder), summary.get("new_table", "clusters"), ids)
     return [row | {"seed": seeds.get(cluster)} for row, cluster in zip(rows, ids, strict=True)]

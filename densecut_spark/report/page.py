@@ -69,7 +69,7 @@ def result_page(
     shown = [row["best_seed"] for row in listed] + [row["seed"] for row in changes or ()]
     shown += [vertex for portrait in portraits.values() for vertex in portrait.ids]
     named = names([vertex for vertex in dict.fromkeys(shown) if vertex is not None])
-    energy = first_rows(folder / "energy") if (folder / "energy").exists() else None
+    energy = first_rows(folder / "energy") if manifest.get("command") in ("detect", "partition") else None
     page_of = functools.partial(
         render,
         "result.html",

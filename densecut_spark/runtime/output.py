@@ -209,9 +209,9 @@ class Output:
         if self.root.info().is_file:
             raise InputError(f"{self.root} is a file. Give a folder for the output.")
         if (self.root / MANIFEST).exists():
+            self._old = self._old_contents()
             if not self.overwrite:
                 raise InputError(f"{self.root} is already complete. Pass --overwrite to replace it.")
-            self._old = self._old_contents()
         self._check_way(self._old, self._names)
 
     def _check_way(self, old: Collection[str], new: Collection[str]) -> None:
@@ -227,7 +227,7 @@ class Output:
             manifest = read_manifest(self.root)
         except InputError:
             if b'"densecut_version"' not in (self.root / MANIFEST).read().to_pybytes():
-                raise
+                raise in_the_way(self.root / MANIFEST) from None
             manifest = {"kind": self._kind}  # ours, but damaged
         if manifest["kind"] != self._kind:
             raise InputError(

@@ -85,7 +85,7 @@ def is_packed(file: Location) -> bool:
                 return tops == {_PACKAGE.name}
             with tarfile.open(fileobj=stream) as archive:
                 return [entry.name for entry in itertools.islice(archive, 2)] == [_PYTHON, _CUSTOMISER]
-    except (OSError, EOFError, zipfile.BadZipFile, tarfile.TarError):
+    except (OSError, EOFError, ValueError, zipfile.BadZipFile, tarfile.TarError):
         return False
 
 

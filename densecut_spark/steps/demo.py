@@ -12,6 +12,7 @@ from densecut_spark.steps import jobs
 from densecut_spark.steps.evaluate import evaluate_result
 from densecut_spark.steps.generate.drawn import generate_graph
 from densecut_spark.steps.options import BuildOptions, MergeOptions
+from densecut_spark.steps.publish.step import GRAPH
 from densecut_spark.steps.results.saved import SavedResult
 from densecut_spark.storage.location import Location, PathLike
 from densecut_spark.storage.manifest import MANIFEST, read_manifest
@@ -32,8 +33,10 @@ def run_demo(out: PathLike, spark: SparkOptions) -> dict[str, Any]:
 
 def _require_no_other_work(out: Location, drawn: Location) -> None:
     """The demo has no --overwrite, so all that it replaces must be of its own graph."""
-    graph, result = (read_manifest(each) if (each / MANIFEST).exists() else {} for each in (drawn, out))
+    graph, result, store = (
+        read_manifest(each) if (each / MANIFEST).exists() else {} for each in (drawn, out, out / GRAPH)
+    )
     is_own_graph = graph.get("settings") == dataclasses.asdict(DEMO_MODEL)
-    is_own_result = is_own_graph and result.get("graph", {}).get("edges") == graph["rows"]
+    is_own_result = is_own_graph and store.get("input", {}).get("rows_read") == graph["rows"]
     if (graph and not is_own_graph) or (result and not is_own_result):
         raise InputError(f"{out} holds an output that is not the demo's. Give the demo another folder.")

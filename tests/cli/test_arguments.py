@@ -85,7 +85,7 @@ def test_a_list_of_scales_is_understood_however_it_is_written(store, capsys, siz
         (["query", "nowhere", "--seed", "1"], "does not exist"),
         (["aggregate", "STORE"], "is a graph store, not a result"),
         (["build", "nowhere.csv", "out"], "nowhere.csv"),
-        (["sweep", "STORE", "STORE"], "already complete"),
+        (["sweep", "STORE", "STORE"], "holds a store"),
         (["sweep", "STORE", "STORE", "--overwrite"], "may not replace"),
         (["generate", "lattice", "out"], "cbm-plus"),
     ],

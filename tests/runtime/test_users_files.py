@@ -30,37 +30,11 @@ WRITERS = {
     "demo": "{out}",
 }
 IN_PLACE = ("aggregate", "report")
-FOLDERS = [
-    "findings",
-    "clusters",
-    "members",
-    "vertices",
-    "runs",
-    "traits",
-    "flagged",
-    "changes",
-    "nearest",
-    "energy",
-    "edges",
-    "truth",
-    "graph",
-    "shards",
-    "quarantine",
-    "sweep",
-    "replaced",
-    "input/edges",
-    "_work",
-]
-FILES = [
-    "findings.csv",
-    "members.csv",
-    "edges.csv",
-    "traits.csv",
-    "report.html",
-    "manifest.json",
-    "plot.svg",
-    "densecut.zip",
-]
+FOLDERS = ["findings", "clusters", "members", "vertices", "runs", "traits", "flagged", "changes", "nearest"]
+FOLDERS += ["energy", "edges", "truth", "graph", "shards", "quarantine", "sweep", "replaced"]
+FOLDERS += ["input/edges", "_work"]
+FILES = ["findings.csv", "members.csv", "edges.csv", "traits.csv", "report.html", "manifest.json"]
+FILES += ["plot.svg", "densecut.zip"]
 
 
 @pytest.fixture(scope="module")
@@ -75,7 +49,7 @@ def scatter_files(out, rng):
         path = out / name
         if path.is_dir():
             path /= rng.choice(["notes.txt", "mine/part-00000.parquet", ".hidden"])
-        elif name in FOLDERS:
+        elif name in FOLDERS and not path.exists():
             path /= rng.choice(["", "part-00000.parquet", "notes.txt"])
         if not path.exists():
             path.parent.mkdir(parents=True, exist_ok=True)
