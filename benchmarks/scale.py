@@ -66,7 +66,8 @@ def built(name: str, folder: Path, edges: Path, *flags: str) -> list[Any]:
     return row(name, "build", made, store, usage)
 
 
-def swept(name: str, folder: Path, seeds: int, *flags: str) -> list[Any]:
+def swept(name: str, folder: Path, seeds: int, size: str = "100") -> list[Any]:
+    flags = "--size", size
     result, usage = densecut(folder, "sweep", "graph", "out", "--sample", seeds, *flags)
     shutil.rmtree(folder / "out")
     command = " ".join([f"sweep of {seeds:,}", *flags])
@@ -88,7 +89,7 @@ def tenth(folder: Path, asked: argparse.Namespace) -> Rows:
 def full(folder: Path, asked: argparse.Namespace) -> Rows:
     name, seeds = "120 million", 1_000_000 // asked.shrink
     yield from planted(name, folder, 120_000 // asked.shrink, seeds)
-    yield swept(name, folder, seeds // 10, "--size", "auto")
+    yield swept(name, folder, seeds // 10, "auto")
 
 
 def billion(folder: Path, asked: argparse.Namespace) -> Rows:
@@ -126,7 +127,7 @@ PARTS = {each.__name__: each for each in (tenth, full, billion, dblp, web, star)
 def compile_kernels() -> None:
     with tempfile.TemporaryDirectory() as folder:
         densecut(Path(folder), "generate", "pairs", "drawn", "--pairs", 300)
-        densecut(Path(folder), "run", "drawn/edges", "out", "--sample", 2000)
+        densecut(Path(folder), "run", "drawn/edges", "out", "--sample", 2000, "--size", 100)
 
 
 def measured(asked: argparse.Namespace) -> Rows:

@@ -225,7 +225,7 @@ def spectral(data: Path) -> Rows:
         matrix = matrix_of(edges_of(data, name))
         graph, peer = dc.as_graph(matrix, signed=True), Spectral.of(matrix)
         seeds = np.random.default_rng(0).choice(graph.vertices, 30, replace=False).tolist()
-        dc.cluster(graph, seeds[0])  # compiles the kernel
+        dc.cluster(graph, seeds[0], dc.Signed())  # compiles the kernel
         for size in (20, 100, 500)[: 1 if name == "congress" else 3]:
             volume, began = size * float(peer.degrees.mean()), time.process_time()
             found = dc.cluster_each(graph, seeds, dc.Signed(volume=volume, max_volume=3 * volume), threads=1)

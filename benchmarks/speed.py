@@ -125,7 +125,7 @@ def skip_covered(data: Path) -> None:
     with tempfile.TemporaryDirectory() as folder:
         graph = on_disk(edges, Path(folder, "graph"))
         for skip in (False, True):
-            manifest = dc.sweep(graph, f"{folder}/{skip}", skip_covered=skip).manifest
+            manifest = dc.sweep(graph, f"{folder}/{skip}", dc.Bipartite(), skip_covered=skip).manifest
             members = pd.read_parquet(f"{folder}/{skip}/members").merge(planted, on="vertex")
             shared = members.groupby(["cluster_id", "pair"]).size()
             sizes = members.groupby("cluster_id").size().reindex(shared.index, level=0)

@@ -99,7 +99,7 @@ def large(data: Path, home: Path) -> Rows:
         densecut(folder, "generate", "pairs", "drawn", "--pairs", 120_000, "--background", 0)
         densecut(folder, "build", "drawn/edges", "store")
     if not (folder / "swept").exists():
-        densecut(folder, "sweep", "store", "swept", "--sample", 1_000_000)
+        densecut(folder, "sweep", "store", "swept", "--sample", 1_000_000, "--size", 100)
     count, rng = dc.open_graph(folder / "store").vertices, np.random.default_rng(0)
     table = {
         "vertex": rng.permutation(count),

@@ -59,7 +59,7 @@ def first_run(data: Path) -> None:
             runs = [timed(*words, home / out, *flags, cache=home / "cache") for out in ("first", "second")]
             return [f"`{' '.join([command, *flags])}`", kernels_in(home / "cache"), *beside(*runs)]
 
-    rows = (row(*words) for words in (["run"], ["run", "--method", "auto"], ["communities"]))
+    rows = (row(*words) for words in (["run"], ["communities"]))
     show("613 edges; CPU time in brackets", ["command", "kernels compiled", "first", "second", "ratio"], rows)
 
 
