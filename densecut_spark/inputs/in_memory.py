@@ -54,7 +54,10 @@ def as_table(source: Any) -> pa.Table:
 
 def any_table(source: Any, what: str) -> pa.Table:
     try:
-        table = _from_pandas(source) if isinstance(source, pd.DataFrame | pd.Series) else pa.table(source)
+        if isinstance(source, pd.DataFrame | pd.Series):
+            table = _from_pandas(source)
+        else:
+            table = pa.table(source.to_frame() if hasattr(source, "to_frame") else source)
     except (ValueError, TypeError) as error:
         raise InputError(f"{type(source)} is not a table of {what}: {error}") from None
     return pa.table([_storable(column) for column in table.columns], table.column_names)

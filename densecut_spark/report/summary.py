@@ -7,6 +7,7 @@ from densecut_spark.plain_text import duration, grid, printable
 from densecut_spark.report.advice import first_advice
 from densecut_spark.report.communities import describe_communities
 from densecut_spark.report.wording import headline, rankings, tally
+from densecut_spark.storage.ownership import REPLACED, REPORT
 
 _COLUMNS = (
     "label",
@@ -94,9 +95,9 @@ def describe_result(manifest: dict[str, Any], path: str) -> str:
     lines.append(
         "Time: " + ", ".join(f"{step} {duration(taken)}" for step, taken in manifest["seconds"].items())
     )
-    tables = [name for name in manifest["contents"] if name not in ("graph", "sweep", "report.html")]
+    tables = [name for name in manifest["contents"] if name not in ("graph", "sweep", REPLACED, REPORT)]
     lines.append(f"Tables in {path}: {', '.join(tables)}")
-    if "report.html" in manifest["contents"]:
+    if REPORT in manifest["contents"]:
         lines.append(f"Report: {path}/report.html")
     return "\n".join(lines)
 
@@ -132,7 +133,7 @@ def describe_traits(attributes: dict[str, Any]) -> list[str]:
 
 def describe_diff(manifest: dict[str, Any], path: str) -> str:
     lines = [describe_changes(manifest["changes"]), f"Table: {path}/changes"]
-    if "report.html" in manifest["contents"]:
+    if REPORT in manifest["contents"]:
         lines.append(f"Report: {path}/report.html")
     return "\n".join(lines)
 

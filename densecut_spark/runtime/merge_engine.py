@@ -31,7 +31,7 @@ def chosen_engine(spark: SparkSession, engine: str, results: int, links: int) ->
             require_graphframes(spark, f"Merging {results:,} results with GraphFrames")
         except InputError as error:
             raise InputError(
-                f"{error} The sweep is kept: the same command, or `densecut aggregate`, goes on from it. "
-                "--merge-engine driver needs no package."
+                f"{error} The sweep is kept: the same command goes on from it, and so does "
+                "`densecut aggregate --merge-engine driver`, which needs no package."
             ) from None
     return engine

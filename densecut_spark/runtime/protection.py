@@ -1,6 +1,7 @@
 """A session must not lay open the keys and the ids that pass through it."""
 
 import atexit
+import contextlib
 import functools
 import os
 import re
@@ -29,11 +30,14 @@ def require_cluster_protection() -> None:
         )
 
 
-def hide_shuffle_files(local_dirs: str | None) -> None:
-    """Spark lets all users read them. So have the JVM that starts next put them within private folders."""
+def private_folders(disks: str | None) -> str:
+    """A value for spark.local.dir, within these disks. Spark itself lets all users read its shuffle files."""
     folders = []
-    for disk in (os.environ.get("SPARK_LOCAL_DIRS") or local_dirs or tempfile.gettempdir()).split(","):
-        os.makedirs(disk, exist_ok=True)
-        folders.append(tempfile.mkdtemp(prefix="densecut-spark-", dir=disk))
-        atexit.register(shutil.rmtree, folders[-1], ignore_errors=True)
-    os.environ["SPARK_LOCAL_DIRS"] = ",".join(folders)
+    for disk in (disks := disks or tempfile.gettempdir()).split(","):
+        with contextlib.suppress(OSError):  # Spark, too, does without a disk that fails
+            os.makedirs(disk, exist_ok=True)
+            folders.append(tempfile.mkdtemp(prefix="densecut-spark-", dir=disk))
+            atexit.register(shutil.rmtree, folders[-1], ignore_errors=True)
+    if not folders:
+        raise InputError(f"Spark cannot write to {disks}. Name another folder in SPARK_LOCAL_DIRS.")
+    return ",".join(folders)

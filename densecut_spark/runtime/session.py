@@ -20,7 +20,7 @@ from densecut_spark.machine import machine_bytes, machine_cores
 from densecut_spark.runtime import connect
 from densecut_spark.runtime.options import SparkOptions
 from densecut_spark.runtime.progress import log
-from densecut_spark.runtime.protection import hide_shuffle_files, require_cluster_protection
+from densecut_spark.runtime.protection import private_folders, require_cluster_protection
 from densecut_spark.storage.hadoop import connect_session, preset_properties, submitted
 from densecut_spark.storage.location import Location
 from densecut_spark.storage.table_parts import check_parts
@@ -151,7 +151,7 @@ def _chosen(options: SparkOptions) -> dict[str, str]:
 
 def _properties(chosen: dict[str, str]) -> dict[str, str]:
     if _has_jvm():
-        return chosen
+        return chosen | (_submitted_locally(chosen) if submitted() else {})
     _require_java()
     os.environ.setdefault("PYSPARK_PYTHON", sys.executable)
     preset = preset_properties()
@@ -169,7 +169,8 @@ def _is_embedded(chosen: dict[str, str]) -> bool:
 
 
 def _embedded(given: dict[str, str]) -> dict[str, str]:
-    hide_shuffle_files(given.get("spark.local.dir"))
+    disks = os.environ.get("SPARK_LOCAL_DIRS") or given.get("spark.local.dir")
+    os.environ["SPARK_LOCAL_DIRS"] = private_folders(disks)
     os.environ.setdefault("SPARK_LOCAL_IP", "127.0.0.1")
     quiet = os.path.join(os.path.dirname(__file__), "log4j2.properties")
     log_option = f' "-Dlog4j2.configurationFile=file:{quiet}"' if os.path.exists(quiet) else ""
@@ -189,6 +190,13 @@ def _embedded(given: dict[str, str]) -> dict[str, str]:
         "spark.ui.enabled": "false",
         "spark.ui.showConsoleProgress": "false",
     }
+
+
+def _submitted_locally(chosen: dict[str, str]) -> dict[str, str]:
+    """Where a cluster has folders of its own for the shuffle, a local master takes shared ones."""
+    given = dict(pyspark.SparkConf().getAll()) | chosen
+    is_local = given.get("spark.master", "").startswith("local")
+    return {"spark.local.dir": private_folders(given.get("spark.local.dir"))} if is_local else {}
 
 
 def _require_java() -> None:

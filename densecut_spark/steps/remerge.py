@@ -33,17 +33,27 @@ _WITHOUT_MERGING = {"names", "to_catalog"}
 def aggregate(out: PathLike, given: Mapping[str, Any], attributes: Any, spark: SparkOptions) -> None:
     """`given` has the settings that the user named. None is as good as not naming one."""
     root, given = Location.of(out), {name: value for name, value in given.items() if value is not None}
+    dropped = [name for name in ("previous", "names") if given.get(name) == NONE]
+    given |= dict.fromkeys(dropped)
     if not (root / WORK).exists():
         SavedResult.at(root)  # says why this is no result, before anything is written here
     signature_of(attributes)
     has_attributes = attributes is not None and not (isinstance(attributes, tuple) and not attributes)
     with Output(root, "result", result_names(attributes), overwrite=True).resuming() as output:
         result = SavedResult.at(root).manifest if (root / MANIFEST).exists() else None
+        if result and "names" in dropped:
+            result.pop("names", None)
         if result and has_attributes and given.keys() <= _WITHOUT_MERGING:
             output.start_afresh(sparing=(SWEEP, GRAPH))
             add_attributes(output, result, attributes, ReviewOptions.among(given), spark)
             return
         if adopt(output.stage / SWEEP):
+            if result and "merge_engine" not in given:
+                raise InputError(
+                    f"{root} holds a result, and the sweep of a later job that did not finish. To replace "
+                    "the result, run that job again, or finish it here by giving --merge-engine. To keep "
+                    f"the result, remove {root / WORK}."
+                )
             log.info("merging the sweep that an unfinished job left in %s", root)
             adopt(output.stage / GRAPH)
             home, result = output.stage, None
@@ -54,7 +64,8 @@ def aggregate(out: PathLike, given: Mapping[str, Any], attributes: Any, spark: S
         swept = read_manifest(home / SWEEP, "sweep", FORMAT_VERSION)
         settings = _earlier_settings(swept, result) | given
         if result and CHANGES in result and "previous" not in given:
-            settings["previous"] = _compared_with(root, result)
+            old = _compared_with(root, result)
+            settings["previous"] = old.for_spark if old.is_local else old.uri
         merging, review = MergeOptions.among(settings), ReviewOptions.among(settings)
         _check_review(review, ReviewOptions.among(given), settings["method"])
         attributes = attributes if has_attributes else _earlier_attributes(result or swept)
@@ -89,18 +100,18 @@ def _earlier_settings(swept: dict[str, Any], result: dict[str, Any] | None) -> d
     return dict(settings)
 
 
-def _compared_with(root: Location, result: dict[str, Any]) -> str:
+def _compared_with(root: Location, result: dict[str, Any]) -> Location:
     """The earlier result that `changes` speaks of. Another may have taken its place since."""
     if REPLACED in result["contents"]:
-        return (root / REPLACED).for_spark
+        return root / REPLACED
     old = Location.of(result[CHANGES]["old"], local=True)
     graph = read_manifest(old).get("graph", {}).get("fingerprint") if (old / MANIFEST).exists() else None
     if old == root or not graph or graph != result[CHANGES].get("old_graph", graph):
         raise InputError(
-            f"The --previous of this result is needed again, and {old} no longer holds it. Give another; "
-            "--previous may be this result itself, which keeps its lineage."
+            f"The --previous of this result is needed again, and {old} no longer holds it. Give another, "
+            f"or {NONE}; --previous may be this result itself, which keeps its lineage."
         )
-    return old.for_spark if old.is_local else old.uri
+    return old
 
 
 def _check_review(review: ReviewOptions, given: ReviewOptions, method: str) -> None:
@@ -109,7 +120,7 @@ def _check_review(review: ReviewOptions, given: ReviewOptions, method: str) -> N
         checked_review(review, method)
     except InputError as error:
         raise InputError(
-            f"The earlier --previous or --names is needed again. {error} Give another."
+            f"The earlier --previous or --names is needed again. {error} Give another, or {NONE}."
         ) from None
 
 

@@ -201,9 +201,11 @@ class Location:
             self._try(remove)
 
     def copy_to(self, target: "Location", paths: Collection[str]) -> None:
-        """Have an object store copy some files, given by their paths from here."""
+        """Have the file system copy some files, given by their paths from here."""
 
         def copy(path: str) -> None:
+            if not filesystems.is_object_store(self.uri):
+                self.fs.create_dir(posixpath.dirname((target / path).path))
             self._try(lambda: self.fs.copy_file((self / path).path, (target / path).path))
 
         with ThreadPoolExecutor(COPIES_AT_ONCE) as pool:

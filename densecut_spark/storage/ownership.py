@@ -1,12 +1,15 @@
 """Where a command may write, and what it may replace or remove: only files that a command of ours wrote."""
 
+import contextlib
 import itertools
 import re
+from typing import Any
 
 from densecut_spark.errors import InputError
 from densecut_spark.storage.encryption import refuse_ignored_encryption
 from densecut_spark.storage.location import Location
 from densecut_spark.storage.manifest import MANIFEST, WORK, read_manifest
+from densecut_spark.storage.table_parts import TABLES, listed_parts
 
 REPORT = "report.html"
 REPLACED = "replaced"
@@ -42,6 +45,12 @@ def require_ours(output: Location, name: str) -> None:
         strangers = [path for path in paths if not _OURS.fullmatch(path)]
     if strangers:
         raise in_the_way(output / min(strangers))
+    stated = _manifest_in(output).get(TABLES, {}).get(name)
+    if stated and (count := len(listed_parts(place))) > stated["files"]:
+        raise InputError(
+            f"{place} holds {count:,} Parquet files, and densecut wrote {stated['files']:,}, so it is not "
+            "replaced. Move the others out, or write somewhere else."
+        )
 
 
 def in_the_way(place: Location) -> InputError:
@@ -59,10 +68,7 @@ def check_destination(target: Location, kind: str | None = None) -> None:
     refuse_ignored_encryption(target)
     target = target.resolved()
     for inner, folder in itertools.pairwise(target.upwards()):
-        try:
-            manifest = read_manifest(folder) if (folder / MANIFEST).exists() else {}
-        except (PermissionError, InputError):  # it is not ours, or the credentials stop short of it
-            continue
+        manifest = _manifest_in(folder)
         if manifest.get("kind") == "store":
             raise InputError(f"{target} is inside the graph store {folder}. Write somewhere outside it.")
         rebuilds = kind == "store" and inner is target and inner.name == "graph"
@@ -71,3 +77,11 @@ def check_destination(target: Location, kind: str | None = None) -> None:
                 f"{target} is a part of the output {folder}, and would damage it. "
                 f"Write somewhere other than its {inner.name}."
             )
+
+
+def _manifest_in(folder: Location) -> dict[str, Any]:
+    """Empty if the folder has none of ours, or if the credentials stop short of it."""
+    with contextlib.suppress(PermissionError, InputError):
+        if (folder / MANIFEST).info().is_file:
+            return read_manifest(folder)
+    return {}

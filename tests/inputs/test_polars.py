@@ -1,5 +1,7 @@
 """Polars has string views, and dictionaries of them. They give what the same pandas table gives."""
 
+import shutil
+
 import pandas as pd
 import polars as pl
 import pytest
@@ -42,3 +44,9 @@ def test_a_null_end_is_a_bad_row():
     edges = pl.DataFrame({"src": ["a", None], "dst": ["b", "c"]}).cast(pl.Categorical)
     with pytest.raises(dc.InputError, match=r"\(None, 'c'\) cannot be read"):
         dc.as_graph(edges)
+
+
+def test_a_series_is_a_list_of_ids_to_flag(grouped, tmp_path):
+    out = shutil.copytree(grouped[0].path, tmp_path / "out")
+    dc.aggregate(out, attributes=pl.Series("vertex", ["v1", "v2"]))
+    assert pd.read_parquet(out / "flagged").vertex.sort_values().tolist() == ["v1", "v2"]

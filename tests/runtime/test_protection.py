@@ -12,9 +12,11 @@ from cluster.standalone import QUICK_JVM, REPOSITORY, SPARK_HOME, awk_flags, fla
 
 DEFAULTS = "spark.authenticate true\n  spark.network.crypto.enabled: true\nspark.ssl.enabled=false\n"
 PROGRAM = """
+from pathlib import Path
 from densecut_spark.runtime.session import get_session
 conf = get_session().sparkContext.getConf()
 print("has", *map(conf.get, ("spark.authenticate", "spark.network.crypto.enabled", "spark.driver.memory")))
+print("shuffles in", [oct(path.parent.stat().st_mode) for path in Path("disk").rglob("blockmgr-*")])
 """
 
 
@@ -23,20 +25,23 @@ def submit(folder, flags):
     (folder / "program.py").write_text(PROGRAM)
     variables = {"SPARK_CONF_DIR": str(folder), "SPARK_HOME": str(SPARK_HOME), "SPARK_LOCAL_IP": "127.0.0.1"}
     variables |= {"PYSPARK_PYTHON": sys.executable, "SPARK_SUBMIT_OPTS": QUICK_JVM}
-    command = [SPARK_HOME / "bin/spark-submit", *flags, folder / "program.py"]
-    return subprocess.run(command, env=os.environ | variables, capture_output=True, text=True, cwd=folder)
+    variables |= {name: os.environ[name] for name in os.environ.keys() - {"SPARK_LOCAL_DIRS", *variables}}
+    disks = f"spark.local.dir={folder}/disk,{folder}/program.py/unusable"
+    command = [SPARK_HOME / "bin/spark-submit", *flags, "--conf", disks, folder / "program.py"]
+    return subprocess.run(command, env=variables, capture_output=True, text=True, cwd=folder)
 
 
 @pytest.mark.parametrize("flags", [flags_for, awk_flags])
 def test_the_documented_commands_keep_the_defaults_and_add_the_file(tmp_path, flags):
     done = submit(tmp_path, flags("local.conf"))
     assert "has true true 4g" in done.stdout, done.stdout + done.stderr
+    assert "shuffles in ['0o40700']" in done.stdout
 
 
 def test_a_job_that_has_lost_them_is_refused(tmp_path):
     done = submit(tmp_path, ["--properties-file", REPOSITORY / "conf/local.conf"])
     assert done.returncode and "has true" not in done.stdout
-    assert "without spark.authenticate, spark.network.crypto.enabled of" in done.stdout
+    assert "without spark.network.crypto.enabled of" in done.stdout
 
 
 def test_no_documented_command_gives_a_properties_file_alone():

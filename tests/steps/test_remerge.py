@@ -4,6 +4,7 @@ import shutil
 
 import pandas as pd
 import pytest
+from cluster.sample import upload
 from graphs import stored
 from tables import table
 
@@ -76,16 +77,36 @@ def test_attributes_leave_an_unfinished_sweep_to_be_resumed(swept, out, bar, mon
         dc.sweep(swept.graph, out, dc.Bipartite(size=12), overwrite=True)
     assert dc.aggregate(out, attributes={1500}).manifest["settings"]["size"] == "auto"
     assert count(out) == 2
-    assert dc.aggregate(out, max_overlap=0.2).manifest["settings"]["size"] == 12
+    with pytest.raises(dc.InputError, match="a later job that did not finish"):
+        dc.aggregate(out, max_overlap=0.2)
+    assert count(out) == 2
+    assert dc.aggregate(out, merge_engine="driver").manifest["settings"]["size"] == 12
 
 
-def test_a_result_that_replaced_its_previous_is_compared_with_that_again(spark, tmp_path):
+def test_previous_and_names_are_taken_back_with_none(swept, out, tmp_path):
+    (names := tmp_path / "names.csv").write_text("vertex,name\n600,Ann\n")
+    assert {"changes", "names"} <= dc.aggregate(out, previous=swept.path, names=str(names)).manifest.keys()
+    names.unlink()
+    assert main(["aggregate", out, "--previous", "none", "--names", "none"]) == 0
+    assert not {"changes", "names"} & dc.open_result(out).manifest.keys()
+    assert not (tmp_path / "out/changes").exists()
+
+
+def test_a_file_that_is_named_like_a_part_is_not_removed(out, tmp_path):
+    (mine := tmp_path / "out/runs/part-20240101.parquet").write_bytes(b"mine")
+    with pytest.raises(dc.InputError, match="Move the others out"):
+        dc.aggregate(out)
+    assert mine.read_bytes() == b"mine"
+
+
+def test_a_result_that_replaced_its_previous_is_compared_with_that_again(spark, tmp_path, capsys):
     out = str(tmp_path / "out")
     for sides, more in (([6, 9, 12], []), ([9, 12, 15], ["--previous", out, "--overwrite"])):
         pd.DataFrame(dict(zip(("src", "dst"), bicliques(sides), strict=True))).to_csv(
             tmp_path / "edges.csv", index=False
         )
         assert main(["run", str(tmp_path / "edges.csv"), out, "--size", "auto", *more]) == 0
+    assert f"Tables in {out}: changes, clusters, findings, members, runs, " in capsys.readouterr().out
     before = table(out, "changes")
     assert sorted(before.kind) == ["gone", "new", "same", "same"]
     for _ in range(2):
@@ -101,3 +122,14 @@ def test_a_previous_whose_folder_now_holds_another_result_is_refused(swept, out,
             dc.aggregate(out, previous=tmp_path / "old")
     with pytest.raises(dc.InputError, match="no longer holds it"):
         dc.aggregate(out)
+
+
+def test_the_replaced_result_is_kept_on_an_object_store_too(swept, bucket):
+    out = upload(swept.path, f"{bucket}/out")
+    store = upload(swept.graph.path, f"{bucket}/store")
+    before = (out / "members").sizes()
+    dc.sweep(store.uri, out.uri, dc.Bipartite(size="auto"), previous=out.uri, overwrite=True)
+    assert (out / "replaced/members").sizes() == before
+    dc.aggregate(out.uri, max_overlap=0.2)
+    changes = pd.read_parquet((out / "changes").path, filesystem=out.fs)
+    assert changes.kind.tolist() == ["same"] * 4

@@ -17,7 +17,6 @@ def keep_replaced(old: SavedResult, output: Output) -> None:
     copy = output.stage / REPLACED
     for name in tables:
         files = {part.name: Written(part.info().size) for part in parts_of(old.folder / name)}
-        (copy / name).fs.create_dir((copy / name).path)
         copy_in_tasks(output.scratch, old.folder / name, copy / name, files)
         (copy / name).vouch(files)
     write_manifest(copy, old.manifest | {"contents": tables})
