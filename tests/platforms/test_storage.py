@@ -45,11 +45,15 @@ def tree(root):
     return root
 
 
+def report_of(rows):
+    return f'<p class="brand">densecut report</p>{rows}'.encode()
+
+
 def write_tables(output, rows):
     for name, counts in rows.items():
         for part, count in enumerate(counts):
             write_part(output.stage / name, part, pa.table({"n": range(count)}))
-    (output.stage / "report.html").write(repr(rows).encode())
+    (output.stage / "report.html").write(report_of(rows))
 
 
 def job(root, rows, overwrite=False):
@@ -65,7 +69,7 @@ def assert_holds(root, rows):
     assert len(root.walk()) == sum(map(len, rows.values())) + 2
     for name, counts in rows.items():
         assert [len(pq.read_table(part.open())) for part in parts_of(root / name)] == counts
-    assert (root / "report.html").read().to_pybytes() == repr(rows).encode()
+    assert (root / "report.html").read().to_pybytes() == report_of(rows)
 
 
 def test_listing(tree):
