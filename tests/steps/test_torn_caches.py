@@ -16,7 +16,7 @@ from graphs import stored
 
 import densecut_spark as dc
 from densecut_spark.runtime.bundle import write_arrays
-from densecut_spark.steps.communities.passes import SharedArrays
+from densecut_spark.runtime.passes import SharedArrays
 from densecut_spark.storage.location import Location
 from densecut_spark.store.graph import Store
 from densecut_spark.store.rows import read_rows

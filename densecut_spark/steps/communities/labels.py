@@ -1,9 +1,6 @@
 """From a store to each vertex's label. The proposals and the labels stay in the stage, to resume from."""
 
-import dataclasses
-import functools
-import uuid
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -11,14 +8,13 @@ import numpy as np
 from densecut_spark.errors import DamagedError
 from densecut_spark.grouping.claim import claim
 from densecut_spark.grouping.passes import InMemory
-from densecut_spark.grouping.propose import Proposer, propose
 from densecut_spark.grouping.settle import settle
-from densecut_spark.runtime.bands import Summary, in_bands, read_band, summary_of, write_sets
-from densecut_spark.runtime.bundle import read_arrays, write_arrays
-from densecut_spark.runtime.exchange import Letter, Mail, note, notes
-from densecut_spark.runtime.progress import Pace, log
-from densecut_spark.steps.communities.passes import OverShards, SharedArrays
-from densecut_spark.steps.sweep.chunk import chunk_name, confirm_wanted, warm_cache
+from densecut_spark.runtime.bands import Summary, in_bands, read_band
+from densecut_spark.runtime.bundle import read_arrays
+from densecut_spark.runtime.exchange import Mail, note, notes
+from densecut_spark.runtime.passes import OverShards, SharedArrays
+from densecut_spark.runtime.progress import log
+from densecut_spark.steps.communities.proposals import Chunks
 from densecut_spark.steps.work import Work
 from densecut_spark.storage.ledger import Written
 from densecut_spark.storage.location import Location
@@ -26,49 +22,6 @@ from densecut_spark.store.graph import Store
 
 IN_ONE_TASK_BYTES = 320 << 20
 """A store of this size settles in one task, which is quicker than some seventy Spark jobs."""
-
-
-@dataclasses.dataclass(frozen=True)
-class Chunks:
-    """What the tasks know of the job. A chunk makes the proposals of one range of vertices."""
-
-    proposer: Proposer
-    cache_mb: float
-    folder: Location
-    job: dict[str, Any]
-    nonce: str = dataclasses.field(default_factory=lambda: uuid.uuid4().hex)
-
-    def run(self, committed: frozenset[str], chunk: int) -> Iterator[Letter]:
-        file = self.folder / chunk_name(0, chunk)
-        try:
-            earlier = summary_of(file) if file.name in committed else None
-        except DamagedError:  # torn by the crash of a machine
-            earlier = None
-        yield note("chunk", (earlier or self._propose(chunk, file)) | {"resumed": earlier is not None})
-
-    def commit_labels(self, file: Location, labels: np.ndarray) -> None:
-        confirm_wanted(self.folder, self.job)
-        write_arrays(file, [labels])
-
-    def _propose(self, chunk: int, file: Location) -> Summary:
-        first, end = (
-            self.proposer.store.vertices * each // self.job["chunks"] for each in (chunk, chunk + 1)
-        )
-        cache = warm_cache(self.proposer, self.cache_mb, self.nonce)
-        proposals = propose(self.proposer, cache, np.arange(first, end))
-        confirm_wanted(self.folder, self.job)
-        return write_sets(file, proposals)
-
-
-def make_proposals(work: Work, chunks: Chunks) -> list[Summary]:
-    """Commit every chunk that is not yet in the stage."""
-    count, vertices = chunks.job["chunks"], work.store.vertices
-    task, pace = functools.partial(chunks.run, frozenset(chunks.folder.sizes())), Pace(vertices, "vertices")
-    mail = Mail.from_tasks(work.spark, count, task)
-    summaries = notes(mail.collect(lambda done: pace.update(vertices * done // count)), "chunk")
-    if resumed := sum(each["resumed"] for each in summaries):
-        log.info("resuming: %s of %s chunks were finished before", resumed, count)
-    return summaries
 
 
 def find_labels(work: Work, chunks: Chunks, summaries: list[Summary]) -> SharedArrays:

@@ -21,7 +21,8 @@ from densecut_spark.settings import flag
 from densecut_spark.steps import kernels
 from densecut_spark.steps.aggregate.findings import Judging
 from densecut_spark.steps.build.staged import Recipe, staged_store
-from densecut_spark.steps.communities.labels import Chunks, find_labels, make_proposals
+from densecut_spark.steps.communities.labels import find_labels
+from densecut_spark.steps.communities.proposals import Chunks, make_proposals
 from densecut_spark.steps.communities.tables import write_tables
 from densecut_spark.steps.options import BuildOptions, CommunityOptions, MergeOptions, ReviewOptions
 from densecut_spark.steps.publish.review import check_before_work

@@ -13,9 +13,9 @@ from densecut_spark.jit import mixed
 from densecut_spark.methods.outcomes import metrics
 from densecut_spark.runtime.exchange import Inbox, Letter, Mail, note, notes, to_boxes
 from densecut_spark.runtime.parts import write_part
+from densecut_spark.runtime.passes import SharedArrays, shard_groups
 from densecut_spark.steps.aggregate.clusters import BEST, best_clusters, merit
 from densecut_spark.steps.aggregate.findings import Judging, nominate, write_findings
-from densecut_spark.steps.communities.passes import SharedArrays, shard_groups
 from densecut_spark.steps.results.tables import as_table, cluster_ids, coded
 from densecut_spark.steps.sweep.results import results_table
 from densecut_spark.store.scan import read_whole_rows

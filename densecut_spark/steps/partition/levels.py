@@ -16,8 +16,8 @@ from densecut_spark.escape_time.multilevel.contract import Clusters, contract, g
 from densecut_spark.escape_time.multilevel.levels import Arrays, Fold, Scan
 from densecut_spark.runtime.bundle import read_arrays, write_arrays
 from densecut_spark.runtime.exchange import Inbox, Letter, Mail, note, notes, to_boxes
+from densecut_spark.runtime.passes import SharedArrays, consecutive_shares
 from densecut_spark.runtime.progress import log
-from densecut_spark.steps.communities.passes import SharedArrays, consecutive_shares
 from densecut_spark.steps.partition.starts import in_tasks
 from densecut_spark.storage.location import Location
 from densecut_spark.store.graph import Store

@@ -16,8 +16,8 @@ from densecut_spark.escape_time.parts import exact_times, find_ways_out, measure
 from densecut_spark.escape_time.rearrange import Step
 from densecut_spark.local.hood_cache import HoodCache
 from densecut_spark.runtime.bundle import write_arrays
+from densecut_spark.runtime.passes import SharedArrays
 from densecut_spark.runtime.progress import log
-from densecut_spark.steps.communities.passes import SharedArrays
 from densecut_spark.steps.partition.levels import InFiles, Scratch
 from densecut_spark.steps.partition.starts import Searched, account, hold_contests, in_tasks
 from densecut_spark.steps.partition.tables import Found

@@ -11,8 +11,8 @@ from pyspark.sql import SparkSession
 from densecut_spark.runtime.bundle import read_arrays
 from densecut_spark.runtime.exchange import Letter, Mail, note, notes
 from densecut_spark.runtime.parts import write_part
+from densecut_spark.runtime.passes import shard_groups
 from densecut_spark.steps.aggregate.clusters import BEST
-from densecut_spark.steps.communities.passes import shard_groups
 from densecut_spark.steps.results.tables import as_table, cluster_ids, coded, fill_empty
 from densecut_spark.storage.location import Location
 from densecut_spark.store.graph import Store

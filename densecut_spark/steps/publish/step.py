@@ -12,7 +12,6 @@ from densecut_spark.runtime.connect import is_connect
 from densecut_spark.runtime.options import SparkOptions
 from densecut_spark.runtime.output import Output
 from densecut_spark.runtime.session import get_session, require_graphframes
-from densecut_spark.steps.diff import hashing
 from densecut_spark.steps.options import ReviewOptions
 from densecut_spark.steps.publish.catalog import Catalog
 from densecut_spark.steps.publish.review import add_review
@@ -44,7 +43,6 @@ def result_session(
 ) -> SparkSession:
     """The session for a job that writes a result. What it would refuse after the work, it refuses now."""
     target = review.to_catalog
-    kernels = [*kernels, hashing] if review.previous else kernels
     spark = get_session(options, graphframes, target is not None and target.count(".") == 1, kernels)
     if graphframes and is_connect(spark):
         require_graphframes(spark, "--merge-engine graphframes")
