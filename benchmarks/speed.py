@@ -23,10 +23,10 @@ from benchmarks import speed_kernels
 from benchmarks.common import arguments, edge_table, on_disk, real_graph, show
 from benchmarks.speed_kernels import ALPHA, ask_peer, mean_conductance, our_runs, saved, seconds_of
 from densecut_spark.api.graph import store_of
+from densecut_spark.jobs.generate.drawn import generate_graph
 from densecut_spark.models import Pairs, draw
 from densecut_spark.runtime.options import SparkOptions
 from densecut_spark.runtime.session import GRAPHFRAMES_PACKAGE, get_session
-from densecut_spark.steps.generate.drawn import generate_graph
 from densecut_spark.store.scan import read_slab
 
 EPSILON = 1e-4

@@ -12,15 +12,16 @@ from densecut_spark.api.keywords import takes
 from densecut_spark.api.result import Result, open_result, saved
 from densecut_spark.escape_time.options import DetectOptions, PartitionOptions, SearchOptions
 from densecut_spark.inputs.options import EdgeOptions
+from densecut_spark.jit.compiling import step as grouping
+from densecut_spark.jit.compiling import step as whole_graph
+from densecut_spark.jobs.evaluate import evaluate_result
 from densecut_spark.methods import Method
 from densecut_spark.runtime.options import OutputOptions, SparkOptions
 from densecut_spark.runtime.session import get_session, read_table
 from densecut_spark.settings import Settings, grouped, values_of
 from densecut_spark.steps import jobs, remerge
 from densecut_spark.steps.build.step import build_store
-from densecut_spark.steps.communities import step as grouping
 from densecut_spark.steps.diff.step import CHANGES, diff_results
-from densecut_spark.steps.evaluate import evaluate_result
 from densecut_spark.steps.options import (
     BuildOptions,
     CommunityOptions,
@@ -31,7 +32,6 @@ from densecut_spark.steps.options import (
     ReviewOptions,
     SweepOptions,
 )
-from densecut_spark.steps.partition import step as whole_graph
 from densecut_spark.storage.location import PathLike
 
 

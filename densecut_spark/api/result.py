@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 from densecut_spark.api.graph import Graph, store_of
 from densecut_spark.errors import InputError
 from densecut_spark.methods import NEAR
-from densecut_spark.steps.results.saved import FORMAT_VERSION, SavedResult, store_for
+from densecut_spark.results.saved import FORMAT_VERSION, SavedResult, store_for
 from densecut_spark.storage.location import Location, PathLike
 from densecut_spark.storage.manifest import read_manifest
 from densecut_spark.storage.watch import ManifestWatch
@@ -94,7 +94,7 @@ class Result:
 
         An undirected edge is there once. A hostile edge has a negative weight, and an unweighted one has 1.
         """
-        from densecut_spark.steps.results.edges import edges_of
+        from densecut_spark.report.edges import edges_of
 
         return edges_of(saved(self), cluster_id).to_pandas()
 

@@ -1,1 +1,1 @@
-"""The Spark steps, a file or a folder for each, and the jobs that string them together."""
+"""What the jobs share. `shell.py` is the frame of every job, and the place to start."""

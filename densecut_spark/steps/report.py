@@ -10,8 +10,8 @@ import pyarrow as pa
 from densecut_spark.errors import InputError
 from densecut_spark.inputs.vertices.names import fits_one_process, names_in_files
 from densecut_spark.report.wording import Names
+from densecut_spark.results.saved import FORMAT_VERSION, SavedResult, store_for
 from densecut_spark.runtime.progress import log
-from densecut_spark.steps.results.saved import FORMAT_VERSION, SavedResult, store_for
 from densecut_spark.storage.encryption import refuse_ignored_encryption
 from densecut_spark.storage.location import Location, PathLike
 from densecut_spark.storage.manifest import read_manifest, write_manifest

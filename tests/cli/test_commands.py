@@ -11,9 +11,9 @@ from tables import assert_same_tables, table
 
 import densecut_spark as dc
 from densecut_spark.cli.main import main
+from densecut_spark.jobs.generate import drawn as generate
 from densecut_spark.models import Pairs
 from densecut_spark.runtime.exchange import _routes
-from densecut_spark.steps.generate import drawn as generate
 
 pytestmark = pytest.mark.usefixtures("spark")
 

@@ -17,9 +17,9 @@ from workers import on_a_fresh_worker, on_this_worker
 from densecut_spark.inputs.columns import staging
 from densecut_spark.jit.compiling import Kernel
 from densecut_spark.jit.signatures import serves
+from densecut_spark.jobs.sweep.costs import COSTS
 from densecut_spark.runtime import lock
 from densecut_spark.runtime.exchange import Mail
-from densecut_spark.steps.sweep.costs import COSTS
 
 LONG = [
     "skip covered",

@@ -17,8 +17,9 @@ from tables import sides_by_cluster, table
 
 import densecut_spark as dc
 from densecut_spark.cli.main import main
+from densecut_spark.jit.compiling import step
+from densecut_spark.jobs.communities import labels, tables
 from densecut_spark.runtime import bands, lock
-from densecut_spark.steps.communities import labels, step, tables
 from densecut_spark.storage.location import Location
 
 TABLES = ("clusters", "members", "vertices", "findings")

@@ -16,8 +16,8 @@ from written import with_traits, written
 
 import densecut_spark as dc
 from densecut_spark.cli.main import main
-from densecut_spark.steps.export import step
-from densecut_spark.steps.export.cells import as_cell
+from densecut_spark.jit.compiling import step
+from densecut_spark.jobs.export.cells import as_cell
 from densecut_spark.store import inner
 
 MISREAD = ["=1+1", "+1", "-2+3", "@SUM(1)", "007", "1e5", "1E-5", "123456789012", "9007199254740993", "1.50"]

@@ -12,10 +12,10 @@ import densecut_spark as dc
 from densecut_spark.api.graph import store_of
 from densecut_spark.cli.main import main
 from densecut_spark.escape_time.goals import Detection
+from densecut_spark.jobs.partition.labels import load_labels
 from densecut_spark.runtime.progress import log
 from densecut_spark.steps.build.account import notes_on_ids
-from densecut_spark.steps.partition.labels import load_labels
-from densecut_spark.steps.sweep.seeds import choose_seeds
+from densecut_spark.steps.chunks.seeds import choose_seeds
 from densecut_spark.store.ids import fold_columns, folded
 
 CASES = Path(__file__).parents[1] / "inputs" / "cases"

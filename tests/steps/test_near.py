@@ -10,7 +10,8 @@ from tables import table
 
 import densecut_spark as dc
 from densecut_spark.cli.main import main
-from densecut_spark.steps.near import chunk, step
+from densecut_spark.jit.compiling import step
+from densecut_spark.jobs.near import chunk
 
 COLUMNS = ["rank", "vertex", "pagerank", "degree"]
 

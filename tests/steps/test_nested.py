@@ -14,8 +14,8 @@ from tables import assert_same_tables, table
 
 import densecut_spark as dc
 from densecut_spark.cli.main import main
+from densecut_spark.jobs.sweep.aggregate import lots
 from densecut_spark.runtime import bands
-from densecut_spark.steps.aggregate import lots
 
 pytestmark = pytest.mark.usefixtures("spark")
 SCHOOLS = 6

@@ -6,7 +6,7 @@ import pytest
 from tables import table
 
 from densecut_spark.cli.main import main
-from densecut_spark.steps.generate import planted as plant
+from densecut_spark.jobs.generate import planted as plant
 
 pytestmark = pytest.mark.usefixtures("spark")
 

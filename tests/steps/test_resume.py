@@ -8,8 +8,8 @@ from graphs import stored
 
 import densecut_spark as dc
 from densecut_spark.cli.main import main
+from densecut_spark.jit.compiling import step as sweep
 from densecut_spark.steps import jobs
-from densecut_spark.steps.sweep import step as sweep
 from densecut_spark.storage.location import Location
 
 METHOD = dc.Bipartite(size=20)

@@ -5,8 +5,8 @@ from densecut_spark.cli.commands.info import info
 from densecut_spark.cli.commands.sweep import one_or_all
 from densecut_spark.cli.jvm import tune_jvm
 from densecut_spark.inputs.options import EdgeOptions
+from densecut_spark.jit.compiling import step
 from densecut_spark.runtime.options import OutputOptions, SparkOptions
-from densecut_spark.steps.communities import step
 from densecut_spark.steps.options import AttributeOptions, BuildOptions, CommunityOptions, ReviewOptions
 
 

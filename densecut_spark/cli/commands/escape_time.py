@@ -4,10 +4,10 @@ from densecut_spark.api.graph import store_of
 from densecut_spark.cli.arguments import Reply
 from densecut_spark.cli.commands.info import info
 from densecut_spark.escape_time.options import DetectOptions, LabelOptions, PartitionOptions, SearchOptions
+from densecut_spark.jit.compiling import step
 from densecut_spark.plain_text import grid
 from densecut_spark.runtime.options import OutputOptions, SparkOptions
 from densecut_spark.steps.options import ReviewOptions
-from densecut_spark.steps.partition import step
 
 
 def detect(

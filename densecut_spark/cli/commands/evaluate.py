@@ -6,15 +6,15 @@ from typing import Any
 
 from densecut_spark.cli.arguments import Reply
 from densecut_spark.inputs.sources.paths import signature
+from densecut_spark.jobs.evaluate import FIGURES, RECOVERED, evaluate_result
 from densecut_spark.plain_text import grid
+from densecut_spark.results.saved import SavedResult
+from densecut_spark.results.tables import FINDINGS
 from densecut_spark.runtime.options import SparkOptions
 from densecut_spark.runtime.session import get_session
 from densecut_spark.settings import Settings, option
-from densecut_spark.steps.evaluate import FIGURES, RECOVERED, evaluate_result
 from densecut_spark.steps.options import CompareOptions
-from densecut_spark.steps.results.compared import compared_table
-from densecut_spark.steps.results.saved import SavedResult
-from densecut_spark.steps.results.tables import FINDINGS
+from densecut_spark.steps.tables.compared import compared_table
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)

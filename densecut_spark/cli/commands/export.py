@@ -1,8 +1,8 @@
 """export."""
 
 from densecut_spark.cli.arguments import Reply
+from densecut_spark.jobs.export.job import ExportOptions, export_result
 from densecut_spark.report.wording import counted
-from densecut_spark.steps.export.step import ExportOptions, export_result
 
 SPREADSHEET_ROWS = 2**20 - 1
 """Below the header."""

@@ -6,18 +6,18 @@ from typing import Any
 from densecut_spark.api.result import open_result
 from densecut_spark.cli.arguments import Reply
 from densecut_spark.cli.choices import ModelChoice
+from densecut_spark.cli.commands.demo import DEMO_MODEL, run_demo
 from densecut_spark.errors import InputError
 from densecut_spark.inputs.options import EdgeOptions
+from densecut_spark.jobs.evaluate import RECOVERED
+from densecut_spark.jobs.generate.drawn import generate_graph
+from densecut_spark.jobs.generate.planted import plant_rings
 from densecut_spark.models import PLANTINGS, Camps, Rings
 from densecut_spark.plain_text import grid
 from densecut_spark.report.wording import counted
 from densecut_spark.runtime.options import OutputOptions, SparkOptions
 from densecut_spark.runtime.progress import log
 from densecut_spark.settings import Settings, flag, option
-from densecut_spark.steps.demo import DEMO_MODEL, run_demo
-from densecut_spark.steps.evaluate import RECOVERED
-from densecut_spark.steps.generate.drawn import generate_graph
-from densecut_spark.steps.generate.planted import plant_rings
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)

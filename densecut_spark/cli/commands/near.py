@@ -5,9 +5,9 @@ from densecut_spark.cli.arguments import Reply
 from densecut_spark.cli.commands.info import info
 from densecut_spark.cli.commands.sweep import seed_source
 from densecut_spark.cli.jvm import tune_jvm
+from densecut_spark.jit.compiling import step
 from densecut_spark.methods.nearest import NearOptions
 from densecut_spark.runtime.options import OutputOptions, SparkOptions
-from densecut_spark.steps.near import step
 from densecut_spark.steps.options import CatalogOptions, NearChunkOptions, SeedOptions
 
 

@@ -12,9 +12,9 @@ from densecut_spark.inputs.sources.paths import list_files, paths_of
 from densecut_spark.runtime.output import Output
 from densecut_spark.runtime.progress import log
 from densecut_spark.steps.build.step import write_shards
+from densecut_spark.steps.chunks.unfinished import changed_flags, is_guarded, refuse
 from densecut_spark.steps.options import BuildOptions
 from densecut_spark.steps.publish.step import GRAPH
-from densecut_spark.steps.sweep.unfinished import changed_flags, is_guarded, refuse
 from densecut_spark.storage.audit import adopt, seal
 from densecut_spark.storage.manifest import write_manifest
 from densecut_spark.store.graph import Store

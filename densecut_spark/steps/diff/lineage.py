@@ -8,15 +8,14 @@ import pyarrow.compute as pc
 from pyspark.sql import Column, DataFrame, SparkSession, Window
 from pyspark.sql import functions as F
 
+from densecut_spark.results.tables import CLUSTERS, FINDINGS, as_table
 from densecut_spark.runtime.exchange import Inbox, Letter, Mail, to_boxes
 from densecut_spark.runtime.output import Output
 from densecut_spark.runtime.parts import PART_ROWS, write_ordered, write_part
 from densecut_spark.runtime.session import read_table
-from densecut_spark.steps.aggregate.clusters import merit
 from densecut_spark.steps.diff.matching import is_best
 from densecut_spark.steps.diff.one_task import in_one_task, read_all, suits_one_task, with_lines
-from densecut_spark.steps.results.compared import CLUSTERS
-from densecut_spark.steps.results.tables import FINDINGS, as_table
+from densecut_spark.steps.tables.clusters import merit
 from densecut_spark.storage.location import Location
 from densecut_spark.storage.table_parts import parts_of, stated_rows
 

@@ -13,11 +13,11 @@ import pyarrow.compute as pc
 from pyspark.sql import SparkSession
 
 from densecut_spark.methods import SHAPES, shape_of
+from densecut_spark.results.tables import cluster_ids
 from densecut_spark.runtime.exchange import Mail, note, notes
 from densecut_spark.runtime.parts import PART_ROWS, read_part
 from densecut_spark.steps.diff import arrays
 from densecut_spark.steps.diff.hashing import xxhash64
-from densecut_spark.steps.results.tables import cluster_ids
 from densecut_spark.storage.location import Location
 from densecut_spark.storage.table_parts import parts_of, stated_rows
 

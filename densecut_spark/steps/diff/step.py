@@ -10,6 +10,8 @@ from pyspark.sql import functions as F
 from densecut_spark.errors import InputError
 from densecut_spark.methods import AUTO, shape_of
 from densecut_spark.report.changes import best_first
+from densecut_spark.results.saved import FORMAT_VERSION, SavedResult
+from densecut_spark.results.tables import CLUSTERS
 from densecut_spark.runtime.options import SparkOptions
 from densecut_spark.runtime.output import Output
 from densecut_spark.runtime.parts import read_back, write_ordered, write_part
@@ -23,8 +25,7 @@ from densecut_spark.steps.diff.one_task import Compared, changes_between, in_one
 from densecut_spark.steps.diff.overlap import member_rows, overlaps
 from densecut_spark.steps.options import MatchOptions
 from densecut_spark.steps.report import never_fatal
-from densecut_spark.steps.results.compared import CLUSTERS, compared_table, has_findings, with_shapes
-from densecut_spark.steps.results.saved import FORMAT_VERSION, SavedResult
+from densecut_spark.steps.tables.compared import compared_table, has_findings, with_shapes
 from densecut_spark.storage.location import Location, PathLike
 from densecut_spark.storage.manifest import stamped
 from densecut_spark.storage.ownership import REPORT

@@ -1,10 +1,9 @@
 """A result that replaces its own --previous keeps a copy of what `aggregate` needs to compare again."""
 
+from densecut_spark.results.saved import SavedResult
+from densecut_spark.results.tables import CLUSTERS, FINDINGS
 from densecut_spark.runtime.copying import copy_in_tasks
 from densecut_spark.runtime.output import Output
-from densecut_spark.steps.results.compared import CLUSTERS
-from densecut_spark.steps.results.saved import SavedResult
-from densecut_spark.steps.results.tables import FINDINGS
 from densecut_spark.storage.ledger import Written
 from densecut_spark.storage.manifest import write_manifest
 from densecut_spark.storage.ownership import REPLACED

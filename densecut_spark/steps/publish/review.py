@@ -5,14 +5,14 @@ from typing import Any
 
 from densecut_spark.errors import InputError
 from densecut_spark.inputs.sources.paths import anywhere
+from densecut_spark.results.saved import SavedResult
+from densecut_spark.results.tables import FINDINGS
 from densecut_spark.runtime.output import Output
 from densecut_spark.steps.diff.lineage import carry_lineage
 from densecut_spark.steps.diff.step import CHANGES, check_comparable, write_changes
 from densecut_spark.steps.options import ReviewOptions
 from densecut_spark.steps.publish.replaced import keep_replaced
 from densecut_spark.steps.report import names_from, never_fatal, write_report
-from densecut_spark.steps.results.saved import SavedResult
-from densecut_spark.steps.results.tables import FINDINGS
 from densecut_spark.steps.work import Work
 from densecut_spark.storage.location import Location
 from densecut_spark.storage.ownership import REPLACED, REPORT

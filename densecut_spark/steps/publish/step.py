@@ -8,16 +8,16 @@ import pyspark
 from pyspark.sql import SparkSession
 
 from densecut_spark.inputs.vertices.attributes import sources_in
+from densecut_spark.results.saved import FORMAT_VERSION
+from densecut_spark.results.tables import FINDINGS, FLAGGED, NEAREST, TABLES, TRAITS
 from densecut_spark.runtime.connect import is_connect
 from densecut_spark.runtime.options import SparkOptions
 from densecut_spark.runtime.output import Output
 from densecut_spark.runtime.session import get_session, require_graphframes
+from densecut_spark.steps.chunks.unfinished import SWEEP
 from densecut_spark.steps.options import ReviewOptions
 from densecut_spark.steps.publish.catalog import Catalog
 from densecut_spark.steps.publish.review import add_review
-from densecut_spark.steps.results.saved import FORMAT_VERSION
-from densecut_spark.steps.results.tables import FINDINGS, FLAGGED, NEAREST, TABLES, TRAITS
-from densecut_spark.steps.sweep.unfinished import SWEEP
 from densecut_spark.steps.traits.blocks import Joined
 from densecut_spark.steps.traits.tables import with_traits
 from densecut_spark.steps.work import Work

@@ -19,10 +19,7 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from densecut_spark.errors import DamagedError
-from densecut_spark.runtime.bundle import read_bundle, write_bundle
-from densecut_spark.runtime.exchange import Inbox, Letter, Mail, note, notes, to_boxes
-from densecut_spark.runtime.parts import write_part
-from densecut_spark.steps.results.tables import (
+from densecut_spark.results.tables import (
     FINDINGS,
     FLAGGED,
     TRAITS,
@@ -31,6 +28,9 @@ from densecut_spark.steps.results.tables import (
     cluster_keys,
     fill_empty,
 )
+from densecut_spark.runtime.bundle import read_bundle, write_bundle
+from densecut_spark.runtime.exchange import Inbox, Letter, Mail, note, notes, to_boxes
+from densecut_spark.runtime.parts import write_part
 from densecut_spark.steps.traits.blocks import Joined
 from densecut_spark.steps.traits.join import ATTRIBUTES
 from densecut_spark.steps.work import Work

@@ -1,0 +1,95 @@
+"""The job `measure`: read the sets, check them, and write the result."""
+
+import dataclasses
+from typing import Any
+
+from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
+
+from densecut_spark.errors import InputError
+from densecut_spark.inputs.sources.paths import samples
+from densecut_spark.inputs.vertices.attributes import signature_of
+from densecut_spark.inputs.vertices.tables import read_sets
+from densecut_spark.jobs.measure.sets import NO_SIDE, Sets
+from densecut_spark.jobs.measure.tables import write_tables
+from densecut_spark.methods.given import SIDES, Given, GivenOptions
+from densecut_spark.runtime.options import SparkOptions
+from densecut_spark.runtime.output import Output
+from densecut_spark.runtime.preflight import preflight
+from densecut_spark.runtime.progress import Stopwatch
+from densecut_spark.runtime.session import cores
+from densecut_spark.steps.chunks.seeds import chunk_count
+from densecut_spark.steps.options import MeasureOptions, MergeOptions, ReviewOptions
+from densecut_spark.steps.publish.review import checked_review
+from densecut_spark.steps.publish.step import publish_result, result_names, result_session
+from densecut_spark.steps.tables.findings import Judging
+from densecut_spark.steps.traits.join import join_attributes
+from densecut_spark.steps.work import Work
+from densecut_spark.storage.location import PathLike
+from densecut_spark.store.graph import Store
+from densecut_spark.store.transport.fetch import Caching
+
+MEASURE = "measure"
+BOX_MEMBERS = 1 << 19
+"""By default, at most about so many go to one task."""
+
+
+@dataclasses.dataclass(frozen=True)
+class Job:
+    out: PathLike
+    overwrite: bool
+    given: GivenOptions
+    options: MeasureOptions
+    review: ReviewOptions
+    spark: SparkOptions
+    attributes: Any = None
+
+
+def measure(job: Job, store: Store) -> None:
+    options = job.options
+    checked_review(job.review)
+    signature_of(job.attributes)  # a missing file is named before Spark starts
+    with Output(job.out, "result", result_names(job.attributes), job.overwrite) as output:
+        work = Work(spark := result_session(job.spark, job.review), output, store, Stopwatch())
+        preflight(spark, output, samples(store, options.clusters), through_spark=True)
+        joined = join_attributes(work, job.attributes)
+        with work.watch.step(MEASURE):
+            rows = read_sets(spark, options.clusters, store.id_type, store.fold_ids)
+            rows = _coded(rows.withColumn("side", F.lit("")) if job.given.drops_sides else rows)
+            members, labels, kinds = _survey(rows)
+            cached = store.cached(Caching.up_to(options.disk_cache_mb))
+            algorithms = {sided: Given(cached, job.given, sided) for sided in kinds}
+            algorithm = algorithms[kinds[0]]
+            checked_review(job.review, algorithm.name)
+            edges = members / labels * algorithm.plane.entries / algorithm.plane.rows
+            boxes = options.partitions or max(
+                chunk_count(labels, edges, cores(spark)), members // BOX_MEMBERS
+            )
+            merging = MergeOptions(min_evidence=options.min_evidence, max_overlap=options.max_overlap)
+            judging = Judging(algorithm, merging, output.scratch, output.stage)
+            tables = write_tables(rows, Sets(algorithms, options.cache_mb, output.stage, boxes), judging)
+        settings: dict[str, Any] = dataclasses.asdict(job.given) | dataclasses.asdict(options)
+        body = {"command": MEASURE, "method": algorithm.name, "settings": settings}
+        publish_result(work, body | tables, job.review, joined=joined)
+
+
+def _coded(rows: DataFrame) -> DataFrame:
+    """`vertex`, `label`, and the `side` as a number, or null if it cannot be read from what is `written`."""
+    written = F.trim("side")
+    side = F.when(written.isNull() | (written == ""), NO_SIDE)
+    for word, number in SIDES.items():
+        side = side.when(F.lower(written) == word, number)
+    return rows.select("vertex", "label", side.alias("side"), written.alias("written"))
+
+
+def _survey(rows: DataFrame) -> tuple[int, int, list[bool]]:
+    """The rows, the sets, and whether they have sides: False, True, or both."""
+    unread = F.min(F.when(F.col("side").isNull(), F.col("written")))
+    members, labels, low, high, word = rows.agg(
+        F.count("*"), F.count_distinct("label"), F.min("side"), F.max("side"), unread
+    ).collect()[0]
+    if not members:
+        raise InputError("There is no set to measure: no row has a label. Give a table of vertex and label.")
+    if word is not None:
+        raise InputError(f"A side is L or R, not {word[:100]!r}. Correct it, or rename the column `side`.")
+    return members, labels, sorted({low != NO_SIDE, high != NO_SIDE})

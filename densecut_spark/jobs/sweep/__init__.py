@@ -1,0 +1,1 @@
+"""The jobs `run`, `sweep` and `aggregate`: a method runs from many seeds, and its results are merged."""

@@ -1,0 +1,46 @@
+"""The inner edges of one cluster of a saved result, without Spark."""
+
+import numpy as np
+import pyarrow as pa
+
+from densecut_spark.errors import DamagedError, InputError
+from densecut_spark.report.sample import all_rows_of
+from densecut_spark.results.saved import SavedResult, store_for
+from densecut_spark.store.graph import ARROW_ID_TYPES, UNKNOWN, Store
+from densecut_spark.store.inner import Edges, inner_edges, vertices_of_many
+
+
+def edges_of(result: SavedResult, cluster_id: str) -> pa.Table:
+    """`src`, `dst` and `weight`, ordered by the first two."""
+    if not isinstance(cluster_id, str):
+        raise InputError(
+            f"A cluster is named by its `cluster_id`, which is text, not by {cluster_id!r}. The tables "
+            "`findings` and `clusters` have that column, and the report shows it on each card."
+        )
+    members = all_rows_of(result.folder / "members", [cluster_id])
+    if not members:
+        raise InputError(
+            f"{result.folder} has no cluster {cluster_id!r}. Give a value of the column `cluster_id` in its "
+            "table `findings` or `clusters`: 16 hexadecimal digits."
+        )
+    store = store_of_result(result)
+    ids, vertices = distinct_members(result, store, members)
+    edges, ids = Edges.joined(inner_edges(store, vertices)), ids.cast(ARROW_ID_TYPES[store.id_type])
+    return pa.table({"src": ids.take(edges.src), "dst": ids.take(edges.dst), "weight": edges.weights})
+
+
+def store_of_result(result: SavedResult) -> Store:
+    try:
+        return store_for(result.manifest["graph"], result.folder)
+    except InputError as error:
+        raise InputError(f"The edges of {result.folder} are read from its graph store. {error}") from None
+
+
+def distinct_members(result: SavedResult, store: Store, members: pa.Table) -> tuple[pa.Array, np.ndarray]:
+    """Their ids and their vertices, both ascending. A member of a flow may have been on both sides."""
+    ids = members["vertex"].cast(store.wide_id_type).unique().sort()
+    vertices = vertices_of_many(store, ids)
+    if UNKNOWN in vertices:
+        stray = ids[vertices.argmin()].as_py()
+        raise DamagedError.at(result.folder / "members", f"{stray!r} is no vertex of the graph")
+    return ids, vertices

@@ -1,0 +1,62 @@
+"""The sweep that an earlier attempt left in the stage: only the same job goes on with it."""
+
+import json
+from typing import Any
+
+from densecut_spark.errors import InputError
+from densecut_spark.jobs.sweep.chunk import JOB
+from densecut_spark.jobs.sweep.results import FLOOR
+from densecut_spark.runtime.output import Output
+from densecut_spark.settings import flag
+from densecut_spark.storage.ledger import Written
+from densecut_spark.store.graph import Store
+
+SWEEP = "sweep"
+"""The folder of a result that holds the chunks, from which `aggregate` can merge again."""
+LANDMARKS = "landmarks_in"
+"""In a sweep's description: the key of the store, if seeds were dealt by landmark."""
+
+
+def is_guarded(output: Output) -> bool:
+    """Whether the stage has finished chunks that this job may not discard."""
+    folder = output.stage / SWEEP
+    if output.overwrite or not (folder / JOB).exists():
+        return False
+    return any(".chunk" in name for name in folder.sure_names())
+
+
+def differences(output: Output, store: Store, settings: dict[str, Any]) -> list[str]:
+    earlier = (output.stage / SWEEP / JOB).read_json()
+    if FLOOR not in earlier:
+        return ["a release that measured no evidence began it"]
+    of_graph = ["its graph differs"] if earlier["graph"] != store.manifest["fingerprint"] else []
+    if not of_graph and earlier.get(LANDMARKS) not in (None, store.key):
+        of_graph = ["its store had other shards"]
+    return of_graph + changed_flags(earlier["settings"], json.loads(json.dumps(settings)))
+
+
+def changed_flags(earlier: dict[str, Any], now: dict[str, Any]) -> list[str]:
+    return [f"{flag(name)} was {earlier.get(name)}" for name in now if earlier.get(name) != now[name]]
+
+
+def refuse(output: Output, found: list[str]) -> None:
+    """Raise if any differences were found."""
+    if found:
+        raise InputError(
+            f"{output.root} holds an unfinished sweep that is not this one: {'; '.join(found)}. "
+            "Run its command again to resume it, or pass --overwrite to discard it."
+        )
+
+
+def begin(output: Output, store: Store, job: dict[str, Any]) -> dict[str, Any]:
+    """Take up the unfinished sweep in the stage if it is this job, and else start afresh or refuse."""
+    folder, job = output.stage / SWEEP, json.loads(json.dumps(job))
+    if (folder / JOB).exists():
+        if not (found := differences(output, store, job["settings"])):
+            folder.vouch({JOB: Written((folder / JOB).info().size)})
+            return dict((folder / JOB).read_json())
+        if is_guarded(output):
+            refuse(output, found)
+    folder.delete()
+    (folder / JOB).write_json(job)
+    return job

@@ -1,1 +1,0 @@
-"""The sweep step and its parts."""

@@ -1,0 +1,106 @@
+"""The table `findings`: of the clusters with evidence, each thing once, strongest first.
+
+The choice is sequential, so one task makes it. Each box writes down its candidates, and that task reads them
+band by band (runtime/bands.py).
+"""
+
+import dataclasses
+import functools
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+from pyspark.sql import SparkSession
+
+from densecut_spark.merging.choice import choose
+from densecut_spark.merging.lists import take_rows
+from densecut_spark.merging.selection import FIGURES, Offers, falling, precedence
+from densecut_spark.methods import Algorithm
+from densecut_spark.results.tables import FINDINGS, as_table
+from densecut_spark.runtime.bands import Band, Summary, in_bands, read_band, write_sets
+from densecut_spark.runtime.exchange import Letter, Mail, note, notes
+from densecut_spark.runtime.parts import PART_ROWS, write_part
+from densecut_spark.steps.options import MergeOptions
+from densecut_spark.storage.location import Location
+from densecut_spark.tables import ragged
+
+TOP = 24
+"""So many findings are listed in the manifest."""
+_LISTS = ["tokens", "degrees", "strengths"]
+
+
+@dataclasses.dataclass(frozen=True)
+class Judging:
+    """What found the clusters, what makes one a finding, and where the work and the tables go."""
+
+    algorithm: Algorithm
+    options: MergeOptions
+    scratch: Location
+    stage: Location
+
+
+def nominate(judging: Judging, box: int, results: pa.Table, clusters: pa.Table) -> Iterator[Letter]:
+    """Write down those of a box's clusters that may be findings. `results` has the same rows."""
+    method, sizes = judging.algorithm.method, results["size"].to_numpy()
+    worthy = results["evidence"].to_numpy() >= judging.options.min_evidence
+    worthy &= (sizes >= (method.min_size or 0)) & (sizes <= (method.max_size or np.inf))
+    if worthy.any():
+        for name in ("key", "density", "edges", "held_share", "needed_share", "astray", *_LISTS):
+            clusters = clusters.append_column(name, results[name])
+        clusters = clusters.append_column("precedence", [precedence(results)])
+        candidates = take_rows(clusters, np.flatnonzero(worthy))
+        yield note("candidates", write_sets(judging.scratch / f"candidates-{box:05d}", candidates))
+
+
+def write_findings(
+    spark: SparkSession,
+    judging: Judging,
+    nominated: list[Summary],
+    describe: Callable[[pa.Table], dict[str, Any]] = lambda findings: {},
+) -> dict[str, Any]:
+    """From the notes of `nominate`. Return what the manifest says of the table, and what `describe` does."""
+    bands, id_type = (
+        in_bands(spark, judging.scratch, nominated, judging.scratch),
+        judging.algorithm.store.id_type,
+    )
+
+    def write() -> dict[str, Any]:
+        kept = [each.drop_columns(_LISTS) for each in chosen(judging, bands)]
+        findings, summary = write_ranked(judging.stage, id_type, kept)
+        return summary | describe(findings)
+
+    if not bands:
+        return write()
+    return dict(notes(Mail.from_tasks(spark, 1, lambda _: [note(FINDINGS, write())]).collect(), FINDINGS)[0])
+
+
+def chosen(judging: Judging, bands: list[Band]) -> Iterator[pa.Table]:
+    """Of each band, the candidates that are findings."""
+    read = functools.lru_cache(1)(lambda band: read_band(bands[band]))
+    offers = functools.lru_cache(1)(lambda band: _offers(judging.algorithm, read(band)))
+    sizes = judging.algorithm.plane.rows, judging.algorithm.store.vertices
+    for band, kept in enumerate(
+        choose(offers, len(bands), *sizes, judging.options.max_overlap) if bands else ()
+    ):
+        yield take_rows(read(band), np.flatnonzero(kept))
+
+
+def write_ranked(stage: Location, id_type: str, kept: list[pa.Table]) -> tuple[pa.Table, dict[str, Any]]:
+    """Write the table, from its rows with their `key`. Return it, and what the manifest says of it."""
+    columns = {}
+    if kept:
+        rows = pa.concat_tables(kept)
+        rows = rows.take(np.lexsort((rows["key"].to_numpy(), falling(rows["evidence"].to_numpy()))))
+        columns = {"rank": np.arange(1, len(rows) + 1), "local_evidence": rows["evidence"]}
+        columns |= dict(zip(rows.column_names, rows.columns, strict=True))
+    findings = as_table(FINDINGS, id_type, columns)
+    for part, first in enumerate(range(0, max(len(findings), 1), PART_ROWS)):
+        write_part(stage / FINDINGS, part, findings.slice(first, PART_ROWS))
+    return findings, {"findings": len(findings), "top": findings[:TOP].to_pylist()}
+
+
+def _offers(algorithm: Algorithm, candidates: pa.Table) -> Offers:
+    (offsets, tokens), (_, degrees), (_, strengths) = (ragged(candidates[name]) for name in _LISTS)
+    figures = *(np.array(candidates[name]) for name in FIGURES), algorithm.least_leaks(candidates)
+    return Offers(offsets, algorithm.rows_of(tokens), degrees, strengths, *figures)
