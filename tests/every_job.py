@@ -46,13 +46,13 @@ JOBS = {
 }
 LOWERED = {
     "runtime.bands.BAND_BYTES": 4000,
-    "steps.traits.blocks.BLOCK_VERTICES": 50,
+    "steps.joined.BLOCK_VERTICES": 50,
     "steps.traits.tables.TASK_BYTES": 1000,
-    "steps.generate.drawn.DRIVER_PARTS": 0,
+    "jobs.generate.drawn.DRIVER_PARTS": 0,
 }
 """Limits, so that a small graph meets the stages of a large one."""
 LOWERED_FOR = {
-    "communities in passes": {"steps.communities.labels.IN_ONE_TASK_BYTES": 0},
+    "communities in passes": {"jobs.communities.labels.IN_ONE_TASK_BYTES": 0},
     "previous": {"steps.diff.one_task.MOST_ROWS": 0},
     "diff in many tasks": {"steps.diff.one_task.MOST_ROWS": 0},
     "partition over shards": {

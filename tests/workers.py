@@ -12,7 +12,7 @@ from densecut_spark.local import hood_cache
 from densecut_spark.storage.ledger import Ledger
 
 _FORKS = multiprocessing.get_context("forkserver")
-_FORKS.set_forkserver_preload(["densecut_spark.api.jobs", "densecut_spark.steps.generate.planted", "pandas"])
+_FORKS.set_forkserver_preload(["densecut_spark.api.jobs", "densecut_spark.jobs.generate.planted", "pandas"])
 _TOKENS = 64
 """The room for results in one batch. It is lowered with the hood, so that a hood which grows ends a batch."""
 

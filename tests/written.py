@@ -7,9 +7,9 @@ import pyarrow as pa
 
 from densecut_spark.methods.outcomes import METRICS, STATUSES
 from densecut_spark.results.tables import as_table, schema_of
-from densecut_spark.runtime.parts import write_part
 from densecut_spark.storage.location import Location
 from densecut_spark.storage.manifest import read_manifest, stamped, write_manifest
+from densecut_spark.storage.table_parts import write_part
 
 
 def row_of(found, seed=None):

@@ -43,7 +43,7 @@ class Graph:
 
     @property
     def edges(self) -> int:
-        return int(self._store.manifest["edges"])
+        return self._store.edges
 
     @property
     def total_weight(self) -> float:
@@ -66,7 +66,7 @@ class Graph:
     @property
     def fingerprint(self) -> str:
         """A hash of the vertices, edges and weights, whatever file they came from."""
-        return str(self._store.manifest["fingerprint"])
+        return self._store.fingerprint
 
     def __repr__(self) -> str:
         kind = "directed" if self.directed else "undirected"

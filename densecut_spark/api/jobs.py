@@ -12,16 +12,19 @@ from densecut_spark.api.keywords import takes
 from densecut_spark.api.result import Result, open_result, saved
 from densecut_spark.escape_time.options import DetectOptions, PartitionOptions, SearchOptions
 from densecut_spark.inputs.options import EdgeOptions
-from densecut_spark.jit.compiling import step as grouping
-from densecut_spark.jit.compiling import step as whole_graph
+from densecut_spark.jobs.build import build_store
+from densecut_spark.jobs.communities.job import run_communities
+from densecut_spark.jobs.diff import diff_results
 from densecut_spark.jobs.evaluate import evaluate_result
-from densecut_spark.methods import Method
+from densecut_spark.jobs.partition.job import run_escape
+from densecut_spark.jobs.sweep import remerge
+from densecut_spark.jobs.sweep.job import Sweep, run_sweep
+from densecut_spark.methods import Auto, Method
+from densecut_spark.results.tables import CHANGES
 from densecut_spark.runtime.options import OutputOptions, SparkOptions
 from densecut_spark.runtime.session import get_session, read_table
 from densecut_spark.settings import Settings, grouped, values_of
-from densecut_spark.steps import jobs, remerge
-from densecut_spark.steps.build.step import build_store
-from densecut_spark.steps.diff.step import CHANGES, diff_results
+from densecut_spark.steps.build.staged import Recipe
 from densecut_spark.steps.options import (
     BuildOptions,
     CommunityOptions,
@@ -32,6 +35,7 @@ from densecut_spark.steps.options import (
     ReviewOptions,
     SweepOptions,
 )
+from densecut_spark.steps.shell import Job
 from densecut_spark.storage.location import PathLike
 
 
@@ -48,7 +52,7 @@ def build(edges: Any, store: PathLike, **options: Unpack[keywords.Build]) -> Gra
     (3, 2, 7.0)
     """
     reading, layout, output = grouped(options, EdgeOptions, BuildOptions, OutputOptions)
-    return Graph(build_store(edges, store, reading, layout, output.overwrite, SparkOptions()))
+    return Graph(build_store(Recipe.of(edges, reading, layout), store, output.overwrite, SparkOptions()))
 
 
 @takes(SweepOptions, MergeOptions, ReviewOptions, OutputOptions)
@@ -77,11 +81,8 @@ def sweep(
     sweeping, merging, review, output = grouped(
         _paths_as_text(options), SweepOptions, MergeOptions, ReviewOptions, OutputOptions
     )
-    jobs.sweep(
-        jobs.Job(out, output.overwrite, merging, sweeping, seeds, review=review, attributes=attributes),
-        store_for_spark(graph),
-        method,
-    )
+    asked = Sweep(lambda _: Auto() if method is None else method, seeds, sweeping, merging)
+    run_sweep(Job(out, output.overwrite, review, attributes), store_for_spark(graph), asked)
     return open_result(out)
 
 
@@ -124,9 +125,7 @@ def communities(
         _paths_as_text(options), CommunityOptions, EdgeOptions, BuildOptions, ReviewOptions, OutputOptions
     )
     source = store_for_spark(graph) if isinstance(graph, Graph) else graph
-    grouping.communities(
-        grouping.Job(out, output.overwrite, wanted, review, attributes=attributes), source, reading, layout
-    )
+    run_communities(Job(out, output.overwrite, review, attributes), source, wanted, reading, layout)
     return open_result(out)
 
 
@@ -148,8 +147,7 @@ def detect(
     >>> sorted(row.vertex for row in dc.detect(graph, "out", size=5).members.collect())
     [0, 1, 2, 3, 4]
     """
-    whole_graph.detect(*_search(graph, out, labels, {**options, "size": size}, DetectOptions))
-    return open_result(out)
+    return _escape(graph, out, labels, {**options, "size": size}, DetectOptions)
 
 
 @takes(SearchOptions, ReviewOptions, OutputOptions)
@@ -167,17 +165,17 @@ def partition(
     >>> sorted(members.groupby("cluster_id")["vertex"].agg(sorted))
     [[0, 1, 2, 3, 4], [5, 6, 7, 8, 9]]
     """
-    whole_graph.partition(*_search(graph, out, labels, {**options, "parts": parts}, PartitionOptions))
-    return open_result(out)
+    return _escape(graph, out, labels, {**options, "parts": parts}, PartitionOptions)
 
 
-def _search(
+def _escape(
     graph: Graph | PathLike, out: PathLike, labels: Any, options: dict[str, Any], group: type[Settings]
-) -> tuple[whole_graph.Job, Any]:
+) -> Result:
     wanted, search, review, output = grouped(
         _paths_as_text(options), group, SearchOptions, ReviewOptions, OutputOptions
     )
-    return whole_graph.Job(store_for_spark(graph), out, output.overwrite, search, review, labels), wanted
+    run_escape(Job(out, output.overwrite, review), store_for_spark(graph), wanted, search, labels)
+    return open_result(out)
 
 
 @takes(MatchOptions, OutputOptions)

@@ -92,7 +92,6 @@ class Search(_Review, _Output, total=False):
     random_seed: int
     way: Literal["auto", "whole", "large"]
     task_memory_mb: float
-    driver_memory_mb: float
     disk_cache_mb: float | None
 
 

@@ -107,7 +107,7 @@ def drawing_from(graph: Any, method: Method | None, finder: Finder) -> Callable[
         reopen = functools.partial(Finder, store, finder.ids)
     else:
         reopen = functools.partial(finder_of, graph if store.in_memory else store.location.uri, method)
-    return functools.partial(_draw, reopen, store.manifest["fingerprint"])
+    return functools.partial(_draw, reopen, store.fingerprint)
 
 
 def _draw(reopen: Callable[[], Finder], fingerprint: str, found: Cluster) -> str | None:
@@ -119,7 +119,7 @@ def _draw(reopen: Callable[[], Finder], fingerprint: str, found: Cluster) -> str
     except InputError:
         return None
     vertices = np.array(finder.ids.vertices_of(found.members))
-    if finder.store.manifest["fingerprint"] != fingerprint or UNKNOWN in vertices:
+    if finder.store.fingerprint != fingerprint or UNKNOWN in vertices:
         return None
     stored_ids = dict(zip(found.members, finder.store.ids(vertices).to_pylist(), strict=True))
     return notebook_plot(finder.store, vars(found), stored_ids)

@@ -1,13 +1,20 @@
 """An open result."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 from densecut_spark.api.graph import Graph, store_of
 from densecut_spark.errors import InputError
-from densecut_spark.methods import NEAR
-from densecut_spark.results.saved import FORMAT_VERSION, SavedResult, store_for
+from densecut_spark.results.manifest import (
+    FORMAT_VERSION,
+    Manifest,
+    NearManifest,
+    ResultManifest,
+    SweepManifest,
+    manifest_of,
+)
+from densecut_spark.results.saved import SavedResult, saved_json, store_for
+from densecut_spark.results.upgrade import upgraded_manifest
 from densecut_spark.storage.location import Location, PathLike
-from densecut_spark.storage.manifest import read_manifest
 from densecut_spark.storage.watch import ManifestWatch
 
 if TYPE_CHECKING:
@@ -24,8 +31,9 @@ class Result:
 
     def __init__(self, location: Location) -> None:
         self._location = location
-        self.manifest: dict[str, Any] = read_manifest(location, "result", FORMAT_VERSION)
-        self._watch, self._latest = ManifestWatch(location), self.manifest
+        self.manifest: dict[str, Any] = saved_json(location, "result")
+        self._opened = self._latest = manifest_of(self.manifest)
+        self._watch = ManifestWatch(location)
         self._frames: dict[tuple[Any, ...], DataFrame] = {}
 
     @property
@@ -35,7 +43,7 @@ class Result:
     @property
     def graph(self) -> Graph:
         """The store that the result was found in."""
-        return Graph(store_for(self._current()["graph"], self._location))
+        return Graph(store_for(self._current().graph, self._location))
 
     @property
     def runs(self) -> "DataFrame":
@@ -45,7 +53,7 @@ class Result:
     def findings(self) -> "DataFrame":
         """The clusters that beat chance, each thing once, by `rank`. Their members are in `members`."""
         manifest = self._current()
-        if manifest["command"] == "sweep" and manifest.get("findings") is None:
+        if isinstance(manifest, SweepManifest) and manifest.findings is None:
             raise InputError(
                 f"{self.path} has no findings, as its sweep is of format 1 and holds no evidence. Sweep its "
                 'graph again, best with size="auto"; the store needs no rebuilding.'
@@ -108,15 +116,15 @@ class Result:
 
         return to_graphframe(store_of(self.graph), saved(self).folder)
 
-    def _current(self) -> dict[str, Any]:
+    def _current(self) -> Manifest:
         if manifest := self._watch.news("result", FORMAT_VERSION):
-            self._latest, self._frames = manifest, {}
+            self._latest, self._frames = manifest_of(upgraded_manifest(manifest)), {}
         return self._latest
 
     def _table(self, name: str) -> "DataFrame":
         from densecut_spark.runtime.session import get_session, read_table
 
-        if name not in (contents := self._current()["contents"]):
+        if name not in (contents := self._current().contents):
             raise InputError(f"{self.path} has no table `{name}`. It holds {', '.join(contents)}.")
         # One frame a table, or `result.runs.where(result.runs.score < 1)` would mix the columns of two.
         spark = get_session()
@@ -128,14 +136,14 @@ class Result:
         from densecut_spark.report.near import describe_near
         from densecut_spark.report.summary import describe_result
 
-        return (describe_near if self.manifest["method"] == NEAR else describe_result)(
-            self.manifest, self.path
-        )
+        if isinstance(self._opened, NearManifest):
+            return describe_near(self._opened, self.path)
+        return describe_result(cast(ResultManifest, self._opened), self.path)
 
     def _repr_html_(self) -> str | None:
         from densecut_spark.report.page import notebook_summary
 
-        return None if self.manifest["method"] == NEAR else notebook_summary(self.manifest, self.path)
+        return notebook_summary(self._opened, self.path) if isinstance(self._opened, ResultManifest) else None
 
 
 def open_result(path: PathLike) -> Result:

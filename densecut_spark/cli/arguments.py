@@ -19,6 +19,12 @@ from densecut_spark.storage.hadoop import announcing
 
 _RIVALS = {"size": "volume", "volume": "size", "seed": "seeds", "seeds": "seed"}
 """A flag also wins over its rival in the settings file."""
+_USUAL = (
+    *("src", "dst", "weight", "directed", "two_mode", "where"),
+    *("method", "min_size", "attributes", "names", "previous", "overwrite"),
+)
+"""The options that most people need. The help of a command that has many shows these first."""
+_MANY_OPTIONS = 25
 _NUMBERS = re.compile(r"[0-9][0-9_.,eE+-]*")
 _EACH_VALUE: dict[str, Any] = {"action": "append", "default": argparse.SUPPRESS}
 """Left to itself, argparse keeps the last value of a repeated flag, and drops the others in silence."""
@@ -129,12 +135,15 @@ class Command:
         about_config = "take options from a TOML file; flags win"
         parser.add_argument("--config", metavar="FILE", help=about_config, **_EACH_VALUE)
         parser.add_argument("--json", action="store_true", help="print one JSON object")
-        sections = {field.section: None for field in self.fields.values()}
-        groups = {title: parser.add_argument_group(title) for title in sections}
-        for key, field in self.fields.items():
+        usual = [key for key in _USUAL if key in self.fields and len(self.fields) > _MANY_OPTIONS]
+        sections = dict.fromkeys(usual, "What most people need")
+        sections |= {key: field.section for key, field in self.fields.items() if key not in usual}
+        groups = {title: parser.add_argument_group(title) for title in dict.fromkeys(sections.values())}
+        for key, section in sections.items():
+            field = self.fields[key]
             form = {"action": _EachSwitch} if bool in field.forms else {"metavar": _metavar(field)}
             details = _EACH_VALUE | form | {"help": field.help.replace("%", "%%")}
-            groups[field.section].add_argument(flag(key), **details)
+            groups[section].add_argument(flag(key), **details)
         return parser
 
     def _joined(self, arguments: list[str]) -> list[str]:

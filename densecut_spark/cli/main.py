@@ -35,7 +35,7 @@ COMMANDS = {
     "export": ("export", "write findings, members and inner edges as CSV, for spreadsheets and Gephi"),
     "generate": ("generate", "draw a graph with planted structure"),
     "pack": ("pack", "put densecut and its libraries in one file for spark-submit"),
-    "demo": ("generate", "plant pairs in a graph, sweep it, and show what was recovered"),
+    "demo": ("demo", "plant pairs in a graph, sweep it, and show what was recovered"),
 }
 
 

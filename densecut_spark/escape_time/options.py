@@ -60,7 +60,6 @@ class SearchOptions(Settings):
         "whole solves on the whole graph; large contracts it, or looks in windows; auto goes by its size",
     )
     task_memory_mb: float = option(2048.0, "what one task may hold of the graph and its vectors", above=0)
-    driver_memory_mb: float = option(8192.0, "has no effect: the driver holds no vectors", above=0)
     disk_cache_mb: float | None = disk_cache_option()
 
     def _conflicts(self) -> Iterator[str]:

@@ -28,18 +28,16 @@ _SIDE = " [LR]$"
 def evaluate_result(
     spark: SparkSession, result: SavedResult, source: Any, compare: str | None = None
 ) -> dict[str, Any]:
-    if result.manifest["method"] != AUTO:
-        shape_of(result.manifest["method"])  # an unknown method is refused by name
-    graph, table = result.manifest["graph"], compared_table(result.manifest, compare)
-    truth = read_truth(spark, source, graph["id_type"], graph.get("fold_ids", False)).distinct().cache()
+    if result.manifest.method != AUTO:
+        shape_of(result.manifest.method)  # an unknown method is refused by name
+    graph, table = result.manifest.graph, compared_table(result.manifest, compare)
+    truth = read_truth(spark, source, graph.id_type, graph.fold_ids).distinct().cache()
     sizes = truth.groupBy("label").agg(F.count("*").alias("known"))
     counts = F.count("*"), F.countDistinct("vertex"), F.countDistinct("label")
     rows, labelled, communities = truth.agg(*counts).collect()[0]
     disjoint = rows == labelled
     clusters, members, vertices = _tables(spark, result, table)
-    scored = _score_clusters(
-        clusters, members, truth, sizes, max(graph["vertices"], labelled), disjoint
-    ).cache()
+    scored = _score_clusters(clusters, members, truth, sizes, max(graph.vertices, labelled), disjoint).cache()
     try:
         weight = F.lit(1) if table == FINDINGS else F.coalesce("support", F.lit(1))
         means = (
@@ -66,7 +64,7 @@ def evaluate_result(
             "purity": whole["purity"],
             "coverage": whole["covered"] / labelled,
             "compared": table,
-            "clusters": result.manifest[table],
+            "clusters": result.manifest.rows_of(table),
             "matched_clusters": matched,
             "communities": communities,
             "recovered": found,

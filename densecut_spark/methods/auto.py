@@ -98,7 +98,7 @@ class AutoAlgorithm(Algorithm[Auto]):
         kind = pairs_for(store)
         self._searches: list[Algorithm] = [kind(kind.settings(**_common_settings(method)), store)]
         if not (store.signed or store.two_mode):  # there a community is a camp with no enemy, or a pair
-            self._searches.append(_FirstSearch.on(store, method, quick=store.manifest["edges"] >= FEW_EDGES))
+            self._searches.append(_FirstSearch.on(store, method, quick=store.edges >= FEW_EDGES))
         vars(self).update(shape=kind.shape)
         super().__init__(method, store)
 

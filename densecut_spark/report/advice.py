@@ -1,13 +1,14 @@
 """What to change when a run went badly. All of it is read from the manifest."""
 
 import math
-from collections.abc import Iterator, Mapping
-from typing import Any, NamedTuple
+from collections.abc import Iterator
+from typing import NamedTuple
 
-from densecut_spark.methods import AUTO, COMMUNITIES, shape_of
+from densecut_spark.methods import AUTO, shape_of
 from densecut_spark.methods.outcomes import MIN_EVIDENCE
 from densecut_spark.methods.shapes import FLOW
 from densecut_spark.report.wording import counted, number, percent
+from densecut_spark.results.manifest import CommunitiesManifest, ResultManifest, SweepManifest
 from densecut_spark.settings import flag
 
 _LIMITS = ("max_score", "min_size", "max_size")
@@ -24,22 +25,22 @@ class Advice(NamedTuple):
     remedy: str
 
 
-def advice_for(manifest: Mapping[str, Any]) -> Iterator[Advice]:
-    yield from (Advice("The job warned:", warning) for warning in manifest.get("warnings", ()))
+def advice_for(manifest: ResultManifest) -> Iterator[Advice]:
+    yield from (Advice("The job warned:", warning) for warning in manifest.warnings)
     yield from first_advice(manifest)
-    if "statuses" in manifest:
+    if isinstance(manifest, SweepManifest):
         yield from _on_statuses(manifest)
-        if not manifest.get("findings"):
+        if not manifest.findings:
             yield from _on_clusters(manifest)
 
 
-def first_advice(manifest: Mapping[str, Any]) -> Iterator[Advice]:
+def first_advice(manifest: ResultManifest) -> Iterator[Advice]:
     """What even the short summary says: why there is nothing to show, or how to see more."""
-    if manifest["method"] == COMMUNITIES and manifest["best_evidence"] < MIN_EVIDENCE:
+    if isinstance(manifest, CommunitiesManifest) and manifest.best_evidence < MIN_EVIDENCE:
         yield from _on_chance_communities(manifest)
-    if "statuses" not in manifest:
+    if not isinstance(manifest, SweepManifest):
         return
-    settings, findings = manifest["settings"], manifest.get("findings")
+    settings, findings = manifest.settings, manifest.findings
     yield from _on_scores(manifest)
     if findings is None:
         yield Advice(
@@ -55,36 +56,32 @@ def first_advice(manifest: Mapping[str, Any]) -> Iterator[Advice]:
         yield Advice("Only the scales that you gave were tried.", "`--size auto` tries every size.")
     elif not findings:
         yield from _on_searching_further(manifest)
-    if (
-        manifest["method"] != AUTO
-        and (not findings or manifest["coverage"] < LITTLE)
-        and not _is_signed(manifest)
-    ):
+    if manifest.method != AUTO and (not findings or manifest.coverage < LITTLE) and not _is_signed(manifest):
         yield Advice(
             "There may be structure of another shape.",
             "`--method auto` looks for every shape, at every size.",
         )
 
 
-def _is_signed(manifest: Mapping[str, Any]) -> bool:
+def _is_signed(manifest: SweepManifest) -> bool:
     """Whether the sweep was of a signed store, which has no shape but camps."""
-    method = manifest["method"]
-    return "signed" in manifest["graph"] if method == AUTO else shape_of(method).signed
+    method = manifest.method
+    return manifest.graph.signed if method == AUTO else shape_of(method).signed
 
 
-def _on_chance_communities(manifest: Mapping[str, Any]) -> Iterator[Advice]:
-    if limit := manifest["settings"]["max_size"]:
+def _on_chance_communities(manifest: CommunitiesManifest) -> Iterator[Advice]:
+    if limit := manifest.settings["max_size"]:
         yield Advice(f"`--max-size {limit}` may have cut real communities into pieces.", "Try without it.")
-    if manifest["graph"]["edges"] >= FEW_EDGES:
+    if manifest.graph.edges >= FEW_EDGES:
         yield Advice(
             "There may be structure of another kind.",
             "`densecut run` looks for dense pairs too.",
         )
 
 
-def _on_evidence(manifest: Mapping[str, Any]) -> Iterator[Advice]:
+def _on_evidence(manifest: SweepManifest) -> Iterator[Advice]:
     """Why there is no finding."""
-    settings, best = manifest["settings"], manifest.get("best_evidence")
+    settings, best = manifest.settings, manifest.best_evidence
     if best is None:
         return
     seen = f"The most evidence seen was {best:,.1f} bits, and a finding needs {settings['min_evidence']:g}."
@@ -98,28 +95,28 @@ def _on_evidence(manifest: Mapping[str, Any]) -> Iterator[Advice]:
         )
     else:
         yield Advice("Nothing that was found rules out chance.", seen)
-    if best < settings["min_evidence"] and manifest["graph"]["edges"] < FEW_EDGES:
+    if best < settings["min_evidence"] and manifest.graph.edges < FEW_EDGES:
         remedy = "The scores still say which clusters are the best"
-        remedy += "." if manifest["clusters"] else ": a fixed size, such as `--size 10`, lists them."
+        remedy += "." if manifest.clusters else ": a fixed size, such as `--size 10`, lists them."
         yield Advice("So small a graph has little room for evidence.", remedy)
 
 
-def _on_searching_further(manifest: Mapping[str, Any]) -> Iterator[Advice]:
+def _on_searching_further(manifest: SweepManifest) -> Iterator[Advice]:
     """Every size was tried, in vain."""
-    if manifest["runs"] < manifest["graph"]["vertices"]:
+    if manifest.runs < manifest.graph.vertices:
         yield Advice(
             "Only some vertices were seeds.", "`--seeds all`, with no `--sample`, searches everywhere."
         )
     trial = "`densecut generate {} TRIAL --into EDGES` adds some to a copy of it, to try."
     if _is_signed(manifest):
         yield Advice("Would two camps be seen in this graph?", trial.format("camps"))
-    elif manifest["method"] == AUTO or shape_of(manifest["method"]).sided:
+    elif manifest.method == AUTO or shape_of(manifest.method).sided:
         yield Advice("Would a ring be seen in this graph?", trial.format("rings"))
 
 
-def _on_scores(manifest: Mapping[str, Any]) -> Iterator[Advice]:
-    best, limit = manifest["best_score"], manifest["settings"]["max_score"]
-    if not manifest["clusters"] and best is not None and limit is not None and best > limit:
+def _on_scores(manifest: SweepManifest) -> Iterator[Advice]:
+    best, limit = manifest.best_score, manifest.settings["max_score"]
+    if not manifest.clusters and best is not None and limit is not None and best > limit:
         unit = 10.0 ** (math.floor(math.log10(best)) - 1)
         enough = (best // unit + 1) * unit
         yield Advice(
@@ -129,9 +126,9 @@ def _on_scores(manifest: Mapping[str, Any]) -> Iterator[Advice]:
         )
 
 
-def _on_statuses(manifest: Mapping[str, Any]) -> Iterator[Advice]:
-    statuses, runs = manifest["statuses"], max(1, manifest["runs"])
-    every_scale = manifest["settings"].get("size") == "auto"
+def _on_statuses(manifest: SweepManifest) -> Iterator[Advice]:
+    statuses, runs = manifest.statuses, max(1, manifest.runs)
+    every_scale = manifest.settings.get("size") == "auto"
     less = "a `--max-size`" if every_scale else "a smaller `--size` or a larger `--epsilon`"
     if (share := statuses["work_limit"] / runs) >= 0.1:
         yield Advice(
@@ -152,8 +149,8 @@ def _on_statuses(manifest: Mapping[str, Any]) -> Iterator[Advice]:
         )
 
 
-def _on_clusters(manifest: Mapping[str, Any]) -> Iterator[Advice]:
-    best, vertices = manifest["best"], manifest["graph"]["vertices"]
+def _on_clusters(manifest: SweepManifest) -> Iterator[Advice]:
+    best, vertices = manifest.best, manifest.graph.vertices
     if best and 2 * best[0]["size"] > vertices >= 50 and shape_of(best[0]["method"]) != FLOW:
         yield Advice(
             f"The best cluster holds {percent(best[0]['size'] / vertices)} of the graph.",
@@ -164,7 +161,7 @@ def _on_clusters(manifest: Mapping[str, Any]) -> Iterator[Advice]:
             "The best clusters are islands, with no edge to the rest of the graph.",
             "To see those inside the main graph, filter the table `clusters` with `cut > 0`.",
         )
-    if manifest["clusters"] >= 100 and manifest["covered_vertices"] < 5 * manifest["clusters"]:
+    if manifest.clusters >= 100 and manifest.covered_vertices < 5 * manifest.clusters:
         yield Advice(
             "There are few vertices for so many clusters: many of them overlap heavily, or are tiny.",
             "To keep fewer, run `densecut aggregate OUT` with a lower `--max-score` or `--merge-jaccard`.",

@@ -1,6 +1,5 @@
 """The rows of `changes` that the report lists."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import pyarrow as pa
@@ -9,7 +8,11 @@ import pyarrow.compute as pc
 from densecut_spark.errors import InputError
 from densecut_spark.report.sample import first_rows
 from densecut_spark.report.wording import KINDS
+from densecut_spark.results.manifest import Changes
+from densecut_spark.results.tables import CHANGES, schema_of
+from densecut_spark.results.upgrade import upgraded_table
 from densecut_spark.storage.location import Location
+from densecut_spark.storage.manifest import MANIFEST
 from densecut_spark.storage.ownership import REPLACED
 
 OF_A_KIND = 20
@@ -17,24 +20,23 @@ OF_A_KIND = 20
 
 def best_first(changes: pa.Table) -> pa.Table:
     """Findings by their rank, and clusters by their score."""
-    keys = {
-        name: pc.coalesce(changes[f"new_{name}"], changes[f"old_{name}"])
-        for name in ("rank", "score")
-        if f"new_{name}" in changes.column_names
-    }
+    keys = {name: pc.coalesce(changes[f"new_{name}"], changes[f"old_{name}"]) for name in ("rank", "score")}
     order = pa.table(keys | {name: changes[name] for name in ("old_id", "new_id")})
     return changes.take(pc.sort_indices(order, [(name, "ascending") for name in order.column_names]))
 
 
-def notable_changes(folder: Location, manifest: Mapping[str, Any]) -> list[dict[str, Any]]:
-    """The best rows of each kind but `same`, each with a `seed` by which a reader may know it."""
-    table, summary = best_first(first_rows(folder / "changes")), manifest["changes"]
+def notable_changes(folder: Location, changes: Changes, new: Location | str) -> list[dict[str, Any]]:
+    """The best rows of each kind but `same`, each with a `seed` by which a reader may know it.
+
+    `folder` holds the table, and `new` is the later of the two results.
+    """
+    table = best_first(upgraded_table(first_rows(folder / CHANGES), schema_of(CHANGES, "string")))
     kinds = (table.filter(pc.equal(table["kind"], kind)) for kind in KINDS if kind != "same")
     rows = [row for kind in kinds for row in kind[:OF_A_KIND].to_pylist()]
     ids = [row["new_id"] or row["old_id"] for row in rows]
-    old = folder / REPLACED if REPLACED in manifest.get("contents", ()) else summary["old"]
-    seeds = _best_seeds(old, summary.get("old_table", "clusters"), ids)
-    seeds |= _best_seeds(manifest.get("new", folder), summary.get("new_table", "clusters"), ids)
+    old = folder / REPLACED if (folder / REPLACED / MANIFEST).exists() else changes.old
+    seeds = _best_seeds(old, changes.old_table, ids)
+    seeds |= _best_seeds(new, changes.new_table, ids)
     return [row | {"seed": seeds.get(cluster)} for row, cluster in zip(rows, ids, strict=True)]
 
 

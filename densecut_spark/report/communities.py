@@ -1,12 +1,12 @@
 """What is said of a result of `communities`, in which every vertex has one."""
 
 from collections.abc import Mapping
-from typing import Any
 
 from densecut_spark.methods.outcomes import MIN_EVIDENCE
 from densecut_spark.plain_text import grid
 from densecut_spark.report.advice import FEW_EDGES
 from densecut_spark.report.wording import bits, counted, percent
+from densecut_spark.results.manifest import CommunitiesManifest
 
 MOSTLY_CHANCE = 0.1
 """If a smaller share of the vertices is in findings, the reader is warned."""
@@ -14,22 +14,22 @@ _BAR = 30
 """The longest bar of the histogram in plain text."""
 
 
-def share_in_findings(manifest: Mapping[str, Any]) -> float:
-    return float(manifest["vertices_in_findings"] / manifest["graph"]["vertices"])
+def share_in_findings(manifest: CommunitiesManifest) -> float:
+    return float(manifest.vertices_in_findings / manifest.graph.vertices)
 
 
-def verdict(manifest: Mapping[str, Any]) -> str:
+def verdict(manifest: CommunitiesManifest) -> str:
     """How far the communities can be trusted."""
-    findings, share = manifest["findings"], share_in_findings(manifest)
-    if manifest["clusters"] == 1:
+    findings, share = manifest.findings, share_in_findings(manifest)
+    if manifest.clusters == 1:
         return "No way to divide this graph was found, so its one community means nothing."
-    if (asked := manifest["settings"]["min_evidence"]) != MIN_EVIDENCE:
+    if (asked := manifest.settings["min_evidence"]) != MIN_EVIDENCE:
         return (
             f"--min-evidence {asked:g} leaves {counted(findings, 'finding')}, with {percent(share)} of the "
-            f"vertices. The most evidence is {bits(manifest['best_evidence'])} bits, and it takes about "
+            f"vertices. The most evidence is {bits(manifest.best_evidence)} bits, and it takes about "
             f"{MIN_EVIDENCE:g} to rule out chance."
         )
-    if not findings and manifest["graph"]["edges"] < FEW_EDGES:
+    if not findings and manifest.graph.edges < FEW_EDGES:
         return (
             "No community beats chance, so they may mean nothing. They may also be real: so small a graph "
             "has little room for evidence."
@@ -46,13 +46,13 @@ def verdict(manifest: Mapping[str, Any]) -> str:
     return text if share == 1 else f"{text} The others are too small or too loose to rule it out."
 
 
-def figures(manifest: Mapping[str, Any]) -> str:
-    what = "weight" if manifest["graph"]["weighted"] else "edges"
+def figures(manifest: CommunitiesManifest) -> str:
+    what = "weight" if manifest.graph.weighted else "edges"
     return (
-        f"Communities keep {percent(manifest['inside_share'])} of the {what} inside. "
-        f"Modularity {manifest['modularity']:.3f}; map equation {manifest['map_length']:.2f} bits, against "
-        f"{manifest['map_length_undivided']:.2f} undivided. "
-        f"The largest has {counted(manifest['largest'], 'vertex')}."
+        f"Communities keep {percent(manifest.inside_share)} of the {what} inside. "
+        f"Modularity {manifest.modularity:.3f}; map equation {manifest.map_length:.2f} bits, against "
+        f"{manifest.map_length_undivided:.2f} undivided. "
+        f"The largest has {counted(manifest.largest, 'vertex')}."
     )
 
 
@@ -60,16 +60,16 @@ def size_range(row: Mapping[str, int]) -> str:
     return f"{row['from']:,} to {row['to']:,}" if row["to"] > row["from"] else f"{row['from']:,}"
 
 
-def describe_communities(manifest: Mapping[str, Any]) -> list[str]:
+def describe_communities(manifest: CommunitiesManifest) -> list[str]:
     """The lines of the summary that follow its headline."""
-    most = max(row["vertices"] for row in manifest["sizes"])
+    most = max(row["vertices"] for row in manifest.sizes)
     rows = (
         [
             size_range(row),
             *(f"{row[name]:,}" for name in ("communities", "findings", "vertices")),
             ("#" * -(-_BAR * row["vertices"] // most)).ljust(_BAR),
         ]
-        for row in manifest["sizes"]
+        for row in manifest.sizes
     )
     histogram = grid(["members", "communities", "beat chance", "vertices", ""], rows)
     return [verdict(manifest), figures(manifest), "", *map(str.rstrip, histogram.split("\n"))]

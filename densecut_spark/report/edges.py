@@ -31,7 +31,7 @@ def edges_of(result: SavedResult, cluster_id: str) -> pa.Table:
 
 def store_of_result(result: SavedResult) -> Store:
     try:
-        return store_for(result.manifest["graph"], result.folder)
+        return store_for(result.manifest.graph, result.folder)
     except InputError as error:
         raise InputError(f"The edges of {result.folder} are read from its graph store. {error}") from None
 

@@ -18,6 +18,7 @@ from densecut_spark.report.network import SURVEYED, could_be_sparse, networks_of
 from densecut_spark.report.sample import RowsOf, by_cluster
 from densecut_spark.report.traits import FLAGGED, flag_counts, most_striking, traits_of, with_flags
 from densecut_spark.report.wording import Names, bits, flagged_as, mode_names, sizes, sought
+from densecut_spark.results.manifest import ResultManifest
 from densecut_spark.storage.location import Location
 from densecut_spark.store.graph import Store
 
@@ -122,7 +123,7 @@ class _Choice(NamedTuple):
 
 def read_findings(
     folder: Location,
-    manifest: Mapping[str, Any],
+    manifest: ResultManifest,
     store: Store | None,
     rows_of: RowsOf,
     names: Names,
@@ -165,9 +166,9 @@ def read_findings(
     return Findings(sections, choice.kinds, named, index, choice.to_open, counts)
 
 
-def _choose(folder: Location, manifest: Mapping[str, Any], modes: Mapping[str, str], share: float) -> _Choice:
+def _choose(folder: Location, manifest: ResultManifest, modes: Mapping[str, str], share: float) -> _Choice:
     most_listed, most_drawn, more_drawn = (math.ceil(share * most) for most in (LISTED, DRAWN, DRAWN_MORE))
-    striking = most_striking(folder, most_listed) if "attributes" in manifest else []
+    striking = most_striking(folder, most_listed) if manifest.attributes else []
     parts = listings(folder, manifest, most_listed, most_drawn, striking)
     listed = {row["cluster_id"]: row for part in parts for row in part.first + part.later}
     traits = traits_of(folder, list(listed), modes) if striking else {}
@@ -177,7 +178,7 @@ def _choose(folder: Location, manifest: Mapping[str, Any], modes: Mapping[str, s
     flags = {cluster: [each for each in traits.get(cluster, ()) if each.flag] for cluster in striking}
     flagged = [listed[cluster] for cluster in striking if flags[cluster]]
     to_open = [row for row in flagged if any(each.is_above for each in flags[row["cluster_id"]])][:more_drawn]
-    kinds = kinds_of(folder, list(listed.values())) if "changes" in manifest else {}
+    kinds = kinds_of(folder, list(listed.values())) if manifest.changes else {}
     first = {row["cluster_id"] for part in parts for row in part.drawn}
     new = [cluster for cluster in listed if cluster not in first and kinds.get(cluster) == "new"]
     carded = first.union(new[:more_drawn], (row["cluster_id"] for row in to_open))

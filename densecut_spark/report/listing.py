@@ -15,6 +15,7 @@ from densecut_spark.report.sample import (
     leading_rows_of_each_method,
     of_clusters,
 )
+from densecut_spark.results.manifest import ResultManifest
 from densecut_spark.storage.location import Location
 
 LISTED_CHILDREN, LISTED_LEVELS = 4, 2
@@ -35,10 +36,10 @@ class Listing(NamedTuple):
 
 
 def listings(
-    folder: Location, manifest: Mapping[str, Any], listed: int, drawn: int, wanted: list[str]
+    folder: Location, manifest: ResultManifest, listed: int, drawn: int, wanted: list[str]
 ) -> list[Listing]:
     """So many findings in all, so many cards for each shape, and the `wanted` ones whatever their rank."""
-    table, is_nested = folder / "findings", "sections" in manifest
+    table, is_nested = folder / "findings", manifest.sections
     head = leading_rows_of_each_method(table, MAX_ROWS // 2) if is_nested else leading_rows(table, listed)
     unread = pa.array(wanted, pa.string())
     unread = unread.filter(pc.invert(pc.is_in(unread, head["cluster_id"]))).to_pylist()
@@ -47,9 +48,9 @@ def listings(
     )
     if not is_nested:
         first = head.to_pylist()
-        return [Listing(manifest, first, rows[len(head) :].to_pylist(), first[:drawn])]
+        return [Listing(manifest.json, first, rows[len(head) :].to_pylist(), first[:drawn])]
 
-    outline, about, made = Outline(rows), manifest["sections"], []
+    outline, about, made = Outline(rows), manifest.sections, []
     asked = outline.rows_of(wanted)
     sections = outline.sections(listed // len(about), LISTED_CHILDREN, LISTED_LEVELS)
     for section, cards in zip(sections, outline.sections(drawn, SUMMARY_CHILDREN, 1), strict=True):

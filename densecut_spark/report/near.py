@@ -1,34 +1,32 @@
 """What is said of a result of `near`."""
 
-from collections.abc import Mapping
-from typing import Any
-
 from densecut_spark.plain_text import duration
 from densecut_spark.report.wording import counted, percent
+from densecut_spark.results.manifest import NearManifest
 
 
-def describe_near(manifest: Mapping[str, Any], path: str) -> str:
-    settings = manifest["settings"]
+def describe_near(manifest: NearManifest, path: str) -> str:
+    settings = manifest.settings
     measure = "personalised PageRank" + " over degree" * settings["by_degree"]
-    seeds = counted(manifest["seeds"] - manifest["unknown_seeds"], "seed")
+    seeds = counted(manifest.seeds - manifest.unknown_seeds, "seed")
     lines = [
         f"The {counted(settings['top'], 'vertex')} of highest {measure}, for each of "
-        f"{counted(manifest['runs'], 'run')} from {seeds}: {counted(manifest['rows'], 'row')}"
+        f"{counted(manifest.runs, 'run')} from {seeds}: {counted(manifest.rows, 'row')}"
     ]
     if settings["follow"] == "both":
-        bound = f"none is too low by more than {manifest['largest_epsilon']:.2g} times its degree"
+        bound = f"none is too low by more than {manifest.largest_epsilon:.2g} times its degree"
     else:
         lines.append(f"Walks follow the edges {settings['follow']}, and go back to their seeds from a sink.")
-        bound = f"all vertices of a run together lack at most {percent(manifest['largest_missing'])}"
+        bound = f"all vertices of a run together lack at most {percent(manifest.largest_missing)}"
     lines.append(f"No PageRank is too high, and {bound}. `runs` has each run's own bound.")
-    if short := manifest["short_runs"]:
+    if short := manifest.short_runs:
         way_out = "" if settings["follow"] == "both" else " `--follow both` ignores directions."
         lines.append(f"{counted(short, 'run')} reached fewer vertices than that.{way_out}")
-    if unknown := manifest["unknown_seeds"]:
+    if unknown := manifest.unknown_seeds:
         lines.append(
             f"Left out as no vertex: {counted(unknown, 'seed')}, with the status unknown_vertex in `runs`."
         )
     lines.append(
-        "Time: " + ", ".join(f"{step} {duration(taken)}" for step, taken in manifest["seconds"].items())
+        "Time: " + ", ".join(f"{step} {duration(taken)}" for step, taken in manifest.seconds.items())
     )
     return "\n".join([*lines, f"Tables in {path}: nearest, runs"])

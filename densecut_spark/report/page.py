@@ -4,7 +4,6 @@ import base64
 import functools
 import hashlib
 import re
-from collections.abc import Mapping
 from typing import Any
 
 import jinja2
@@ -25,6 +24,7 @@ from densecut_spark.report.portrait import Portrait
 from densecut_spark.report.sample import RowsOf, first_rows, members_of
 from densecut_spark.report.svg import clipped
 from densecut_spark.report.wording import Names
+from densecut_spark.results.manifest import DiffManifest, EscapeManifest, ResultManifest
 from densecut_spark.settings import flag
 from densecut_spark.storage.location import Location
 from densecut_spark.store.graph import Store
@@ -54,27 +54,25 @@ _COLUMNS = [
 
 
 def result_page(
-    folder: Location, manifest: Mapping[str, Any], store: Store | None, names: Names, rows_of: RowsOf
+    folder: Location, manifest: ResultManifest, store: Store | None, names: Names, rows_of: RowsOf
 ) -> str:
     """The report of the tables in a folder. Without the store it has no pictures of clusters."""
     sample = first_rows(folder / "clusters", _COLUMNS)
     scored = sample.filter(pc.is_finite(sample["score"]))
-    listed = _best_of(sample, manifest["best"])
-    has_findings = manifest.get("findings")
-    drawn = (
-        manifest["best"][:DRAWN] if store and not has_findings and manifest["method"] != COMMUNITIES else []
-    )
+    listed = _best_of(sample, manifest.best)
+    has_findings = manifest.findings
+    drawn = manifest.best[:DRAWN] if store and not has_findings and manifest.method != COMMUNITIES else []
     portraits = _portraits(folder, manifest, store, drawn) if store and drawn else {}
-    changes = notable_changes(folder, manifest) if "changes" in manifest else None
+    changes = notable_changes(folder, manifest.changes, folder) if manifest.changes else None
     shown = [row["best_seed"] for row in listed] + [row["seed"] for row in changes or ()]
     shown += [vertex for portrait in portraits.values() for vertex in portrait.ids]
     named = names([vertex for vertex in dict.fromkeys(shown) if vertex is not None])
-    energy = first_rows(folder / "energy") if manifest.get("command") in ("detect", "partition") else None
+    energy = first_rows(folder / "energy") if isinstance(manifest, EscapeManifest) else None
     page_of = functools.partial(
         render,
         "result.html",
         manifest=manifest,
-        sought=wording.sought(manifest),
+        sought=wording.sought_by(manifest),
         headline=wording.headline(manifest),
         advice=list(advice_for(manifest)),
         cards=[
@@ -99,17 +97,17 @@ def result_page(
     return page
 
 
-def diff_page(folder: Location, manifest: Mapping[str, Any]) -> str:
-    changes = notable_changes(folder, manifest)
+def diff_page(folder: Location, manifest: DiffManifest) -> str:
+    changes = notable_changes(folder, manifest.changes, manifest.new)
     return render("diff.html", manifest=manifest, changes=changes)
 
 
-def notebook_summary(manifest: Mapping[str, Any], path: str) -> str:
+def notebook_summary(manifest: ResultManifest, path: str) -> str:
     return render(
         "notebook.html",
         manifest=manifest,
         path=path,
-        sought=wording.sought(manifest),
+        sought=wording.sought_by(manifest),
         headline=wording.headline(manifest),
         advice=advice_for(manifest),
     )
@@ -128,9 +126,9 @@ def _best_of(sample: pa.Table, best: list[dict[str, Any]]) -> list[dict[str, Any
 
 
 def _portraits(
-    folder: Location, manifest: Mapping[str, Any], store: Store, drawn: list[dict[str, Any]]
+    folder: Location, manifest: ResultManifest, store: Store, drawn: list[dict[str, Any]]
 ) -> dict[str, Network | Portrait]:
-    members = members_of(folder / "members", drawn, best_first=manifest.get("command") == "sweep")
+    members = members_of(folder / "members", drawn, best_first=manifest.command == "sweep")
     portraits = {}
     for cluster in drawn:
         if own := members.filter(pc.equal(members["cluster_id"], cluster["cluster_id"])):

@@ -7,11 +7,9 @@ from typing import Any
 
 import pyarrow as pa
 import pyarrow.compute as pc
-import pyarrow.parquet as pq
 
-from densecut_spark.errors import DamagedError
 from densecut_spark.storage.location import Location
-from densecut_spark.storage.table_parts import parts_of
+from densecut_spark.storage.table_parts import parts_of, scan_part
 from densecut_spark.tables import scatter
 
 MAX_ROWS = 1 << 19
@@ -28,8 +26,8 @@ RowsOf = Callable[[str, list[str]], pa.Table]
 
 def batches_of(folder: Location, columns: list[str] | None = None) -> Iterator[pa.Table]:
     """The whole table, a little at a time. There is at least one batch."""
-    for file in sorted(parts_of(folder), key=lambda file: file.name):
-        yield from _tables(file, columns, 16 * _BATCH)
+    for file in parts_of(folder):
+        yield from scan_part(file, columns, 16 * _BATCH)
 
 
 def of_clusters(batches: Iterable[pa.Table], clusters: list[str]) -> Iterator[pa.Table]:
@@ -49,8 +47,8 @@ def best_rows(batches: Iterable[pa.Table], order: list[tuple[str, str]], count: 
 def leading_rows(folder: Location, count: int) -> pa.Table:
     """The first rows of a table whose parts follow one another."""
     tables: list[pa.Table] = []
-    for file in sorted(parts_of(folder), key=lambda file: file.name):
-        tables.append(next(_tables(file, None, count)))
+    for file in parts_of(folder):
+        tables.append(next(scan_part(file, None, count)))
         if sum(map(len, tables)) >= count:
             break
     return pa.concat_tables(tables)[:count]
@@ -70,7 +68,7 @@ def all_rows_of(folder: Location, clusters: list[str]) -> pa.Table:
     """The rows of some clusters. It reads the whole table, a little at a time."""
 
     def scan(file: Location) -> pa.Table:
-        return pa.concat_tables(of_clusters(_tables(file, None, 16 * _BATCH), clusters))
+        return pa.concat_tables(of_clusters(scan_part(file, None, 16 * _BATCH), clusters))
 
     with ThreadPoolExecutor(_THREADS) as pool:
         return pa.concat_tables(pool.map(scan, parts_of(folder)))
@@ -89,7 +87,7 @@ def first_rows(folder: Location, columns: list[str] | None = None) -> pa.Table:
     share = MAX_ROWS // len(files)
 
     def head(file: Location) -> pa.Table:
-        return next(_tables(file, columns, share))
+        return next(scan_part(file, columns, share))
 
     with ThreadPoolExecutor(_THREADS) as pool:
         return pa.concat_tables(pool.map(head, files))
@@ -106,7 +104,7 @@ def members_of(folder: Location, best: list[dict[str, Any]], best_first: bool) -
     def head(file: Location) -> pa.Table:
         found = []
         for _, table in zip(
-            range(share), _tables(file, ["cluster_id", "vertex", "side"], _BATCH), strict=False
+            range(share), scan_part(file, ["cluster_id", "vertex", "side"], _BATCH), strict=False
         ):
             found.append(table.filter(pc.is_in(table["cluster_id"], wanted)))
             if best_first and len(found[-1]) < len(table):
@@ -115,18 +113,3 @@ def members_of(folder: Location, best: list[dict[str, Any]], best_first: bool) -
 
     with ThreadPoolExecutor(_THREADS) as pool:
         return pa.concat_tables(pool.map(head, files))
-
-
-def _tables(file: Location, columns: list[str] | None, rows: int) -> Iterator[pa.Table]:
-    """The file, so many rows at a time, and then an empty table. Only what is taken is fetched."""
-    try:
-        with file.open() as stream:
-            parquet = pq.ParquetFile(
-                stream, buffer_size=1 << 16, pre_buffer=False, page_checksum_verification=True
-            )
-            present = [name for name in parquet.schema_arrow.names if columns is None or name in columns]
-            for batch in parquet.iter_batches(rows, columns=present, use_threads=False):
-                yield pa.Table.from_batches([batch])
-            yield parquet.schema_arrow.empty_table().select(present)
-    except (pa.ArrowException, OSError) as error:
-        raise DamagedError.at(file, f"it cannot be read as Parquet ({error})") from None

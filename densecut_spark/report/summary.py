@@ -2,11 +2,19 @@
 
 from typing import Any
 
-from densecut_spark.methods import COMMUNITIES
 from densecut_spark.plain_text import duration, grid, printable
 from densecut_spark.report.advice import first_advice
 from densecut_spark.report.communities import describe_communities
 from densecut_spark.report.wording import headline, rankings, tally
+from densecut_spark.results.manifest import (
+    Attributes,
+    Changes,
+    CommunitiesManifest,
+    DiffManifest,
+    EscapeManifest,
+    ResultManifest,
+    SweepManifest,
+)
 from densecut_spark.storage.ownership import REPLACED, REPORT
 
 _COLUMNS = (
@@ -58,9 +66,10 @@ def describe_signs(store: dict[str, Any]) -> str:
     return text
 
 
-def describe_result(manifest: dict[str, Any], path: str) -> str:
-    lines, findings = [], manifest.get("findings")
-    if of_communities := manifest["method"] == COMMUNITIES:
+def describe_result(manifest: ResultManifest, path: str) -> str:
+    lines, findings = [], manifest.findings
+    of_communities = isinstance(manifest, CommunitiesManifest)
+    if isinstance(manifest, CommunitiesManifest):
         lines += [
             headline(manifest),
             *describe_communities(manifest),
@@ -73,42 +82,43 @@ def describe_result(manifest: dict[str, Any], path: str) -> str:
         lines += [*[title] * bool(title), grid(heading, ranked), *[f"  and {more:,} more"] * bool(more), ""]
     if not of_communities:
         lines.append(
-            f"{manifest['clusters']:,} cluster(s) by {manifest['method']} cover "
-            f"{manifest['covered_vertices']:,} of {manifest['graph']['vertices']:,} vertices "
-            f"({manifest['coverage']:.1%})"
+            f"{manifest.clusters:,} cluster(s) by {manifest.method} cover "
+            f"{manifest.covered_vertices:,} of {manifest.graph.vertices:,} vertices "
+            f"({manifest.coverage:.1%})"
         )
-    if "statuses" in manifest:
-        counts = ", ".join(f"{count:,} {status}" for status, count in manifest["statuses"].items() if count)
-        lines.append(f"{manifest['runs']:,} run(s): {counts}")
-    if (best := manifest["best"]) and not findings and not of_communities:
+    if isinstance(manifest, SweepManifest):
+        counts = ", ".join(f"{count:,} {status}" for status, count in manifest.statuses.items() if count)
+        lines.append(f"{manifest.runs:,} run(s): {counts}")
+    if (best := manifest.best) and not findings and not of_communities:
         shown = [name for name in _COLUMNS if best[0].get(name) is not None]
         rows = ([str(row[name]) if name == "best_seed" else row[name] for name in shown] for row in best)
         lines += ["", "Best clusters (a lower score is better)", grid(shown, rows), ""]
-    if errors := [error for error in manifest.get("escape_time_errors", {}).values() if error is not None]:
+    estimated = manifest.escape_time_errors if isinstance(manifest, EscapeManifest) else {}
+    if errors := [error for error in estimated.values() if error is not None]:
         lines.append(f"Exit times are estimates, with standard errors of up to {max(errors):.2g} steps")
-    if "attributes" in manifest:
-        lines += describe_traits(manifest["attributes"])
-    if "changes" in manifest:
-        lines.append(describe_changes(manifest["changes"]))
-    lines += manifest.get("warnings", [])
+    if manifest.attributes:
+        lines += describe_traits(manifest.attributes)
+    if manifest.changes:
+        lines.append(describe_changes(manifest.changes))
+    lines += manifest.warnings
     lines += [" ".join(advice).replace(" OUT ", f" {path} ") for advice in first_advice(manifest)]
     lines.append(
-        "Time: " + ", ".join(f"{step} {duration(taken)}" for step, taken in manifest["seconds"].items())
+        "Time: " + ", ".join(f"{step} {duration(taken)}" for step, taken in manifest.seconds.items())
     )
-    tables = [name for name in manifest["contents"] if name not in ("graph", "sweep", REPLACED, REPORT)]
+    tables = [name for name in manifest.contents if name not in ("graph", "sweep", REPLACED, REPORT)]
     lines.append(f"Tables in {path}: {', '.join(tables)}")
-    if REPORT in manifest["contents"]:
+    if REPORT in manifest.contents:
         lines.append(f"Report: {path}/report.html")
     return "\n".join(lines)
 
 
-def describe_traits(attributes: dict[str, Any]) -> list[str]:
+def describe_traits(attributes: Attributes) -> list[str]:
     """The findings to open first: those richest in flagged members, and those with the strongest traits."""
-    kinds = ", ".join(f"{printable(name)} ({kind})" for name, kind in attributes["kinds"].items())
+    kinds = ", ".join(f"{printable(name)} ({kind})" for name, kind in attributes.kinds.items())
     lines = [
         "",
         f"Attributes: {kinds}",
-        f"{attributes['findings']:,} finding(s) have a trait or a flagged member",
+        f"{attributes.findings:,} finding(s) have a trait or a flagged member",
     ]
     for title, is_flag in ("Richest in flagged members", True), ("The strongest traits", False):
         rows = [
@@ -121,7 +131,7 @@ def describe_traits(attributes: dict[str, Any]) -> list[str]:
                 f"{row['overall']:.2%}",
                 row["bits"],
             ]
-            for row in attributes["top"]
+            for row in attributes.top
             if row["flag"] == is_flag
         ]
         lines += [
@@ -131,18 +141,18 @@ def describe_traits(attributes: dict[str, Any]) -> list[str]:
     return [*lines, ""]
 
 
-def describe_diff(manifest: dict[str, Any], path: str) -> str:
-    lines = [describe_changes(manifest["changes"]), f"Table: {path}/changes"]
-    if REPORT in manifest["contents"]:
+def describe_diff(manifest: DiffManifest, path: str) -> str:
+    lines = [describe_changes(manifest.changes), f"Table: {path}/changes"]
+    if REPORT in manifest.contents:
         lines.append(f"Report: {path}/report.html")
     return "\n".join(lines)
 
 
-def describe_changes(changes: dict[str, Any]) -> str:
-    what = "Findings since" if changes.get("new_table") == "findings" else "Since"
-    all_clusters = changes.get("old_table") != changes.get("new_table")
+def describe_changes(changes: Changes) -> str:
+    what = "Findings since" if changes.new_table == "findings" else "Since"
+    all_clusters = changes.old_table != changes.new_table
     note = " (it has no findings, so all its clusters count)" if all_clusters else ""
-    return f"{what} {changes['old']}{note}: {tally(changes)}"
+    return f"{what} {changes.old}{note}: {tally(changes)}"
 
 
 def dropped_rows(dropped: dict[str, int]) -> str:

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from densecut_spark.methods import AUTO, COMMUNITIES, shape_of
 from densecut_spark.methods.shapes import CAMPS, COMMUNITY, FLOW, PAIR, TRAP
+from densecut_spark.results.manifest import Changes, ResultManifest
 
 ALL_BUT_CUT_OFF = 1e-4
 """The share of a finding's volume that leads outside."""
@@ -111,11 +112,14 @@ KINDS = {
 
 
 def sought(subject: Mapping[str, Any]) -> Sought:
-    """The words for a row of `clusters` or, given a manifest, for what its job looked for."""
-    if subject.get("command") == "partition":
-        return _PART
+    """The words for a row of `clusters`, or for a section of the findings."""
     words = _ANY if subject["method"] == AUTO else _SOUGHT[shape_of(subject["method"])]
     return words._replace(titles=subject["titles"]) if "titles" in subject else words
+
+
+def sought_by(manifest: ResultManifest) -> Sought:
+    """The words for what a job looked for."""
+    return _PART if manifest.command == "partition" else sought(manifest.json)
 
 
 def mode_names(store: Mapping[str, Any]) -> dict[str, str]:
@@ -127,17 +131,17 @@ def mode_names(store: Mapping[str, Any]) -> dict[str, str]:
     return {end: name[:_LONGEST_TITLE] if isinstance(name, str) else end for end, name in columns.items()}
 
 
-def is_partition(manifest: Mapping[str, Any]) -> bool:
+def is_partition(manifest: ResultManifest) -> bool:
     """Whether the job gave every vertex one cluster."""
-    return manifest.get("command") in (COMMUNITIES, "partition")
+    return manifest.command in (COMMUNITIES, "partition")
 
 
-def headline(manifest: Mapping[str, Any]) -> str:
-    noun, count = sought(manifest).noun, manifest.get("findings")
-    among = f"among {counted(manifest['graph']['vertices'], 'vertex')}"
+def headline(manifest: ResultManifest) -> str:
+    noun, count = sought_by(manifest).noun, manifest.findings
+    among = f"among {counted(manifest.graph.vertices, 'vertex')}"
     if count is None or is_partition(manifest):
-        return f"{counted(manifest['clusters'], noun)} {among}"
-    found = " and ".join(map(_count_of, manifest.get("sections") or [manifest])) if count else f"No {noun}"
+        return f"{counted(manifest.clusters, noun)} {among}"
+    found = " and ".join(map(_count_of, manifest.sections or [manifest.json])) if count else f"No {noun}"
     return f"{found} {'stand' if count > 1 else 'stands'} out {among}"
 
 
@@ -206,11 +210,11 @@ class Ranking(NamedTuple):
     more: int
 
 
-def rankings(manifest: Mapping[str, Any]) -> Iterator[Ranking]:
-    seen = "weight seen" if manifest["graph"]["weighted"] else "edges seen"
-    last = "label" if manifest["command"] == "measure" else "best_seed"
+def rankings(manifest: ResultManifest) -> Iterator[Ranking]:
+    seen = "weight seen" if manifest.graph.weighted else "edges seen"
+    last = "label" if manifest.command == "measure" else "best_seed"
     heading = ["rank", "members", seen, "by chance", "evidence (bits)", "cluster_id", last, "note"]
-    for section in manifest.get("sections") or [{"findings": manifest["findings"], "rows": manifest["top"]}]:
+    for section in manifest.sections or [{"findings": manifest.findings, "rows": manifest.top}]:
         rows = [
             [
                 "- " * row.get("depth", 0) + str(row["rank"]),
@@ -229,12 +233,12 @@ def rankings(manifest: Mapping[str, Any]) -> Iterator[Ranking]:
         yield Ranking(title, heading[:width], [row[:width] for row in rows], more)
 
 
-def tally(changes: Mapping[str, Any]) -> str:
+def tally(changes: Changes) -> str:
     """The count of each kind of change, and the ranks of the findings that are new."""
-    counts = ", ".join(f"{count:,} {kind}" for kind, count in changes["kinds"].items())
-    if not (ranks := changes.get("new_ranks")):
+    counts = ", ".join(f"{count:,} {kind}" for kind, count in changes.kinds.items())
+    if not (ranks := changes.new_ranks):
         return counts
-    more = " and more" if changes["kinds"]["new"] > len(ranks) else ""
+    more = " and more" if changes.kinds["new"] > len(ranks) else ""
     return f"{counts}. New: No. {', '.join(map(str, ranks))}{more}"
 
 

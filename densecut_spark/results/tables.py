@@ -1,4 +1,4 @@
-"""Writing the tables of a result. Each task writes its own part, under a name that a retry reuses."""
+"""The tables of a result: their names and their columns."""
 
 import binascii
 from collections.abc import Mapping
@@ -8,14 +8,10 @@ import numpy as np
 import pyarrow as pa
 
 from densecut_spark.methods.outcomes import METRICS, WEIGHED
-from densecut_spark.runtime.parts import write_part
-from densecut_spark.storage.location import Location
-from densecut_spark.storage.table_parts import listed_parts
 from densecut_spark.store.graph import ARROW_ID_TYPES
 
 TABLES = ["runs", "clusters", "members", "vertices"]
-FINDINGS = "findings"
-NEAREST = "nearest"
+CLUSTERS, FINDINGS, NEAREST, CHANGES = "clusters", "findings", "nearest", "changes"
 TRAITS, FLAGGED = "traits", "flagged"
 _HEX = np.frombuffer("".join(f"{byte:02x}" for byte in range(256)).encode(), np.uint16)
 
@@ -37,6 +33,11 @@ def schema_of(table: str, id_type: str) -> pa.Schema:
         TRAITS: {"cluster_id": text, "attribute": text, "value": text, "members": whole}
         | dict.fromkeys(("share", "overall", "bits"), real)
         | {"known": whole, "side": text, "flag": pa.bool_()},
+        CHANGES: dict.fromkeys(("old_id", "new_id", "kind"), text)
+        | {"jaccard": real}
+        | dict.fromkeys(("gained", "lost", "old_size", "new_size"), whole)
+        | {"old_score": real, "new_score": real, "lineage_id": text}
+        | {"old_rank": whole, "new_rank": whole, "old_evidence": real, "new_evidence": real},
         FLAGGED: {"cluster_id": text, "vertex": vertex, "attribute": text},
     }
     columns["findings"] = {"rank": whole} | columns["clusters"] | {"parent_id": text, "local_evidence": real}
@@ -61,13 +62,6 @@ def as_table(table: str, id_type: str, columns: Mapping[str, Any]) -> pa.Table:
             column if is_large or pa.types.is_dictionary(column.type) else column.cast(field.type)
         )
     return pa.table(arrays | {name: columns[name] for name in ("label",) if name in columns})  # of `measure`
-
-
-def fill_empty(root: Location, tables: list[str], id_type: str) -> None:
-    """Give each table that no task wrote to a file with its columns, so that it can be read."""
-    for table in tables:
-        if not (root / table).written() and not listed_parts(root / table):
-            write_part(root / table, 0, as_table(table, id_type, {}))
 
 
 def cluster_ids(keys: np.ndarray) -> pa.Array:

@@ -155,6 +155,18 @@ class Mail:
         return self.frame.mapInArrow(post, _SCHEMA)
 
 
+def in_tasks(spark: SparkSession, count: int, compute: Callable[[int], Any]) -> list[Any]:
+    """compute(0) to compute(count - 1), each a small JSON value."""
+    mail = Mail.from_tasks(spark, count, lambda number: [note("value", [number, compute(number)])])
+    values = dict(notes(mail.collect(), "value"))
+    return [values[number] for number in range(count)]
+
+
+def in_one_task(spark: SparkSession, compute: Callable[[], Any]) -> Any:
+    """For work that holds more than the driver should."""
+    return in_tasks(spark, 1, lambda _: compute())[0]
+
+
 def relayed(error: Exception) -> Exception:
     """The error that a task raised for the user, if Spark's exception holds one; else Spark's own."""
     if found := _RELAYED.search(str(error)):

@@ -26,6 +26,7 @@ from densecut_spark.storage.location import PARTIAL, Location, PathLike
 from densecut_spark.storage.manifest import MANIFEST, WORK, read_manifest, write_manifest
 from densecut_spark.storage.ownership import check_destination, in_the_way, is_litter, require_ours
 from densecut_spark.storage.table_parts import TABLES, statement
+from densecut_spark.version import __version__
 
 _RESUMABLE = ".resumable"
 """Marks a stage that holds work worth keeping."""
@@ -124,18 +125,27 @@ class Output:
         manifest = manifest | {"contents": sorted([*new, *kept])} | ({TABLES: tables} if tables else {})
         for name, files in new.items():
             audit(self.stage / name, files)
-        ready = {"old": old, "new": list(new), "files": new, "manifest": manifest, "request": self._request}
-        ready["stage"] = self.stage.name
+        ready: dict[str, Any] = {
+            "version": __version__,
+            "request": self._request,
+            "stage": self.stage.name,
+            "old": old,
+        }
+        ready |= {"files": new, "manifest": manifest}
         self._ready.write_json(ready, indent=None)
         self._move_in(ready, new)
 
     def _finish_earlier(self) -> None:
         self.scratch.delete()  # so that tasks of the earlier job copy no more
         ready = self._ready.read_json()
+        if ready.get("version") != __version__:
+            raise InputError(
+                f"Another version of densecut was interrupted as it moved an output into {self.root}. Run "
+                "the same command with that version, or remove the whole folder."
+            )
         stage = self._stage_of(ready)
         homes = [stage] if ready["old"] else [stage, self.root]
-        stated = ready.get("files") or {name: _listed(name, homes) for name in ready["new"]}
-        new = {name: from_json(files) for name, files in stated.items()}
+        new = {name: from_json(files) for name, files in ready["files"].items()}
         lost = [name for name in new if not any(is_whole(home / name, new[name]) for home in homes)]
         if not lost:
             self._check_way([*ready["old"], *new], ())
@@ -143,7 +153,7 @@ class Output:
                 if name.startswith(f".{MANIFEST}.") and name.endswith(PARTIAL):
                     (self.root / name).delete()
             self._move_in(ready, new)
-            self.done = self._request is not None and ready.get("request") == self._request
+            self.done = self._request is not None and ready["request"] == self._request
         elif (self.root / MANIFEST).exists():
             log.warning("that output has lost files of %s since; what is there stays", lost[0])
             self._ready.delete()
@@ -175,7 +185,7 @@ class Output:
         self._ready.delete()
 
     def _stage_of(self, ready: dict[str, Any]) -> Location:
-        return self.root / WORK / ready.get("stage", _STAGE)
+        return self.root / WORK / ready["stage"]
 
     def _check_before_claiming(self) -> None:
         work = self.root / WORK
@@ -267,11 +277,3 @@ def _drop_strays(place: Location, files: Files) -> None:
     """Leave exactly these files. Others are seals, or what killed tasks left."""
     for stray in audit(place, files):
         stray.delete()
-
-
-def _listed(name: str, homes: list[Location]) -> dict[str, list[int]]:
-    """For a move that was begun by a release which stated no files."""
-    sizes: dict[str, int] = {}
-    for place in (home / name for home in homes):
-        sizes |= {"": place.info().size} if place.info().is_file else place.sizes()
-    return {path: [size] for path, size in sizes.items() if not path.endswith(PARTIAL)}

@@ -1,4 +1,4 @@
-"""The Parquet parts of a table: the same files, in the same order, on any cluster."""
+"""Tables that go through Spark: the same parts, in the same order, on any cluster."""
 
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -10,33 +10,12 @@ from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 from pyspark.sql.types import StructType
 
-from densecut_spark.errors import DamagedError
 from densecut_spark.runtime.exchange import Inbox, Letter, Mail, note, notes, to_boxes
 from densecut_spark.runtime.session import literal_path
 from densecut_spark.storage.audit import TRY_AGAIN, Incomplete
 from densecut_spark.storage.ledger import Written
 from densecut_spark.storage.location import Location
-from densecut_spark.storage.table_parts import listed_parts
-
-PART_ROWS = 1 << 19
-
-
-def write_part(folder: Location, part: int, table: pa.Table) -> None:
-    with (folder / f"part-{part:05d}.parquet").writing(rows=len(table)) as stream:
-        pq.write_table(table, stream, store_schema=False, write_page_checksum=True)
-
-
-def read_part(file: Location, columns: list[str] | None = None) -> Iterator[pa.Table]:
-    """The file in pieces, the last of them empty. Columns that it lacks are left out."""
-    content = file.read()  # first, so that a failure of storage is not taken for damage
-    try:
-        parquet = pq.ParquetFile(pa.BufferReader(content), page_checksum_verification=True)
-        present = [name for name in parquet.schema_arrow.names if columns is None or name in columns]
-        for batch in parquet.iter_batches(PART_ROWS, columns=present, use_threads=False):
-            yield pa.Table.from_batches([batch])
-        yield parquet.schema_arrow.empty_table().select(present)
-    except (pa.ArrowException, OSError) as error:
-        raise DamagedError.at(file, f"it cannot be read as Parquet ({error})") from None
+from densecut_spark.storage.table_parts import PART_ROWS, listed_parts, write_part
 
 
 def vouch_for_table(folder: Location, rows: int) -> None:

@@ -116,8 +116,8 @@ def _run_probes(spark: SparkSession, parcel: bytes) -> list[tuple[str, str, bool
                 fault = f"{executor} has densecut {theirs}, and the driver {version}. {advice}"
                 if theirs == version:
                     # A library may import, and yet lack a part. So import all that any task will.
-                    steps = importlib.import_module("densecut_spark.steps")
-                    for module in pkgutil.walk_packages(steps.__path__, "densecut_spark.steps."):
+                    jobs = importlib.import_module("densecut_spark.jobs")
+                    for module in pkgutil.walk_packages(jobs.__path__, "densecut_spark.jobs."):
                         importlib.import_module(module.name)
                     fault = ""
             except Exception as error:  # libraries that do not fit each other fail in many ways

@@ -95,6 +95,10 @@ class SeedOptions(Settings):
         if self.seeds and self.seed:
             yield "give --seeds or --seed, not both"
 
+    @property
+    def source(self) -> Any:
+        return self.seed or self.seeds
+
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class MergeOptions(Settings):

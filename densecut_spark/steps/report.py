@@ -10,7 +10,8 @@ import pyarrow as pa
 from densecut_spark.errors import InputError
 from densecut_spark.inputs.vertices.names import fits_one_process, names_in_files
 from densecut_spark.report.wording import Names
-from densecut_spark.results.saved import FORMAT_VERSION, SavedResult, store_for
+from densecut_spark.results.manifest import DiffManifest, ResultManifest
+from densecut_spark.results.saved import SavedResult, saved_json, store_for
 from densecut_spark.runtime.progress import log
 from densecut_spark.storage.encryption import refuse_ignored_encryption
 from densecut_spark.storage.location import Location, PathLike
@@ -33,7 +34,7 @@ def never_fatal(out: Location) -> Iterator[None]:
         )
 
 
-def write_report(folder: Location, manifest: dict[str, Any], store: Store | None, names: Names) -> None:
+def write_report(folder: Location, manifest: ResultManifest, store: Store | None, names: Names) -> None:
     """Draw the result whose tables are in the folder."""
     from densecut_spark.report.page import result_page
 
@@ -63,29 +64,28 @@ def write_report_again(out: PathLike | Location, names: str | None) -> Location:
 
     folder = Location.of(out)
     is_diff = read_manifest(folder)["kind"] == "diff"
-    manifest = read_manifest(folder, "diff", FORMAT_VERSION) if is_diff else SavedResult.at(folder).manifest
+    manifest = DiffManifest.of(saved_json(folder, "diff")) if is_diff else SavedResult.at(folder).manifest
     require_ours(folder, REPORT)
     refuse_ignored_encryption(folder)
-    if is_diff:
+    if isinstance(manifest, DiffManifest):
         (folder / REPORT).write(diff_page(folder, manifest).encode())
     else:
-        id_type, store = manifest["graph"]["id_type"], None
-        fold_ids = manifest["graph"].get("fold_ids", False)
-        look_up = names_from(names, id_type, fold_ids) if names else names_of_job(manifest)
+        graph, store = manifest.graph, None
+        look_up = names_from(names, graph.id_type, graph.fold_ids) if names else names_of_job(manifest)
         with _doing_without("the pictures of clusters"):
-            store = store_for(manifest["graph"], folder)
+            store = store_for(graph, folder)
         write_report(folder, manifest, store, look_up)
-    if REPORT not in manifest["contents"]:
-        write_manifest(folder, manifest | {"contents": sorted([*manifest["contents"], REPORT])})
+    if REPORT not in manifest.contents:
+        write_manifest(folder, manifest.json | {"contents": sorted([*manifest.contents, REPORT])})
     return folder / REPORT
 
 
-def names_of_job(manifest: dict[str, Any]) -> Names:
+def names_of_job(manifest: ResultManifest) -> Names:
     """The names that a result's job was given, as far as they are still there."""
-    graph = manifest["graph"]
+    graph = manifest.graph
     with _doing_without("names"):
-        return names_from(manifest.get("names"), graph["id_type"], graph.get("fold_ids", False))
-    return names_from(None, graph["id_type"])
+        return names_from(manifest.names, graph.id_type, graph.fold_ids)
+    return names_from(None, graph.id_type)
 
 
 @contextlib.contextmanager

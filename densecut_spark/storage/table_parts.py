@@ -1,14 +1,54 @@
-"""Which files make up a table. A listing is believed only if it agrees with what the table's job stated."""
+"""The Parquet parts of a table. A listing is believed only if it agrees with what the table's job stated."""
 
 import contextlib
+from collections.abc import Iterator
+
+import pyarrow as pa
+import pyarrow.parquet as pq
 
 from densecut_spark.errors import DamagedError
 from densecut_spark.storage.ledger import Files
 from densecut_spark.storage.location import Location
 from densecut_spark.storage.manifest import MANIFEST
 
+PART_ROWS = 1 << 19
 TABLES = "tables"
 """The manifest's key for each table's number of files and of rows."""
+
+
+def part_file(folder: Location, part: int) -> Location:
+    return folder / f"part-{part:05d}.parquet"
+
+
+def write_part(folder: Location, part: int, table: pa.Table) -> None:
+    with part_file(folder, part).writing(rows=len(table)) as stream:
+        pq.write_table(table, stream, store_schema=False, write_page_checksum=True)
+
+
+def read_part(file: Location, columns: list[str] | None = None) -> pa.Table:
+    """Columns that it lacks are left out. It is fetched first, so that a failure of storage is no damage."""
+    return pa.concat_tables(_pieces(file, pa.BufferReader(file.read()), columns, PART_ROWS))
+
+
+def scan_part(file: Location, columns: list[str] | None, rows: int) -> Iterator[pa.Table]:
+    """So many rows at a time, and then an empty table. Only what is taken is fetched."""
+    with file.open() as stream:
+        yield from _pieces(file, stream, columns, rows)
+
+
+def _pieces(
+    file: Location, stream: pa.NativeFile, columns: list[str] | None, rows: int
+) -> Iterator[pa.Table]:
+    try:
+        parquet = pq.ParquetFile(
+            stream, buffer_size=1 << 16, pre_buffer=False, page_checksum_verification=True
+        )
+        present = [name for name in parquet.schema_arrow.names if columns is None or name in columns]
+        for batch in parquet.iter_batches(rows, columns=present, use_threads=False):
+            yield pa.Table.from_batches([batch])
+        yield parquet.schema_arrow.empty_table().select(present)
+    except (pa.ArrowException, OSError) as error:
+        raise DamagedError.at(file, f"it cannot be read as Parquet ({error})") from None
 
 
 def statement(files: Files) -> dict[str, int] | None:
@@ -18,13 +58,13 @@ def statement(files: Files) -> dict[str, int] | None:
 
 
 def parts_of(folder: Location) -> list[Location]:
-    """All parts of a table, whether published or still in the running job's stage."""
+    """All parts of a table in order, whether published or still in the running job's stage."""
     if not (names := list(folder.written())):
         names = listed_parts(folder)
         check_parts(folder, len(names))
     if not names:
         raise DamagedError.at(folder, "it has no Parquet files")
-    return [folder / name for name in names]
+    return [folder / name for name in sorted(names)]
 
 
 def listed_parts(folder: Location) -> list[str]:

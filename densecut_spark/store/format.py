@@ -16,8 +16,8 @@ import numpy as np
 
 from densecut_spark.jit import bits_of, mix, record, singly, step
 
-FORMAT_VERSION, UNSIGNED_VERSION = 2, 1
-"""Only a signed store needs the newest, so older releases still read the others."""
+FORMAT_VERSION = 2
+"""Version 1 is the same, but has no signed stores."""
 MAX_VERTICES = 2**31 - 1
 
 BOTH, COVER = "both", "cover"

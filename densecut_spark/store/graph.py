@@ -66,6 +66,8 @@ class Store:
         self.location, self.caching = location, caching
         self.manifest = manifest or read_manifest(location, "store", FORMAT_VERSION)
         self.vertices: int = self.manifest["vertices"]
+        self.edges: int = self.manifest["edges"]
+        self.fingerprint: str = self.manifest["fingerprint"]
         self.directed: bool = self.manifest["directed"]
         self.weighted: bool = self.manifest["weighted"]
         self.two_mode: bool = self.manifest.get("input", {}).get("two_mode", False)
@@ -86,7 +88,7 @@ class Store:
     @property
     def key(self) -> str:
         """Equal for stores with the same bytes."""
-        return f"{self.manifest['fingerprint']}-{self.salt:08x}"
+        return f"{self.fingerprint}-{self.salt:08x}"
 
     @property
     def shards(self) -> int:

@@ -132,7 +132,7 @@ def test_a_plain_run_finds_the_conferences(data, tmp_path, densecut):
 
 
 def test_the_demo_replaces_itself_and_nothing_else(tmp_path, densecut, monkeypatch):
-    monkeypatch.setattr("densecut_spark.steps.demo.DEMO_MODEL", Pairs(background=100))
+    monkeypatch.setattr("densecut_spark.cli.commands.demo.DEMO_MODEL", Pairs(background=100))
     assert densecut("demo", tmp_path)["clusters"] == densecut("demo", tmp_path)["clusters"]
     (tmp_path / "edges.csv").write_text("src,dst\n1,2\n")
     densecut("run", tmp_path / "edges.csv", tmp_path, "--overwrite")

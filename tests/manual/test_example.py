@@ -13,8 +13,8 @@ from written import Page, written
 import densecut_spark as dc
 from densecut_spark.cli.main import main
 from densecut_spark.results.tables import as_table
-from densecut_spark.runtime.parts import write_part
 from densecut_spark.storage.location import Location
+from densecut_spark.storage.table_parts import write_part
 
 
 @pytest.fixture(scope="module")

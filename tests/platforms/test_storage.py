@@ -16,13 +16,12 @@ from densecut_spark.errors import DamagedError, DensecutError, InputError
 from densecut_spark.inputs.sources.paths import list_files
 from densecut_spark.runtime import lock
 from densecut_spark.runtime.output import Output
-from densecut_spark.runtime.parts import write_part
 from densecut_spark.storage import filesystems, retry
 from densecut_spark.storage.audit import adopt, seal
 from densecut_spark.storage.ledger import Ledger
 from densecut_spark.storage.location import Location
 from densecut_spark.storage.manifest import read_manifest, stamped
-from densecut_spark.storage.table_parts import parts_of
+from densecut_spark.storage.table_parts import parts_of, write_part
 from densecut_spark.store.transport.ranges import File, Range
 from densecut_spark.store.transport.remote import RemoteFiles
 

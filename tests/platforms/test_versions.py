@@ -48,7 +48,7 @@ def test_the_archive_serves_an_executor_that_has_only_python(tmp_path):
     command = [sys.executable, "-m", "densecut_spark", "build", "edges.csv", "store"]
     subprocess.run(command, cwd=tmp_path, env=variables, check=True)
     assert dc.open_graph(tmp_path / "store").edges == 2
-    check = "import densecut_spark.steps.partition.step, densecut_spark.steps.communities.step"
+    check = "import densecut_spark.jobs.partition.job, densecut_spark.jobs.communities.job"
     spark = {"PYTHONPATH": str(tmp_path / "spark")}
     (tmp_path / "spark").mkdir()
     for module in (pyspark, py4j):

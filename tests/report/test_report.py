@@ -19,8 +19,8 @@ from densecut_spark.cli.main import main
 from densecut_spark.methods import kind_of
 from densecut_spark.report import portrait, sample
 from densecut_spark.report.portrait import portrait_of
-from densecut_spark.runtime.parts import write_part
 from densecut_spark.storage.location import Location
+from densecut_spark.storage.table_parts import write_part
 
 HOSTILE = ["<script>alert(1)</script>", "\x1b]0;x\x07\x1b[31m", '"><img src=//x>', "{{ 7 * 7 }}`a`\u202e"]
 

@@ -122,12 +122,13 @@ def test_a_move_that_has_lost_a_file_gets_no_manifest(local, monkeypatch):
     assert not (local / "manifest.json").exists()
 
 
-def test_a_move_that_stated_no_files_is_finished(local, monkeypatch):
+def test_a_move_that_another_version_began_is_left_as_it_is(local, monkeypatch):
     interrupted_overwrite(local, monkeypatch, at=(Location, "move_to"))
-    ready = local / "_work/ready.json"
-    ready.write_json({key: value for key, value in ready.read_json().items() if key != "files"})
-    assert job(local, "2", "bc")
-    assert contents(local) == {"b/part-00002.parquet", "c/part-00002.parquet"}
+    ready, staged = local / "_work/ready.json", (local / "_work/next").sizes()
+    ready.write_json(ready.read_json() | {"version": "0.1.0"})
+    with pytest.raises(InputError, match="with that version"):
+        job(local, "2", "bc")
+    assert ready.exists() and (local / "_work/next").sizes() == staged != {}
 
 
 def test_only_what_the_job_wrote_is_published(local):

@@ -36,7 +36,7 @@ def test_a_library_that_imports_but_lacks_a_part_is_noticed(monkeypatch):
     spark = types.SimpleNamespace(range=lambda *_: types.SimpleNamespace(mapInArrow=run_here))
     monkeypatch.setattr(preflight, "cores", lambda spark: 1)
     monkeypatch.setitem(sys.modules, "scipy.optimize", None)
-    for name in ("steps.partition.step", "escape_time.search", "escape_time.starts"):
+    for name in ("jobs.partition.job", "escape_time.search", "escape_time.starts"):
         monkeypatch.delitem(sys.modules, f"densecut_spark.{name}", raising=False)
     ((_, fault, passing),) = preflight._run_probes(spark, b"")
     assert "scipy.optimize" in fault and "densecut pack" in fault and not passing

@@ -17,9 +17,9 @@ from workers import on_a_fresh_worker, on_this_worker
 from densecut_spark.inputs.columns import staging
 from densecut_spark.jit.compiling import Kernel
 from densecut_spark.jit.signatures import serves
-from densecut_spark.jobs.sweep.costs import COSTS
 from densecut_spark.runtime import lock
 from densecut_spark.runtime.exchange import Mail
+from densecut_spark.steps.chunks.runner import COMMITTED
 
 LONG = [
     "skip covered",
@@ -41,9 +41,9 @@ def inputs(spark, tmp_path_factory):
 
 
 def compared(attempt):
-    """Its letters and its files. A note of costs goes straight to the driver, and is meant to differ."""
+    """Its letters and its files. A chunk's note goes straight to the driver, and its costs may differ."""
     batches, files = attempt
-    return [row for batch in batches for row in batch.to_pylist() if row["topic"] != COSTS], files
+    return [row for batch in batches for row in batch.to_pylist() if row["topic"] != COMMITTED], files
 
 
 class Repeating:

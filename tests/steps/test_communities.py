@@ -17,8 +17,7 @@ from tables import sides_by_cluster, table
 
 import densecut_spark as dc
 from densecut_spark.cli.main import main
-from densecut_spark.jit.compiling import step
-from densecut_spark.jobs.communities import labels, tables
+from densecut_spark.jobs.communities import job, labels, tables
 from densecut_spark.runtime import bands, lock
 from densecut_spark.storage.location import Location
 
@@ -174,7 +173,7 @@ def test_a_kill_at_any_storage_call_is_resumed(here, result, graph, tmp_path, mo
 
 def test_only_the_same_job_resumes_and_torn_files_are_made_again(here, result, graph, tmp_path, monkeypatch):
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(step, "write_tables", interrupt)
+        patch.setattr(job, "write_tables", interrupt)
         dc.communities(graph, tmp_path, partitions=3)
     with pytest.raises(dc.InputError, match="--max-size was None"):
         dc.communities(graph, tmp_path, max_size=9)

@@ -16,7 +16,7 @@ from written import with_traits, written
 
 import densecut_spark as dc
 from densecut_spark.cli.main import main
-from densecut_spark.jit.compiling import step
+from densecut_spark.jobs.export import job
 from densecut_spark.jobs.export.cells import as_cell
 from densecut_spark.store import inner
 
@@ -128,7 +128,7 @@ def test_an_altered_neighbour_is_no_edge_and_leaves_no_file(tmp_path, capsys):
 
 @pytest.mark.parametrize("at_once", [1 << 20, 4])
 def test_the_files_hold_each_finding_with_its_own_nodes_and_edges(tmp_path, nested, monkeypatch, at_once):
-    monkeypatch.setattr(step, "MEMBERS_AT_ONCE", at_once)
+    monkeypatch.setattr(job, "MEMBERS_AT_ONCE", at_once)
     (matrix, ids), files = nested, exported(tmp_path)
     assert set(files) == {"findings", "members", "edges"} and "flags" not in files["members"]
     assert list(files["findings"].cluster_id.str.lstrip("'")) == ids

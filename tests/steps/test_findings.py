@@ -177,7 +177,7 @@ def test_a_sweep_of_shuffled_rows_that_is_killed_and_resumed_has_the_same_findin
     src, dst = np.random.default_rng(0).permutation(np.argwhere(np.tril(matrix))).T
     graph, out = stored(tmp_path / "graph", src, dst, matrix[src, dst], shards=2), tmp_path / "out"
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr("densecut_spark.steps.jobs.aggregate_chunks", killed)
+        patch.setattr("densecut_spark.jobs.sweep.job.aggregate_chunks", killed)
         dc.sweep(graph, out, AUTO, partitions=2)
     min(out.glob("_work/next/sweep/*.chunk")).unlink()
     assert dc.sweep(graph, out, AUTO).manifest["resumed_chunks"] == 1

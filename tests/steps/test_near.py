@@ -10,7 +10,6 @@ from tables import table
 
 import densecut_spark as dc
 from densecut_spark.cli.main import main
-from densecut_spark.jit.compiling import step
 from densecut_spark.jobs.near import chunk
 
 COLUMNS = ["rank", "vertex", "pagerank", "degree"]
@@ -80,7 +79,7 @@ def test_groups_weights_repeats_and_unknown_seeds(here, tmp_path, capsys):
 
 
 def test_it_resumes_and_runs_again_only_what_is_missing_or_torn(here, graph, tmp_path, monkeypatch, capsys):
-    out, ran, commit = tmp_path / "out", [], chunk.Chunks._commit
+    out, ran, commit = tmp_path / "out", [], chunk.NearTasks.commit
 
     def failing(chunks, number):
         if number == 3 and 3 not in ran:
@@ -90,7 +89,7 @@ def test_it_resumes_and_runs_again_only_what_is_missing_or_torn(here, graph, tmp
         return commit(chunks, number)
 
     assert near(graph, tmp_path / "whole", "--partitions", 5) == 0
-    monkeypatch.setattr(chunk.Chunks, "_commit", failing)
+    monkeypatch.setattr(chunk.NearTasks, "commit", failing)
     assert near(graph, out, "--partitions", 5) == 1
     assert near(graph, out, "--top", 3) == 2 and "--top was 20" in capsys.readouterr().err
     torn = out / "_work/next/nearest/part-00001.parquet"
@@ -105,7 +104,9 @@ def test_it_resumes_and_runs_again_only_what_is_missing_or_torn(here, graph, tmp
 def test_another_job_may_discard_an_unfinished_one(here, graph, tmp_path, monkeypatch):
     def interrupted(out):
         with monkeypatch.context() as patch:
-            patch.setattr(step, "publish_result", lambda *_: (tmp_path / "absent").read_text())
+            patch.setattr(
+                "densecut_spark.steps.shell.publish_result", lambda *_: (tmp_path / "absent").read_text()
+            )
             assert near(graph, out, "--partitions", 5) == 1
         return out
 

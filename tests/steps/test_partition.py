@@ -78,9 +78,7 @@ def test_the_large_way_finds_the_same_sets(spark, graph, tmp_path, monkeypatch, 
     run_tasks_here(monkeypatch)
     run, options = getattr(dc, job), {"starts": 2, "epsilon": "paper"}
     whole = run(graph, tmp_path / "whole", count, **options).manifest
-    large = run(
-        graph, tmp_path / "large", count, task_memory_mb=1e-3, driver_memory_mb=1e-3, **options
-    ).manifest
+    large = run(graph, tmp_path / "large", count, task_memory_mb=1e-3, **options).manifest
     assert [(each["way"], each["sharded"]) for each in (whole, large)] == [("whole", False), (way, True)]
     assert (large["converged"], large["warnings"]) == (True, [])
     for name in ("clusters", "members", "vertices"):
@@ -200,7 +198,7 @@ def test_bad_labels_are_refused(spark, graph, tmp_path, job, count, labels, mess
     ],
 )
 def test_bad_settings_are_refused_before_spark(graph, tmp_path, capsys, monkeypatch, arguments, message):
-    monkeypatch.delattr("densecut_spark.steps.partition.step.result_session")
+    monkeypatch.delattr("densecut_spark.steps.shell.get_session")
     monkeypatch.setattr(budget, "LEAST_TASK_BYTES", 0)
     command, *flags = arguments.split()
     assert main([command, graph.path, str(tmp_path / "out"), *flags]) == 2

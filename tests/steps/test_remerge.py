@@ -10,7 +10,7 @@ from tables import table
 
 import densecut_spark as dc
 from densecut_spark.cli.main import main
-from densecut_spark.steps import jobs
+from densecut_spark.jobs.sweep import job as jobs
 
 
 def bicliques(sides):

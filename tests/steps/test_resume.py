@@ -8,8 +8,8 @@ from graphs import stored
 
 import densecut_spark as dc
 from densecut_spark.cli.main import main
-from densecut_spark.jit.compiling import step as sweep
-from densecut_spark.steps import jobs
+from densecut_spark.jobs.sweep import job as jobs
+from densecut_spark.steps.chunks.runner import Chunks
 from densecut_spark.storage.location import Location
 
 METHOD = dc.Bipartite(size=20)
@@ -46,6 +46,10 @@ def test_only_lost_and_torn_chunks_run_again_and_only_for_the_same_sweep(
     with pytest.raises(dc.InputError, match="its graph differs"):
         dc.sweep(stored(tmp_path / "other", *planted_edges(200, side=5)), out, METHOD)
 
+    with monkeypatch.context() as patch, pytest.raises(dc.InputError, match="another version"):
+        patch.setattr("densecut_spark.steps.chunks.unfinished.__version__", "99.0")
+        dc.sweep(graph, out, METHOD)
+
     assert dc.sweep(graph, out, METHOD).manifest["resumed_chunks"] == 1
     assert ((now := (out / "sweep" / kept.name).stat()).st_ino, now.st_mtime_ns) == first_written
     assert tables_of(out) == tables_of(undisturbed)
@@ -67,12 +71,14 @@ def test_a_failed_overwrite_names_the_shard_and_leaves_the_old_result(graph, und
 
 def test_a_task_that_outlives_its_job_commits_nothing(spark, graph, tmp_path, monkeypatch):
     stragglers = []
-    monkeypatch.setattr(sweep, "_run_chunks", lambda _, chunks, *rest: interrupt(stragglers.append(chunks)))
+    monkeypatch.setattr(
+        Chunks, "run", lambda _, spark, commit, *rest, **more: interrupt(stragglers.append(commit))
+    )
     for size in (20, 30):
         with pytest.raises(KeyboardInterrupt):
             dc.sweep(graph, tmp_path, dc.Bipartite(size=size))
     with pytest.raises(dc.DensecutError, match="no longer holds this sweep"):
-        stragglers[0].run(0, 0)
+        stragglers[0](0)
     assert not list(tmp_path.rglob("*.chunk"))
 
 

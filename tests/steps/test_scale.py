@@ -5,7 +5,6 @@ from types import SimpleNamespace
 import numpy as np
 import pyarrow.parquet as pq
 import pytest
-from densecut_spark.steps.communities import passes
 from graphs import stored
 from tables import assert_same_tables
 
@@ -13,7 +12,7 @@ import densecut_spark as dc
 from densecut_spark.jit.compiling import step as aggregate
 from densecut_spark.jit.compiling import step as sweep
 from densecut_spark.models import Pairs, draw
-from densecut_spark.runtime import exchange
+from densecut_spark.runtime import exchange, passes
 from densecut_spark.runtime import merge_engine as engine
 from densecut_spark.runtime.bundle import read_bundle
 from densecut_spark.runtime.exchange import Mail, note, notes

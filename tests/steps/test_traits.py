@@ -14,7 +14,8 @@ from scipy.stats import hypergeom
 
 import densecut_spark as dc
 from densecut_spark.cli.main import main
-from densecut_spark.steps.traits import blocks, tables
+from densecut_spark.steps import joined as blocks
+from densecut_spark.steps.traits import tables
 
 SIZE = 480
 

@@ -9,8 +9,8 @@ import pytest
 
 from densecut_spark.inputs.columns.faults import MAX_ID_BYTES
 from densecut_spark.results.tables import as_table
-from densecut_spark.runtime.parts import write_part
 from densecut_spark.storage.location import Location
+from densecut_spark.storage.table_parts import write_part
 from densecut_spark.store.graph import Store
 from densecut_spark.store.writing import assemble
 

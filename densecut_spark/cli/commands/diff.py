@@ -2,9 +2,9 @@
 
 from densecut_spark.cli.arguments import Reply
 from densecut_spark.cli.commands.info import info
+from densecut_spark.jobs.diff import diff_results
 from densecut_spark.results.saved import SavedResult
 from densecut_spark.runtime.options import OutputOptions, SparkOptions
-from densecut_spark.steps.diff.step import diff_results
 from densecut_spark.steps.options import MatchOptions
 
 

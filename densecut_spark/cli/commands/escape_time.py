@@ -4,10 +4,11 @@ from densecut_spark.api.graph import store_of
 from densecut_spark.cli.arguments import Reply
 from densecut_spark.cli.commands.info import info
 from densecut_spark.escape_time.options import DetectOptions, LabelOptions, PartitionOptions, SearchOptions
-from densecut_spark.jit.compiling import step
+from densecut_spark.jobs.partition.job import run_escape
 from densecut_spark.plain_text import grid
 from densecut_spark.runtime.options import OutputOptions, SparkOptions
 from densecut_spark.steps.options import ReviewOptions
+from densecut_spark.steps.shell import Job
 
 
 def detect(
@@ -22,7 +23,7 @@ def detect(
     spark: SparkOptions,
 ) -> Reply:
     """Find the --size vertices of STORE that a random walk is slowest to leave, and write them to OUT."""
-    step.detect(step.Job(store_of(store), out, output.overwrite, search, review, known.labels, spark), wanted)
+    run_escape(Job(out, output.overwrite, review, spark=spark), store_of(store), wanted, search, known.labels)
     data, text = info(out)
     if len(data["by_size"]) > 1:
         columns = ("size", "score", "escape_time", "cluster_id")
@@ -43,7 +44,5 @@ def partition(
     spark: SparkOptions,
 ) -> Reply:
     """Split the vertices of STORE into --parts parts that hold a random walk, and write them to OUT."""
-    step.partition(
-        step.Job(store_of(store), out, output.overwrite, search, review, known.labels, spark), wanted
-    )
+    run_escape(Job(out, output.overwrite, review, spark=spark), store_of(store), wanted, search, known.labels)
     return info(out)

@@ -1,19 +1,15 @@
-"""generate and demo."""
+"""generate."""
 
 import dataclasses
 from typing import Any
 
-from densecut_spark.api.result import open_result
 from densecut_spark.cli.arguments import Reply
 from densecut_spark.cli.choices import ModelChoice
-from densecut_spark.cli.commands.demo import DEMO_MODEL, run_demo
 from densecut_spark.errors import InputError
 from densecut_spark.inputs.options import EdgeOptions
-from densecut_spark.jobs.evaluate import RECOVERED
 from densecut_spark.jobs.generate.drawn import generate_graph
 from densecut_spark.jobs.generate.planted import plant_rings
 from densecut_spark.models import PLANTINGS, Camps, Rings
-from densecut_spark.plain_text import grid
 from densecut_spark.report.wording import counted
 from densecut_spark.runtime.options import OutputOptions, SparkOptions
 from densecut_spark.runtime.progress import log
@@ -73,19 +69,3 @@ def _describe_planting(manifest: dict[str, Any], noun: str, out: str) -> str:
         f"  densecut run {out}/edges {out}/result{flags}\n"
         f"  densecut evaluate {out}/result --truth {out}/truth"
     )
-
-
-def demo(out: str = "densecut-demo", *, spark: SparkOptions) -> Reply:
-    """Plant pairs in a random graph, sweep every vertex into OUT, and show what was recovered."""
-    figures, result = run_demo(out, spark), open_result(out)
-    planted = [row for row in figures["best"] if row["f1"] >= RECOVERED]
-    rows = ([row["rank"], " + ".join(row["labels"]), row["precision"], row["recall"]] for row in planted)
-    recovered = figures["recovered"] // 2
-    lines = [
-        repr(result),
-        "",
-        f"Recovered {recovered} of the {DEMO_MODEL.pairs} planted pairs",
-        grid(["rank", "true blocks", "precision", "recall"], rows),
-    ]
-    data = {"path": result.path, "planted": DEMO_MODEL.pairs} | figures | {"recovered": recovered}
-    return Reply(data, "\n".join(lines))

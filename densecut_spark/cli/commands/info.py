@@ -4,6 +4,8 @@ from densecut_spark.api.result import Result
 from densecut_spark.cli.arguments import Reply
 from densecut_spark.errors import InputError
 from densecut_spark.report.summary import describe_diff, describe_store
+from densecut_spark.results.manifest import DiffManifest
+from densecut_spark.results.saved import saved_json
 from densecut_spark.storage.location import Location
 from densecut_spark.storage.manifest import read_manifest
 from densecut_spark.store.graph import Store
@@ -17,7 +19,10 @@ def info(path: str) -> Reply:
     manifest = read_manifest(location)
     kind = manifest["kind"]
     if kind == "diff":
-        return Reply({"path": location.uri} | manifest, describe_diff(manifest, location.uri))
+        manifest = saved_json(location, kind)
+        return Reply(
+            {"path": location.uri} | manifest, describe_diff(DiffManifest.of(manifest), location.uri)
+        )
     if kind == "result":
         result = Result(location)
         return Reply({"path": result.path} | result.manifest, repr(result))

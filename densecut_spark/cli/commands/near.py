@@ -3,12 +3,12 @@
 from densecut_spark.api.graph import store_of
 from densecut_spark.cli.arguments import Reply
 from densecut_spark.cli.commands.info import info
-from densecut_spark.cli.commands.sweep import seed_source
 from densecut_spark.cli.jvm import tune_jvm
-from densecut_spark.jit.compiling import step
+from densecut_spark.jobs.near.job import run_near
 from densecut_spark.methods.nearest import NearOptions
 from densecut_spark.runtime.options import OutputOptions, SparkOptions
-from densecut_spark.steps.options import CatalogOptions, NearChunkOptions, SeedOptions
+from densecut_spark.steps.options import CatalogOptions, NearChunkOptions, ReviewOptions, SeedOptions
+from densecut_spark.steps.shell import Job
 
 
 def near(
@@ -24,6 +24,6 @@ def near(
 ) -> Reply:
     """List the vertices of STORE nearest to each seed or group, in OUT/nearest. Run again to resume."""
     tune_jvm()
-    job = step.Job(out, output.overwrite, seed_source(seeds), options, chunking, catalog, spark)
-    step.near(job, store_of(store))
+    job = Job(out, output.overwrite, ReviewOptions(to_catalog=catalog.to_catalog), spark=spark)
+    run_near(job, store_of(store), seeds.source, options, chunking)
     return info(out)

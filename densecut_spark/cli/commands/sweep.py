@@ -1,20 +1,17 @@
 """run, build, sweep and aggregate."""
 
-import dataclasses
-from typing import Any
-
 from densecut_spark.api.graph import store_of
 from densecut_spark.cli.arguments import Given, Reply
 from densecut_spark.cli.choices import MethodChoice
 from densecut_spark.cli.commands.info import info
 from densecut_spark.cli.jvm import tune_jvm
 from densecut_spark.inputs.options import EdgeOptions
-from densecut_spark.inputs.sources.paths import signature
-from densecut_spark.methods import default_method
+from densecut_spark.jobs.build import build_store
+from densecut_spark.jobs.sweep import remerge
+from densecut_spark.jobs.sweep.job import Sweep, run_sweep
 from densecut_spark.runtime.options import OutputOptions, SparkOptions
-from densecut_spark.settings import Settings, option, values_of
-from densecut_spark.steps import jobs, remerge
-from densecut_spark.steps.build.step import build_store
+from densecut_spark.settings import values_of
+from densecut_spark.steps.build.staged import Recipe
 from densecut_spark.steps.options import (
     AttributeOptions,
     BuildOptions,
@@ -24,13 +21,7 @@ from densecut_spark.steps.options import (
     SeedOptions,
     SweepOptions,
 )
-
-
-@dataclasses.dataclass(frozen=True, kw_only=True)
-class ReplacingOptions(Settings):
-    """Output"""
-
-    overwrite: bool = option(True, "accepted, and has no effect: aggregate always replaces the tables")
+from densecut_spark.steps.shell import Job
 
 
 def run(
@@ -50,10 +41,9 @@ def run(
 ) -> Reply:
     """Build a store from EDGES in OUT/graph, sweep it, and write the clusters to OUT. Run again to resume."""
     tune_jvm(edges, merging.merge_engine)
-    job = jobs.Job(
-        out, output.overwrite, merging, sweeping, seed_source(seeds), spark, review, known.attributes
-    )
-    jobs.run(job, one_or_all(edges), reading, layout, method.given_or)
+    job = Job(out, output.overwrite, review, known.attributes, spark)
+    asked = Sweep(method.given_or, seeds.source, sweeping, merging)
+    run_sweep(job, Recipe.of(one_or_all(edges), reading, layout), asked)
     return info(out)
 
 
@@ -68,7 +58,7 @@ def build(
 ) -> Reply:
     """Turn EDGES (files, folders, globs or table:NAME) into the graph store STORE."""
     tune_jvm(edges)
-    build_store(one_or_all(edges), store, reading, layout, output.overwrite, spark)
+    build_store(Recipe.of(one_or_all(edges), reading, layout), store, output.overwrite, spark)
     return info(store)
 
 
@@ -87,11 +77,8 @@ def sweep(
 ) -> Reply:
     """Run a method from many seeds of STORE, and write the merged clusters to OUT. Run again to resume."""
     tune_jvm(engine=merging.merge_engine)
-    job = jobs.Job(
-        out, output.overwrite, merging, sweeping, seed_source(seeds), spark, review, known.attributes
-    )
-    opened = store_of(store)
-    jobs.sweep(job, opened, method.given_or(default_method(opened)))
+    job = Job(out, output.overwrite, review, known.attributes, spark)
+    run_sweep(job, store_of(store), Sweep(method.given_or, seeds.source, sweeping, merging))
     return info(out)
 
 
@@ -102,7 +89,6 @@ def aggregate(
     merging: MergeOptions,
     known: AttributeOptions,
     review: ReviewOptions,
-    unused: ReplacingOptions,
     spark: SparkOptions,
     given: Given,
 ) -> Reply:
@@ -117,9 +103,3 @@ def aggregate(
 
 def one_or_all(paths: list[str]) -> str | list[str]:
     return paths[0] if len(paths) == 1 else paths
-
-
-def seed_source(seeds: SeedOptions) -> Any:
-    if seeds.seeds not in (None, "all"):
-        signature(seeds.seeds)  # a missing file is named before Spark starts
-    return seeds.seed or seeds.seeds

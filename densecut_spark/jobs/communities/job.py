@@ -6,41 +6,25 @@ from typing import Any
 from pyarrow.fs import FileType
 
 from densecut_spark.errors import InputError
-from densecut_spark.grouping.propose import Proposer
 from densecut_spark.inputs.options import EdgeOptions
-from densecut_spark.inputs.sources.paths import paths_of, samples, signature
-from densecut_spark.inputs.vertices.attributes import signature_of
+from densecut_spark.inputs.sources.paths import paths_of
 from densecut_spark.jobs.communities.labels import find_labels
-from densecut_spark.jobs.communities.proposals import Chunks, make_proposals
+from densecut_spark.jobs.communities.proposals import chunk_settings, make_proposals
 from densecut_spark.jobs.communities.tables import write_tables
-from densecut_spark.jobs.sweep.results import FLOOR
 from densecut_spark.methods import COMMUNITIES
-from densecut_spark.methods.scales import seeds_for
-from densecut_spark.results.tables import FINDINGS, TABLES
-from densecut_spark.runtime.options import SparkOptions
-from densecut_spark.runtime.output import Output
-from densecut_spark.runtime.preflight import preflight
-from densecut_spark.runtime.progress import Stopwatch
-from densecut_spark.runtime.session import cores
+from densecut_spark.results.manifest import Json
+from densecut_spark.results.saved import GRAPH
 from densecut_spark.settings import flag
 from densecut_spark.steps import kernels
-from densecut_spark.steps.build.staged import Recipe, staged_store
-from densecut_spark.steps.chunks.traffic import Load, plan_traffic
-from densecut_spark.steps.chunks.unfinished import SWEEP, begin, differences
-from densecut_spark.steps.options import BuildOptions, CommunityOptions, MergeOptions, ReviewOptions
-from densecut_spark.steps.publish.review import check_before_work
-from densecut_spark.steps.publish.step import GRAPH, publish_result, result_names, result_session
+from densecut_spark.steps.build.staged import Recipe
+from densecut_spark.steps.options import BuildOptions, CommunityOptions, MergeOptions
+from densecut_spark.steps.shell import Job, Needs, Resuming, write_result
 from densecut_spark.steps.tables.findings import Judging
-from densecut_spark.steps.traits.join import join_attributes
 from densecut_spark.steps.work import Work
-from densecut_spark.storage.location import Location, PathLike
+from densecut_spark.storage.location import Location
 from densecut_spark.storage.manifest import MANIFEST
 from densecut_spark.store.graph import Store
 
-CHUNK_ENTRIES = 2 << 20
-"""A chunk's seeds are drawn from vertices with at most about so many edge ends: some seconds' work."""
-_SMALLEST_CHUNK = 100_000
-"""In edge ends. Less work is not worth a task."""
 _SIGNED = (
     "`communities` cannot read a signed graph, as a hostile edge ties no one together. Read the edges "
     'without --signed: the friendly ones (--where "weight > 0"), or all without weights (--weight none). '
@@ -48,50 +32,17 @@ _SIGNED = (
 )
 
 
-@dataclasses.dataclass(frozen=True)
-class Job:
-    out: PathLike
-    overwrite: bool
-    options: CommunityOptions
-    review: ReviewOptions
-    spark: SparkOptions = dataclasses.field(default_factory=SparkOptions)
-    attributes: Any = None
-
-    @property
-    def settings(self) -> dict[str, Any]:
-        """All that decides the labels."""
-        return {
-            "method": COMMUNITIES,
-            "max_size": self.options.max_size,
-            "random_seed": self.options.random_seed,
-        }
-
-
-def communities(job: Job, source: Any, reading: EdgeOptions, layout: BuildOptions) -> None:
+def run_communities(
+    job: Job, source: Any, options: CommunityOptions, reading: EdgeOptions, layout: BuildOptions
+) -> None:
     """`source` is a Store, the path of one, or edges as `build` takes them."""
     given = _store_in(source, reading, layout)
     if reading.signed or (given and given.signed):
         raise InputError(_SIGNED)
-    recipe = Recipe(source, None if given else signature(source), reading, layout)
-    graph = given.key if given else recipe.files and recipe.text
-    output = Output(job.out, "result", result_names(job.attributes) + [GRAPH] * (not given), job.overwrite)
-    attributes = signature_of(job.attributes)
-    with output.resuming().answering(
-        graph and attributes and repr((graph, attributes, job.options, job.review))
-    ):
-        check_before_work(job.review, output, COMMUNITIES)
-        needed = kernels.COMMUNITIES if given else kernels.BUILDING + kernels.COMMUNITIES
-        spark = result_session(job.spark, job.review, kernels=needed)  # YARN fails a driver that starts none
-        if output.done:
-            return
-        through_spark = not given or bool(job.review.previous or job.review.to_catalog)
-        preflight(spark, output, samples(given or source), through_spark)
-        store = given or staged_store(
-            spark, output, recipe, lambda built: differences(output, built, job.settings)
-        )
-        work = Work(spark, output, store, Stopwatch(None if given else store.manifest["seconds"]))
-        joined = join_attributes(work, job.attributes)
-        publish_result(work, _find_and_write(work, job), job.review, joined=joined)
+    graph = given or Recipe.of(source, reading, layout)
+    needs = Needs(kernels=kernels.COMMUNITIES if given else kernels.BUILDING + kernels.COMMUNITIES)
+    resuming = Resuming(repr(options), lambda work: chunk_settings(options))
+    write_result(job, graph, lambda work: _find(work, options), needs, COMMUNITIES, resuming)
 
 
 def is_store(source: Any) -> bool:
@@ -124,47 +75,19 @@ def _store_in(source: Any, reading: EdgeOptions, layout: BuildOptions) -> Store 
     return store
 
 
-def _find_and_write(work: Work, job: Job) -> dict[str, Any]:
-    """Return the job's own part of the manifest."""
-    spark, output, options = work.spark, work.output, job.options
+def _find(work: Work, options: CommunityOptions) -> Json:
     with work.watch.step("propose"):
-        chunks = _plan(work, job)
-        summaries = make_proposals(work, chunks)
-    labels = find_labels(work, chunks, summaries)
-    for table in (*TABLES, FINDINGS):
-        (output.stage / table).delete()  # left by an attempt that failed
-    merging = MergeOptions(min_evidence=options.min_evidence)
+        proposals = make_proposals(work, options)
+    labels, merging = find_labels(work, proposals), MergeOptions(min_evidence=options.min_evidence)
     with work.watch.step("write"):
-        tables = write_tables(spark, Judging(chunks.proposer, merging, output.scratch, output.stage), labels)
+        judging = Judging(proposals.proposer, merging, work.output.scratch, work.tables)
+        tables = write_tables(work.spark, judging, labels)
     return {
         "command": COMMUNITIES,
         "method": COMMUNITIES,
         "settings": dataclasses.asdict(options),
         **tables,
-        "proposals": sum(each["sets"] for each in summaries),
-        "chunks": len(summaries),
-        "resumed_chunks": sum(each["resumed"] for each in summaries),
+        "proposals": sum(each["sets"] for each in proposals.summaries),
+        "chunks": proposals.chunks.count,
+        "resumed_chunks": proposals.resumed,
     }
-
-
-def _plan(work: Work, job: Job) -> Chunks:
-    """Decide on the chunks, or go on with those of the unfinished job in the stage."""
-    store, options = work.store, job.options
-    proposer = Proposer.on(store, options.max_size, options.random_seed)
-    plane = proposer.plane
-    busy = min(4 * cores(work.spark), -(-plane.entries // _SMALLEST_CHUNK))
-    count = min(options.partitions or max(busy, -(-plane.entries // CHUNK_ENTRIES)), store.vertices)
-    volume = len(proposer.scales) * seeds_for(proposer) * plane.volume
-    caching = plan_traffic(work.spark, proposer, Load(store.vertices, volume, count), options).caching
-    described = {
-        "graph": store.manifest["fingerprint"],
-        "settings": job.settings,
-        "chunks": count,
-        FLOOR: None,
-    }
-    return Chunks(
-        Proposer(proposer.method, store.cached(caching)),
-        options.cache_mb,
-        work.output.stage / SWEEP,
-        begin(work.output, store, described),
-    )

@@ -1,62 +1,57 @@
-"""The proposals of every vertex, made in chunks that stay in the stage, to resume from."""
+"""The proposals of every vertex, made in chunks. A chunk has those of one range of vertices."""
 
-import dataclasses
-import functools
-import uuid
-from collections.abc import Iterator
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
-from densecut_spark.errors import DamagedError
 from densecut_spark.grouping.propose import Proposer, propose
-from densecut_spark.jobs.sweep.chunk import chunk_name, confirm_wanted, warm_cache
+from densecut_spark.methods import COMMUNITIES
+from densecut_spark.methods.scales import seeds_for
+from densecut_spark.results.manifest import Json
 from densecut_spark.runtime.bands import Summary, summary_of, write_sets
-from densecut_spark.runtime.bundle import write_arrays
-from densecut_spark.runtime.exchange import Letter, Mail, note, notes
-from densecut_spark.runtime.progress import Pace, log
+from densecut_spark.runtime.session import cores
+from densecut_spark.steps.chunks.runner import Chunks, chunk_name
+from densecut_spark.steps.chunks.traffic import Load, plan_traffic
+from densecut_spark.steps.chunks.warm import warm_cache
+from densecut_spark.steps.options import CommunityOptions
 from densecut_spark.steps.work import Work
-from densecut_spark.storage.location import Location
+
+CHUNK_ENTRIES = 2 << 20
+"""A chunk's seeds are drawn from vertices with at most about so many edge ends: some seconds' work."""
+_SMALLEST_CHUNK = 100_000
+"""In edge ends. Less work is not worth a task."""
 
 
-@dataclasses.dataclass(frozen=True)
-class Chunks:
-    """What the tasks know of the job. A chunk makes the proposals of one range of vertices."""
-
+class Proposals(NamedTuple):
+    chunks: Chunks
     proposer: Proposer
-    cache_mb: float
-    folder: Location
-    job: dict[str, Any]
-    nonce: str = dataclasses.field(default_factory=lambda: uuid.uuid4().hex)
-
-    def run(self, committed: frozenset[str], chunk: int) -> Iterator[Letter]:
-        file = self.folder / chunk_name(0, chunk)
-        try:
-            earlier = summary_of(file) if file.name in committed else None
-        except DamagedError:  # torn by the crash of a machine
-            earlier = None
-        yield note("chunk", (earlier or self._propose(chunk, file)) | {"resumed": earlier is not None})
-
-    def commit_labels(self, file: Location, labels: np.ndarray) -> None:
-        confirm_wanted(self.folder, self.job)
-        write_arrays(file, [labels])
-
-    def _propose(self, chunk: int, file: Location) -> Summary:
-        first, end = (
-            self.proposer.store.vertices * each // self.job["chunks"] for each in (chunk, chunk + 1)
-        )
-        cache = warm_cache(self.proposer, self.cache_mb, self.nonce)
-        proposals = propose(self.proposer, cache, np.arange(first, end))
-        confirm_wanted(self.folder, self.job)
-        return write_sets(file, proposals)
+    summaries: list[Summary]
+    resumed: int
 
 
-def make_proposals(work: Work, chunks: Chunks) -> list[Summary]:
+def chunk_settings(options: CommunityOptions) -> Json:
+    """All that decides the proposals, and so the labels."""
+    return {"method": COMMUNITIES, "max_size": options.max_size, "random_seed": options.random_seed}
+
+
+def make_proposals(work: Work, options: CommunityOptions) -> Proposals:
     """Commit every chunk that is not yet in the stage."""
-    count, vertices = chunks.job["chunks"], work.store.vertices
-    task, pace = functools.partial(chunks.run, frozenset(chunks.folder.sizes())), Pace(vertices, "vertices")
-    mail = Mail.from_tasks(work.spark, count, task)
-    summaries = notes(mail.collect(lambda done: pace.update(vertices * done // count)), "chunk")
-    if resumed := sum(each["resumed"] for each in summaries):
-        log.info("resuming: %s of %s chunks were finished before", resumed, count)
-    return summaries
+    store, planned = work.store, Proposer.on(work.store, options.max_size, options.random_seed)
+    plane = planned.plane
+    busy = min(4 * cores(work.spark), -(-plane.entries // _SMALLEST_CHUNK))
+    count = min(options.partitions or max(busy, -(-plane.entries // CHUNK_ENTRIES)), store.vertices)
+    volume = len(planned.scales) * seeds_for(planned) * plane.volume
+    caching = plan_traffic(work.spark, planned, Load(store.vertices, volume, count), options).caching
+    proposer = Proposer(planned.method, store.cached(caching))
+    chunks = Chunks.begin(work, chunk_settings(options), count)
+
+    def commit(chunk: int) -> Summary:
+        first, end = (store.vertices * each // chunks.count for each in (chunk, chunk + 1))
+        cache = warm_cache(proposer, options.cache_mb, chunks.nonce)
+        proposals = propose(proposer, cache, np.arange(first, end))
+        chunks.confirm_wanted()
+        return write_sets(chunks.folder / chunk_name(chunk), proposals)
+
+    return Proposals(
+        chunks, proposer, *chunks.run(work.spark, commit, summary_of, store.vertices, "vertices")
+    )

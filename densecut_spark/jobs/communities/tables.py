@@ -5,19 +5,16 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-import pyarrow as pa
 from pyspark.sql import SparkSession
 
 from densecut_spark.grouping.measure import measure, partial_sums, partition_figures, weigh_members
 from densecut_spark.jit import mixed
-from densecut_spark.jobs.sweep.results import results_table
-from densecut_spark.methods.outcomes import metrics
-from densecut_spark.results.tables import as_table, cluster_ids, coded
+from densecut_spark.results.tables import cluster_ids
 from densecut_spark.runtime.exchange import Inbox, Letter, Mail, note, notes, to_boxes
-from densecut_spark.runtime.parts import write_part
 from densecut_spark.runtime.passes import SharedArrays, shard_groups
-from densecut_spark.steps.tables.clusters import BEST, best_clusters, merit
+from densecut_spark.steps.tables.clusters import cluster_rows, merit, results_table
 from densecut_spark.steps.tables.findings import Judging, nominate, write_findings
+from densecut_spark.steps.tables.writer import Members, summary_of_tables
 from densecut_spark.store.scan import read_whole_rows
 from densecut_spark.tables import run_starts
 
@@ -41,16 +38,12 @@ def write_tables(spark: SparkSession, judging: Judging, labels: SharedArrays) ->
     )
     sizes = _by_size(np.vstack([np.sum([box["sizes"] for box in boxes], axis=0), found.pop("sizes")]))
     return {
-        "clusters": sum(row["communities"] for row in sizes),
-        "covered_vertices": sum(row["vertices"] for row in sizes),
-        "coverage": sum(row["vertices"] for row in sizes) / store.vertices,
+        **summary_of_tables(written, store.vertices),
         **found,
         "vertices_in_findings": sum(row["vertices_in_findings"] for row in sizes),
         **partition_figures([box["sums"] for box in boxes]),
         "largest": max(box["largest"] for box in boxes),
         "sizes": sizes,
-        "best_evidence": max(box["best_evidence"] for box in boxes),
-        "best": best_clusters([cluster for box in boxes for cluster in box["best"]]),
     }
 
 
@@ -77,35 +70,21 @@ class _Tasks:
         found = measure(store, members, starts)
         runs, owners = found.runs, np.repeat(np.arange(len(starts)), found.runs["size"])
         ids = cluster_ids(runs["key"])
-        of_members = {
-            "cluster_id": coded(owners, ids),
-            "vertex": members["id"],
-            "strength": found.strengths.astype(np.float64).round(7),
-            "cluster_count": np.ones(len(members), np.int64),
-        }
-        for table in ("members", "vertices"):
-            write_part(self.judging.stage / table, box, as_table(table, store.id_type, of_members))
+        rows = Members(ids, members["id"], owners, np.arange(len(members)), strengths=found.strengths)
+        yield self.judging.tables.write_members(box, rows)
 
         is_worthy = runs["evidence"] >= self.judging.options.min_evidence
         order = np.lexsort((runs["key"], merit(runs["score"])))
         results = results_table(found, order, is_worthy[order])
         busiest = np.lexsort((-members["edges_inside"].to_numpy(), owners))[starts]
-        columns = {
-            "cluster_id": ids.take(order),
-            "method": pa.repeat(algorithm.name, len(order)),
-            "size": results["size"],
-            "best_seed": members["id"].take(busiest[order]),
-        }
-        clusters = as_table("clusters", store.id_type, columns | metrics(algorithm, results))
-        write_part(self.judging.stage / "clusters", box, clusters)
+        clusters = cluster_rows(algorithm, results, best_seed=members["id"].take(busiest[order]))
+        yield self.judging.tables.write_clusters(box, clusters)
         yield from nominate(self.judging, box, results, clusters)
         summary = {
             "number": box,
             "sizes": _histogram(runs["size"]),
             "sums": partial_sums(store, runs, members),
             "largest": int(runs["size"].max()),
-            "best_evidence": float(runs["evidence"].max()),
-            "best": clusters[:BEST].to_pylist(),
         }
         yield note("box", summary)
 

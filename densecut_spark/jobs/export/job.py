@@ -67,15 +67,15 @@ class ExportOptions(Settings):
 def export_result(out: PathLike, folder: PathLike, options: ExportOptions) -> dict[str, int]:
     """Write the files, and return the rows of each by its path. None appears until all are whole."""
     result, target = SavedResult.at(out), Location.of(folder, local=True)
-    if FINDINGS not in result.manifest["contents"]:
+    if FINDINGS not in result.manifest.contents:
         raise InputError(
             f"{result.folder} has no findings to export. Read its tables `clusters` and `members`; in "
             "Python, Result.edges gives the edges of a cluster."
         )
     columns = {FINDINGS: next(batches_of(result.folder / FINDINGS)).column_names} | _COLUMNS
-    if "attributes" not in result.manifest:
+    if not result.manifest.attributes:
         del columns[TRAITS]
-    elif result.manifest["attributes"]["flags"]:
+    elif result.manifest.attributes.flags:
         columns[MEMBERS] = columns[MEMBERS] + _FLAG_COLUMNS
     files = {name: target / f"{name}.csv" for name in columns}
     check_target(target, files.values(), options.overwrite)
@@ -118,7 +118,7 @@ def _tables(
     result: SavedResult, store: Store, findings: pa.Table, names: Names
 ) -> Iterator[tuple[str, pa.Table]]:
     """The rows that some findings add to each file."""
-    clusters, attributes = findings["cluster_id"].to_pylist(), result.manifest.get("attributes")
+    clusters, attributes = findings["cluster_id"].to_pylist(), result.manifest.attributes
     integers = ids_are_small_integers(store)
     described = _guarded(findings, "cluster_id", "lineage_id", "parent_id", "label")
     yield FINDINGS, _guarded(described, "best_seed", integers=integers)
@@ -141,9 +141,7 @@ def _tables(
     everyone = all_rows_of(result.folder / MEMBERS, clusters)
     members, named = by_cluster(everyone), names(everyone["vertex"].unique().to_pylist())
     flagged = (
-        by_cluster(all_rows_of(result.folder / FLAGGED, clusters))
-        if attributes and attributes["flags"]
-        else {}
+        by_cluster(all_rows_of(result.folder / FLAGGED, clusters)) if attributes and attributes.flags else {}
     )
     for finding in findings.select(["rank", "cluster_id", "size"]).to_pylist():
         cluster = finding["cluster_id"]

@@ -1,28 +1,31 @@
 """The generate step for a graph that is given: its edges and those of some rings, with their `truth`."""
 
 import dataclasses
+import functools
 from typing import Any
 
 import pyarrow as pa
-from pyspark.sql import DataFrame
+from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
 from densecut_spark.errors import InputError
 from densecut_spark.inputs.edges import EdgeTable, read_edges
 from densecut_spark.inputs.options import EdgeOptions
-from densecut_spark.inputs.sources.paths import samples, signature
+from densecut_spark.inputs.sources.paths import signature
 from densecut_spark.models import PLANTINGS, Rings
 from densecut_spark.models.rings import NEW_TEXT_ID, Host, dealt, first_free
 from densecut_spark.report.summary import describe_input
+from densecut_spark.results.manifest import Json
 from densecut_spark.runtime.exchange import Mail
 from densecut_spark.runtime.options import SparkOptions
 from densecut_spark.runtime.output import Output
-from densecut_spark.runtime.parts import PART_ROWS, write_ordered, write_part
-from densecut_spark.runtime.preflight import preflight
+from densecut_spark.runtime.parts import write_ordered
 from densecut_spark.runtime.progress import log
-from densecut_spark.runtime.session import get_session, read_table
+from densecut_spark.runtime.session import read_table
+from densecut_spark.steps.shell import Needs, write_output
 from densecut_spark.storage.location import Location, PathLike
-from densecut_spark.storage.manifest import stamped
+from densecut_spark.storage.manifest import read_manifest, stamped
+from densecut_spark.storage.table_parts import PART_ROWS, write_part
 from densecut_spark.store.writing.signs import ALL_CANCEL, settle
 
 SAMPLE_EDGES = 1 << 19
@@ -31,33 +34,31 @@ _ENDS = ["src", "dst"]
 
 
 def plant_rings(
-    rings: Rings, source: Any, out: PathLike, reading: EdgeOptions, overwrite: bool, spark: SparkOptions
-) -> dict[str, Any]:
+    rings: Rings, source: Any, out: PathLike, reading: EdgeOptions, overwrite: bool, options: SparkOptions
+) -> Json:
     """Write the tables, and return the manifest."""
     signature(source)  # a missing file is named before Spark starts
-    with Output(out, "generated", ["edges", "truth"], overwrite) as output:
-        session, folder = get_session(spark), output.stage / "edges"
-        preflight(session, output, samples(source), through_spark=True)
-        edges = read_edges(session, source, reading, output.scratch / "edges", output.scratch / "quarantine")
-        log.info("%s", describe_input(edges.understood))
-        if not (count := _write_folded(edges, reading, folder)):
-            raise InputError(ALL_CANCEL)
-        host = _host(rings, read_table(session, folder), count, edges.directed, edges.understood["two_mode"])
-        added, truth = rings.draw(host)
-        write_part(folder, edges.rows // PART_ROWS + 1, added)
-        write_part(output.stage / "truth", 0, truth)
-        name = next(name for name, kind in PLANTINGS.items() if kind is type(rings))
-        body: dict[str, Any] = {
-            "model": name,
-            "settings": dataclasses.asdict(rings),
-            "input": edges.understood,
-        }
-        body |= {"directed": host.directed, "two_mode": host.two_mode, "signed": reading.signed}
-        body |= {"rows": count + len(added)}
-        body |= {"rings": len(rings.sides()), "accounts": len(truth), "added_rows": len(added)}
-        manifest = stamped("generated", 1, body)
-        output.publish(manifest)
-    return manifest
+    output = Output(out, "generated", ["edges", "truth"], overwrite)
+    write = functools.partial(_plant, rings, source, reading, output)
+    write_output(output, options, Needs((source,), through_spark=True), write)
+    return read_manifest(output.root)
+
+
+def _plant(rings: Rings, source: Any, reading: EdgeOptions, output: Output, spark: SparkSession) -> Json:
+    folder = output.stage / "edges"
+    edges = read_edges(spark, source, reading, output.scratch / "edges", output.scratch / "quarantine")
+    log.info("%s", describe_input(edges.understood))
+    if not (count := _write_folded(edges, reading, folder)):
+        raise InputError(ALL_CANCEL)
+    host = _host(rings, read_table(spark, folder), count, edges.directed, edges.understood["two_mode"])
+    added, truth = rings.draw(host)
+    write_part(folder, edges.rows // PART_ROWS + 1, added)
+    write_part(output.stage / "truth", 0, truth)
+    name = next(name for name, kind in PLANTINGS.items() if kind is type(rings))
+    body: Json = {"model": name, "settings": dataclasses.asdict(rings), "input": edges.understood}
+    body |= {"directed": host.directed, "two_mode": host.two_mode, "signed": reading.signed}
+    body |= {"rows": count + len(added), "added_rows": len(added)}
+    return stamped("generated", 1, body | {"rings": len(rings.sides()), "accounts": len(truth)})
 
 
 def _write_folded(edges: EdgeTable, reading: EdgeOptions, folder: Location) -> int:

@@ -1,31 +1,25 @@
 """The job `measure`: read the sets, check them, and write the result."""
 
 import dataclasses
-from typing import Any
 
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from densecut_spark.errors import InputError
-from densecut_spark.inputs.sources.paths import samples
-from densecut_spark.inputs.vertices.attributes import signature_of
+from densecut_spark.inputs.sources.paths import signature
 from densecut_spark.inputs.vertices.tables import read_sets
-from densecut_spark.jobs.measure.sets import NO_SIDE, Sets
+from densecut_spark.jobs.measure.sets import Sets
 from densecut_spark.jobs.measure.tables import write_tables
 from densecut_spark.methods.given import SIDES, Given, GivenOptions
-from densecut_spark.runtime.options import SparkOptions
-from densecut_spark.runtime.output import Output
-from densecut_spark.runtime.preflight import preflight
-from densecut_spark.runtime.progress import Stopwatch
+from densecut_spark.results.manifest import Json
 from densecut_spark.runtime.session import cores
 from densecut_spark.steps.chunks.seeds import chunk_count
 from densecut_spark.steps.options import MeasureOptions, MergeOptions, ReviewOptions
 from densecut_spark.steps.publish.review import checked_review
-from densecut_spark.steps.publish.step import publish_result, result_names, result_session
+from densecut_spark.steps.shell import Job, Needs, write_result
 from densecut_spark.steps.tables.findings import Judging
-from densecut_spark.steps.traits.join import join_attributes
+from densecut_spark.steps.tables.writer import NO_SIDE
 from densecut_spark.steps.work import Work
-from densecut_spark.storage.location import PathLike
 from densecut_spark.store.graph import Store
 from densecut_spark.store.transport.fetch import Caching
 
@@ -34,43 +28,31 @@ BOX_MEMBERS = 1 << 19
 """By default, at most about so many go to one task."""
 
 
-@dataclasses.dataclass(frozen=True)
-class Job:
-    out: PathLike
-    overwrite: bool
-    given: GivenOptions
-    options: MeasureOptions
-    review: ReviewOptions
-    spark: SparkOptions
-    attributes: Any = None
+def run_measure(job: Job, store: Store, given: GivenOptions, options: MeasureOptions) -> None:
+    signature(options.clusters)  # a missing file is named before Spark starts
 
-
-def measure(job: Job, store: Store) -> None:
-    options = job.options
-    checked_review(job.review)
-    signature_of(job.attributes)  # a missing file is named before Spark starts
-    with Output(job.out, "result", result_names(job.attributes), job.overwrite) as output:
-        work = Work(spark := result_session(job.spark, job.review), output, store, Stopwatch())
-        preflight(spark, output, samples(store, options.clusters), through_spark=True)
-        joined = join_attributes(work, job.attributes)
+    def find(work: Work) -> Json:
         with work.watch.step(MEASURE):
-            rows = read_sets(spark, options.clusters, store.id_type, store.fold_ids)
-            rows = _coded(rows.withColumn("side", F.lit("")) if job.given.drops_sides else rows)
-            members, labels, kinds = _survey(rows)
-            cached = store.cached(Caching.up_to(options.disk_cache_mb))
-            algorithms = {sided: Given(cached, job.given, sided) for sided in kinds}
-            algorithm = algorithms[kinds[0]]
-            checked_review(job.review, algorithm.name)
-            edges = members / labels * algorithm.plane.entries / algorithm.plane.rows
-            boxes = options.partitions or max(
-                chunk_count(labels, edges, cores(spark)), members // BOX_MEMBERS
-            )
-            merging = MergeOptions(min_evidence=options.min_evidence, max_overlap=options.max_overlap)
-            judging = Judging(algorithm, merging, output.scratch, output.stage)
-            tables = write_tables(rows, Sets(algorithms, options.cache_mb, output.stage, boxes), judging)
-        settings: dict[str, Any] = dataclasses.asdict(job.given) | dataclasses.asdict(options)
-        body = {"command": MEASURE, "method": algorithm.name, "settings": settings}
-        publish_result(work, body | tables, job.review, joined=joined)
+            return _measure(work, job.review, given, options)
+
+    write_result(job, store, find, Needs((options.clusters,), through_spark=True))
+
+
+def _measure(work: Work, review: ReviewOptions, given: GivenOptions, options: MeasureOptions) -> Json:
+    store = work.store.cached(Caching.up_to(options.disk_cache_mb))
+    rows = read_sets(work.spark, options.clusters, store.id_type, store.fold_ids)
+    rows = _coded(rows.withColumn("side", F.lit("")) if given.drops_sides else rows)
+    members, labels, kinds = _survey(rows)
+    algorithms = {sided: Given(store, given, sided) for sided in kinds}
+    algorithm = algorithms[kinds[0]]
+    checked_review(review, algorithm.name)
+    edges = members / labels * algorithm.plane.entries / algorithm.plane.rows
+    boxes = options.partitions or max(chunk_count(labels, edges, cores(work.spark)), members // BOX_MEMBERS)
+    merging = MergeOptions(min_evidence=options.min_evidence, max_overlap=options.max_overlap)
+    judging = Judging(algorithm, merging, work.output.scratch, work.tables)
+    tables = write_tables(rows, Sets(algorithms, options.cache_mb, work.output.stage, boxes), judging)
+    settings = dataclasses.asdict(given) | dataclasses.asdict(options)
+    return {"command": MEASURE, "method": algorithm.name, "settings": settings, **tables}
 
 
 def _coded(rows: DataFrame) -> DataFrame:

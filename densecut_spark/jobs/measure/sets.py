@@ -9,21 +9,21 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from densecut_spark.errors import InputError
-from densecut_spark.jobs.sweep.chunk import warm_cache
-from densecut_spark.jobs.sweep.results import results_table
 from densecut_spark.methods.given import Given, first_on_both_sides
-from densecut_spark.methods.outcomes import NO_CLUSTER, OK, STATUSES, UNKNOWN_VERTEX, metrics
+from densecut_spark.methods.outcomes import NO_CLUSTER, OK, STATUSES, UNKNOWN_VERTEX
 from densecut_spark.methods.runner import Finished
 from densecut_spark.results.tables import as_table, cluster_ids, coded
 from densecut_spark.runtime.exchange import Inbox, Letter, note, to_boxes
-from densecut_spark.runtime.parts import write_part
+from densecut_spark.steps.chunks.warm import warm_cache
+from densecut_spark.steps.tables.clusters import cluster_rows, results_table
+from densecut_spark.steps.tables.writer import NO_SIDE
 from densecut_spark.storage.location import Location
+from densecut_spark.storage.table_parts import write_part
 from densecut_spark.store.graph import ARROW_ID_TYPES, UNKNOWN, Store
 from densecut_spark.store.ids import tags_of
 from densecut_spark.store.tokens import RIGHT, side_of, token_for, vertex_of
 from densecut_spark.tables import run_starts
 
-NO_SIDE = -1
 NO_VERTEX = "no vertex of the graph"
 _GIVEN = ["seed", "group", "side"]
 """A member's id and its set's label go by their names in `runs`."""
@@ -118,16 +118,8 @@ class Sets:
         owners = np.repeat(np.arange(len(kept)), runs["size"])
         by_weight = np.lexsort((-found.strengths * found.degrees, side_of(found.tokens), owners))
         busiest = vertex_of(found.tokens[by_weight[runs["first_token"]]])  # of a pair, on its left
-        columns = {
-            "cluster_id": cluster_ids(runs["key"]),
-            "method": pa.repeat(pa.scalar(algorithm.name), len(kept)),
-            "size": runs["size"],
-            "best_seed": self.store.ids(busiest.astype(np.int64)),
-            "label": labels.take(kept),
-        }
-        if algorithm.shape.sided:
-            columns |= {"left_size": runs["size"] - runs["right_size"], "right_size": runs["right_size"]}
-        clusters = as_table("clusters", self.store.id_type, columns | metrics(algorithm, results))
+        seeds = self.store.ids(busiest.astype(np.int64))
+        clusters = cluster_rows(algorithm, results, best_seed=seeds, label=labels.take(kept))
         for name in clusters.column_names:
             results = results.append_column(ROW + name, clusters[name])
         return results

@@ -15,47 +15,63 @@ from densecut_spark.escape_time.multilevel.search import Search
 from densecut_spark.escape_time.options import DetectOptions, PartitionOptions, SearchOptions
 from densecut_spark.escape_time.search import laplacian_squares, paper_epsilon
 from densecut_spark.escape_time.window import Windows
-from densecut_spark.inputs.sources.paths import samples, signature
+from densecut_spark.inputs.sources.paths import signature
 from densecut_spark.jobs.partition.labels import load_labels
 from densecut_spark.jobs.partition.multilevel import search_levels
-from densecut_spark.jobs.partition.starts import Contest, Searched, in_tasks
-from densecut_spark.jobs.partition.tables import METHOD, Found, write_clusters, write_energy
+from densecut_spark.jobs.partition.starts import Contest, Searched
+from densecut_spark.jobs.partition.tables import METHOD, Found, write_tables
 from densecut_spark.jobs.partition.whole import search_whole
 from densecut_spark.jobs.partition.windows import search_windows
 from densecut_spark.methods.algorithm import require_signs
-from densecut_spark.runtime.options import SparkOptions
-from densecut_spark.runtime.output import Output
-from densecut_spark.runtime.preflight import preflight
-from densecut_spark.runtime.progress import Stopwatch
-from densecut_spark.steps.options import ReviewOptions
-from densecut_spark.steps.publish.review import checked_review
-from densecut_spark.steps.publish.step import RESULT_NAMES, publish_result, result_session
+from densecut_spark.results.manifest import Json
+from densecut_spark.results.tables import FINDINGS
+from densecut_spark.runtime.exchange import in_tasks
+from densecut_spark.steps.shell import Job, Needs, write_result
 from densecut_spark.steps.work import Work
-from densecut_spark.storage.location import PathLike
 from densecut_spark.store.graph import Store
 from densecut_spark.store.transport.fetch import Caching
 
 
-@dataclasses.dataclass(frozen=True)
-class Job:
-    store: Store
-    out: PathLike
-    overwrite: bool
-    search: SearchOptions
-    review: ReviewOptions
-    labels: Any = None
-    spark: SparkOptions = dataclasses.field(default_factory=SparkOptions)
+def run_escape(
+    job: Job, store: Store, wanted: DetectOptions | PartitionOptions, options: SearchOptions, labels: Any
+) -> None:
+    """`detect` or `partition`, as `wanted` says."""
+    command, goals = _goals(store, wanted)
+    require_signs(store, False, f"`{command}`")
+    directed = store.directed and not options.undirected
+    if not (whole := takes_whole_way(store, goals[0].sets, directed, options)):
+        for search in _large_searches(store, directed, goals, Labels(), options):
+            search.check_memory()
+    if file := os.fspath(labels) if isinstance(labels, str | os.PathLike) else None:
+        signature(file)  # a missing file is named before Spark starts
+    if job.review.compare == FINDINGS and job.review.previous:
+        raise InputError("Only a sweep has findings to compare. Leave out --compare findings.")
+    settings = dataclasses.asdict(wanted) | dataclasses.asdict(options) | {"labels": file}
+
+    def find(work: Work) -> Json:
+        held = load_labels(work.spark, store, labels, goals)
+        way = search_whole if whole else _search_large
+        cached = store.cached(Caching.up_to(options.disk_cache_mb, eagerly=True))  # each shard is read often
+        contests, found, facts = way(dataclasses.replace(work, store=cached), directed, goals, held, options)
+        steps = [row for contest in contests for row in contest.energy_rows()]
+        with work.watch.step("write"):
+            summary = write_tables(work, found, steps)
+        body = {"command": command, "method": METHOD, "settings": settings, **summary, **facts}
+        body |= {"sharded": not whole} | _outcome(contests, found, held)
+        body["converged"] = all(step["converged"] for step in steps) and _all_measured(found)
+        return body | {"warnings": list(_warnings(contests, found, held, steps))}
+
+    write_result(job, store, find, Needs(), METHOD)
 
 
-def detect(job: Job, wanted: DetectOptions) -> None:
-    _check_count(job.store, "--size", max(wanted.size))
-    _run(job, "detect", [Detection(size) for size in sorted(set(wanted.size))], dataclasses.asdict(wanted))
-
-
-def partition(job: Job, wanted: PartitionOptions) -> None:
+def _goals(store: Store, wanted: DetectOptions | PartitionOptions) -> tuple[str, Sequence[Goal]]:
+    """The name of the command, and what it looks for."""
+    if isinstance(wanted, DetectOptions):
+        _check_count(store, "--size", max(wanted.size))
+        return "detect", [Detection(size) for size in sorted(set(wanted.size))]
     assert wanted.parts is not None
-    _check_count(job.store, "--parts", wanted.parts)
-    _run(job, "partition", [Partition(wanted.parts)], dataclasses.asdict(wanted))
+    _check_count(store, "--parts", wanted.parts)
+    return "partition", [Partition(wanted.parts)]
 
 
 def _check_count(store: Store, flag: str, count: int) -> None:
@@ -63,35 +79,6 @@ def _check_count(store: Store, flag: str, count: int) -> None:
         raise InputError(
             f"{flag} {count} is more than the graph's {store.vertices:,} vertices. Ask for fewer."
         )
-
-
-def _run(job: Job, command: str, goals: Sequence[Goal], settings: dict[str, Any]) -> None:
-    store, options, watch = job.store, job.search, Stopwatch()
-    require_signs(store, False, f"`{command}`")
-    directed = store.directed and not options.undirected
-    if not (whole := takes_whole_way(store, goals[0].sets, directed, options)):
-        for search in _large_searches(store, directed, goals, Labels(), options):
-            search.check_memory()
-    if labels_file := isinstance(job.labels, str | os.PathLike):
-        signature(job.labels)  # a missing file is named before Spark starts
-    checked_review(job.review, METHOD, findings=False)
-    with Output(job.out, "result", RESULT_NAMES, job.overwrite) as output:
-        spark = result_session(job.spark, job.review)
-        preflight(spark, output, samples(store))
-        labels = load_labels(spark, store, job.labels, goals)
-        way = search_whole if whole else _search_large
-        cached = store.cached(Caching.up_to(options.disk_cache_mb, eagerly=True))  # each shard is read often
-        contests, found, facts = way(Work(spark, output, cached, watch), directed, goals, labels, options)
-        with watch.step("write"):
-            steps = [row for contest in contests for row in contest.energy_rows()]
-            write_energy(output.stage, steps)
-            summary = write_clusters(spark, store, output.stage, found)
-        settings |= dataclasses.asdict(options) | {"labels": os.fspath(job.labels) if labels_file else None}
-        body = {"command": command, "method": METHOD, "settings": settings, **summary, **facts}
-        body |= {"sharded": not whole} | _outcome(contests, found, labels)
-        body["converged"] = all(step["converged"] for step in steps) and _all_measured(found)
-        body["warnings"] = list(_warnings(contests, found, labels, steps))
-        publish_result(Work(spark, output, store, watch), body, job.review)
 
 
 def _large_searches(

@@ -14,9 +14,8 @@ from densecut_spark.escape_time.multilevel.blocks import Block
 from densecut_spark.escape_time.multilevel.coarsen import Coarsening
 from densecut_spark.escape_time.multilevel.contract import Clusters, contract, gather
 from densecut_spark.escape_time.multilevel.levels import Arrays, Fold, Scan
-from densecut_spark.jobs.partition.starts import in_tasks
 from densecut_spark.runtime.bundle import read_arrays, write_arrays
-from densecut_spark.runtime.exchange import Inbox, Letter, Mail, note, notes, to_boxes
+from densecut_spark.runtime.exchange import Inbox, Letter, Mail, in_tasks, note, notes, to_boxes
 from densecut_spark.runtime.passes import SharedArrays, consecutive_shares
 from densecut_spark.runtime.progress import log
 from densecut_spark.storage.location import Location

@@ -15,10 +15,11 @@ from densecut_spark.escape_time.multilevel.search import SPARK_GROWTH, Outcome, 
 from densecut_spark.escape_time.parts import exact_times, find_ways_out, measure_parts, read_edges_out
 from densecut_spark.escape_time.rearrange import Step
 from densecut_spark.jobs.partition.levels import InFiles, Scratch
-from densecut_spark.jobs.partition.starts import Searched, account, hold_contests, in_tasks
+from densecut_spark.jobs.partition.starts import Searched, account, hold_contests
 from densecut_spark.jobs.partition.tables import Found
 from densecut_spark.local.hood_cache import HoodCache
 from densecut_spark.runtime.bundle import write_arrays
+from densecut_spark.runtime.exchange import in_tasks
 from densecut_spark.runtime.passes import SharedArrays
 from densecut_spark.runtime.progress import log
 from densecut_spark.steps.work import Work

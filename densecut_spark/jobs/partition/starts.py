@@ -9,7 +9,7 @@ from densecut_spark.escape_time.goals import Detection, Goal
 from densecut_spark.escape_time.rearrange import Step, better
 from densecut_spark.escape_time.search import best_start
 from densecut_spark.jobs.partition.tables import Found
-from densecut_spark.runtime.exchange import Mail, note, notes
+from densecut_spark.runtime.exchange import in_tasks
 
 
 class Contest(NamedTuple):
@@ -52,13 +52,6 @@ class Searched(NamedTuple):
 def account(kind: str, steps: Sequence[Step], settled: bool) -> dict[str, Any]:
     """What the driver is told of a start."""
     return {"kind": kind, "steps": [step._asdict() for step in steps], "settled": settled}
-
-
-def in_tasks(spark: SparkSession, count: int, compute: Callable[[int], Any]) -> list[Any]:
-    """compute(0) to compute(count - 1), each a small JSON value."""
-    mail = Mail.from_tasks(spark, count, lambda number: [note("value", [number, compute(number)])])
-    values = dict(notes(mail.collect(), "value"))
-    return [values[number] for number in range(count)]
 
 
 def hold_contests(

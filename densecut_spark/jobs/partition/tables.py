@@ -6,16 +6,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
-from pyspark.sql import SparkSession
 
-from densecut_spark.results.tables import as_table, cluster_ids, coded, fill_empty
+from densecut_spark.results.manifest import Json
+from densecut_spark.results.tables import CLUSTERS, cluster_ids
 from densecut_spark.runtime.bundle import read_arrays
-from densecut_spark.runtime.exchange import Letter, Mail, note, notes
-from densecut_spark.runtime.parts import write_part
+from densecut_spark.runtime.exchange import Letter, Mail
 from densecut_spark.runtime.passes import shard_groups
-from densecut_spark.steps.tables.clusters import BEST
+from densecut_spark.steps.tables.writer import BEST, Members, summary_of_tables
+from densecut_spark.steps.work import Work
 from densecut_spark.storage.location import Location
-from densecut_spark.store.graph import Store
+from densecut_spark.storage.table_parts import write_part
 
 METHOD = "escape"
 ENERGY = pa.schema(
@@ -54,22 +54,14 @@ class Found(NamedTuple):
         return str(cluster_ids(np.array([self.figures["key"]], np.uint64))[0].as_py())
 
 
-def write_energy(root: Location, rows: list[dict[str, Any]]) -> None:
-    write_part(root / "energy", 0, pa.Table.from_pylist(rows, ENERGY))
-
-
-def write_clusters(
-    spark: SparkSession, store: Store, root: Location, found: Sequence[Found]
-) -> dict[str, Any]:
-    """Write `clusters`, `members` and `vertices`, and return what the manifest says of them."""
+def write_tables(work: Work, found: Sequence[Found], steps: list[dict[str, Any]]) -> Json:
+    """Write `energy`, `clusters`, `members` and `vertices`, and return what the manifest says of them."""
+    store, tables, shares = work.store, work.tables, shard_groups(work.spark, work.store)
+    write_part(tables.stage / "energy", 0, pa.Table.from_pylist(steps, ENERGY))
     found = sorted(found, key=lambda each: (np.float32(each.figures["score"] or math.inf), each.cluster_id))
     ids = pa.array([each.cluster_id for each in found])
     columns = {name: [each.figures[name] for each in found] for name in found[0].figures if name != "key"}
-    clusters = as_table(
-        "clusters", store.id_type, columns | {"cluster_id": ids, "method": [METHOD] * len(ids)}
-    )
-    write_part(root / "clusters", 0, clusters)
-    shares = shard_groups(spark, store)
+    clusters = tables.write(CLUSTERS, 0, columns | {"cluster_id": ids, "method": [METHOD] * len(ids)})
 
     def write_share(number: int) -> Iterator[Letter]:
         held = {file: read_arrays(file)[0] for file in {each.file for each in found}}
@@ -77,34 +69,15 @@ def write_clusters(
             # A hub that runs on from the shard before is written there.
             first, end = int(store.ends[shard - 1]) if shard else 0, int(store.ends[shard])
             members = [each.members(held[each.file], first, end) for each in found]
-            if any(map(len, members)):
-                names = store.shard_ids(shard)[first - int(store.firsts[shard]) :]
-                yield note("covered", _write_members(store, root, shard, ids, names, members))
+            covered, vertices = np.unique(np.concatenate(members), return_inverse=True)
+            if len(covered):
+                names = store.shard_ids(shard).take(covered + first - int(store.firsts[shard]))
+                owners = np.repeat(np.arange(len(members)), list(map(len, members)))
+                yield tables.write_members(shard, Members(ids, names, owners, vertices))
 
-    covered = sum(notes(Mail.from_tasks(spark, len(shares), write_share).collect(), "covered"))
-    fill_empty(root, ["members", "vertices"], store.id_type)
-    return {
-        "clusters": len(clusters),
-        "covered_vertices": covered,
-        "coverage": covered / store.vertices,
+    written = Mail.from_tasks(work.spark, len(shares), write_share).collect()
+    tables.fill_empty(["members", "vertices"])
+    return summary_of_tables(written, store.vertices) | {
+        CLUSTERS: len(clusters),
         "best": clusters[:BEST].to_pylist(),
     }
-
-
-def _write_members(
-    store: Store, root: Location, shard: int, ids: pa.Array, names: pa.Array, members: list[np.ndarray]
-) -> int:
-    """`members` has the places in `names` for each cluster, best first. Returns how many are covered."""
-    places, cluster = np.concatenate(members), np.repeat(np.arange(len(members)), list(map(len, members)))
-    covered, firsts, counts = np.unique(places, return_index=True, return_counts=True)
-    tables = {
-        "members": {"cluster_id": coded(cluster, ids), "vertex": names.take(places)},
-        "vertices": {
-            "vertex": names.take(covered),
-            "cluster_id": coded(cluster[firsts], ids),
-            "cluster_count": counts,
-        },
-    }
-    for table, columns in tables.items():
-        write_part(root / table, shard, as_table(table, store.id_type, columns))
-    return len(covered)

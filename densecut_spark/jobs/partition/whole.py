@@ -9,9 +9,10 @@ from densecut_spark.escape_time.measure import measure
 from densecut_spark.escape_time.options import SearchOptions
 from densecut_spark.escape_time.search import run_start
 from densecut_spark.escape_time.walk import walk_in_memory
-from densecut_spark.jobs.partition.starts import Searched, account, hold_contests, in_tasks
+from densecut_spark.jobs.partition.starts import Searched, account, hold_contests
 from densecut_spark.jobs.partition.tables import Found
 from densecut_spark.runtime.bundle import read_arrays, write_arrays
+from densecut_spark.runtime.exchange import in_tasks
 from densecut_spark.steps.work import Work
 
 

@@ -6,10 +6,11 @@ from typing import Any
 
 from densecut_spark.escape_time.traps import Lead, TrapFinder, best_leads
 from densecut_spark.escape_time.window import Windows
-from densecut_spark.jobs.partition.starts import Searched, account, hold_contests, in_tasks
+from densecut_spark.jobs.partition.starts import Searched, account, hold_contests
 from densecut_spark.jobs.partition.tables import Found
-from densecut_spark.jobs.sweep.chunk import warm_cache
 from densecut_spark.runtime.bundle import write_arrays
+from densecut_spark.runtime.exchange import in_tasks
+from densecut_spark.steps.chunks.warm import warm_cache
 from densecut_spark.steps.work import Work
 
 CACHE_MB = 256

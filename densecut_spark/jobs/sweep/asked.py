@@ -14,23 +14,6 @@ OWN_SCALE = 64
 """With --size auto, the number of a scale that came with a seed: beyond those of the ladder."""
 
 
-def settled(seeds: pa.Table) -> pa.Table:
-    """Listed seeds, each once, a group's together and at the largest volume given for it."""
-    grouped = seeds["group"].is_valid()
-    volumes = seeds.filter(grouped).group_by("unit").aggregate([("volume", "max")])
-    of_group = volumes["volume_max"].take(pc.index_in(seeds["unit"], volumes["unit"]))
-    seeds = seeds.drop_columns("volume").append_column(
-        "volume", pc.if_else(grouped, of_group, seeds["volume"])
-    )
-    names = ["seed", "vertex", "group", "unit", "volume", "landmark"]
-    seeds = seeds.group_by(names).aggregate([("weight", "max")])
-    # Within a group that has weights, a seed without one weighs 1.
-    weighted = pc.is_in(seeds["unit"], seeds["unit"].filter(seeds["weight_max"].is_valid()))
-    weights = pc.if_else(weighted, seeds["weight_max"].fill_null(1.0), seeds["weight_max"])
-    order = [(name, "ascending") for name in ("group", "landmark", "vertex", "seed", "volume")]
-    return seeds.select(names).append_column("weight", weights).sort_by(order)
-
-
 def at_given_scales(algorithm: Algorithm, seeds: pa.Table) -> pa.Table:
     parts = []
     for scale, volume in enumerate(algorithm.volumes):

@@ -1,6 +1,5 @@
 """One task of a sweep: its seeds become runs, and its distinct results are committed in one file."""
 
-import contextlib
 import dataclasses
 import time
 from typing import Any
@@ -8,55 +7,40 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from densecut_spark.errors import DensecutError
 from densecut_spark.jit import mixed
-from densecut_spark.jobs.sweep.asked import OWN_SCALE, at_every_scale, at_given_scales, settled
-from densecut_spark.jobs.sweep.costs import COSTS, NO_COSTS
-from densecut_spark.jobs.sweep.results import FLOOR, NO_RESULTS, new_results, summary_of, versions
+from densecut_spark.jobs.sweep.asked import OWN_SCALE, at_every_scale, at_given_scales
+from densecut_spark.jobs.sweep.results import FLOOR, NO_COSTS, NO_RESULTS, new_results, summary_of, versions
 from densecut_spark.local.batch import RUN
-from densecut_spark.local.hood_cache import HoodCache
-from densecut_spark.machine import machine_bytes
 from densecut_spark.merging.lists import take_rows
 from densecut_spark.methods import AUTO, Algorithm
 from densecut_spark.methods.outcomes import COVERED, OK, UNKNOWN_VERTEX
 from densecut_spark.methods.runner import Starts
 from densecut_spark.methods.scales import climb
 from densecut_spark.runtime.bundle import write_bundle
-from densecut_spark.runtime.exchange import Letter, note
-from densecut_spark.steps.chunks.seeds import Deal, unit_tags
+from densecut_spark.steps.chunks.runner import Chunks, chunk_name
+from densecut_spark.steps.chunks.seeds import Deal
+from densecut_spark.steps.chunks.warm import warm_cache
 from densecut_spark.steps.options import SweepOptions
 from densecut_spark.storage.location import Location
 from densecut_spark.tables import run_starts
 
-JOB = "job.json"
-"""Beside the chunks: which sweep they belong to."""
 WAVES = 7
 """With --skip-covered. Each takes the seeds run so far to three times as many."""
-_RESIDENT_SHARE = 0.7
-"""Of a node's memory, the most that a store can count on."""
-
-_warm: dict[str, HoodCache] = {}
-"""The hood of this process's last task, for its next one."""
-
-
-def chunk_name(wave: int, chunk: int, search: int = 0) -> str:
-    return f"{wave}-{chunk:05d}{f'-{search}' if search else ''}.chunk"
 
 
 @dataclasses.dataclass(frozen=True)
-class Chunks:
-    """All that a task needs to run any chunk of any wave."""
+class Search:
+    """All that a task needs to run any chunk of any wave, by one of the sweep's algorithms."""
 
+    chunks: Chunks
     deal: Deal
     algorithm: Algorithm
     options: SweepOptions
-    folder: Location
-    job: dict[str, Any]
-    search: int = 0
-    """The place of the algorithm among the sweep's searches."""
+    number: int
+    """Its place among the sweep's searches."""
 
-    def name(self, wave: int, chunk: int) -> str:
-        return chunk_name(wave, chunk, self.search)
+    def file(self, wave: int, chunk: int) -> Location:
+        return self.chunks.folder / chunk_name(chunk, wave, self.number)
 
     @property
     def waves(self) -> int:
@@ -64,13 +48,10 @@ class Chunks:
 
     def asked(self, wave: int, chunk: int) -> pa.Table:
         """One row for each seed and scale. Rows that start together are adjacent, and share `run`."""
-        seeds = self.deal.seeds_of(chunk)
-        seeds = seeds.append_column("unit", pa.array(unit_tags(seeds)))
+        seeds = self.deal.units_of(chunk)
         if self.waves > 1:
             draws = mixed(seeds["unit"].to_numpy() ^ np.uint64(self.deal.random_seed)) / 2.0**64
             seeds = seeds.filter(np.searchsorted(3.0 ** np.arange(1 - WAVES, 0), draws) == wave)
-        if self.deal.folder:
-            seeds = settled(seeds)
         share = self.deal.count / self.deal.store.vertices
         asked = (
             at_every_scale(self.algorithm, seeds, share)
@@ -82,15 +63,13 @@ class Chunks:
             begins[run_starts(asked[name].to_numpy())] = True
         return asked.append_column("run", pa.array(np.cumsum(begins) - 1))
 
-    def run(self, wave: int, chunk: int, covered: np.ndarray | None = None) -> Letter:
-        """Run a chunk, commit it, and return a note of its costs.
+    def run(self, wave: int, chunk: int, covered: np.ndarray | None = None) -> dict[str, Any]:
+        """Run a chunk, commit it, and return its costs.
 
         A run is skipped if `covered` has the `cover_keys` of all its seeds.
         """
-        started, cache = (
-            time.perf_counter(),
-            warm_cache(self.algorithm, self.options.cache_mb, f"{self.deal.nonce}-{self.search}"),
-        )
+        started, described = time.perf_counter(), self.chunks.described
+        cache = warm_cache(self.algorithm, self.options.cache_mb, f"{self.chunks.nonce}-{self.number}")
         fetcher = self.deal.store.fetcher = cache.store.fetcher  # it has files open from earlier tasks
         read_before, asked_before = cache.bytes_fetched, fetcher.requests
         asked = self.asked(wave, chunk)
@@ -113,7 +92,7 @@ class Chunks:
         results, seen = [], np.zeros(0, np.uint64)
         for places, finished in climb(self.algorithm, cache, starts, units):
             done[places], ran[places] = finished.runs, True
-            results.append(new_results(finished, seen, self.job[FLOOR], self.algorithm.auto))
+            results.append(new_results(finished, seen, described[FLOOR], self.algorithm.auto))
             seen = np.concatenate([seen, versions(results[-1])])
         spared = np.zeros(len(asked), bool)
         spared[active] = np.repeat(~ran, np.diff(bounds))
@@ -133,33 +112,14 @@ class Chunks:
             "results": take_rows(pa.concat_tables(results or [NO_RESULTS]), np.argsort(seen)),
             "costs": pa.Table.from_pylist([NO_COSTS | summary_of(done)]),
         }
-        confirm_wanted(self.folder, self.job)
-        write_bundle(self.folder / self.name(wave, chunk), tables, is_compressed(self.job))
-        return note(COSTS, costs)
+        self.chunks.confirm_wanted()
+        write_bundle(self.file(wave, chunk), tables, is_compressed(described["settings"]))
+        return costs
 
 
-def is_compressed(job: dict[str, Any]) -> bool:
+def is_compressed(settings: dict[str, Any]) -> bool:
     """Whether a sweep's chunks are. With every shape and scale they would be most of the result."""
-    return bool(job["settings"]["method"] == AUTO)
-
-
-def confirm_wanted(folder: Location, job: dict[str, Any]) -> None:
-    """Call before a commit. A task can outlive its job: a speculative copy, or one whose driver died."""
-    with contextlib.suppress(FileNotFoundError):
-        if (folder / JOB).read_json() == job:
-            return
-    raise DensecutError(f"{folder} no longer holds this sweep. Run the same command again.")
-
-
-def warm_cache(algorithm: Algorithm, cache_mb: float, nonce: str) -> HoodCache:
-    """This process's hood for the job that has this nonce."""
-    if nonce not in _warm:
-        store, plane = algorithm.store, algorithm.plane
-        _warm.clear()
-        _warm[nonce] = HoodCache(store, plane, int(cache_mb * 2**20))
-        plane_bytes = sum(file.size for file in plane.files)
-        store.fetcher.outgrows_memory = plane_bytes > _RESIDENT_SHARE * machine_bytes()
-    return _warm[nonce]
+    return bool(settings["method"] == AUTO)
 
 
 def cover_keys(vertices: np.ndarray, scales: pa.ChunkedArray | np.ndarray) -> np.ndarray:

@@ -1,20 +1,13 @@
-"""The main job, `run`, which builds, sweeps and merges; and `sweep`, which does the last two."""
+"""The jobs `run` and `sweep`: sweep a store, which `run` first builds, and merge the results."""
 
 import contextlib
 import dataclasses
-import os
-from collections.abc import Callable, Iterable, Iterator
-from types import ModuleType
+from collections.abc import Callable, Iterator
 from typing import Any
 
-from pyspark.sql import SparkSession
-
 from densecut_spark.errors import InputError
-from densecut_spark.inputs.options import EdgeOptions
-from densecut_spark.inputs.sources.paths import samples, signature
-from densecut_spark.inputs.vertices.attributes import signature_of
 from densecut_spark.jobs.sweep.aggregate.step import aggregate_chunks
-from densecut_spark.jobs.sweep.step import sweep_differences, sweep_seeds
+from densecut_spark.jobs.sweep.step import chunk_settings, sweep_seeds
 from densecut_spark.methods import (
     AUTO,
     CHOICES,
@@ -23,157 +16,105 @@ from densecut_spark.methods import (
     Method,
     algorithm_for,
     default_method,
+    kind_of,
 )
-from densecut_spark.results.saved import FORMAT_VERSION
-from densecut_spark.runtime.options import SparkOptions
-from densecut_spark.runtime.output import Output
-from densecut_spark.runtime.preflight import preflight
-from densecut_spark.runtime.progress import Stopwatch
+from densecut_spark.results.manifest import FORMAT_VERSION, Json, Swept
+from densecut_spark.results.saved import SWEEP, saved_json
 from densecut_spark.settings import names_of, values_of
-from densecut_spark.steps.build.staged import Recipe, staged_store
-from densecut_spark.steps.chunks.unfinished import SWEEP
+from densecut_spark.steps.build.staged import Recipe
+from densecut_spark.steps.chunks.seeds import choose_seeds, seed_files, seed_request
 from densecut_spark.steps.kernels import for_running, for_sweeping
-from densecut_spark.steps.options import BuildOptions, MatchOptions, MergeOptions, ReviewOptions, SweepOptions
-from densecut_spark.steps.publish.review import check_before_work, checked_review
-from densecut_spark.steps.publish.step import GRAPH, graph_entry, publish_result, result_names, result_session
-from densecut_spark.steps.traits.blocks import Joined
-from densecut_spark.steps.traits.join import ATTRIBUTES, join_attributes
+from densecut_spark.steps.options import MatchOptions, MergeOptions, ReviewOptions, SweepOptions
+from densecut_spark.steps.publish.review import checked_review
+from densecut_spark.steps.publish.step import graph_entry
+from densecut_spark.steps.shell import Job, Needs, Resuming, write_result
+from densecut_spark.steps.traits.join import ATTRIBUTES
 from densecut_spark.steps.work import Work
 from densecut_spark.storage.audit import seal
-from densecut_spark.storage.location import Location, PathLike
-from densecut_spark.storage.manifest import read_manifest, stamped, write_manifest
+from densecut_spark.storage.location import Location
+from densecut_spark.storage.manifest import stamped, write_manifest
 from densecut_spark.store.graph import Store
 from densecut_spark.store.transport.fetch import Caching
 
 
 @dataclasses.dataclass(frozen=True)
-class Job:
-    """Where a result goes, and the settings of the steps that make it."""
+class Sweep:
+    """What a sweep is asked for."""
 
-    out: PathLike
-    overwrite: bool
-    merging: MergeOptions
-    sweeping: SweepOptions = dataclasses.field(default_factory=SweepOptions)
+    method_for: Callable[[str], Method]
+    """From the name of the method that suits the store, which may not be built yet."""
     seeds: Any = None
-    spark: SparkOptions = dataclasses.field(default_factory=SparkOptions)
-    review: ReviewOptions = dataclasses.field(default_factory=ReviewOptions)
-    attributes: Any = None
+    options: SweepOptions = dataclasses.field(default_factory=SweepOptions)
+    merging: MergeOptions = dataclasses.field(default_factory=MergeOptions)
 
-    def session(self, kernels: Iterable[ModuleType] = ()) -> SparkSession:
-        return result_session(self.spark, self.review, self.merging.merge_engine == "graphframes", kernels)
+    def algorithm_on(self, store: Store) -> Algorithm:
+        return algorithm_for(self.method_for(default_method(store)), store)
 
-    @property
-    def seed_file(self) -> PathLike | None:
-        return self.seeds if isinstance(self.seeds, str | os.PathLike) and self.seeds != "all" else None
+    def methods(self) -> Iterator[Method]:
+        """All that it may turn out to be."""
+        for default in DEFAULTS:
+            with contextlib.suppress(InputError):
+                yield self.method_for(default)
 
-    def request(self, *inputs: object) -> str | None:
-        """Equal for jobs that ask the same of these inputs; None if the seeds or attributes are no files."""
-        plain = not self.seed_file and isinstance(self.seeds, str | tuple | list | None)
-        seeds = repr(self.seeds) if plain else signature(self.seeds)
-        attributes = signature_of(self.attributes)
-        return (
-            seeds
-            and attributes
-            and repr((seeds, attributes, self.sweeping, self.merging, self.review, inputs))
+    def settings(self, work: Work) -> Json:
+        algorithm = self.algorithm_on(work.store)
+        seeds = choose_seeds(
+            work.spark, work.store, self.seeds, self.options.sample, algorithm.method.random_seed
         )
+        return chunk_settings(algorithm, seeds, self.options)
 
 
-def run(
-    job: Job, source: Any, reading: EdgeOptions, layout: BuildOptions, method_for: Callable[[str], Method]
-) -> None:
-    """The method is chosen once it is known which is the default for these edges."""
-    recipe = Recipe(source, signature(source), reading, layout)
-    asked = job.request(recipe.text, *_candidates(method_for))
-    request = recipe.files and asked
-    with (
-        Output(job.out, "result", [*result_names(job.attributes), GRAPH], job.overwrite)
-        .resuming()
-        .answering(request) as output
-    ):
-        check_before_work(job.review, output)
-        spark = job.session(for_running(reading, method_for, job.merging.nested))
-        if output.done:
-            return
-        preflight(spark, output, samples(source, job.seed_file), through_spark=True)
-
-        def differences(store: Store) -> list[str]:
-            algorithm = algorithm_for(method_for(default_method(store)), store)
-            return sweep_differences(
-                Work(spark, output, store, Stopwatch()), algorithm, job.seeds, job.sweeping
-            )
-
-        store = staged_store(spark, output, recipe, differences)
-        work = Work(spark, output, store, Stopwatch(store.manifest["seconds"]))
-        _sweep_and_merge(work, job, algorithm_for(method_for(default_method(store)), store))
+def run_sweep(job: Job, graph: Store | Recipe, asked: Sweep) -> None:
+    methods, seeds = list(asked.methods()), seed_request(asked.seeds)
+    nested = _is_nested(methods[0], asked.merging.nested)
+    if isinstance(graph, Recipe):
+        kernels = for_running(graph.reading, asked.method_for, nested)
+    else:
+        kernels = for_sweeping(map(type, asked.algorithm_on(graph).searches), nested)
+    needs = Needs(seed_files(asked.seeds), kernels, graphframes=asked.merging.merge_engine == "graphframes")
+    resuming = Resuming(seeds and repr((seeds, methods, asked.options, asked.merging)), asked.settings)
+    write_result(job, graph, lambda work: _sweep_and_merge(work, job, asked), needs, resuming=resuming)
 
 
-def sweep(job: Job, store: Store, method: Method | None) -> None:
-    algorithm = algorithm_for(method, store)
-    nested = _is_nested(algorithm, job.merging.nested)
-    request = job.request(store.key, algorithm.method)
-    with (
-        Output(job.out, "result", result_names(job.attributes), job.overwrite)
-        .resuming()
-        .answering(request) as output
-    ):
-        check_before_work(job.review, output)
-        spark = job.session(for_sweeping(map(type, algorithm.searches), nested))
-        work = Work(spark, output, store, Stopwatch())  # YARN fails a driver that starts no session
-        if not output.done:
-            through_spark = bool(job.review.previous or job.review.to_catalog)
-            preflight(work.spark, output, samples(store, job.seed_file), through_spark)
-            _sweep_and_merge(work, job, algorithm)
-
-
-def _candidates(method_for: Callable[[str], Method]) -> Iterator[Method]:
-    for default in DEFAULTS:
-        with contextlib.suppress(InputError):
-            yield method_for(default)
-
-
-def _is_nested(algorithm: Algorithm, asked: bool | None) -> bool:
-    if asked and not algorithm.auto:
+def _is_nested(method: Method, asked: bool | None) -> bool:
+    is_auto = kind_of(method).name == AUTO
+    if asked and method.size != "auto":
         raise InputError(
             "--nested looks inside findings at every scale: sweep with --size auto, or leave it out."
         )
-    if asked is False and algorithm.name == AUTO:
+    if asked is False and is_auto:
         raise InputError(
             "The findings of --method auto are always nested. The outermost are those with no `parent_id`."
         )
-    return asked or algorithm.name == AUTO
+    return asked or is_auto
 
 
-def _sweep_and_merge(work: Work, job: Job, algorithm: Algorithm) -> None:
-    """In between, a finished sweep lies in the stage. Its manifest holds all that merging needs."""
-    review, nested = checked_review(job.review, algorithm.name), _is_nested(algorithm, job.merging.nested)
-    joined = join_attributes(work, job.attributes)  # first, as they may be refused
+def _sweep_and_merge(work: Work, job: Job, asked: Sweep) -> Json:
+    """In between, a finished sweep lies in the stage, with its manifest (`Swept`)."""
+    algorithm, merging = asked.algorithm_on(work.store), asked.merging
+    review = checked_review(job.review, algorithm.name)
     with work.watch.step("sweep"):
-        swept = sweep_seeds(work, algorithm, job.seeds, job.sweeping, job.merging)
-    swept |= {"graph": graph_entry(work.store, work.output), "seconds": work.watch.seconds, "review": review}
-    swept["settings"] |= dataclasses.asdict(job.merging)
-    swept |= {"nested": nested} | ({ATTRIBUTES: joined.summary} if joined else {})
+        swept = sweep_seeds(work, algorithm, asked.seeds, asked.options, merging)
+    swept |= {"graph": graph_entry(work), "seconds": work.watch.seconds, "review": review}
+    swept["settings"] |= dataclasses.asdict(merging)
+    swept["nested"] = _is_nested(algorithm.method, merging.nested)
+    swept |= {ATTRIBUTES: work.joined.summary} if work.joined else {}
     write_manifest(work.output.stage / SWEEP, stamped("sweep", FORMAT_VERSION, swept))
     seal(work.output.stage / SWEEP)
-    merge_sweep(work, work.output.stage, job.merging, job.review, joined, {})
+    return merge_sweep(work, work.output.stage / SWEEP, merging, job.review, {})
 
 
 def merge_sweep(
-    work: Work,
-    home: Location,
-    merging: MergeOptions,
-    review: ReviewOptions,
-    joined: Joined | None,
-    changed: dict[str, Any],
-) -> None:
-    """Make the result of the sweep in `home`, with some settings of its method `changed`."""
-    swept = read_manifest(home / SWEEP, "sweep", FORMAT_VERSION)
-    settings = swept["settings"] | changed
+    work: Work, folder: Location, merging: MergeOptions, review: ReviewOptions, changed: Json
+) -> Json:
+    """Write the tables of the sweep in the folder, with some settings of its method `changed`."""
+    swept = Swept.of(saved_json(folder, "sweep"))
+    settings = swept.settings | changed
     store = work.store.cached(Caching.up_to(settings["disk_cache_mb"], eagerly=True))  # for its ids
     known = {name: value for name, value in settings.items() if value is not None}
     algorithm = algorithm_for(CHOICES[settings["method"]].among(known), store)
-    merging = dataclasses.replace(merging, nested=_is_nested(algorithm, merging.nested))
+    merging = dataclasses.replace(merging, nested=_is_nested(algorithm.method, merging.nested))
     settings |= dataclasses.asdict(merging) | values_of(names_of(MatchOptions), review)
     with work.watch.step("aggregate"):
-        summary = aggregate_chunks(work, algorithm, home / SWEEP, swept, merging)
-    body = {"command": "sweep", "method": algorithm.name, "settings": settings, **summary}
-    publish_result(work, body, review, [SWEEP], joined)
+        summary = aggregate_chunks(work, algorithm, folder, swept, merging)
+    return {"command": "sweep", "method": algorithm.name, "settings": settings, **summary}

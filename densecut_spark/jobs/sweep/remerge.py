@@ -4,23 +4,20 @@ from collections.abc import Mapping
 from typing import Any
 
 from densecut_spark.errors import InputError
-from densecut_spark.inputs.sources.paths import samples
 from densecut_spark.inputs.vertices.attributes import NONE, signature_of
 from densecut_spark.jobs.sweep.amend import add_attributes
 from densecut_spark.jobs.sweep.job import merge_sweep
 from densecut_spark.methods import COMMUNITIES
-from densecut_spark.results.saved import FORMAT_VERSION, SavedResult, store_for
+from densecut_spark.results.manifest import Attributes, Changes, ResultManifest, Swept
+from densecut_spark.results.saved import GRAPH, SWEEP, SavedResult, saved_json, store_for
 from densecut_spark.runtime.options import SparkOptions
 from densecut_spark.runtime.output import Output
-from densecut_spark.runtime.preflight import preflight
-from densecut_spark.runtime.progress import Stopwatch, log
-from densecut_spark.steps.chunks.unfinished import SWEEP
-from densecut_spark.steps.diff.step import CHANGES
+from densecut_spark.runtime.progress import log
 from densecut_spark.steps.options import MergeOptions, ReviewOptions
+from densecut_spark.steps.publish.names import clear_stage, result_names
 from densecut_spark.steps.publish.review import checked_review
-from densecut_spark.steps.publish.step import GRAPH, result_names, result_session
-from densecut_spark.steps.traits.join import ATTRIBUTES, join_attributes
-from densecut_spark.steps.work import Work
+from densecut_spark.steps.publish.step import publish_result
+from densecut_spark.steps.shell import Job, Needs, begin_work, start_session
 from densecut_spark.storage.audit import adopt
 from densecut_spark.storage.location import Location, PathLike
 from densecut_spark.storage.manifest import MANIFEST, WORK, read_manifest
@@ -42,10 +39,10 @@ def aggregate(out: PathLike, given: Mapping[str, Any], attributes: Any, spark: S
     with Output(root, "result", result_names(attributes), overwrite=True).resuming() as output:
         result = SavedResult.at(root).manifest if (root / MANIFEST).exists() else None
         if result and "names" in dropped:
-            result.pop("names", None)
+            result = result.without("names")
         if result and has_attributes and given.keys() <= _WITHOUT_MERGING:
             output.start_afresh(sparing=(SWEEP, GRAPH))
-            add_attributes(output, result, attributes, ReviewOptions.among(given), spark)
+            add_attributes(Job(out, True, ReviewOptions.among(given), attributes, spark), output, result)
             return
         if adopt(output.stage / SWEEP):
             if result and "merge_engine" not in given:
@@ -56,57 +53,55 @@ def aggregate(out: PathLike, given: Mapping[str, Any], attributes: Any, spark: S
                 )
             log.info("merging the sweep that an unfinished job left in %s", root)
             adopt(output.stage / GRAPH)
+            clear_stage(output)
             home, result = output.stage, None
         else:
             _require_sweep(root, result)
             output.start_afresh(sparing=(SWEEP, GRAPH))
             home = root
-        swept = read_manifest(home / SWEEP, "sweep", FORMAT_VERSION)
+        swept = Swept.of(saved_json(home / SWEEP, "sweep"))
         settings = _earlier_settings(swept, result) | given
-        if result and CHANGES in result and "previous" not in given:
-            old = _compared_with(root, result)
+        if result and result.changes and "previous" not in given:
+            old = root / REPLACED if REPLACED in result.contents else _compared_with(root, result.changes)
             settings["previous"] = old.for_spark if old.is_local else old.uri
         merging, review = MergeOptions.among(settings), ReviewOptions.among(settings)
         _check_review(review, ReviewOptions.among(given), settings["method"])
-        attributes = attributes if has_attributes else _earlier_attributes(result or swept)
+        attributes = attributes if has_attributes else _earlier_attributes((result or swept).attributes)
 
-        session = result_session(spark, review, merging.merge_engine == "graphframes")
-        seconds = {step: taken for step, taken in swept["seconds"].items() if step != ATTRIBUTES}
-        work = Work(session, output, store_for(swept["graph"], home, root), Stopwatch(seconds))
-        preflight(session, output, samples(work.store))
-        joined = join_attributes(work, attributes)
-        merge_sweep(work, home, merging, review, joined, {"max_score": settings["max_score"]})
+        store = store_for(swept.graph, home, root)
+        needs = Needs((store,), graphframes=merging.merge_engine == "graphframes")
+        work = begin_work(
+            start_session(spark, output, needs, review), output, store, swept.seconds, attributes
+        )
+        body = merge_sweep(work, home / SWEEP, merging, review, {"max_score": settings["max_score"]})
+        publish_result(work, body, review)
 
 
-def _require_sweep(root: Location, result: dict[str, Any] | None) -> None:
-    if result and result["method"] == COMMUNITIES:
+def _require_sweep(root: Location, result: ResultManifest | None) -> None:
+    if result and result.method == COMMUNITIES:
         raise InputError(
             f"{root} holds communities, and no sweep to merge. For other settings, run `densecut "
             "communities` again with --overwrite."
         )
-    if not result or SWEEP not in result["contents"]:
+    if not result or SWEEP not in result.contents:
         raise InputError(f"{root} holds no finished sweep to merge. Run or resume `densecut sweep` first.")
 
 
-def _earlier_settings(swept: dict[str, Any], result: dict[str, Any] | None) -> dict[str, Any]:
+def _earlier_settings(swept: Swept, result: ResultManifest | None) -> dict[str, Any]:
     """The sweep's, and over them those of its last merge. Each job asks for the catalog itself."""
-    settings = (
-        swept["settings"] | swept.get("review", {}) | {"nested": swept.get("nested"), "to_catalog": None}
-    )
+    settings = swept.settings | swept.review | {"nested": swept.nested, "to_catalog": None}
     if result:
-        settings |= result["settings"] | {"names": result.get("names"), "previous": None}
-    if result and CHANGES in result:
-        settings["match_jaccard"] = result[CHANGES]["match_jaccard"]
-    return dict(settings)
+        settings |= result.settings | {"names": result.names, "previous": None}
+    if result and result.changes:
+        settings["match_jaccard"] = result.changes.match_jaccard
+    return settings
 
 
-def _compared_with(root: Location, result: dict[str, Any]) -> Location:
+def _compared_with(root: Location, changes: Changes) -> Location:
     """The earlier result that `changes` speaks of. Another may have taken its place since."""
-    if REPLACED in result["contents"]:
-        return root / REPLACED
-    old = Location.of(result[CHANGES]["old"], local=True)
+    old = Location.of(changes.old, local=True)
     graph = read_manifest(old).get("graph", {}).get("fingerprint") if (old / MANIFEST).exists() else None
-    if old == root or not graph or graph != result[CHANGES].get("old_graph", graph):
+    if old == root or not graph or changes.old_graph not in (None, graph):
         raise InputError(
             f"The --previous of this result is needed again, and {old} no longer holds it. Give another, "
             f"or {NONE}; --previous may be this result itself, which keeps its lineage."
@@ -124,9 +119,9 @@ def _check_review(review: ReviewOptions, given: ReviewOptions, method: str) -> N
         ) from None
 
 
-def _earlier_attributes(manifest: dict[str, Any]) -> list[str]:
+def _earlier_attributes(earlier: Attributes | None) -> list[str | None]:
     """Those that a result or a sweep was given."""
-    sources: list[str] = manifest.get(ATTRIBUTES, {}).get("sources", [])
+    sources = earlier.sources if earlier else []
     try:
         if None in sources:
             raise InputError("They were in memory.")

@@ -11,20 +11,13 @@ from pyspark.sql import functions as F
 from densecut_spark.errors import DensecutError
 from densecut_spark.inputs.edges import EdgeTable, read_edges
 from densecut_spark.inputs.options import EdgeOptions
-from densecut_spark.inputs.sources.paths import samples, signature
 from densecut_spark.report.summary import describe_input, describe_signs
 from densecut_spark.runtime.exchange import Inbox, Letter, Mail, note, notes, to_boxes
-from densecut_spark.runtime.options import SparkOptions
-from densecut_spark.runtime.output import Output
 from densecut_spark.runtime.parts import vouch_for_table
-from densecut_spark.runtime.preflight import preflight
 from densecut_spark.runtime.progress import Stopwatch, log
-from densecut_spark.runtime.session import get_session
 from densecut_spark.steps.build.account import SAMPLE_EDGES, describe_repeats, notes_on_ids
-from densecut_spark.steps.kernels import BUILDING
 from densecut_spark.steps.options import BuildOptions
-from densecut_spark.storage.location import Location, PathLike
-from densecut_spark.store.graph import Store
+from densecut_spark.storage.location import Location
 from densecut_spark.store.writing import assemble
 from densecut_spark.store.writing.signs import ALL_FRIENDLY, is_all_friendly
 
@@ -32,24 +25,6 @@ SHARD_EDGES = 1 << 20
 MAX_SHARDS = 4096
 """Every shard writes to every other, so beyond this they grow instead."""
 SAMPLES_PER_SHARD = 200
-
-
-def build_store(
-    source: Any,
-    path: PathLike,
-    reading: EdgeOptions,
-    layout: BuildOptions,
-    overwrite: bool,
-    spark: SparkOptions,
-) -> Store:
-    files = signature(source)  # a missing file is named before Spark starts
-    request = files and repr((files, reading, layout))
-    with Output(path, "store", ["shards", "quarantine"], overwrite).answering(request) as output:
-        session = get_session(spark, kernels=BUILDING)
-        if not output.done:
-            preflight(session, output, samples(source), through_spark=True)
-            output.publish(write_shards(session, source, output.stage, output.scratch, reading, layout))
-    return Store(output.root)
 
 
 def write_shards(

@@ -1,4 +1,4 @@
-"""Which seeds each chunk of a sweep runs.
+"""Which seeds each chunk runs.
 
 Seeds are dealt to chunks in short blocks of consecutive vertices: neighbours tend to share a block, and so a
 hood, while a costly region is shared among all chunks. Ids may say nothing of who is a neighbour, so where it
@@ -8,16 +8,17 @@ pays, each seed goes with its landmark instead.
 import dataclasses
 import math
 import os
-import uuid
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
 from densecut_spark.errors import InputError
+from densecut_spark.inputs.sources.paths import signature
 from densecut_spark.inputs.vertices.tables import read_seeds
 from densecut_spark.jit import mixed
 from densecut_spark.local.hood_cache import bytes_to_hold
@@ -27,7 +28,7 @@ from densecut_spark.runtime.connect import is_frame
 from densecut_spark.runtime.exchange import Inbox, Letter, Mail, to_boxes
 from densecut_spark.runtime.progress import log
 from densecut_spark.runtime.session import cores
-from densecut_spark.storage.location import Location
+from densecut_spark.storage.location import Location, PathLike
 from densecut_spark.store.graph import ARROW_ID_TYPES, SIDES, Plane, Store
 from densecut_spark.store.ids import tags_of
 
@@ -58,12 +59,18 @@ class Deal:
     folder: Location | None = None
     filled: frozenset[str] = frozenset()
     """The files in that folder: one for each chunk that has seeds."""
-    nonce: str = dataclasses.field(default_factory=lambda: uuid.uuid4().hex)
-    """Tells one sweep from the next in a worker that serves both."""
 
     @property
     def block(self) -> int:
         return max(1, min(256, self.count // (16 * self.chunks)))
+
+    def units_of(self, chunk: int, volumes: bool = True) -> pa.Table:
+        """`seeds_of`, each once, with the `unit` that starts a run: a group, or a seed that is in none."""
+        seeds = self.seeds_of(chunk)
+        if not volumes:
+            seeds = seeds.drop_columns("volume").append_column("volume", pa.nulls(len(seeds), pa.float64()))
+        seeds = seeds.append_column("unit", pa.array(unit_tags(seeds)))
+        return _settled(seeds) if self.folder else seeds
 
     def seeds_of(self, chunk: int) -> pa.Table:
         """Columns: seed (the id), vertex (or UNKNOWN), group, weight, volume and landmark."""
@@ -82,6 +89,16 @@ class Deal:
         low, high = (edge * self.store.vertices // self.count for edge in (numbers, numbers + 1))
         draws = mixed(mixed(numbers) ^ mixed(np.array([self.random_seed])))
         return low + (draws % (high - low).astype(np.uint64)).astype(np.int64)
+
+
+def seed_request(source: Any) -> str | None:
+    """Equal for the same seeds as they were given; None if they may have changed unseen."""
+    is_plain = isinstance(source, str | tuple | list | None) and not seed_files(source)
+    return repr(source) if is_plain else signature(source)
+
+
+def seed_files(source: Any) -> tuple[PathLike, ...]:
+    return (source,) if isinstance(source, str | os.PathLike) and source != "all" else ()
 
 
 def choose_seeds(
@@ -165,6 +182,23 @@ def deal_seeds(
         mail = Mail.from_rows(seeds.frame, by_shard, PART_SEEDS).deliver(store.shards, look_up)
     mail.deliver(min(deal.chunks, max(cores(spark), deal.count // PART_SEEDS)), write).collect()
     return dataclasses.replace(deal, folder=folder, filled=frozenset(folder.written()))
+
+
+def _settled(seeds: pa.Table) -> pa.Table:
+    """Listed seeds, each once, a group's together and at the largest volume given for it."""
+    grouped = seeds["group"].is_valid()
+    volumes = seeds.filter(grouped).group_by("unit").aggregate([("volume", "max")])
+    of_group = volumes["volume_max"].take(pc.index_in(seeds["unit"], volumes["unit"]))
+    seeds = seeds.drop_columns("volume").append_column(
+        "volume", pc.if_else(grouped, of_group, seeds["volume"])
+    )
+    names = ["seed", "vertex", "group", "unit", "volume", "landmark"]
+    seeds = seeds.group_by(names).aggregate([("weight", "max")])
+    # Within a group that has weights, a seed without one weighs 1.
+    weighted = pc.is_in(seeds["unit"], seeds["unit"].filter(seeds["weight_max"].is_valid()))
+    weights = pc.if_else(weighted, seeds["weight_max"].fill_null(1.0), seeds["weight_max"])
+    order = [(name, "ascending") for name in ("group", "landmark", "vertex", "seed", "volume")]
+    return seeds.select(names).append_column("weight", weights).sort_by(order)
 
 
 def landmarks_pay(store: Store, plane: Plane, volume: float, hood_bytes: float) -> bool:

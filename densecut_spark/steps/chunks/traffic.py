@@ -16,7 +16,7 @@ from densecut_spark.local.hood_cache import HoodCache
 from densecut_spark.methods import Algorithm
 from densecut_spark.methods.algorithm import DEFAULT_SIZE
 from densecut_spark.methods.runner import Starts, run_all
-from densecut_spark.runtime.exchange import Letter, Mail, note, notes
+from densecut_spark.runtime.exchange import in_one_task, in_tasks
 from densecut_spark.runtime.progress import log
 from densecut_spark.runtime.session import cores
 from densecut_spark.runtime.yarn import warn_of_mapped_files
@@ -75,7 +75,8 @@ def plan_traffic(spark: SparkSession, algorithm: Algorithm, load: Load, options:
     parts = sum(1 + math.ceil(file.size / PART_BYTES) for file in files)
     cost = np.array([parts * copied / size, copied])
     if absent := 1 - sum(copies) / (size * len(nodes)):
-        cost += absent * _by_range(spark, algorithm, load, workers, int(options.cache_mb * MB))
+        hood = int(options.cache_mb * MB)
+        cost += absent * np.array(in_one_task(spark, lambda: pilot(algorithm, load, workers, hood).tolist()))
     traffic = Traffic(caching._replace(eagerly=eagerly), absent > 0, *map(round, cost.tolist()))
 
     expected = f"about {_roughly(traffic.requests)} requests and {_roughly(traffic.bytes / MB)} MB"
@@ -100,21 +101,13 @@ def plan_traffic(spark: SparkSession, algorithm: Algorithm, load: Load, options:
 def _survey(spark: SparkSession, algorithm: Algorithm, caching: Caching, workers: int) -> list[Node]:
     store, plane = algorithm.store.cached(caching), algorithm.plane
 
-    def look(task: int) -> list[Letter]:
+    def look(task: int) -> tuple[str, Node]:
         fetcher = store.fetcher
         held = sum(file.size for file in store.files(plane) if fetcher.holds(file))
         node = Node(fetcher.cache.room() if fetcher.cache else 0, held)
-        return [note("node", [f"{socket.gethostname()}:{cache_folder()}", node])]
+        return f"{socket.gethostname()}:{cache_folder()}", node
 
-    seen = dict(notes(Mail.from_tasks(spark, workers, look).collect(), "node"))
-    return [Node(*node) for node in seen.values()]
-
-
-def _by_range(spark: SparkSession, algorithm: Algorithm, load: Load, workers: int, hood: int) -> np.ndarray:
-    def fly(task: int) -> list[Letter]:
-        return [note("cost", pilot(algorithm, load, workers, hood).tolist())]
-
-    return np.array(notes(Mail.from_tasks(spark, 1, fly).collect(), "cost")[0])
+    return [Node(*node) for node in dict(in_tasks(spark, workers, look)).values()]
 
 
 def pilot(algorithm: Algorithm, load: Load, workers: int, hood_bytes: int) -> np.ndarray:

@@ -1,20 +1,19 @@
-"""The sweep that an earlier attempt left in the stage: only the same job goes on with it."""
+"""The chunks that an earlier attempt left in the stage: only the same job goes on with them."""
 
 import json
 from typing import Any
 
 from densecut_spark.errors import InputError
-from densecut_spark.jobs.sweep.chunk import JOB
-from densecut_spark.jobs.sweep.results import FLOOR
+from densecut_spark.results.saved import SWEEP
 from densecut_spark.runtime.output import Output
 from densecut_spark.settings import flag
-from densecut_spark.storage.ledger import Written
 from densecut_spark.store.graph import Store
+from densecut_spark.version import __version__
 
-SWEEP = "sweep"
-"""The folder of a result that holds the chunks, from which `aggregate` can merge again."""
+JOB = "job.json"
+"""Beside the chunks: which job they belong to."""
 LANDMARKS = "landmarks_in"
-"""In a sweep's description: the key of the store, if seeds were dealt by landmark."""
+"""In that description: the key of the store, if seeds were dealt by landmark."""
 
 
 def is_guarded(output: Output) -> bool:
@@ -27,9 +26,9 @@ def is_guarded(output: Output) -> bool:
 
 def differences(output: Output, store: Store, settings: dict[str, Any]) -> list[str]:
     earlier = (output.stage / SWEEP / JOB).read_json()
-    if FLOOR not in earlier:
-        return ["a release that measured no evidence began it"]
-    of_graph = ["its graph differs"] if earlier["graph"] != store.manifest["fingerprint"] else []
+    if earlier.get("densecut_version") != __version__:
+        return ["another version of densecut began it"]
+    of_graph = ["its graph differs"] if earlier["graph"] != store.fingerprint else []
     if not of_graph and earlier.get(LANDMARKS) not in (None, store.key):
         of_graph = ["its store had other shards"]
     return of_graph + changed_flags(earlier["settings"], json.loads(json.dumps(settings)))
@@ -46,17 +45,3 @@ def refuse(output: Output, found: list[str]) -> None:
             f"{output.root} holds an unfinished sweep that is not this one: {'; '.join(found)}. "
             "Run its command again to resume it, or pass --overwrite to discard it."
         )
-
-
-def begin(output: Output, store: Store, job: dict[str, Any]) -> dict[str, Any]:
-    """Take up the unfinished sweep in the stage if it is this job, and else start afresh or refuse."""
-    folder, job = output.stage / SWEEP, json.loads(json.dumps(job))
-    if (folder / JOB).exists():
-        if not (found := differences(output, store, job["settings"])):
-            folder.vouch({JOB: Written((folder / JOB).info().size)})
-            return dict((folder / JOB).read_json())
-        if is_guarded(output):
-            refuse(output, found)
-    folder.delete()
-    (folder / JOB).write_json(job)
-    return job

@@ -8,16 +8,17 @@ import pyarrow.compute as pc
 from pyspark.sql import Column, DataFrame, SparkSession, Window
 from pyspark.sql import functions as F
 
+from densecut_spark.results.manifest import ResultManifest
 from densecut_spark.results.tables import CLUSTERS, FINDINGS, as_table
 from densecut_spark.runtime.exchange import Inbox, Letter, Mail, to_boxes
 from densecut_spark.runtime.output import Output
-from densecut_spark.runtime.parts import PART_ROWS, write_ordered, write_part
+from densecut_spark.runtime.parts import write_ordered
 from densecut_spark.runtime.session import read_table
 from densecut_spark.steps.diff.matching import is_best
 from densecut_spark.steps.diff.one_task import in_one_task, read_all, suits_one_task, with_lines
 from densecut_spark.steps.tables.clusters import merit
 from densecut_spark.storage.location import Location
-from densecut_spark.storage.table_parts import parts_of, stated_rows
+from densecut_spark.storage.table_parts import PART_ROWS, parts_of, stated_rows, write_part
 
 
 def with_lineage(changes: DataFrame, old_lineages: DataFrame, old_graph: str) -> DataFrame:
@@ -41,15 +42,15 @@ def with_lineage(changes: DataFrame, old_lineages: DataFrame, old_graph: str) ->
     )
 
 
-def carry_lineage(spark: SparkSession, output: Output, manifest: dict[str, Any]) -> dict[str, Any]:
+def carry_lineage(spark: SparkSession, output: Output, manifest: ResultManifest) -> dict[str, Any]:
     """Copy `lineage_id` from the stage's `changes` to its `clusters` and `findings`.
 
     Return the manifest's rows of those tables, with theirs.
     """
     stage, scratch = output.stage, output.scratch
-    id_type, graph = manifest["graph"]["id_type"], manifest["graph"]["fingerprint"]
+    id_type, graph = manifest.graph.id_type, manifest.graph.fingerprint
     lines: dict[str, str] = {}
-    shown = {name: manifest[name] for name in ("best", "top") if manifest.get(name)}
+    shown = {name: manifest.json[name] for name in ("best", "top") if manifest.json.get(name)}
     asked = pa.array([row["cluster_id"] for rows in shown.values() for row in rows], pa.string())
 
     def arrange(rows: pa.Table) -> tuple[pa.Table, Any]:
@@ -59,8 +60,8 @@ def carry_lineage(spark: SparkSession, output: Output, manifest: dict[str, Any])
         told = {row["cluster_id"]: row["lineage_id"] for row in wanted.to_pylist()}
         return as_table(CLUSTERS, id_type, {name: rows[name] for name in rows.column_names}), told
 
-    tables = [table for table in (CLUSTERS, FINDINGS) if manifest.get(table)]
-    if suits_one_task(max(manifest[CLUSTERS], stated_rows(stage / "changes") or 0)):
+    tables = [table for table in (CLUSTERS, FINDINGS) if manifest.rows_of(table)]
+    if suits_one_task(max(manifest.rows_of(CLUSTERS), stated_rows(stage / "changes") or 0)):
         files = {table: parts_of(stage / table) for table in ("changes", *tables)}
 
         def write_both() -> dict[str, str]:
@@ -79,10 +80,12 @@ def carry_lineage(spark: SparkSession, output: Output, manifest: dict[str, Any])
         for table in tables:
             frame = _with_lines(read_table(spark, stage / table), changes, graph)
             if table == CLUSTERS:
-                for told in write_ordered(frame, "cluster_id", manifest[table], scratch / table, arrange):
+                for told in write_ordered(
+                    frame, "cluster_id", manifest.rows_of(table), scratch / table, arrange
+                ):
                     lines |= told
             else:
-                _write_by_rank(frame, manifest[table], scratch / table, id_type)
+                _write_by_rank(frame, manifest.rows_of(table), scratch / table, id_type)
     for table in tables:
         (stage / table).delete()
         (scratch / table).move_to(stage / table)

@@ -15,11 +15,10 @@ from pyspark.sql import SparkSession
 from densecut_spark.methods import SHAPES, shape_of
 from densecut_spark.results.tables import cluster_ids
 from densecut_spark.runtime.exchange import Mail, note, notes
-from densecut_spark.runtime.parts import PART_ROWS, read_part
 from densecut_spark.steps.diff import arrays
 from densecut_spark.steps.diff.hashing import xxhash64
 from densecut_spark.storage.location import Location
-from densecut_spark.storage.table_parts import parts_of, stated_rows
+from densecut_spark.storage.table_parts import PART_ROWS, parts_of, scan_part, stated_rows
 
 MOST_ROWS = PART_ROWS - 1
 """Of a table that the task writes, which is then one part."""
@@ -54,7 +53,9 @@ def in_one_task(spark: SparkSession, work: Callable[[], Any]) -> Any:
 
 
 def read_all(files: list[Location], columns: list[str] | None = None) -> pa.Table:
-    return pa.concat_tables(table for file in files for table in read_part(file, columns)).combine_chunks()
+    return pa.concat_tables(
+        table for file in files for table in scan_part(file, columns, PART_ROWS)
+    ).combine_chunks()
 
 
 def changes_between(old: Compared, new: Compared, least_jaccard: float, old_graph: str) -> pa.Table | None:
@@ -143,7 +144,7 @@ def _members(files: list[Location], clusters: pa.Table) -> list[np.ndarray]:
     """Their `cluster`, `member` and `right`: see `overlap.member_rows`."""
     parts = []
     for file in files:
-        for table in read_part(file, ["cluster_id", "vertex", "side"]):
+        for table in scan_part(file, ["cluster_id", "vertex", "side"], PART_ROWS):
             cluster = _places(table["cluster_id"], clusters["id"])
             table, cluster = table.filter(pa.array(cluster != _ABSENT)), cluster[cluster != _ABSENT]
             vertex, side = (table[name].cast(pa.string()).combine_chunks() for name in ("vertex", "side"))

@@ -10,73 +10,32 @@ from pyspark.sql import functions as F
 from densecut_spark.errors import InputError
 from densecut_spark.methods import AUTO, shape_of
 from densecut_spark.report.changes import best_first
-from densecut_spark.results.saved import FORMAT_VERSION, SavedResult
-from densecut_spark.results.tables import CLUSTERS
-from densecut_spark.runtime.options import SparkOptions
+from densecut_spark.results.saved import SavedResult
+from densecut_spark.results.tables import CHANGES, CLUSTERS, schema_of
 from densecut_spark.runtime.output import Output
-from densecut_spark.runtime.parts import read_back, write_ordered, write_part
-from densecut_spark.runtime.preflight import preflight
-from densecut_spark.runtime.progress import Stopwatch
-from densecut_spark.runtime.session import get_session, read_table
-from densecut_spark.steps.diff import hashing
+from densecut_spark.runtime.parts import read_back, write_ordered
+from densecut_spark.runtime.session import read_table
 from densecut_spark.steps.diff.lineage import with_lineage
 from densecut_spark.steps.diff.matching import matches
 from densecut_spark.steps.diff.one_task import Compared, changes_between, in_one_task, suits_one_task
 from densecut_spark.steps.diff.overlap import member_rows, overlaps
 from densecut_spark.steps.options import MatchOptions
-from densecut_spark.steps.report import never_fatal
-from densecut_spark.steps.tables.compared import compared_table, has_findings, with_shapes
-from densecut_spark.storage.location import Location, PathLike
-from densecut_spark.storage.manifest import stamped
-from densecut_spark.storage.ownership import REPORT
+from densecut_spark.steps.tables.compared import compared_table, with_shapes
+from densecut_spark.storage.location import Location
+from densecut_spark.storage.table_parts import write_part
 
-CHANGES = "changes"
 KINDS = ("new", "gone", "split", "merged", "changed", "same")
-SCHEMA = pa.schema(
-    dict.fromkeys(("old_id", "new_id", "kind"), pa.string())
-    | {"jaccard": pa.float64()}
-    | dict.fromkeys(("gained", "lost", "old_size", "new_size"), pa.int64())
-    | dict.fromkeys(("old_score", "new_score"), pa.float64())
-    | {"lineage_id": pa.string()}
-    | dict.fromkeys(("old_rank", "new_rank"), pa.int64())
-    | dict.fromkeys(("old_evidence", "new_evidence"), pa.float64())
-)
+SCHEMA = schema_of(CHANGES, "string")
 NAMED = 24
 """So many new findings are named in the manifest."""
 
 
-def diff_results(
-    old: SavedResult,
-    new: SavedResult,
-    out: PathLike,
-    options: MatchOptions,
-    overwrite: bool,
-    spark: SparkOptions,
-) -> Location:
-    """Write a folder with `changes`, a report and a manifest."""
-    check_comparable(old, new.manifest["method"])
-    compared_table(new.manifest, options.compare)
-    with Output(out, "diff", [CHANGES, REPORT], overwrite) as output:
-        session, watch = get_session(spark, kernels=[hashing]), Stopwatch()
-        preflight(session, output, through_spark=True)
-        with watch.step("diff"):
-            summary = write_changes(session, old, new, output, options)
-        manifest = stamped("diff", FORMAT_VERSION, {"new": new.folder.uri, CHANGES: summary})
-        manifest["seconds"] = watch.seconds
-        with never_fatal(output.root):
-            from densecut_spark.report.page import diff_page
-
-            (output.stage / REPORT).write(diff_page(output.stage, manifest).encode())
-        output.publish(manifest)
-    return output.root
-
-
 def check_comparable(old: SavedResult, method: str) -> None:
     """A result of `auto` may have any shapes. Its flows are matched only with flows."""
-    methods = old.manifest["method"], method
+    methods = old.manifest.method, method
     if len({shape_of(name).directed for name in methods if name != AUTO}) > 1:
         raise InputError(
-            f"{old.folder} was found by {old.manifest['method']}, and the new result by {method}. A directed "
+            f"{old.folder} was found by {old.manifest.method}, and the new result by {method}. A directed "
             "pair may hold a vertex twice, so it is compared only with another. Use one method for both."
         )
 
@@ -86,8 +45,8 @@ def write_changes(
 ) -> dict[str, Any]:
     """Write `changes` to the stage, and return what the manifest says of it."""
     table = compared_table(new.manifest, options.compare)
-    old_table = table if has_findings(old.manifest) else CLUSTERS
-    folder, rows = output.stage / CHANGES, old.manifest[old_table] + new.manifest[table]
+    old_table = table if old.manifest.findings is not None else CLUSTERS
+    folder, rows = output.stage / CHANGES, old.manifest.rows_of(old_table) + new.manifest.rows_of(table)
     parts = None
     if suits_one_task(rows, old.folder, new.folder):
         parts = _write_in_one_task(spark, old, new, (old_table, table), folder, options)
@@ -98,11 +57,11 @@ def write_changes(
         write_part(folder, 0, SCHEMA.empty_table())
     return {
         "old": old.folder.resolved().uri,  # a link such as `latest` moves on
-        "old_graph": old.manifest["graph"]["fingerprint"],
+        "old_graph": old.manifest.graph.fingerprint,
         "old_table": old_table,
         "new_table": table,
-        "old_clusters": old.manifest[old_table],
-        "new_clusters": new.manifest[table],
+        "old_clusters": old.manifest.rows_of(old_table),
+        "new_clusters": new.manifest.rows_of(table),
         "match_jaccard": options.match_jaccard,
         "kinds": {kind: sum(part[kind] for part in parts) for kind in KINDS},
         "new_ranks": sorted(rank for part in parts for rank in part["new_ranks"])[:NAMED],
@@ -119,7 +78,7 @@ def _write_in_one_task(
 ) -> Any:
     """Return what `write_ordered` would, or None if the task finds that it is too much."""
     before, after = map(Compared.of, (old.folder, new.folder), tables)
-    old_graph = old.manifest["graph"]["fingerprint"]
+    old_graph = old.manifest.graph.fingerprint
 
     def write() -> list[dict[str, Any]] | None:
         if (changes := changes_between(before, after, options.match_jaccard, old_graph)) is None:
@@ -163,7 +122,7 @@ def _changes(
             "lost": F.coalesce("old_size", F.lit(0)) - shared,
         }
     )
-    changes = with_lineage(changes, before.select("lineage"), old.manifest["graph"]["fingerprint"])
+    changes = with_lineage(changes, before.select("lineage"), old.manifest.graph.fingerprint)
     event = F.when(F.col("kind").isin("split", "gone"), F.col("old_id")).otherwise(F.col("new_id"))
     return changes.select(*SCHEMA.names, event.alias("event"))
 

@@ -12,10 +12,10 @@ from densecut_spark.storage.table_parts import parts_of
 
 def keep_replaced(old: SavedResult, output: Output) -> None:
     """Copy the compared tables to the stage, as a result of their own."""
-    tables = [name for name in (CLUSTERS, FINDINGS, "members") if name in old.manifest["contents"]]
+    tables = [name for name in (CLUSTERS, FINDINGS, "members") if name in old.manifest.contents]
     copy = output.stage / REPLACED
     for name in tables:
         files = {part.name: Written(part.info().size) for part in parts_of(old.folder / name)}
         copy_in_tasks(output.scratch, old.folder / name, copy / name, files)
         (copy / name).vouch(files)
-    write_manifest(copy, old.manifest | {"contents": tables})
+    write_manifest(copy, old.manifest.amended(contents=tables).json)

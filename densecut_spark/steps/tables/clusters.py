@@ -1,4 +1,4 @@
-"""From results to their rows of the table `clusters`."""
+"""From finished runs to a table of their *results*, and from those to rows of the table `clusters`."""
 
 from typing import Any
 
@@ -6,13 +6,13 @@ import numpy as np
 import pyarrow as pa
 
 from densecut_spark.methods import Algorithm
-from densecut_spark.methods.outcomes import metrics
-from densecut_spark.results.tables import as_table, cluster_ids
-from densecut_spark.store.tokens import side_of, token_for, vertex_of
-from densecut_spark.tables import ragged
+from densecut_spark.methods.outcomes import WEIGHED, metrics
+from densecut_spark.methods.runner import Finished
+from densecut_spark.results.tables import CLUSTERS, as_table, cluster_ids
 
-BEST = 10
-"""So many clusters are listed in the manifest."""
+_MEASURES = ("key", "score", "size", "right_size", "volume", "cut", "conductance", "cut_imbalance")
+_OF_EVIDENCE = (*WEIGHED, "density", "edges")
+_OF_EDGES = ("held_share", "needed_share", "astray")
 
 
 def merit(scores: Any) -> np.ndarray:
@@ -20,34 +20,22 @@ def merit(scores: Any) -> np.ndarray:
     return np.round(np.asarray(scores), 12)
 
 
-def best_clusters(rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
-    """Those that the manifest lists, of some rows of `clusters`."""
-    return sorted(rows, key=lambda cluster: (merit(cluster["score"]), cluster["cluster_id"]))[:BEST]
-
-
-def described(
-    algorithm: Algorithm, results: pa.Table, best: pa.Table, support: np.ndarray | None
-) -> tuple[pa.Table, pa.Table]:
-    """The rows, and the results with each undirected pair turned so that its best seed is on the left.
-
-    `best` has that seed of each result, as its id (`seed`) and its `vertex`. In a two-mode store the left is
-    the side of the last member, which is a source.
-    """
-    offsets, tokens = ragged(results["tokens"])
-    sizes, right_sizes = np.diff(offsets), results["right_size"].to_numpy()
-    if algorithm.shape.mirrored:
-        is_best = vertex_of(tokens) == np.repeat(best["vertex"].to_numpy(), sizes)
-        turned = side_of(tokens[offsets[1:] - 1 if algorithm.sides_are_modes else is_best])
-        tokens = token_for(vertex_of(tokens), side_of(tokens) != np.repeat(turned, sizes))
-        right_sizes = np.where(turned, sizes - right_sizes, right_sizes)
-        place = results.schema.get_field_index("tokens")
-        results = results.set_column(place, "tokens", pa.LargeListArray.from_arrays(offsets, tokens))
+def results_table(finished: Finished, chosen: np.ndarray, worthy: np.ndarray) -> pa.Table:
+    """The results of the chosen runs, in that order. Only those that are worthy have their `degrees`."""
     columns = {
-        "cluster_id": cluster_ids(results["key"].to_numpy()),
-        "method": pa.repeat(algorithm.name, len(results)),
-        "size": sizes,
+        name: finished.runs[name][chosen] for name in (*_MEASURES, *_OF_EVIDENCE, *_OF_EDGES, "cramped")
     }
-    columns |= metrics(algorithm, results) | {"support": support, "best_seed": best["seed"]}
+    for name in ("tokens", "strengths", "degrees"):
+        places = pa.array(chosen, mask=~worthy if name == "degrees" else None)
+        columns[name] = pa.LargeListArray.from_arrays(finished.offsets, getattr(finished, name)).take(places)
+    return pa.table(columns)
+
+
+def cluster_rows(algorithm: Algorithm, results: pa.Table, **columns: Any) -> pa.Table:
+    """The rows of a `results_table`. The caller gives what it lacks: `best_seed`, `support` or `label`."""
+    sizes, right_sizes = results["size"].to_numpy(), results["right_size"].to_numpy()
+    columns |= {"cluster_id": cluster_ids(results["key"].to_numpy()), "size": sizes}
+    columns |= {"method": pa.repeat(algorithm.name, len(results))} | metrics(algorithm, results)
     if algorithm.shape.sided:
         columns |= {"left_size": sizes - right_sizes, "right_size": right_sizes}
-    return as_table("clusters", algorithm.store.id_type, columns), results
+    return as_table(CLUSTERS, algorithm.store.id_type, columns)

@@ -1,31 +1,21 @@
 """Which table of a result is compared, with another result or with the truth, and by which shapes."""
 
-from collections.abc import Mapping
-from typing import Any
-
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from densecut_spark.errors import InputError
 from densecut_spark.methods import SHAPES
-from densecut_spark.results.tables import FINDINGS
-
-CLUSTERS = "clusters"
-
-
-def has_findings(manifest: Mapping[str, Any]) -> bool:
-    """Whether findings were looked for. There may be none."""
-    return manifest.get(FINDINGS) is not None
+from densecut_spark.results.manifest import ResultManifest
+from densecut_spark.results.tables import CLUSTERS, FINDINGS
 
 
-def compared_table(manifest: Mapping[str, Any], asked: str | None) -> str:
-    """The table's name, which is also the manifest's key for the count of its rows."""
-    if asked == FINDINGS and not has_findings(manifest):
-        swept = manifest["command"] == "sweep"
+def compared_table(manifest: ResultManifest, asked: str | None) -> str:
+    has_findings = manifest.findings is not None
+    if asked == FINDINGS and not has_findings:
+        swept = manifest.command == "sweep"
         cause = "its sweep recorded no evidence. Sweep again" if swept else "only a sweep has them. Sweep"
         raise InputError(f"The result has no findings to compare: {cause}, or give --compare clusters.")
-    every_scale = manifest["settings"].get("size") == "auto" and has_findings(manifest)
-    return asked or (FINDINGS if every_scale else CLUSTERS)
+    return asked or (FINDINGS if has_findings and manifest.settings.get("size") == "auto" else CLUSTERS)
 
 
 def with_shapes(clusters: DataFrame) -> DataFrame:

@@ -19,10 +19,11 @@ from densecut_spark.merging.selection import FIGURES, Offers, falling, precedenc
 from densecut_spark.methods import Algorithm
 from densecut_spark.results.tables import FINDINGS, as_table
 from densecut_spark.runtime.bands import Band, Summary, in_bands, read_band, write_sets
-from densecut_spark.runtime.exchange import Letter, Mail, note, notes
-from densecut_spark.runtime.parts import PART_ROWS, write_part
+from densecut_spark.runtime.exchange import Letter, in_one_task, note
 from densecut_spark.steps.options import MergeOptions
+from densecut_spark.steps.tables.writer import TableWriter
 from densecut_spark.storage.location import Location
+from densecut_spark.storage.table_parts import PART_ROWS, write_part
 from densecut_spark.tables import ragged
 
 TOP = 24
@@ -37,7 +38,7 @@ class Judging:
     algorithm: Algorithm
     options: MergeOptions
     scratch: Location
-    stage: Location
+    tables: TableWriter
 
 
 def nominate(judging: Judging, box: int, results: pa.Table, clusters: pa.Table) -> Iterator[Letter]:
@@ -60,19 +61,14 @@ def write_findings(
     describe: Callable[[pa.Table], dict[str, Any]] = lambda findings: {},
 ) -> dict[str, Any]:
     """From the notes of `nominate`. Return what the manifest says of the table, and what `describe` does."""
-    bands, id_type = (
-        in_bands(spark, judging.scratch, nominated, judging.scratch),
-        judging.algorithm.store.id_type,
-    )
+    bands = in_bands(spark, judging.scratch, nominated, judging.scratch)
 
     def write() -> dict[str, Any]:
         kept = [each.drop_columns(_LISTS) for each in chosen(judging, bands)]
-        findings, summary = write_ranked(judging.stage, id_type, kept)
+        findings, summary = write_ranked(judging.tables, kept)
         return summary | describe(findings)
 
-    if not bands:
-        return write()
-    return dict(notes(Mail.from_tasks(spark, 1, lambda _: [note(FINDINGS, write())]).collect(), FINDINGS)[0])
+    return in_one_task(spark, write) if bands else write()
 
 
 def chosen(judging: Judging, bands: list[Band]) -> Iterator[pa.Table]:
@@ -86,7 +82,7 @@ def chosen(judging: Judging, bands: list[Band]) -> Iterator[pa.Table]:
         yield take_rows(read(band), np.flatnonzero(kept))
 
 
-def write_ranked(stage: Location, id_type: str, kept: list[pa.Table]) -> tuple[pa.Table, dict[str, Any]]:
+def write_ranked(tables: TableWriter, kept: list[pa.Table]) -> tuple[pa.Table, dict[str, Any]]:
     """Write the table, from its rows with their `key`. Return it, and what the manifest says of it."""
     columns = {}
     if kept:
@@ -94,9 +90,9 @@ def write_ranked(stage: Location, id_type: str, kept: list[pa.Table]) -> tuple[p
         rows = rows.take(np.lexsort((rows["key"].to_numpy(), falling(rows["evidence"].to_numpy()))))
         columns = {"rank": np.arange(1, len(rows) + 1), "local_evidence": rows["evidence"]}
         columns |= dict(zip(rows.column_names, rows.columns, strict=True))
-    findings = as_table(FINDINGS, id_type, columns)
+    findings = as_table(FINDINGS, tables.id_type, columns)
     for part, first in enumerate(range(0, max(len(findings), 1), PART_ROWS)):
-        write_part(stage / FINDINGS, part, findings.slice(first, PART_ROWS))
+        write_part(tables.stage / FINDINGS, part, findings.slice(first, PART_ROWS))
     return findings, {"findings": len(findings), "top": findings[:TOP].to_pylist()}
 
 

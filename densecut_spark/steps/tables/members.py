@@ -6,18 +6,17 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from densecut_spark.jobs.sweep.aggregate.links import SAMPLES_PER_PART
 from densecut_spark.merging.lists import take_rows
-from densecut_spark.methods.shapes import Shape
-from densecut_spark.results.tables import as_table, cluster_ids, coded
-from densecut_spark.runtime.exchange import Inbox, Letter, note, to_boxes
-from densecut_spark.runtime.parts import write_part
+from densecut_spark.results.tables import cluster_ids
+from densecut_spark.runtime.exchange import Inbox, Letter, to_boxes
 from densecut_spark.steps.tables.clusters import merit
-from densecut_spark.storage.location import Location
+from densecut_spark.steps.tables.writer import NO_SIDE, Members, TableWriter
 from densecut_spark.store.graph import Store
 from densecut_spark.store.ids import BLOCK, widened
 from densecut_spark.store.tokens import side_of, vertex_of
 from densecut_spark.tables import ragged, run_starts
+
+SAMPLES_PER_PART = 64
 
 
 def part_firsts(store: Store, sample: np.ndarray) -> np.ndarray:
@@ -27,7 +26,7 @@ def part_firsts(store: Store, sample: np.ndarray) -> np.ndarray:
     return np.union1d(firsts, sample[(depths > 0) & (depths % SAMPLES_PER_PART == 0)])
 
 
-def send_members(firsts: np.ndarray, shape: Shape, results: pa.Table) -> Iterator[Letter]:
+def send_members(firsts: np.ndarray, sided: bool | np.ndarray, results: pa.Table) -> Iterator[Letter]:
     """To the box of each part. A cluster's members are ascending, so each part's are a run."""
     offsets, tokens = ragged(results["tokens"])
     parts = np.searchsorted(firsts, vertex_of(tokens), side="right") - 1
@@ -41,20 +40,19 @@ def send_members(firsts: np.ndarray, shape: Shape, results: pa.Table) -> Iterato
         for name, each in members.items()
     }
     about = {"key": results["key"].to_numpy()[owners], "merit": merit(results["score"])[owners]}
-    pieces = pa.table(about | {"sided": np.full(len(owners), shape.sided), **runs})
+    pieces = pa.table(about | {"sided": np.broadcast_to(sided, len(results))[owners], **runs})
     return to_boxes("members", pieces, parts[starts])
 
 
 def write_members(
-    store: Store, stage: Location, starts: np.ndarray, part: int, inbox: Inbox
+    store: Store, tables: TableWriter, starts: np.ndarray, part: int, inbox: Inbox
 ) -> Iterator[Letter]:
-    """The note is `covered`, a count of vertices."""
     order = pc.sort_indices(inbox["members"], [("merit", "ascending"), ("key", "ascending")])
     pieces = take_rows(inbox.pop("members"), order.to_numpy())
     (offsets, tokens), shard = ragged(pieces["tokens"]), int(store.shard_of(starts[part]))
     cluster = np.repeat(np.arange(len(pieces), dtype=np.int32), np.diff(offsets))
     ids, places = cluster_ids(pieces["key"].to_numpy()), vertex_of(tokens) - store.firsts[shard]
-    sides = np.where(pieces["sided"].to_numpy()[cluster], side_of(tokens).astype(np.int8), np.int8(-1))
+    sides = np.where(pieces["sided"].to_numpy()[cluster], side_of(tokens).astype(np.int8), np.int8(NO_SIDE))
 
     counts = np.bincount(places)
     covered = np.flatnonzero(counts)
@@ -62,15 +60,5 @@ def write_members(
         names = widened(store.ids(covered + store.firsts[shard]))
     else:
         names = store.shard_ids(shard).take(covered)
-    members = {"cluster_id": coded(cluster, ids), "vertex": names.take((np.cumsum(counts > 0) - 1)[places])}
-    members["strength"] = ragged(pieces["strengths"])[1].astype(np.float64).round(7)
-    members["side"] = coded(sides, ["L", "R"])
-    write_part(stage / "members", part, as_table("members", store.id_type, members))
-
-    firsts = np.full(len(counts), len(tokens))
-    np.minimum.at(firsts, places, np.arange(len(tokens)))
-    firsts = firsts[covered]
-    vertices = {"vertex": names, "cluster_id": coded(cluster[firsts], ids), "cluster_count": counts[covered]}
-    vertices["side"] = coded(sides[firsts], ["L", "R"])
-    write_part(stage / "vertices", part, as_table("vertices", store.id_type, vertices))
-    yield note("covered", len(covered))
+    vertices, strengths = (np.cumsum(counts > 0) - 1)[places], ragged(pieces["strengths"])[1]
+    yield tables.write_members(part, Members(ids, names, cluster, vertices, sides, strengths))

@@ -12,7 +12,7 @@ from densecut_spark.inputs.text.layout import excerpt
 from densecut_spark.inputs.vertices.attributes import ID, Columns, as_ids
 from densecut_spark.runtime.bundle import write_bundle
 from densecut_spark.runtime.exchange import Inbox, Letter, note, to_boxes
-from densecut_spark.steps.traits.blocks import Blocks, block_file, on_side
+from densecut_spark.steps.joined import Blocks, block_file, on_side
 from densecut_spark.storage.location import Location
 from densecut_spark.store.graph import SIDES
 from densecut_spark.store.ids import fold_columns, tags_of

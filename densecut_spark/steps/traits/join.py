@@ -17,8 +17,8 @@ from densecut_spark.inputs.vertices.attributes import LISTED, Columns, open_attr
 from densecut_spark.runtime.exchange import Inbox, notes
 from densecut_spark.runtime.preflight import preflight
 from densecut_spark.runtime.progress import log
+from densecut_spark.steps.joined import Blocks, Column, Joined
 from densecut_spark.steps.traits.align import Aligning
-from densecut_spark.steps.traits.blocks import Blocks, Column, Joined
 from densecut_spark.steps.work import Work
 from densecut_spark.traits.values import KINDS, Attribute, range_edges
 

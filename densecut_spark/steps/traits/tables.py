@@ -16,9 +16,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-import pyarrow.parquet as pq
 
-from densecut_spark.errors import DamagedError
+from densecut_spark.results.manifest import ResultManifest
 from densecut_spark.results.tables import (
     FINDINGS,
     FLAGGED,
@@ -26,16 +25,16 @@ from densecut_spark.results.tables import (
     as_table,
     cluster_ids,
     cluster_keys,
-    fill_empty,
 )
+from densecut_spark.results.upgrade import upgraded_table
 from densecut_spark.runtime.bundle import read_bundle, write_bundle
 from densecut_spark.runtime.exchange import Inbox, Letter, Mail, note, notes, to_boxes
-from densecut_spark.runtime.parts import write_part
-from densecut_spark.steps.traits.blocks import Joined
+from densecut_spark.steps.joined import Joined
+from densecut_spark.steps.tables.writer import TableWriter
 from densecut_spark.steps.traits.join import ATTRIBUTES
 from densecut_spark.steps.work import Work
 from densecut_spark.storage.location import Location
-from densecut_spark.storage.table_parts import parts_of
+from densecut_spark.storage.table_parts import parts_of, read_part, write_part
 from densecut_spark.tables import run_starts, scatter
 from densecut_spark.traits.counting import NO_PARENT, candidates, places_in
 from densecut_spark.traits.surprise import weigh
@@ -45,44 +44,38 @@ TASK_BYTES = 16 << 20
 """Of the table `members`, for a task that reads it and for a lot: about a million rows."""
 TOP = 5
 """The manifest lists so many rows of flags, and so many of other traits."""
+_FAMILY = pa.schema({"cluster_id": pa.string(), "parent_id": pa.string()})
 
 
-def with_traits(
-    work: Work, manifest: dict[str, Any], joined: Joined | None, result: Location
-) -> dict[str, Any]:
+def with_traits(work: Work, manifest: ResultManifest, result: Location) -> ResultManifest:
     """Write both tables to the stage, for the findings in `result`, and add them to the manifest."""
-    stage = work.output.stage
-    for name in (TRAITS, FLAGGED):
-        (stage / name).delete()  # left by an attempt that failed
-    if joined is None:
+    if (joined := work.joined) is None:
         return manifest
     before = work.watch.seconds[ATTRIBUTES]
     with work.watch.step(ATTRIBUTES):
-        written = _write(work, joined, result) if joined.attributes and manifest[FINDINGS] else {}
-        fill_empty(stage, [TRAITS, FLAGGED], work.store.id_type)
+        written = _write(work, joined, result) if joined.attributes and manifest.findings else {}
+        work.tables.fill_empty([TRAITS, FLAGGED])
     work.watch.seconds[ATTRIBUTES] = round(work.watch.seconds[ATTRIBUTES] + before, 3)
     lots = notes(written, TRAITS)
     counts = {name: sum(lot[name] for lot in lots) for name in (TRAITS, FINDINGS)}
     summary = joined.summary | counts | {"top": _top([row for lot in lots for row in lot["top"]])}
-    return manifest | {
-        ATTRIBUTES: summary,
-        "warnings": [*manifest.get("warnings", []), *joined.summary["warnings"]],
-    }
+    return manifest.amended(attributes=summary, warnings=[*manifest.warnings, *joined.summary["warnings"]])
 
 
-def without_traits(manifest: dict[str, Any]) -> dict[str, Any]:
+def without_traits(manifest: ResultManifest) -> ResultManifest:
     """The manifest as it was before `with_traits`."""
-    own = manifest.get(ATTRIBUTES, {}).get("warnings", [])
-    rest = {key: value for key, value in manifest.items() if key != ATTRIBUTES}
-    return rest | {"warnings": [each for each in manifest.get("warnings", []) if each not in own]}
+    own = manifest.attributes.warnings if manifest.attributes else ()
+    return manifest.without(ATTRIBUTES).amended(
+        warnings=[each for each in manifest.warnings if each not in own]
+    )
 
 
 def _write(work: Work, joined: Joined, result: Location) -> Inbox:
-    parts, sizes = sorted(parts_of(result / "members"), key=str), (result / "members").sizes()
+    parts, sizes = parts_of(result / "members"), (result / "members").sizes()
     before = np.cumsum([0, *(sizes.get(part.name, 0) for part in parts)])[:-1]
     readers = np.split(np.array(parts, object), run_starts(before // TASK_BYTES)[1:])
-    findings = tuple(sorted(parts_of(result / FINDINGS), key=str))
-    tasks = _Tasks(joined, findings, len(readers), work.output.stage, work.output.scratch / ATTRIBUTES)
+    findings = tuple(parts_of(result / FINDINGS))
+    tasks = _Tasks(joined, findings, len(readers), work.tables, work.output.scratch / ATTRIBUTES)
     members = Mail.from_tasks(work.spark, len(readers), lambda at: tasks.send_members(list(readers[at])))
     counted = members.deliver(len(joined.blocks), tasks.look_up).deliver(tasks.lots, tasks.count)
     if not counted.deliver(1, tasks.list_wanted).collect():
@@ -104,10 +97,8 @@ def _read_findings(parts: tuple[Location, ...], job: str) -> _Findings:
     """Once for each worker and job."""
     keys, of_parents, is_child = [], [], []
     for part in parts:
-        table = _read(part, ["cluster_id", "parent_id"])
-        parents = (
-            table["parent_id"] if "parent_id" in table.column_names else pa.nulls(len(table), pa.string())
-        )
+        table = upgraded_table(read_part(part, _FAMILY.names), _FAMILY)
+        parents = table["parent_id"]
         keys.append(cluster_keys(table["cluster_id"]))
         of_parents.append(cluster_keys(parents.drop_null()))
         is_child.append(np.asarray(parents.is_valid()))
@@ -120,22 +111,12 @@ def _read_findings(parts: tuple[Location, ...], job: str) -> _Findings:
     return _Findings(all_keys, parents, outermost)
 
 
-def _read(part: Location, columns: list[str]) -> pa.Table:
-    """Those of the columns that it has."""
-    try:
-        with part.open() as stream:
-            parquet = pq.ParquetFile(stream, page_checksum_verification=True)
-            return parquet.read([name for name in columns if name in parquet.schema_arrow.names], False)
-    except pa.ArrowException as error:
-        raise DamagedError.at(part, f"it cannot be read as Parquet ({error})") from None
-
-
 @dataclasses.dataclass(frozen=True)
 class _Tasks:
     joined: Joined
     finding_parts: tuple[Location, ...]
     lots: int
-    stage: Location
+    tables: TableWriter
     scratch: Location
     job: str = dataclasses.field(default_factory=lambda: uuid.uuid4().hex)
 
@@ -145,7 +126,7 @@ class _Tasks:
 
     def send_members(self, parts: list[Location]) -> Iterator[Letter]:
         """Those of the clusters that are findings."""
-        members = pa.concat_tables(_read(part, ["cluster_id", "vertex"]) for part in parts)
+        members = pa.concat_tables(read_part(part, ["cluster_id", "vertex"]) for part in parts)
         finding = pc.index_in(cluster_keys(members["cluster_id"]), pa.array(self.findings.keys))
         ids = members["vertex"].cast(self.joined.blocks.store.wide_id_type)
         if len(rows := pa.table({"finding": finding, "id": ids}).drop_null()):
@@ -166,9 +147,9 @@ class _Tasks:
                     "vertex": ids.take(places[rows]),
                     "attribute": pa.repeat(attribute.name, len(rows)),
                 }
-                flagged.append(as_table(FLAGGED, self.joined.blocks.store.id_type, of_rows))
+                flagged.append(as_table(FLAGGED, self.tables.id_type, of_rows))
         if flagged:
-            write_part(self.stage / FLAGGED, block, pa.concat_tables(flagged))
+            write_part(self.tables.stage / FLAGGED, block, pa.concat_tables(flagged))
         yield from to_boxes("values", pa.table(columns), self.findings.outermost[finding] % self.lots)
 
     def count(self, lot: int, inbox: Inbox) -> Iterator[Letter]:
@@ -239,8 +220,7 @@ class _Tasks:
             "side": pa.array([each.side for each in attributes], pa.string()).take(attribute[kept]),
             "flag": is_flag[kept],
         }
-        traits = as_table(TRAITS, self.joined.blocks.store.id_type, columns)
-        write_part(self.stage / TRAITS, lot, traits)
+        traits = self.tables.write(TRAITS, lot, columns)
         ranked = traits.append_column("rank", [finding[kept] + 1]).take(np.argsort(-bits, kind="stable"))
         top = [
             row

@@ -32,7 +32,6 @@ from densecut_spark.store.format import (
     COVER,
     FORMAT_VERSION,
     MAX_VERTICES,
-    UNSIGNED_VERSION,
     ids_file,
     rows_file,
 )
@@ -212,8 +211,8 @@ def manifest_of(plan: Blueprint, reports: list[dict[str, Any]], id_type: str) ->
         "planes": planes,
     }
     if plan.signed:
-        return stamped("store", FORMAT_VERSION, body | {"signed": True} | reports[0]["signs"])
-    return stamped("store", UNSIGNED_VERSION, body)
+        body |= {"signed": True} | reports[0]["signs"]
+    return stamped("store", FORMAT_VERSION, body)
 
 
 def _halves(edges: pa.Table, directed: bool) -> pa.Table:

@@ -54,6 +54,7 @@ def store_of_rows(rows: Rows) -> Store:
     plane = {"volume": float(rows.degrees.sum()), "entries": [len(rows.neighbours)]}
     manifest: dict[str, Any] = {
         "vertices": count,
+        "edges": len(rows.neighbours) // 2,
         "directed": False,
         "weighted": rows.weights is not None,
         "salt": 0,

@@ -5,7 +5,6 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.parquet as pq
 from pyspark.sql import SparkSession
 
 from densecut_spark.jobs.sweep.aggregate.engine import chosen_engine
@@ -16,7 +15,7 @@ from densecut_spark.runtime.exchange import Inbox, Letter, Mail, to_boxes
 from densecut_spark.runtime.session import read_table
 from densecut_spark.storage.hadoop import session_setting
 from densecut_spark.storage.location import Location
-from densecut_spark.storage.table_parts import parts_of
+from densecut_spark.storage.table_parts import parts_of, read_part
 from densecut_spark.tables import scatter
 
 _PARTS_AT_ONCE = 8
@@ -42,7 +41,7 @@ def _on_driver(merge: Merge, most_linked: int) -> None:
     with ThreadPoolExecutor(_PARTS_AT_ONCE) as pool:
         for first in range(0, len(parts), _PARTS_AT_ONCE):
             some = parts[first : first + _PARTS_AT_ONCE]
-            for links in pool.map(lambda part: pq.ParquetFile(part.read()).read(), some):
+            for links in pool.map(read_part, some):
                 forest.link(*(links[end].to_numpy().view(np.uint64) for end in ("src", "dst")))
     keys, components = forest.components()
     del forest

@@ -10,16 +10,17 @@ import pyarrow.compute as pc
 from pyspark.sql import SparkSession
 
 from densecut_spark.jobs.sweep.aggregate.components import components_file
-from densecut_spark.jobs.sweep.aggregate.described import described
 from densecut_spark.jobs.sweep.aggregate.links import Merge
 from densecut_spark.merging.lists import take_rows
 from densecut_spark.merging.selection import precedence
 from densecut_spark.merging.similarity import Sets, leaders
+from densecut_spark.methods import Algorithm
 from densecut_spark.methods.outcomes import STATUSES
 from densecut_spark.results.tables import as_table, cluster_ids, coded
 from densecut_spark.runtime.bundle import read_bundle
 from densecut_spark.runtime.exchange import Inbox, Letter, Mail, to_boxes
-from densecut_spark.steps.tables.clusters import merit
+from densecut_spark.steps.tables.clusters import cluster_rows, merit
+from densecut_spark.store.tokens import side_of, token_for, vertex_of
 from densecut_spark.tables import ragged
 
 
@@ -94,3 +95,23 @@ def _elect(
         "method": coded(np.zeros(len(runs)), [algorithm.name]),
     }
     return use(box, Elected(as_table("runs", algorithm.store.id_type, columns), *found_here))
+
+
+def described(
+    algorithm: Algorithm, results: pa.Table, best: pa.Table, support: np.ndarray | None
+) -> tuple[pa.Table, pa.Table]:
+    """The rows of `clusters`, and the results with each undirected pair's best seed turned to the left.
+
+    `best` has that seed of each result, as its id (`seed`) and its `vertex`. In a two-mode store the left is
+    the side of the last member, which is a source.
+    """
+    if algorithm.shape.mirrored:
+        offsets, tokens = ragged(results["tokens"])
+        sizes, right_sizes = np.diff(offsets), results["right_size"].to_numpy()
+        is_best = vertex_of(tokens) == np.repeat(best["vertex"].to_numpy(), sizes)
+        turned = side_of(tokens[offsets[1:] - 1 if algorithm.sides_are_modes else is_best])
+        tokens = token_for(vertex_of(tokens), side_of(tokens) != np.repeat(turned, sizes))
+        results = results.drop_columns(["tokens", "right_size"])
+        results = results.append_column("tokens", pa.LargeListArray.from_arrays(offsets, tokens))
+        results = results.append_column("right_size", [np.where(turned, sizes - right_sizes, right_sizes)])
+    return cluster_rows(algorithm, results, best_seed=best["seed"], support=support), results

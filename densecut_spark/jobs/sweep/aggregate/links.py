@@ -14,20 +14,20 @@ import pyarrow.compute as pc
 from pyspark.sql import SparkSession
 
 from densecut_spark.jit import mixed
-from densecut_spark.jobs.sweep.results import read_chunk
 from densecut_spark.merging.lists import take_rows
 from densecut_spark.merging.similarity import Sets, buckets, candidates, spanning_links
 from densecut_spark.methods.outcomes import OK, STATUSES, Bar
+from densecut_spark.results.upgrade import upgraded_chunk
 from densecut_spark.runtime.bundle import read_bundle, write_bundle
 from densecut_spark.runtime.exchange import Inbox, Letter, Mail, note, to_boxes
-from densecut_spark.runtime.parts import write_part
 from densecut_spark.steps.tables.findings import Judging
+from densecut_spark.steps.tables.members import SAMPLES_PER_PART
 from densecut_spark.storage.location import Location
+from densecut_spark.storage.table_parts import write_part
 from densecut_spark.store.tokens import vertex_of
 from densecut_spark.tables import ragged, run_starts, scatter
 
 MAX_LANES = 16
-SAMPLES_PER_PART = 64
 
 
 @dataclasses.dataclass(frozen=True)
@@ -79,7 +79,7 @@ def find_links(spark: SparkSession, merge: Merge, chunks: int, file_of: Callable
 
 
 def _sort_out(merge: Merge, task: int, file: Location) -> Iterator[Letter]:
-    tables, bar = read_chunk(file), Bar.of(merge.algorithm, merge.options.min_evidence)
+    tables, bar = upgraded_chunk(read_bundle(file)), Bar.of(merge.algorithm, merge.options.min_evidence)
     runs, results, skipped = tables["runs"], tables["results"], tables["runs"]["skipped"].to_numpy()
     status, kept = np.where(skipped == OK, bar.statuses(runs), skipped), bar.cleared_by(runs)
     scores = runs["score"].to_numpy()[runs["size"].to_numpy() > 0]

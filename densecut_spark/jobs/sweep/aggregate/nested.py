@@ -16,11 +16,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyspark.sql import SparkSession
 
-from densecut_spark.jobs.sweep.aggregate.described import described
-from densecut_spark.jobs.sweep.aggregate.leaders import Elected, elect
+from densecut_spark.jobs.sweep.aggregate.leaders import Elected, described, elect
 from densecut_spark.jobs.sweep.aggregate.links import Merge
 from densecut_spark.jobs.sweep.aggregate.lots import deal, families_in
-from densecut_spark.jobs.sweep.results import results_table
 from densecut_spark.local.hood_cache import HoodCache
 from densecut_spark.merging.lists import take_rows
 from densecut_spark.methods import Algorithm, shape_of
@@ -30,14 +28,14 @@ from densecut_spark.report.outline import sections_of
 from densecut_spark.results.tables import FINDINGS, cluster_ids, schema_of
 from densecut_spark.runtime.bands import Band, in_bands
 from densecut_spark.runtime.bundle import read_bundle, write_bundle
-from densecut_spark.runtime.exchange import Inbox, Letter, Mail, note, notes, to_boxes
-from densecut_spark.runtime.parts import PART_ROWS, write_part
+from densecut_spark.runtime.exchange import Inbox, Letter, Mail, in_one_task, note, notes, to_boxes
 from densecut_spark.runtime.progress import log
 from densecut_spark.runtime.session import cores
-from densecut_spark.steps.tables.clusters import BEST, merit
+from densecut_spark.steps.tables.clusters import merit, results_table
 from densecut_spark.steps.tables.findings import chosen, nominate, write_ranked
 from densecut_spark.steps.tables.members import part_firsts, send_members, write_members
 from densecut_spark.storage.location import Location
+from densecut_spark.storage.table_parts import PART_ROWS, write_part
 from densecut_spark.store.graph import Store
 from densecut_spark.store.tokens import vertex_of
 
@@ -53,7 +51,7 @@ def write_nested(
         waiting += [_runs_file(merge, box) for box in sorted(notes(elected, "runs"))]
     firsts = part_firsts(merges[0].algorithm.store, np.zeros(0, np.int64))
     tasks, slots = _Tasks(nesting, merges, waiting, firsts, cache_mb), cores(spark)
-    (lots,) = notes(Mail.from_tasks(spark, 1, lambda _: tasks.choose(bands, slots)).collect(), "lots")
+    lots = in_one_task(spark, lambda: tasks.choose(bands, slots))
     log.info("looking inside the findings")
     mail = Mail.from_tasks(spark, lots + 1, lambda lot: tasks.descend(lot) if lot < lots else tasks.start())
     written = mail.deliver(len(firsts) + 1 + len(waiting), tasks.write).collect()
@@ -88,16 +86,17 @@ class _Tasks:
     def store(self) -> Store:
         return self.merges[0].algorithm.store
 
-    def choose(self, bands: list[list[Band]], cores: int) -> Iterator[Letter]:
+    def choose(self, bands: list[list[Band]], cores: int) -> int:
+        """Return the number of lots."""
         searches = zip(self.merges, bands, strict=True)
         kept = [
             part.drop_columns("degrees") for merge, own in searches for part in chosen(merge, own) if part
         ]
-        lots = deal(pa.concat_tables(kept), 2 * self.store.manifest["edges"], cores) if kept else ()
+        lots = deal(pa.concat_tables(kept), 2 * self.store.edges, cores) if kept else ()
         count = 0
         for count, lot in enumerate(lots, 1):
             write_bundle(self._lot_file(count - 1), {FINDINGS: lot})
-        yield note("lots", count)
+        return count
 
     def start(self) -> Iterator[Letter]:
         """The boxes of the findings and the runs must run, even if there is no finding."""
@@ -129,7 +128,7 @@ class _Tasks:
 
     def write(self, box: int, inbox: Inbox) -> Iterator[Letter]:
         if box < len(self.firsts):
-            yield from write_members(self.store, self.merges[0].stage, self.firsts, box, inbox)
+            yield from write_members(self.store, self.merges[0].tables, self.firsts, box, inbox)
         elif box == len(self.firsts):
             yield from self._write_findings(inbox)
         else:
@@ -137,7 +136,7 @@ class _Tasks:
 
     def _hand_on(self, clusters: pa.Table, results: pa.Table, children: dict[int, Child]) -> Iterator[Letter]:
         """Some findings of one method: their rows of `clusters`, and beside those their results."""
-        yield from send_members(self.firsts, shape_of(clusters["method"][0].as_py()), results)
+        yield from send_members(self.firsts, shape_of(clusters["method"][0].as_py()).sided, results)
         rows = clusters.select(schema_of("clusters", self.store.id_type).names).append_column(
             "key", results["key"]
         )
@@ -153,17 +152,16 @@ class _Tasks:
         )
 
     def _write_findings(self, inbox: Inbox) -> Iterator[Letter]:
-        stage, id_type = self.merges[0].stage, self.store.id_type
-        findings, summary = write_ranked(stage, id_type, [inbox[FINDINGS]] if FINDINGS in inbox else [])
+        tables = self.merges[0].tables
+        findings, summary = write_ranked(tables, [inbox[FINDINGS]] if FINDINGS in inbox else [])
         yield note(FINDINGS, summary | {"sections": sections_of(findings)})
         order = pc.sort_indices(
             pa.table({"merit": merit(findings["score"]), "id": findings["cluster_id"]}),
             [("merit", "ascending"), ("id", "ascending")],
         )
-        clusters = findings.select(schema_of("clusters", id_type).names).take(order)
+        clusters = findings.select(schema_of("clusters", tables.id_type).names).take(order)
         for part, first in enumerate(range(0, len(clusters), PART_ROWS)):
-            write_part(stage / "clusters", part, clusters.slice(first, PART_ROWS))
-        yield note("clusters", {"count": len(clusters), "best": clusters[:BEST].to_pylist()})
+            yield tables.write_clusters(part, clusters.slice(first, PART_ROWS))
 
     def _write_runs(self, part: int, inbox: Inbox) -> None:
         """A run keeps its `cluster_id` only if that cluster is a finding."""
@@ -172,7 +170,7 @@ class _Tasks:
         kept = inbox["kept"]["cluster_id"] if "kept" in inbox else pa.array([], pa.string())
         place = runs.schema.get_field_index("cluster_id")
         runs = runs.set_column(place, "cluster_id", pc.if_else(pc.is_in(ids, kept), ids, None))
-        write_part(self.merges[0].stage / "runs", part, runs)
+        write_part(self.merges[0].tables.stage / "runs", part, runs)
 
     def _lot_file(self, number: int) -> Location:
         return self.merges[0].scratch / f"lot-{number:05d}"

@@ -10,18 +10,19 @@ from densecut_spark.jobs.sweep.aggregate.components import label_components
 from densecut_spark.jobs.sweep.aggregate.flat import write_flat
 from densecut_spark.jobs.sweep.aggregate.links import Merge, find_links
 from densecut_spark.jobs.sweep.aggregate.nested import write_nested
-from densecut_spark.jobs.sweep.chunk import chunk_name, is_compressed
-from densecut_spark.jobs.sweep.costs import costs_in_manifest
-from densecut_spark.jobs.sweep.results import FLOOR
+from densecut_spark.jobs.sweep.chunk import is_compressed
+from densecut_spark.jobs.sweep.results import total_costs
 from densecut_spark.methods import Algorithm
 from densecut_spark.methods.outcomes import STATUSES
 from densecut_spark.methods.shapes import FLOW, PAIR
 from densecut_spark.nesting.children import Nesting
-from densecut_spark.results.tables import FINDINGS, TABLES, fill_empty
+from densecut_spark.results.manifest import Swept
+from densecut_spark.results.tables import TABLES
 from densecut_spark.runtime.exchange import Inbox, notes
 from densecut_spark.runtime.session import cores
+from densecut_spark.steps.chunks.runner import chunk_name
 from densecut_spark.steps.options import MergeOptions
-from densecut_spark.steps.tables.clusters import best_clusters
+from densecut_spark.steps.tables.writer import summary_of_tables
 from densecut_spark.steps.work import Work
 from densecut_spark.storage.location import Location
 
@@ -34,64 +35,59 @@ GUEST_MEMBERS, PART_MEMBERS = 32 << 20, 8 << 20
 
 
 def aggregate_chunks(
-    work: Work, algorithm: Algorithm, folder: Location, job: dict[str, Any], options: MergeOptions
+    work: Work, algorithm: Algorithm, folder: Location, swept: Swept, options: MergeOptions
 ) -> dict[str, Any]:
     """Write the tables of the sweep in the folder to the stage, and return what the manifest says of them."""
-    spark, store, output = work.spark, work.store, work.output
-    floor = job.get(FLOOR)  # a sweep of format 1 has no evidence
+    spark, floor = work.spark, swept.evidence_floor
     if floor is not None and options.min_evidence < floor:
         raise InputError(
             f"This sweep kept what a finding needs only from {floor:g} bits up. "
             f"For --min-evidence {options.min_evidence:g}, sweep again with that option."
         )
-    for table in (*TABLES, FINDINGS):
-        (output.stage / table).delete()
     merges, linked, engines = zip(
-        *(_link(work, *search, folder, job, options) for search in enumerate(algorithm.searches)), strict=True
+        *(_link(work, *search, folder, swept, options) for search in enumerate(algorithm.searches)),
+        strict=True,
     )
     if options.nested:
         nesting = Nesting.of(algorithm, options.min_evidence, options.max_overlap)
-        written, found = write_nested(spark, nesting, merges, linked, job["settings"]["cache_mb"])
+        written, found = write_nested(spark, nesting, merges, linked, swept.settings["cache_mb"])
     else:
         written, found = write_flat(spark, merges[0], linked[0], judged=floor is not None)
-    fill_empty(output.stage, TABLES, store.id_type)
+    work.tables.fill_empty(TABLES)
 
     by_search = [notes(inbox, "chunk") for inbox in linked]
-    chunks, clusters = [chunk for each in by_search for chunk in each], notes(written, "clusters")
+    chunks = [chunk for each in by_search for chunk in each]
     statuses = np.sum([chunk["statuses"] for chunk in chunks], axis=0).tolist()
-    best = [cluster for part in clusters for cluster in part["best"]]
-    covered = sum(notes(written, "covered"))
+    costs = total_costs([swept.costs, *chunks])
     return {
         "runs": sum(statuses),
         "statuses": dict(zip(STATUSES, statuses, strict=True)),
-        "clusters": sum(part["count"] for part in clusters),
-        "covered_vertices": covered,
-        "coverage": covered / store.vertices,
+        **summary_of_tables(written, work.store.vertices),
         **found,
         "best_score": min(_known(chunks, "best"), default=None),
         "best_evidence": max(_known(chunks, "best_evidence"), default=None),
         "warnings": list(_warnings(merges[0].algorithm, by_search[0])) if found["findings"] else [],
-        "best": best_clusters(best),
         "chunks": len(chunks),
-        "resumed_chunks": job["resumed_chunks"],
+        "resumed_chunks": swept.resumed_chunks,
         "merged_by": engines[0],
-        **costs_in_manifest(job, chunks),
+        "bytes_fetched": costs["bytes"],
+        "requests": costs["requests"],
+        "expected": swept.expected,
+        "task_seconds": round(costs["seconds"], 3),
     }
 
 
 def _link(
-    work: Work, number: int, search: Algorithm, folder: Location, job: dict[str, Any], options: MergeOptions
+    work: Work, number: int, search: Algorithm, folder: Location, swept: Swept, options: MergeOptions
 ) -> tuple[Merge, Inbox, str]:
     """Group the alike results of one search. Return the notes of `find_links`, and the engine used."""
     spark, output = work.spark, work.output
-    files = [
-        chunk_name(wave, chunk, number) for wave in range(job["waves"]) for chunk in range(job["chunks"])
-    ]
+    files = [chunk_name(chunk, wave, number) for wave in range(swept.waves) for chunk in range(swept.chunks)]
     sizes = folder.sizes()
-    size = sum(sizes.get(name, 0) for name in files) * (COMPRESSION if is_compressed(job) else 1)
-    boxes = max(-(-size // BOX_BYTES), min(job["chunks"], cores(spark)))
+    size = sum(sizes.get(name, 0) for name in files) * (COMPRESSION if is_compressed(swept.settings) else 1)
+    boxes = max(-(-size // BOX_BYTES), min(swept.chunks, cores(spark)))
     scratch = output.scratch / "merge" / search.name
-    merge = Merge(search, options, scratch, output.stage, boxes, GUEST_MEMBERS, PART_MEMBERS)
+    merge = Merge(search, options, scratch, work.tables, boxes, GUEST_MEMBERS, PART_MEMBERS)
     linked = find_links(spark, merge, len(files), lambda place: folder / files[place])
     results, links = (sum(notes(linked, topic)) for topic in ("results", "links"))
     return merge, linked, label_components(spark, merge, results, links, options.merge_engine)
