@@ -1,12 +1,14 @@
-"""What a release offered is still offered. Never write a file of released/ again: add one."""
+"""What a release offered is still offered, or has its upgrade step. Never write a file of released/ again."""
 
 import json
+import re
 from pathlib import Path
 
 import pytest
 from api.interface import interface
 
 RELEASES = sorted((Path(__file__).parent / "released").glob("*.json"))
+CHANGELOG = Path(__file__).parents[2] / "CHANGELOG.md"
 NEW_DEFAULTS = ("/disk_cache_mb was [None, '10240.0'], and is [None, 'None']",)
 """They change no table."""
 
@@ -21,14 +23,22 @@ def lost(old, new, path=""):
     ]
 
 
+def has_step(fault):
+    """Whether a row of the changelog names both what is gone and the command or function that had it."""
+    if not (gone := re.fullmatch(r"/\w+/(\w+)/(\S+) is gone", fault)):
+        return False
+    owner, name = gone[1], gone[2].replace("--no-", "--")
+    return any(f"`{name}`" in row and f"`{owner}`" in row for row in CHANGELOG.read_text().splitlines())
+
+
 @pytest.mark.parametrize("release", RELEASES, ids=lambda file: file.stem)
 def test_no_name_keyword_flag_or_column_is_lost(release):
     faults = lost(json.loads(release.read_text()), interface())
-    assert [fault for fault in faults if not fault.endswith(NEW_DEFAULTS)] == []
+    assert [fault for fault in faults if not fault.endswith(NEW_DEFAULTS) and not has_step(fault)] == []
 
 
 def test_a_loss_is_noticed():
     now = interface()
     del now["commands"]["run"]["--size"]
     now["tables"]["members"]["side"] = "int8"
-    assert len(lost(interface(), now)) == 2
+    assert [has_step(fault) for fault in lost(interface(), now)] == [False, False]

@@ -136,3 +136,18 @@ def test_no_flag_that_takes_one_value_may_be_repeated(name, capsys):
 def test_nor_may_a_switch_be_both_on_and_off(capsys):
     assert main(["run", "edges.csv", "out", "--directed", "--no-directed"]) == 2
     assert "give --directed or --no-directed, not both" in capsys.readouterr().err
+
+
+def test_the_help_of_run_begins_with_a_dozen_options(capsys):
+    with pytest.raises(SystemExit):
+        main(["run", "--help"])
+    first = capsys.readouterr().out.split("What most people need:\n")[1].split("\n\n")[0]
+    flags = [line.split()[0].rstrip(",") for line in first.splitlines() if line.startswith("  --")]
+    assert len(flags) == 12 and {"--src", "--attributes", "--previous"} <= set(flags)
+
+
+def test_settings_that_cannot_be_nested_are_refused_before_the_build(tmp_path, capsys, monkeypatch):
+    monkeypatch.delattr("densecut_spark.steps.shell.get_session")
+    (edges := tmp_path / "edges.csv").write_text("1,2\n")
+    assert main(["run", str(edges), str(tmp_path / "out"), "--no-nested"]) == 2
+    assert "always nested" in capsys.readouterr().err

@@ -9,14 +9,14 @@ from graphs import stored
 from tables import assert_same_tables
 
 import densecut_spark as dc
-from densecut_spark.jit.compiling import step as aggregate
-from densecut_spark.jit.compiling import step as sweep
+from densecut_spark.jobs.sweep.aggregate import engine
+from densecut_spark.jobs.sweep.aggregate import step as aggregate
 from densecut_spark.models import Pairs, draw
 from densecut_spark.runtime import exchange, passes
-from densecut_spark.runtime import merge_engine as engine
 from densecut_spark.runtime.bundle import read_bundle
 from densecut_spark.runtime.exchange import Mail, note, notes
 from densecut_spark.runtime.session import get_session
+from densecut_spark.steps.chunks import runner
 from densecut_spark.storage.location import Location
 
 pytestmark = pytest.mark.usefixtures("spark")
@@ -104,9 +104,11 @@ def test_the_tasks_that_read_a_whole_sweep_or_store_follow_its_size_on_a_cluster
     monkeypatch.setattr(
         Mail, "from_tasks", lambda _, count, task: counts.append(count) or from_tasks(_, 1, task)
     )
-    for module in (sweep, passes):
+    for module in (runner, passes):
         monkeypatch.setattr(module, "cores", lambda spark: 2)
-    sweep._intact(get_session(), Location.of(tmp_path), {str(chunk): 64 << 20 for chunk in range(400)})
+    sizes = {str(chunk): 64 << 20 for chunk in range(400)}
+    monkeypatch.setattr(Location, "sizes", lambda folder: sizes)
+    runner.Chunks(Location.of(tmp_path), {}).finished(get_session(), list(sizes), str)
     assert counts == [100]
     shares = passes.shard_groups(None, SimpleNamespace(shards=4096))
     assert len(shares) == 256 and sorted(shard for share in shares for shard in share) == list(range(4096))
