@@ -157,6 +157,7 @@ def test_a_new_finding_gets_a_card_whatever_its_rank(tmp_path, graph, monkeypatc
     kinds = ["same", "same", "new"]
     summary = {
         "old": "gone",
+        "match_jaccard": 0.3,
         "old_table": "findings",
         "new_table": "findings",
         "old_clusters": 2,
