@@ -1,4 +1,4 @@
-"""A pair method that is added by the recipe in docs/architecture.md is a pair to the whole package.
+"""A pair method that is added by the recipe in docs/development.md is a pair to the whole package.
 
 The recipe is followed on a copy of the package, which runs in a process and a Spark session of its own.
 """
@@ -40,7 +40,7 @@ def edit(file, old, new):
 
 
 def follow_the_recipe(package):
-    recipe = (DOCS / "architecture.md").read_text("utf-8").partition("## Adding a method")[2]
+    recipe = (DOCS / "development.md").read_text("utf-8").partition("## Adding a method")[2]
     (package / "methods/greedy.py").write_text(re.search(r"```python\n(.*?)```", recipe, re.S)[1])
     imports = "from densecut_spark.methods.greedy import Greedy, GreedyAlgorithm"
     edit(package / "methods/__init__.py", "\nALGORITHMS", f"{imports}\n\nALGORITHMS")

@@ -1,4 +1,4 @@
-"""docs/example.md and docs/report.md, followed to the letter, and the GraphFrame of a directed store."""
+"""docs/python.md, followed to the letter, and the GraphFrame of a directed store."""
 
 import contextlib
 
@@ -8,7 +8,7 @@ import pyarrow.parquet as pq
 import pytest
 from graphs import random_matrix, stored_matrix
 from manual.pages import follow
-from written import Page, written
+from written import written
 
 import densecut_spark as dc
 from densecut_spark.cli.main import main
@@ -21,23 +21,23 @@ from densecut_spark.storage.location import Location
 def example(spark, tmp_path_factory):
     home = tmp_path_factory.mktemp("example")
     with contextlib.chdir(home):
-        names = follow("example.md")
-        names |= {"inner_edges": follow("report.md")["inner_edges"]}
+        names = follow("python.md")
     return home, names
 
 
 def test_the_example_finds_what_it_planted(example):
-    home, names = example
+    _, names = example
     assert [finding["size"] for finding in names["result"].manifest["top"]] == [30] * 3
     assert names["inner"].vertices == names["result"].manifest["covered_vertices"]
     assert set(names["again"].members) == {row.vertex for row in names["ring"].collect()}
     assert "Evelyn Jefferson" in names["circle"].left and "E1" in names["circle"].right
     assert 0 in names["club"].members and 33 not in names["club"].members
-    assert "Alice" in Page((home / "alice.svg").read_text("utf-8")).text
+    assert set(names["found"].members) == set(names["again"].members) and len(names["each"]) == 3
 
 
 def test_the_edges_of_a_ring_are_those_that_are_exported(example):
     home, names = example
+    assert main(["export", str(home / "rings"), str(home / "handover"), "--top", "2"]) == 0
     exported = pd.read_csv(home / "handover/edges.csv").query("rank == 1")
     assert sorted(exported[["src", "dst", "Weight"]].values.tolist()) == names["inner_edges"].values.tolist()
     assert len(exported) >= names["result"].manifest["top"][0]["observed"]
