@@ -2,7 +2,23 @@
 
 The surprise of a set is -log of the probability of its edges in that model. Its description length is what it
 takes to pick the set among all sets. Evidence is the first less the second. That is a union bound, so a
-random graph should almost never have a set above 0 bits. docs/findings.md has the formulas.
+random graph should almost never have a set above 0 bits.
+
+Logs are base 2, and the graph has m edges. M is 2m, or m for a flow or a two-mode pair.
+
+    probability of a community with volume v, e inner edges and c = v - 2e cut edges
+        2^c m! / (e! c! (m - e - c)!) / C(2m, v)
+    probability of a pair with volumes a and b, and e edges across
+        C(a, e) C(M - a, b - e) / C(M, b)
+    description length of a set, or a side, of k vertices
+        Σ log(M / degree) - log k! + 2 log(k + 1)
+    density
+        -log probability - description length; the probability counts as 1 unless e is above its expectation
+    sidedness, where a share s of the n inner edges run across
+        n KL(s ‖ 2ab / (a + b)²) - k; a flow has half that usual share, and the volumes out of L and into R
+
+The evidence of a community or a trap is its density. That of a pair is the lesser of density and sidedness.
+In a two-mode store every edge runs across, so sides prove nothing and density stands alone.
 """
 
 import math
@@ -164,6 +180,7 @@ def _opposition(tally: Any) -> float:
 
     The edges across must also pay by themselves for describing the smaller side: friends alone are no camps.
     A real graph has dense sets everywhere, so the description includes one hostile edge, to locate this set.
+    It does not include the choice of every member, so this figure is no strict bound on chance.
     """
     usual = min(max(tally.hostility, 1e-12), 0.5)
     left, right, table = float(tally.left_size), float(tally.right_size), tally.factorials

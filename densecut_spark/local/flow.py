@@ -9,6 +9,7 @@ reach are such a set, and its ratio is the next α (Dinkelbach).
 
 The flow is Dinic's. A vertex's row is read only once the vertex is full, so the rows that one flow needs
 outside R have a volume of at most vol(R) / σ, however large the graph is.
+Along a long chain of vertices, the work grows with the square of the length that is read.
 
 A *place* is a node's index in LISTED, where R comes first. The node has 1 more than that in its `place`.
 """

@@ -3,6 +3,8 @@
 The paper pushes on the double cover and then keeps the difference of each vertex's two copies. That
 difference is itself a PageRank vector whose steps flip sign, so one signed push on the graph gives it, and
 opposite mass cancels early. Positive is L and negative is R.
+
+The paper's alpha of β² / 378 serves its proof, and is far too small in practice.
 """
 
 import dataclasses

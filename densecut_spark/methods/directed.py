@@ -2,6 +2,9 @@
 
 A volume-biased evolving set (Andersen and Peres 2009) grows from the seed on the semi-double cover, where a
 vertex's even row stands for it in L and its odd row for it in R. One trial is a gamble, so several are run.
+
+The paper's count of steps is 0 for any flow ratio above 0.001. So a trial runs until `steps` or the cap, and
+keeps its best state.
 """
 
 import dataclasses

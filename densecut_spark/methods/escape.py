@@ -5,6 +5,8 @@ around the set, and keeps the k vertices on which the mean exit time depends mos
 if its exact exit time is longer.
 
 On a directed store a vertex is its node for edges in, which rows name. `walker` gives its edges out.
+
+The mean exit time is over the members, where the paper's is over the whole graph.
 """
 
 import dataclasses

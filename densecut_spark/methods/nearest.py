@@ -3,6 +3,10 @@
 By default epsilon is halved until the bound on the error of the listed vertices is small beside their
 PageRank. One epsilon cannot suit all graphs: among friends at one university the top vertices stand out so
 little that it must be fifty times smaller than among co-authors.
+
+Along directed edges one vertex has no bound on its error. There the missing PageRank is at most epsilon times
+the sum, over the vertices reached, of the weight that leaves each or the mean edge weight, whichever is more.
+Without weights, a run's work is at most about 1 / (2 alpha epsilon) edge visits.
 """
 
 import dataclasses

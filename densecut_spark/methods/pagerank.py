@@ -47,6 +47,8 @@ class PageRankAlgorithm(Algorithm[PageRank]):
     settings = PageRank
     shape = COMMUNITY
     cap_factor = 1.5
+    """Conductance tends to fall as a set grows, so under a loose cap a run drifts from the true community to
+    a larger one. On Colgate, LFR and DBLP, 1.5 gave a better F1 than 2 or 3."""
     cramped_seeds = 0.25
 
     def set_limits(self, runs: np.ndarray, edges: np.ndarray | None = None) -> None:

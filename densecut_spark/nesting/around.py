@@ -20,7 +20,8 @@ def innermost(
 ) -> tuple[Algorithm, Finished]:
     """One result, and the search that it is of. A pair with evidence comes before a community.
 
-    If neither is a finding around the seeds, it is the result with the most evidence.
+    If neither is a finding around the seeds, it is the result with the most evidence. Each finding on the
+    way in is searched whole, which takes some seconds if it has a million edges.
     """
     tried = []
     for search in algorithm.searches:

@@ -33,7 +33,9 @@ class Family(NamedTuple):
 def arrange(found: Finished) -> tuple[np.ndarray, np.ndarray]:
     """For each finding the place of its family's head, or DROPPED; for each member whether it is `taken`.
 
-    A vertex of several findings is left to a pair, and else to the smallest.
+    A community is dropped if pairs hold over half its members, so a set that is both is listed as the pair.
+    A bloc may hide a weak pair, though: see NEARLY_ALL. A finding that lies wholly in a larger one is its
+    guest. A vertex of several findings is left to a pair, and else to the smallest.
     """
     from scipy import sparse  # not above: every process of every job would spend 0.2 s on it
 
