@@ -30,7 +30,7 @@ def arguments(about: str | None, parts: Iterable[str]) -> argparse.Namespace:
     parsed = parser.parse_args()
     if parsed.data is None:
         parser.error(
-            "give the folder of public graphs with --data or DENSECUT_DATA (see docs/development.md)"
+            "give the folder of public graphs with --data or DENSECUT_DATA (see docs/measurements.md)"
         )
     print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}")
     return parsed

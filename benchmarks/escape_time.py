@@ -1,9 +1,9 @@
-"""`detect` and `partition`: recovery, purity, the energy, estimates, large graphs and awkward input.
+"""`detect` and `partition`: recovery, purity, estimates and large graphs.
 
 python -m benchmarks.escape_time --data DIR [--only detect purity held_out noise ...]
 
-Starts are chosen by energy; true labels only score the result. `awkward` runs on Spark, and `dblp`, `mickee`
-and `pairs` run whole commands, on Linux only. The others run in this process, with the default settings.
+Starts are chosen by energy; true labels only score the result. `dblp`, `mickee` and `pairs` run whole
+commands, on Linux only. The others run in this process, with the default settings.
 `pairs` runs only if named, and needs 10 GB in the temporary folder ($TMPDIR).
 """
 
@@ -11,7 +11,6 @@ import dataclasses
 import itertools
 import sys
 import tempfile
-import time
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple, cast
@@ -20,11 +19,9 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-import densecut_spark as dc
 from benchmarks.common import arguments, communities, edge_table, show
 from benchmarks.scale import densecut
 from benchmarks.usage import Usage
-from densecut_spark.escape_time.energy import Relaxation, relax
 from densecut_spark.escape_time.estimate import estimate
 from densecut_spark.escape_time.goals import FREE, OUTSIDE, Detection, Goal, Partition
 from densecut_spark.escape_time.labels import Labels
@@ -35,10 +32,10 @@ from densecut_spark.escape_time.multilevel.levels import InMemory
 from densecut_spark.escape_time.multilevel.search import SPARK_GROWTH, Outcome, Search
 from densecut_spark.escape_time.options import SearchOptions
 from densecut_spark.escape_time.parts import find_ways_out, measure_parts, read_edges_out
-from densecut_spark.escape_time.rearrange import Descent, rearrange
+from densecut_spark.escape_time.rearrange import Descent
 from densecut_spark.escape_time.search import best_start, run_start
 from densecut_spark.escape_time.traps import TrapFinder, best_leads
-from densecut_spark.escape_time.walk import Request, Walk, walk_in_memory
+from densecut_spark.escape_time.walk import Walk, walk_in_memory
 from densecut_spark.escape_time.window import Windows
 from densecut_spark.local.hood_cache import HoodCache
 from densecut_spark.models import Cycle, Mickee, Model, draw
@@ -193,33 +190,6 @@ def noise(data: Path) -> Rows:
         yield _purity(f"{kind}, weights up to {weight}", list(map(Case.drawn, models)))
 
 
-def energy(data: Path) -> Rows:
-    yield "graph", "goal", "moves", "the wrong way", "solves converged", "relative error of the gradient"
-    cases = {"3-MICKEE": Case.drawn(Mickee()), "polblogs, directed": Case.real(data / "polblogs", True)}
-    for name, case in cases.items():
-        for goal in (Detection(80), case.parts):
-            descents = case.descents(goal)
-            changes = [
-                goal.sense * (after.energy - before.energy)
-                for descent in descents
-                for before, after in itertools.pairwise(descent.steps)
-                if before.epsilon == after.epsilon
-            ]
-            converged = all(step.converged for descent in descents for step in descent.steps)
-            wrong, error = sum(change <= 0 for change in changes), _gradient_error(case.walk, goal)
-            yield name, type(goal).__name__.lower(), len(changes), wrong, converged, f"{error:.0e}"
-
-
-def _gradient_error(walk: Walk, goal: Goal, step: float = 1e-3) -> float:
-    """Against a central difference, along a random direction from a random point."""
-    point, direction = np.random.default_rng(0).uniform(0.1, 0.9, (2, walk.vertices, goal.sets))
-    relaxation = Relaxation(0.1, goal.leak)
-    walk = walk.with_way_back() if isinstance(goal, Partition) else walk
-    down, here, up = (relax(walk, point + along * direction, relaxation) for along in (-step, 0, step))
-    slope = goal.sense * np.sum(goal.gradient(walk, here) * direction)
-    return float(abs((goal.energy(walk, up) - goal.energy(walk, down)) / (2 * step) / slope - 1))
-
-
 def estimates(data: Path) -> Rows:
     """The exit times that walks give for the parts of a graph, against those that are solved for."""
     yield "graph", "parts", "largest standard error, relative", "largest error, in standard errors"
@@ -322,58 +292,8 @@ def _purity_in(folder: Path) -> float:
     return _purity_of(both["cluster_id"], both["label"])
 
 
-def scaling(data: Path) -> Rows:
-    """Four parts of 3-MICKEE, from the truth with a fifth of the vertices placed at random."""
-    yield "edges", "vertices", "passes an iteration", "CPU seconds an iteration", "for each million edges"
-    for scale in (55, 110, 275, 550):
-        edges, truth = draw(Mickee(vertices=1000 * scale, sizes=(80 * scale, 160 * scale, 240 * scale)))
-        case, rng = Case.of(edges, truth.to_pandas(), False), np.random.default_rng(0)
-        start = np.where(rng.random(len(truth)) < 0.2, rng.integers(4, size=len(truth)), case.truth)
-        passes, seconds = _cost_of_a_step(case, start)
-        yield f"{len(edges):,}", f"{len(truth):,}", f"{passes:.0f}", seconds, seconds / len(edges) * 1e6
-
-
-def _cost_of_a_step(case: Case, start: np.ndarray) -> tuple[float, float]:
-    passes = itertools.count()
-
-    def counted(requests: Sequence[Request]) -> list[np.ndarray]:
-        next(passes)
-        return case.walk.multiply(requests)
-
-    case.walk.product("both", np.ones((case.walk.vertices, 1)))  # compiles the product
-    walk, began = dataclasses.replace(case.walk, multiply=counted), time.process_time()
-    steps = len(rearrange(walk, case.parts, start, case.labels(), [1.0], limit=1).steps)
-    return next(passes) / steps, (time.process_time() - began) / steps
-
-
-def awkward(data: Path) -> Rows:
-    yield "case", "outcome"
-    triangles = [(0, 1), (1, 2), (2, 0), (3, 4), (4, 5), (5, 3)]
-    cases: dict[str, dict[str, Any]] = {
-        "a sink, and a closed set": {"parts": 2},
-        "a part that empties": {"parts": 3, "labels": {vertex: vertex // 3 > 0 for vertex in range(7)}},
-        "more parts than vertices": {"parts": 8},
-        "a label for an unknown vertex": {"parts": 2, "labels": {0: "a", 3: "b", 99: "a"}},
-    }
-    with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-        pd.DataFrame([*triangles, (5, 6)], columns=["src", "dst"]).to_parquet(folder / "edges.parquet")
-        graph = dc.build(folder / "edges.parquet", folder / "graph", directed=True)
-        for case, options in cases.items():
-            try:
-                manifest = dc.partition(graph, folder / "out", starts=2, overwrite=True, **options).manifest
-            except dc.InputError as error:
-                yield case, f"refused: {error}"
-            else:
-                parts = [
-                    f"{row['size']} vertices, exit time {row['escape_time']:.3g}" for row in manifest["best"]
-                ]
-                yield case, "; ".join(parts + manifest["warnings"])
-
-
 PARTS: dict[str, Callable[[Path], Rows]] = {
-    part.__name__: part
-    for part in (detect, purity, held_out, noise, energy, estimates, scaling, awkward, dblp, mickee, pairs)
+    part.__name__: part for part in (detect, purity, held_out, noise, estimates, dblp, mickee, pairs)
 }
 
 

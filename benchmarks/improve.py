@@ -1,16 +1,14 @@
-"""What `improve` gains in conductance, what it costs in F1, and that its work is local.
+"""What `improve` gains in conductance, and what it costs in F1.
 
 python -m benchmarks.improve --data DIR
 """
 
 import math
-import time
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pyarrow as pa
 
 import densecut_spark as dc
 from benchmarks.common import arguments, f1, show
@@ -70,36 +68,7 @@ def gain(data: Path) -> None:
     )
 
 
-def locality(data: Path) -> None:
-    """The same sets in DBLP, and in DBLP with eleven million friendships hung on by one edge."""
-    dblp, campus = GRAPHS["dblp"](data), GRAPHS["campus"](data).edges[:10_950_000]
-    ends = {
-        end: np.concatenate([dblp.edges[end], campus[end].to_numpy() + dblp.span, [bridge]])
-        for end, bridge in (("src", dblp.span - 1), ("dst", dblp.span + campus["src"][0].as_py()))
-    }
-    graphs = [dc.Graph(store_in_memory(edges, False)) for edges in (dblp.edges, pa.table(ends))]
-    sets = [given for _, given in _blurred(graphs[0], dblp)]
-
-    def rows() -> Iterator[list[Any]]:
-        for delta in DELTAS:
-            works = []
-            for graph in graphs:
-                works.append(np.array([dc.improve(graph, given, delta).work for given in sets]))
-                started = time.perf_counter()
-                for given in sets:
-                    dc.improve(graph, given, delta)
-                taken = f"{1000 * (time.perf_counter() - started) / len(sets):.2f} ms"
-                same = f"{(works[-1] == works[0]).mean():.0%}"
-                yield [f"{delta:g}", f"{graph.edges:,}", f"{works[-1].mean():,.0f}", same, taken]
-
-    show(
-        f"{SETS} sets of DBLP",
-        ["δ", "edges", "mean edge visits", "sets with equal work", "mean time"],
-        rows(),
-    )
-
-
-PARTS = {each.__name__: each for each in (gain, locality)}
+PARTS = {each.__name__: each for each in (gain,)}
 
 if __name__ == "__main__":
     asked = arguments(__doc__, PARTS)

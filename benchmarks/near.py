@@ -20,7 +20,6 @@ from benchmarks.common import arguments, edge_table, on_disk, show
 from benchmarks.speed import session
 from densecut_spark.cli.main import main
 from densecut_spark.methods.nearest import NearOptions
-from densecut_spark.models import Pairs, draw
 
 ALPHA, TOP, SEEDS = NearOptions.alpha, 20, 100
 TELEPORT = 2 * ALPHA / (1 + ALPHA)
@@ -243,23 +242,7 @@ def graphframes(data: Path) -> None:
     show("DBLP, to Parquet", ["what", "seeds a second", "mass held", "ratio"], rows)
 
 
-def extremes(data: Path) -> None:
-    """Many seeds with a short list, and one large group with a long one."""
-    session()
-    with tempfile.TemporaryDirectory() as folder:
-        graph = on_disk(draw(Pairs(pairs=10_000, background=0))[0], Path(folder, "graph"))
-        group = np.random.default_rng(0).choice(graph.vertices, 10_000, replace=False)
-        pd.DataFrame({"vertex": group, "group": "cases"}).to_parquet(f"{folder}/group.parquet")
-        rows = []
-        for top, seeds in ((100_000, f"{folder}/group.parquet"), (TOP, "all")):
-            assert main(["near", graph.path, f"{folder}/{top}", "--top", str(top), "--seeds", seeds]) == 0
-            said = dc.open_result(f"{folder}/{top}").manifest
-            counts = (f"{count:,}" for count in (said["seeds"], said["runs"], top, said["rows"]))
-            rows.append([*counts, f"{said['seconds']['near']:.0f} s"])
-        show(f"A drawn graph of {graph.edges:,} edges", ["seeds", "runs", "--top", "rows", "time"], rows)
-
-
-PARTS = {each.__name__: each for each in (accuracy, cases, networkit, graphframes, extremes)}
+PARTS = {each.__name__: each for each in (accuracy, cases, networkit, graphframes)}
 
 if __name__ == "__main__":
     asked = arguments(__doc__, PARTS)

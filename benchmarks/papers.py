@@ -3,18 +3,15 @@
 python -m benchmarks.papers --data DIR
 """
 
-import tempfile
 import time
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 import densecut_spark as dc
-from benchmarks import bisection
-from benchmarks.common import Planted, arguments, communities, edge_table, f1, on_disk, real_graph, show
+from benchmarks.common import Planted, arguments, communities, edge_table, f1, real_graph, show
 from densecut_spark.api.graph import store_of
 from densecut_spark.methods import Method
 from densecut_spark.models import Cbm, CbmPlus, Mickee, Sbm
@@ -61,21 +58,6 @@ def pairs(data: Path) -> None:
 
     header = ["row", "β", "ARI", "misclassified", "per seed", "paper: β / ARI / misclassified"]
     show("`bipartite`: Table 1 of Macgregor and Sun", header, rows())
-
-
-def every_seed(data: Path) -> None:
-    planted = Planted(Sbm())
-    with tempfile.TemporaryDirectory() as folder:
-        graph = on_disk(planted.edges, Path(folder, "graph"))
-        result = dc.sweep(graph, Path(folder, "out"), dc.Bipartite(volume=planted.volume(1, 2)))
-        best, members = result.manifest["best"][0], pd.read_parquet(Path(folder, "out/members"))
-    members["planted"] = planted.labels[members.vertex] < 3
-    shares = members.groupby("cluster_id").planted.agg(lambda inside: inside.sum() / (2000 + (~inside).sum()))
-    row = [result.manifest["runs"], result.manifest["clusters"], (shares >= 0.7).sum()]
-    header = ["seeds", "clusters", "that are the pair", "Jaccard of the best with the pair", "its support"]
-    show(
-        "`bipartite`: a sweep of all of row 1", header, [[*row, shares[best["cluster_id"]], best["support"]]]
-    )
 
 
 def disputes(data: Path) -> None:
@@ -226,10 +208,7 @@ def traps(data: Path) -> None:
     show("`escape`: the 80-vertex block of 3-MICKEE", header, rows())
 
 
-PARTS = {
-    each.__name__: each
-    for each in (pairs, every_seed, disputes, flows, migration, diffusion, bisection.newton, traps)
-}
+PARTS = {each.__name__: each for each in (pairs, disputes, flows, migration, diffusion, traps)}
 
 if __name__ == "__main__":
     asked = arguments(__doc__, PARTS)

@@ -13,10 +13,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import densecut_spark as dc
-from benchmarks.common import Planted, arguments, edge_table, on_disk, show
+from benchmarks.common import arguments, edge_table, on_disk, show
 from benchmarks.speed_kernels import ALPHA, ask_peer, mean_conductance, saved
 from densecut_spark.api.graph import store_of
-from densecut_spark.models import Cbm, CbmPlus
 from densecut_spark.store.scan import read_slab
 
 EQUAL_SCORE = 0.002
@@ -97,10 +96,10 @@ class Times(NamedTuple):
     each: float
 
 
-def _timed(call: Callable[[], Any], clock: Callable[[], float] = time.process_time) -> float:
-    started = clock()
+def _timed(call: Callable[[], Any]) -> float:
+    started = time.process_time()
     call()
-    return clock() - started
+    return time.process_time() - started
 
 
 def _race(arena: Arena, epsilon: float, rows: np.ndarray, seeds: list[Any], method: dc.PageRank) -> Times:
@@ -166,70 +165,7 @@ def stag(data: Path) -> None:
     show("Beside STAG, on DBLP", ["ε", "seeds", "STAG", "`cluster`", "ratio"], rows())
 
 
-def threads(data: Path) -> None:
-    """Wall times: keep the machine idle."""
-
-    def passes(arena: Arena, seeds: list[Any], method: dc.PageRank, count: int) -> tuple[float, float]:
-        graph = dc.open_graph(arena.path)
-        times = [
-            _timed(lambda: dc.cluster_each(graph, seeds, method, count), time.perf_counter) for _ in range(4)
-        ]
-        return times[0], fmean(times[1:])
-
-    def rows() -> Iterator[list[Any]]:
-        arena = Arena(data, "dblp")
-        for epsilon, count in [(1e-4, 1000), (1e-4, 5000), (1e-5, 500)]:
-            method = dc.PageRank(alpha=ALPHA, epsilon=epsilon, refine=False, max_volume=1e18)
-            seeds = arena.draw(count)[1]
-            one, two = np.median(
-                [[passes(arena, seeds, method, n) for n in (1, 2)] for _ in range(ROUNDS)], axis=0
-            )
-            yield [f"{epsilon:.0e}", f"{count:,}", f"{one[1] / two[1]:.2f} × ({one[0] / two[0]:.2f})"]
-
-    show("`cluster_each` on DBLP: two threads against one", ["ε", "seeds", "speed-up"], rows())
-
-
-def directed(data: Path) -> None:
-    """It has no peer. Each round starts from a store that has just been opened."""
-
-    def cases(folder: str) -> Iterator[tuple[str, str, list[int], dict[str, Any]]]:
-        rng = np.random.default_rng(0)
-        web = on_disk(edge_table(data / FILES["web"]), Path(folder, "web"), directed=True)
-        seeds = store_of(web).ids(rng.choice(web.vertices, 300, replace=False)).to_pylist()
-        yield "web, volume 1,000", web.path, seeds, {"volume": 1000}
-        models = {
-            "CBM, k = 5": (Cbm(k=5), 1, 2),
-            "CBM, k = 50": (Cbm(k=50), 1, 2),
-            "CBM+, n = 1,000": (CbmPlus(), 4, 5),
-            "CBM+, n = 10,000": (CbmPlus(n=10_000), 4, 5),
-        }
-        for number, (name, (model, left, right)) in enumerate(models.items()):
-            planted = Planted(model)
-            volume = (
-                planted.out_degrees[planted.block(left)].sum()
-                + planted.in_degrees[planted.block(right)].sum()
-            )
-            path = on_disk(planted.edges, Path(folder, str(number)), directed=True).path
-            settings = {"side": "left", "volume": float(volume), "max_volume": 1.5 * volume}
-            yield name, path, rng.choice(planted.block(left), 20, replace=False).tolist(), settings
-
-    def row(name: str, path: str, seeds: list[int], settings: dict[str, Any]) -> list[Any]:
-        method = dc.Directed(**settings)
-
-        def one_round() -> float:
-            graph = dc.open_graph(path)
-            return _timed(lambda: [dc.cluster(graph, seed, method) for seed in seeds])
-
-        scores = [1 if each.score is None else each.score for each in dc.cluster_each(path, seeds, method)]
-        seconds = np.median([one_round() for _ in range(ROUNDS)]) / len(seeds)
-        return [name, f"{1000 * seconds:.3g} ms", fmean(scores)]
-
-    with tempfile.TemporaryDirectory() as folder:
-        header = ["graph", "time for a seed", "mean flow ratio"]
-        show("`directed` through `dc.cluster`", header, (row(*case) for case in cases(folder)))
-
-
-PARTS = {each.__name__: each for each in (alike, tuned, stag, threads, directed)}
+PARTS = {each.__name__: each for each in (alike, tuned, stag)}
 
 if __name__ == "__main__":
     asked = arguments(__doc__, PARTS)

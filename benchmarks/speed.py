@@ -185,7 +185,7 @@ def _best_sweep(matrix: sparse.csr_array, vector: pd.DataFrame) -> float:
     return float((1 - inner / degrees[order].cumsum()).min())
 
 
-_KERNELS = (speed_kernels.bipartite, speed_kernels.growth, speed_kernels.start_up)
+_KERNELS = (speed_kernels.bipartite, speed_kernels.growth)
 PARTS = {each.__name__: each for each in (*_KERNELS, whole_job, build, skip_covered, graphframes)}
 
 if __name__ == "__main__":

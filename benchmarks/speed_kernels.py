@@ -1,7 +1,6 @@
 """The parts of `benchmarks.speed` that need no Spark."""
 
 import json
-import os
 import subprocess
 import sys
 import tempfile
@@ -15,10 +14,10 @@ import pyarrow as pa
 from scipy import sparse
 
 import densecut_spark as dc
-from benchmarks.common import Planted, edge_table, on_disk, show
+from benchmarks.common import Planted, show
 from densecut_spark.api.graph import store_of
 from densecut_spark.local.hood_cache import HoodCache
-from densecut_spark.methods import METHODS, Method, algorithm_for
+from densecut_spark.methods import Method, algorithm_for
 from densecut_spark.methods.runner import Starts, run_all
 from densecut_spark.models import Pairs, Sbm
 from densecut_spark.store.graph import Store
@@ -132,36 +131,8 @@ def growth(data: Path) -> None:
     show("`bipartite` on planted pairs of 100 vertices: time per seed as the graph grows", header, rows())
 
 
-def seconds_of(*arguments: Any, repeats: int = 1, **environment: str) -> float:
-    """The median wall time of a Python process."""
-    times = []
-    for _ in range(repeats):
-        started = time.perf_counter()
-        subprocess.run(
-            [sys.executable, *arguments], check=True, capture_output=True, env=os.environ | environment
-        )
-        times.append(time.perf_counter() - started)
-    return float(np.median(times))
-
-
-def start_up(data: Path) -> None:
-    with tempfile.TemporaryDirectory() as folder:
-        on_disk(edge_table(data / "dblp" / "edges.txt.gz"), Path(folder, "graph"), directed=True)
-        query = ["-m", "densecut_spark", "query", f"{folder}/graph", "--seed", "5000", "--method"]
-        names = [name for name in METHODS if name != "signed"]  # it has the kernel of bipartite
-        cold = {name: seconds_of(*query, name, DENSECUT_CACHE_DIR=f"{folder}/cache") for name in names}
-        warm = seconds_of(*query, "bipartite", repeats=9, DENSECUT_CACHE_DIR=f"{folder}/cache")
-    imports = seconds_of("-c", "import numba, pyarrow", repeats=9)
-    spark = seconds_of(
-        "-c", "from densecut_spark.runtime.session import get_session as g; g().range(9).count()"
-    )
-    rows: list[list[Any]] = [
-        ["`densecut query`, kernels cached", warm, "importing numba and pyarrow", imports]
-    ]
-    rows += [
-        [f"compiling `{name}`", taken - warm, "Spark's first result", spark] for name, taken in cold.items()
-    ]
-    cells = (
-        [a, f"{ours:.2f} s", b, f"{theirs:.2f} s", f"{ours / theirs:.2f}"] for a, ours, b, theirs in rows
-    )
-    show("Starting up", ["what", "time", "against", "time", "ratio"], cells)
+def seconds_of(*arguments: Any) -> float:
+    """The wall time of a Python process."""
+    started = time.perf_counter()
+    subprocess.run([sys.executable, *arguments], check=True, capture_output=True)
+    return time.perf_counter() - started
