@@ -23,5 +23,5 @@ def spark():
 def data():
     """The folder of public graphs, which are not ours to redistribute."""
     if not DATA.is_dir():
-        pytest.skip("the public graphs are absent: set DENSECUT_DATA (see docs/development.md)")
+        pytest.skip("the public graphs are absent: set DENSECUT_DATA (see docs/measurements.md)")
     return DATA

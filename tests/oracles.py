@@ -113,7 +113,7 @@ def naming(degrees, ends):
 
 
 def evidence(method, matrix, members, left, right, two_mode=False):
-    """By the formulas of docs/findings.md: the mean of the odds by weight and of those of the bare edges."""
+    """By the formulas of local/evidence.py: the mean of the odds by weight and of those of the bare edges."""
     views = [_evidence(method, each, members, left, right, two_mode) for each in (matrix, 1.0 * (matrix > 0))]
     return np.logaddexp2(*views) - 1
 

@@ -1,4 +1,4 @@
-"""The layout of a store; docs/formats.md describes it in full.
+"""The layout of a store; docs/reference.md describes it in full.
 
 Vertices are numbered in the order of their ids. A *plane* is an undirected graph whose adjacency rows are
 cut into one file for each shard. Every store has the plane `both`, with a row for each vertex. A directed
