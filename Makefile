@@ -9,7 +9,7 @@ demo: .venv/installed java
 	$(BIN)/densecut demo
 
 test: .venv/installed-dev java
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses 2 --dist loadfile
 
 platforms: .venv/installed-dev java
 	bash .ci/platforms --all

@@ -14,9 +14,18 @@ def spark():
     from densecut_spark.runtime.options import SparkOptions
     from densecut_spark.runtime.session import GRAPHFRAMES_PACKAGE, get_session
 
+    os.environ.setdefault("SPARK_SUBMIT_OPTS", "-XX:TieredStopAtLevel=1")  # no job here repays the optimiser
     session = get_session(SparkOptions(packages=GRAPHFRAMES_PACKAGE, conf=("spark.driver.memory=2g",)))
     yield session
     session.stop()
+
+
+@pytest.fixture
+def here(spark, monkeypatch):
+    """Tasks run in this process, which is many times quicker. A module's own fixtures still use Spark's."""
+    from faults import run_tasks_here
+
+    run_tasks_here(monkeypatch)
 
 
 @pytest.fixture(scope="session")

@@ -8,6 +8,9 @@ enter it. The row of a hub may run on through several shards.
 A file is one RECORD for each of its rows, then the rows' entries. An entry carries the degree of the
 neighbour that it names, so touching a vertex costs no fetch. In a signed store weights may be negative, and
 degrees add up their absolute values.
+
+Each row has its own checksum, and is read by itself. Pages would not do: with shuffled ids, one seed's rows
+lie in nearly as many pages as there are rows.
 """
 
 from typing import Any

@@ -32,7 +32,10 @@ KILL_POINTS = {
     "publish": (r"^COPY .*/out/runs/", 0),
 }
 
-pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="the cluster's processes are found in /proc")
+pytestmark = [
+    pytest.mark.long,
+    pytest.mark.skipif(sys.platform != "linux", reason="the cluster's processes are found in /proc"),
+]
 
 
 @pytest.fixture(scope="module")

@@ -18,6 +18,8 @@ from densecut_spark.runtime.output import Output
 from densecut_spark.storage.location import Location
 from densecut_spark.storage.manifest import read_manifest
 
+pytestmark = pytest.mark.long
+
 EVERY = bool(os.environ.get("DENSECUT_EVERY_FAULT"))
 JOBS = [("sweep", "new"), ("sweep", "overwrite"), *[("run", "overwrite")] * EVERY]
 OLD, NEW = (["--size", "20", "--partitions", "2", "--sample", count] for count in ("30", "60"))

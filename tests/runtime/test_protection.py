@@ -32,12 +32,14 @@ def submit(folder, flags):
 
 
 @pytest.mark.parametrize("flags", [flags_for, awk_flags])
+@pytest.mark.long
 def test_the_documented_commands_keep_the_defaults_and_add_the_file(tmp_path, flags):
     done = submit(tmp_path, flags("local.conf"))
     assert "has true true 4g" in done.stdout, done.stdout + done.stderr
     assert "shuffles in ['0o40700']" in done.stdout
 
 
+@pytest.mark.long
 def test_a_job_that_has_lost_them_is_refused(tmp_path):
     done = submit(tmp_path, ["--properties-file", REPOSITORY / "conf/local.conf"])
     assert done.returncode and "has true" not in done.stdout

@@ -21,6 +21,8 @@ from densecut_spark.runtime import lock
 from densecut_spark.runtime.exchange import Mail
 from densecut_spark.steps.chunks.runner import COMMITTED
 
+pytestmark = pytest.mark.long
+
 LONG = [
     "skip covered",
     "previous",

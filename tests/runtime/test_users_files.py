@@ -11,6 +11,8 @@ from every_job import WALK, make_inputs
 from densecut_spark.cli.main import COMMANDS, command, main
 from densecut_spark.models import Pairs
 
+pytestmark = pytest.mark.usefixtures("here")
+
 WRITERS = {
     "run": "{edges} {out} --size 20 --previous {old} --attributes {truth}",
     "communities": "{edges} {out}",

@@ -8,6 +8,8 @@ import densecut_spark as dc
 from densecut_spark.steps.publish.catalog import Catalog
 from densecut_spark.storage.location import Location
 
+pytestmark = pytest.mark.usefixtures("here")
+
 
 @pytest.fixture
 def database(spark, tmp_path):

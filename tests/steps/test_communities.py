@@ -11,7 +11,7 @@ import oracles
 import pandas as pd
 import pytest
 from cluster.sample import planted_edges, upload
-from faults import FaultyStorage, run_tasks_here
+from faults import FaultyStorage
 from graphs import stored, stored_matrix
 from tables import sides_by_cluster, table
 
@@ -33,11 +33,6 @@ FIGURES = (
     "vertices_in_findings",
 )
 SIZES = [4, 12, 12, 30, 60]
-
-
-@pytest.fixture
-def here(spark, monkeypatch):
-    run_tasks_here(monkeypatch)
 
 
 @pytest.fixture(scope="module")
@@ -143,6 +138,7 @@ def test_partitions_shards_bands_boxes_and_row_order_change_nothing(here, tmp_pa
     pd.testing.assert_frame_equal(*(each[["cluster_id", "evidence", "best_seed"]] for each in (ours, theirs)))
 
 
+@pytest.mark.long
 def test_passes_in_spark_tasks_over_a_remote_store_and_output(result, graph, bucket, monkeypatch):
     monkeypatch.setattr(labels, "IN_ONE_TASK_BYTES", 0)
     store = upload(graph.path, f"{bucket}/store")
@@ -150,6 +146,7 @@ def test_passes_in_spark_tasks_over_a_remote_store_and_output(result, graph, buc
     assert [remote.manifest[name] for name in FIGURES] == [result.manifest[name] for name in FIGURES]
 
 
+@pytest.mark.long
 def test_a_kill_at_any_storage_call_is_resumed(here, result, graph, tmp_path, monkeypatch):
     monkeypatch.setattr(lock, "_gone", lambda claim: True)
     monkeypatch.setattr(lock.Lock, "_renew", lambda self: None)

@@ -13,7 +13,7 @@ from tables import TABLES, assert_same_tables, table
 import densecut_spark as dc
 from densecut_spark.runtime import bands
 
-pytestmark = pytest.mark.usefixtures("spark")
+pytestmark = pytest.mark.usefixtures("here")
 AUTO = dc.Bipartite(size="auto")
 VERTICES = 1500
 RINGS = [

@@ -18,6 +18,8 @@ from densecut_spark.steps.build.account import notes_on_ids
 from densecut_spark.steps.chunks.seeds import choose_seeds
 from densecut_spark.store.ids import fold_columns, folded
 
+pytestmark = pytest.mark.usefixtures("here")
+
 CASES = Path(__file__).parents[1] / "inputs" / "cases"
 ZOE, ZOE_APART = (unicodedata.normalize(form, "Zoë") for form in ("NFC", "NFD"))
 

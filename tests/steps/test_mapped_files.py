@@ -24,6 +24,7 @@ def mapped_below(folder):
 
 @pytest.mark.skipif(not Path("/proc/self/maps").exists(), reason="only Linux shows what is mapped")
 @pytest.mark.parametrize("job", ["communities", "communities in passes", "partition over shards"])
+@pytest.mark.long
 def test_no_worker_maps_a_file_when_it_is_removed(spark, tmp_path_factory, tmp_path, monkeypatch, job):
     inputs, delete, removed = make_inputs(tmp_path_factory.mktemp("inputs")), Location.delete, []
 

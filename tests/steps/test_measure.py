@@ -16,11 +16,6 @@ from densecut_spark.storage.location import Location
 NOT_OF_THE_SET = ["method", "support", "best_seed", "label"]
 
 
-@pytest.fixture
-def here(spark, monkeypatch):
-    run_tasks_here(monkeypatch)
-
-
 @pytest.fixture(scope="module")
 def graph(tmp_path_factory):
     """A community of 20, a pair of 15 and 15, and a sparse rest."""

@@ -4,7 +4,6 @@ import json
 
 import pandas as pd
 import pytest
-from faults import run_tasks_here
 from graphs import random_matrix, stored, stored_matrix
 from tables import table
 
@@ -13,11 +12,6 @@ from densecut_spark.cli.main import main
 from densecut_spark.jobs.near import chunk
 
 COLUMNS = ["rank", "vertex", "pagerank", "degree"]
-
-
-@pytest.fixture
-def here(spark, monkeypatch):
-    run_tasks_here(monkeypatch)
 
 
 @pytest.fixture(scope="module")

@@ -8,7 +8,6 @@ import numpy as np
 import oracles
 import pandas as pd
 import pytest
-from faults import run_tasks_here
 from graphs import schools, stored
 from tables import assert_same_tables, table
 
@@ -17,7 +16,7 @@ from densecut_spark.cli.main import main
 from densecut_spark.jobs.sweep.aggregate import lots
 from densecut_spark.runtime import bands
 
-pytestmark = pytest.mark.usefixtures("spark")
+pytestmark = pytest.mark.usefixtures("here")
 SCHOOLS = 6
 APART, WITHIN = list(range(1000, 1024)), list(range(1100, 1124))
 """Two rings of 12 by 12: a component by itself, and one that hangs on a year of the first school."""
@@ -33,11 +32,6 @@ def edges(draw=0):
 def swept(spark, tmp_path_factory):
     folder = tmp_path_factory.mktemp("nested")
     return dc.sweep(stored(folder / "graph", *edges(), shards=3), folder / "out", dc.Auto(), partitions=2)
-
-
-@pytest.fixture
-def here(monkeypatch):
-    run_tasks_here(monkeypatch)
 
 
 def findings_of(out):

@@ -12,6 +12,8 @@ import densecut_spark as dc
 from densecut_spark.cli.main import main
 from densecut_spark.jobs.sweep import job as jobs
 
+pytestmark = pytest.mark.usefixtures("here")
+
 
 def bicliques(sides):
     """src and dst of separate complete pairs. The larger a pair, the more its evidence."""

@@ -49,7 +49,7 @@ def test_small_boxes_lanes_and_parts_of_members_change_no_table(tmp_path, ring, 
 
 
 @pytest.mark.parametrize("listed", [False, True])
-def test_seeds_that_share_a_pair_share_a_chunk_and_change_no_table(tmp_path, listed):
+def test_seeds_that_share_a_pair_share_a_chunk_and_change_no_table(here, tmp_path, listed):
     edges, truth = draw(Pairs(pairs=30, background=0))
     graph = stored(tmp_path / "graph", edges["src"].to_numpy(), edges["dst"].to_numpy(), shards=2)
     block_of = truth.sort_by("vertex")["label"].to_numpy()

@@ -11,6 +11,8 @@ import densecut_spark as dc
 from densecut_spark.methods import METHODS, SHAPES
 from densecut_spark.methods.outcomes import METRICS, WEIGHED
 
+pytestmark = pytest.mark.usefixtures("here")
+
 
 def sided(method, left, right, **columns):
     return {"method": method, "left": left, "right": right} | columns

@@ -11,6 +11,8 @@ from tables import assert_same_tables
 import densecut_spark as dc
 from densecut_spark.folders import cache_folder
 
+pytestmark = pytest.mark.long
+
 METHOD = dc.Bipartite(size=20)
 
 

@@ -17,6 +17,8 @@ from densecut_spark.cli.main import main
 from densecut_spark.steps import joined as blocks
 from densecut_spark.steps.traits import tables
 
+pytestmark = pytest.mark.usefixtures("here")
+
 SIZE = 480
 
 

@@ -8,6 +8,8 @@ from tables import table
 
 import densecut_spark as dc
 
+pytestmark = pytest.mark.usefixtures("here")
+
 BUYERS, SHOPS = 8, 6
 
 

@@ -42,6 +42,7 @@ def test_a_table_takes_large_text_as_it_is_and_stores_it_as_any_other(tmp_path):
 @pytest.mark.skipif(
     not os.environ.get("DENSECUT_EVERY_FAULT"), reason="it needs 14 GB: `make platforms` runs it"
 )
+@pytest.mark.long
 def test_a_shard_of_distinct_long_ids_is_built_and_read(tmp_path):
     leaves = pa.chunked_array(map(long_ids, np.array_split(np.arange(COUNT), 8)))
     store = store_of(tmp_path, leaves, pa.repeat("hub", COUNT))

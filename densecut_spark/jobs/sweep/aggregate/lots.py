@@ -21,6 +21,7 @@ def deal(findings: pa.Table, edge_ends: int, cores: int) -> Iterator[pa.Table]:
     """From chosen candidates of any shapes, in a graph of so many edge ends. The largest families come first.
 
     A lot has their rows, with what `arrange` says in the columns `head`, a key, and `taken`.
+    One task holds all these findings, at about 100 bytes a member, which sets the limit of `auto`.
     """
     found = _as_found(findings)
     heads, taken = arrange(found)
