@@ -1,4 +1,4 @@
-"""The figures of the parts of a large graph, from passes (see multilevel/levels.py) over its true edges."""
+"""The figures of the parts of a large graph, from passes (see levels/passes.py) over its true edges."""
 
 import functools
 from collections.abc import Iterable
@@ -8,36 +8,14 @@ import numpy as np
 from scipy import sparse
 
 from densecut_spark.escape_time.measure import exit_times, figures
-from densecut_spark.escape_time.multilevel.levels import Arrays, Level, State
-from densecut_spark.escape_time.walk import RowSums, Walk, by_matrix
-from densecut_spark.jit import (
-    Bools,
-    Float64s,
-    Int32s,
-    ReadOnly,
-    Uint8s,
-    kernel,
-    mixed,
-    uint64,
-)
-from densecut_spark.store.format import COVER
-from densecut_spark.store.graph import Store
-from densecut_spark.store.scan import WholeRows, read_pieces, read_whole_rows, weight_of
-from densecut_spark.store.tokens import LEFT, RIGHT, side_of, vertex_of
+from densecut_spark.escape_time.walk import RowSums, Walk, by_matrix, matrix_of
+from densecut_spark.jit import Bools, ReadOnly, Uint8s, kernel, mixed
+from densecut_spark.levels.passes import Arrays, Level, State
+from densecut_spark.levels.tally import weigh
+from densecut_spark.store.scan import Block
 
 MOST_PASSES = 64
 """The search for a way out follows paths of up to so many edges."""
-
-
-def read_edges_out(store: Store, directed: bool, shard: int) -> WholeRows:
-    """Of the vertices that begin in a shard."""
-    if not directed:
-        return read_whole_rows(store, shard)
-    first, records, pieces = read_pieces(store, store.plane(COVER), shard)
-    entries = np.concatenate([piece[side_of(piece["row"]) == RIGHT] for piece in pieces])
-    offsets = np.append(0, np.cumsum(records["count"][LEFT::2], dtype=np.int64))
-    weights = entries["weight"].copy() if store.weighted else np.zeros(0)
-    return WholeRows(first, offsets, vertex_of(entries["row"]), weights, records["tag"][LEFT::2].copy())
 
 
 def measure_parts(
@@ -59,34 +37,24 @@ def find_ways_out(level: Level, state: State) -> tuple[State, list[int]]:
     return state, changed
 
 
-def exact_times(
-    shards: Iterable[WholeRows], directed: bool, parts: np.ndarray, count: int
-) -> list[float | None]:
+def exact_times(blocks: Iterable[Block], directed: bool, parts: np.ndarray, count: int) -> list[float | None]:
     """Each part's mean exit time. Without the edges between them, all are one system with one vector."""
-    blocks, weighed = [], []
-    for rows in shards:
-        weights = rows.weights if len(rows.weights) else np.ones(len(rows.neighbours))
-        own = np.repeat(parts[rows.first : rows.first + len(rows.tags)], np.diff(rows.offsets))
-        entries = (
-            weights * (parts[rows.neighbours] == own),
-            rows.neighbours.view(np.int32),
-            rows.offsets.astype(np.int32),
-        )
-        blocks.append(sparse.csr_array(entries, (len(rows.tags), len(parts))))
-        weighed.append(_weigh(rows, parts)[:2])
+    matrices, weighed = [], []
+    for block in blocks:
+        inner = parts[block.neighbours] == np.repeat(parts[block.span], np.diff(block.offsets))
+        matrices.append(matrix_of(block, inner * (block.weights if len(block.weights) else 1.0), len(parts)))
+        weighed.append(weigh(block, parts))
     degrees, leaving = map(np.concatenate, zip(*weighed, strict=True))
     walk = Walk(
-        RowSums(degrees, *np.zeros((3, 0))), directed, by_matrix(sparse.vstack(blocks, "csr"), directed)
+        RowSums(degrees, *np.zeros((3, 0))), directed, by_matrix(sparse.vstack(matrices, "csr"), directed)
     )
     times, converged = exit_times(walk, np.ones((len(parts), 1), bool), leaving[:, None] > 0)
     means = np.bincount(parts, times[:, 0], count) / np.maximum(np.bincount(parts, minlength=count), 1)
     return means.tolist() if converged else [None] * count
 
 
-def _weigh(rows: WholeRows, parts: np.ndarray) -> Arrays:
-    degrees, leaving = np.zeros((2, len(rows.tags)))
-    _weigh_rows(rows, parts, degrees, leaving)
-    return degrees, leaving, rows.tags
+def _weigh(block: Block, parts: np.ndarray) -> Arrays:
+    return *weigh(block, parts), block.tags
 
 
 def _add_up(
@@ -100,25 +68,18 @@ def _add_up(
             np.add.at(totals, parts[own], terms)  # one by one, so that the shards change no bit
         marked[own] = (leaving > 0) | (degrees == 0)
     sizes = np.bincount(parts, minlength=count)
-    rows = [
-        figures(
-            part,
-            keys[part],
-            sizes[part],
-            volumes[part],
-            cuts[part],
-            0 if directed else np.delete(volumes, part).sum(),
-        )
-        for part in np.flatnonzero(sizes).tolist()
-    ]
+    rows = []
+    for part in np.flatnonzero(sizes).tolist():
+        rest = 0 if directed else np.delete(volumes, part).sum()
+        rows.append(figures(part, keys[part], sizes[part], volumes[part], cuts[part], rest))
     return (parts, marked), rows
 
 
-def _next_to_marked(rows: WholeRows, parts: np.ndarray, marked: np.ndarray) -> Arrays:
+def _next_to_marked(block: Block, parts: np.ndarray, marked: np.ndarray) -> Arrays:
     """All the edges of a vertex that is not marked stay in its part."""
-    found = np.zeros(len(rows.tags), bool)
-    _look_for_marks(rows, marked, found)
-    return ((rows.first + np.flatnonzero(found)).astype(np.int32),)
+    found = np.zeros(block.rows, bool)
+    _look_for_marks(block, marked, found)
+    return ((block.first + np.flatnonzero(found)).astype(np.int32),)
 
 
 def _mark(
@@ -130,18 +91,8 @@ def _mark(
 
 
 @kernel
-def _weigh_rows(rows: WholeRows, parts: ReadOnly[Int32s], degrees: Float64s, leaving: Float64s) -> None:
-    for row in range(len(degrees)):
-        own, degree, outside = parts[rows.first + row], 0.0, 0.0
-        for entry in range(uint64(rows.offsets[row]), uint64(rows.offsets[row + 1])):
-            degree += weight_of(rows, entry)
-            outside += weight_of(rows, entry) * (parts[rows.neighbours[entry]] != own)
-        degrees[row], leaving[row] = degree, outside
-
-
-@kernel
-def _look_for_marks(rows: WholeRows, marked: ReadOnly[Uint8s], found: Bools) -> None:
+def _look_for_marks(block: Block, marked: ReadOnly[Uint8s], found: Bools) -> None:
     for row in range(len(found)):
-        if not marked[rows.first + row]:
-            for neighbour in rows.neighbours[rows.offsets[row] : rows.offsets[row + 1]]:
+        if not marked[block.first + row]:
+            for neighbour in block.neighbours[block.offsets[row] : block.offsets[row + 1]]:
                 found[row] |= marked[neighbour] != 0

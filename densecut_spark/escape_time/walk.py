@@ -10,7 +10,7 @@ from scipy import sparse
 
 from densecut_spark.escape_time.product import times
 from densecut_spark.store.graph import Store
-from densecut_spark.store.scan import Slab, read_slab
+from densecut_spark.store.scan import Block, Slab, read_slab
 
 OUT, IN, BOTH = "out", "in", "both"
 
@@ -123,6 +123,12 @@ class Walk:
         return Walk(
             self.row_sums._replace(degrees=self.degrees + shares[:, 0] * self.in_degrees), True, multiply
         )
+
+
+def matrix_of(block: Block, weights: np.ndarray, columns: int) -> sparse.csr_array:
+    """The block's rows, with these weights in place of its own."""
+    entries = weights, block.neighbours.view(np.int32), block.offsets.astype(np.int32)
+    return sparse.csr_array(entries, (block.rows, columns))
 
 
 def by_matrix(matrix: sparse.csr_array, directed: bool) -> Multiply:

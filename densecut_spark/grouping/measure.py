@@ -15,7 +15,7 @@ from densecut_spark.local.verdict import MOST_HEAVIER, weigh
 from densecut_spark.methods.runner import Finished
 from densecut_spark.store.format import BOTH
 from densecut_spark.store.graph import Store
-from densecut_spark.store.scan import WholeRows, weight_of
+from densecut_spark.store.scan import Block, weight_of
 from densecut_spark.store.tokens import LEFT, token_for
 
 _TIES = record(
@@ -24,15 +24,15 @@ _TIES = record(
 )  # fmt: skip
 
 
-def weigh_members(rows: WholeRows, labels: np.ndarray) -> pa.Table:
+def weigh_members(block: Block, labels: np.ndarray) -> pa.Table:
     """A row for each vertex, with all that its community needs to know of it."""
-    ties, vertices = np.zeros(len(rows.tags), _TIES), rows.first + np.arange(len(rows.tags), dtype=np.int32)
-    _count_ties(rows, labels, ties)
+    ties, vertices = np.zeros(block.rows, _TIES), block.first + np.arange(block.rows, dtype=np.int32)
+    _count_ties(block, labels, ties)
     columns = {
         "label": labels[vertices],
         "vertex": vertices,
-        "tag": rows.tags,
-        "edges": np.diff(rows.offsets),
+        "tag": block.tags,
+        "edges": np.diff(block.offsets),
     }
     return pa.table(columns | {name: ties[name].copy() for name in _TIES.names or ()})
 
@@ -125,12 +125,12 @@ def _entropy_terms(shares: np.ndarray) -> np.ndarray:
 
 
 @kernel
-def _count_ties(rows: WholeRows, labels: ReadOnly[Int32s], ties: Annotated[np.ndarray, _TIES]) -> None:
+def _count_ties(block: Block, labels: ReadOnly[Int32s], ties: Annotated[np.ndarray, _TIES]) -> None:
     for row in range(len(ties)):
-        own, of_row = labels[rows.first + row], ties[row]
-        for entry in range(uint64(rows.offsets[row]), uint64(rows.offsets[row + 1])):
-            weight = weight_of(rows, entry)
-            if labels[rows.neighbours[entry]] == own:
+        own, of_row = labels[block.first + row], ties[row]
+        for entry in range(uint64(block.offsets[row]), uint64(block.offsets[row + 1])):
+            weight = weight_of(block, entry)
+            if labels[block.neighbours[entry]] == own:
                 of_row.inside += weight
                 of_row.unit += (weight - of_row.unit) * (weight / of_row.inside)  # a square could overflow
                 of_row.edges_inside += 1

@@ -8,22 +8,24 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from densecut_spark.grouping.passes import Arrays, Passes
 from densecut_spark.jit import Int32s, ReadOnly, kernel
+from densecut_spark.levels.passes import Arrays, Level, State
 from densecut_spark.merging.forest import root_of
-from densecut_spark.store.scan import WholeRows
+from densecut_spark.store.scan import Block
 
 
-def split(passes: Passes) -> None:
-    """Meanwhile the state also has `roots`: for each vertex, the first that is known to be in its piece."""
-    while passes.run(_find_bridges, _unite):
-        pass
+def split(level: Level, state: State) -> State:
+    """The state is the labels. Meanwhile it also has `roots`: the first known vertex of each one's piece."""
+    while True:
+        state, united = level.run(_find_bridges, _unite, state)
+        if not united:
+            return state
 
 
-def _find_bridges(rows: WholeRows, labels: np.ndarray, roots: np.ndarray | None = None) -> Arrays:
-    vertices = np.arange(rows.first, rows.first + len(rows.tags), dtype=np.int32)
+def _find_bridges(block: Block, labels: np.ndarray, roots: np.ndarray | None = None) -> Arrays:
+    vertices = np.arange(block.first, block.first + block.rows, dtype=np.int32)
     partners = vertices.copy()
-    _name_partners(rows, labels, labels[:0] if roots is None else roots, partners)
+    _name_partners(block, labels, labels[:0] if roots is None else roots, partners)
     return vertices[partners != vertices], partners[partners != vertices]
 
 
@@ -38,13 +40,11 @@ def _unite(
 
 
 @kernel
-def _name_partners(
-    rows: WholeRows, labels: ReadOnly[Int32s], roots: ReadOnly[Int32s], partners: Int32s
-) -> None:
+def _name_partners(block: Block, labels: ReadOnly[Int32s], roots: ReadOnly[Int32s], partners: Int32s) -> None:
     """With no `roots`, every vertex is a piece."""
     for row in range(len(partners)):
-        vertex = rows.first + row
-        for other in rows.neighbours[rows.offsets[row] : rows.offsets[row + 1]]:
+        vertex = block.first + row
+        for other in block.neighbours[block.offsets[row] : block.offsets[row + 1]]:
             if (not len(roots) or roots[other] != roots[vertex]) and labels[other] == labels[vertex]:
                 partners[row] = other
                 break

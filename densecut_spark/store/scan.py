@@ -1,11 +1,12 @@
 """Whole shards, as sparse matrices or as rows for kernels, for the steps that read every edge."""
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Annotated, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
-from densecut_spark.jit import Float64s, Int64s, Uint32s, Uint64s, by_reference, kernel, step
+from densecut_spark.jit import Float64s, Int32s, Int64s, Uint32s, Uint64s, by_reference, kernel, step
 from densecut_spark.store.format import BOTH, COVER, RECORD, ROWS_PER_VERTEX, checksum, entry_type, seal
 from densecut_spark.store.graph import Plane, Store
 from densecut_spark.store.tokens import LEFT, RIGHT, side_of, vertex_of
@@ -30,35 +31,79 @@ class Slab(NamedTuple):
 
 
 @by_reference
-class WholeRows(NamedTuple):
-    """The edges of the vertices from `first` on, without directions. Row i is offsets[i]:offsets[i + 1]."""
+class Block(NamedTuple):
+    """The edges of the vertices from `first` on. Row i is offsets[i]:offsets[i + 1].
+
+    The vertices are the store's, or clusters of them (levels/contract.py). An array that a block has no use
+    for is empty.
+    """
 
     first: int
     offsets: Int64s
     neighbours: Uint32s
     weights: Float64s
-    """Empty if the store has none."""
-    tags: Uint64s
+    """The weight to each neighbour; empty if all are 1."""
+    backward: Float64s = np.zeros(0)
+    """The weight from each neighbour, if a row has both the edges out and the edges in."""
+    sizes: Int32s = np.zeros(0, np.int32)
+    """How many of the store's vertices each stands for."""
+    labelled: Int32s = np.zeros(0, np.int32)
+    """How many of those the user has labelled."""
+    labels: Int32s = np.zeros(0, np.int32)
+    """That label; negative if there is none."""
+    tags: Uint64s = np.zeros(0, np.uint64)
+
+    @property
+    def rows(self) -> int:
+        return len(self.offsets) - 1
+
+    @property
+    def span(self) -> slice:
+        """Its part of an array that has an item for every vertex."""
+        return slice(self.first, self.first + self.rows)
+
+    @classmethod
+    def joined(cls, blocks: Sequence["Block"]) -> "Block":
+        """All the blocks of a graph, as one."""
+        if len(blocks) == 1:
+            return blocks[0]
+        lengths = np.concatenate([np.diff(block.offsets) for block in blocks])
+        columns = (np.concatenate(column) for column in zip(*(block[2:] for block in blocks), strict=True))
+        return cls(0, np.append(0, np.cumsum(lengths)), *columns)
+
+
+WholeRows = Block
 
 
 @step
-def weight_of(rows: WholeRows, entry: int) -> float:
-    return rows.weights[entry] if len(rows.weights) else 1.0
+def weights_at(block: Block, entry: int) -> tuple[float, float]:
+    """To the neighbour, and from it."""
+    forward = block.weights[entry] if len(block.weights) else 1.0
+    return forward, block.backward[entry] if len(block.backward) else forward
 
 
-def read_whole_rows(store: Store, shard: int) -> WholeRows:
-    """The rows that begin in a shard. The last is read on through as many shards as it takes."""
-    first, records, pieces = read_pieces(store, store.plane(BOTH), shard)
-    neighbours = np.concatenate([piece["row"] for piece in pieces])
+@step
+def weight_of(block: Block, entry: int) -> float:
+    """If the block has both directions, their sum."""
+    forward, backward = weights_at(block, entry)
+    return forward + backward if len(block.backward) else forward
+
+
+def read_whole_rows(store: Store, shard: int, directed: bool = False) -> Block:
+    """The rows that begin in a shard, without directions or else with only the edges out."""
+    first, records, pieces = read_pieces(store, store.plane(COVER if directed else BOTH), shard)
+    if directed:
+        records, pieces = records[LEFT::2], [piece[side_of(piece["row"]) == RIGHT] for piece in pieces]
+    rows = np.concatenate([piece["row"] for piece in pieces])
     weights = np.concatenate([piece["weight"] for piece in pieces]) if store.weighted else np.zeros(0)
     offsets = np.append(0, np.cumsum(records["count"], dtype=np.int64))
-    return WholeRows(first, offsets, neighbours, weights, records["tag"].copy())
+    return Block(first, offsets, vertex_of(rows) if directed else rows, weights, tags=records["tag"].copy())
 
 
 def read_pieces(store: Store, plane: Plane, shard: int) -> tuple[int, np.ndarray, list[np.ndarray]]:
     """The first vertex that begins in a shard, the records from it on, and their entries in a few pieces.
 
-    The rows are whole, and so is each record's `count`.
+    The last row is read on through as many shards as it takes, so the rows are whole, as is each `count`.
     """
     first, end = int(plane.ends[shard - 1]) if shard else 0, int(plane.ends[shard])
     records, entries = _read_shard(store, plane, shard)

@@ -15,18 +15,19 @@ from densecut_spark.escape_time.budget import takes_whole_way
 from densecut_spark.escape_time.goals import FREE, LABEL_WALKS, OUTSIDE, Detection, Partition
 from densecut_spark.escape_time.labels import Labels
 from densecut_spark.escape_time.multilevel import improve
-from densecut_spark.escape_time.multilevel.blocks import Block, StoreBlocks
+from densecut_spark.escape_time.multilevel.blocks import StoreBlocks
 from densecut_spark.escape_time.multilevel.coarsen import coarsen
-from densecut_spark.escape_time.multilevel.levels import InMemory
 from densecut_spark.escape_time.multilevel.search import Search
 from densecut_spark.escape_time.options import SearchOptions
-from densecut_spark.escape_time.parts import exact_times, find_ways_out, measure_parts, read_edges_out
+from densecut_spark.escape_time.parts import exact_times, find_ways_out, measure_parts
 from densecut_spark.escape_time.search import best_start
 from densecut_spark.escape_time.traps import TrapFinder
 from densecut_spark.escape_time.window import Windows
+from densecut_spark.levels.passes import InMemory
 from densecut_spark.local.hood_cache import HoodCache
 from densecut_spark.methods.escape import LEAK
 from densecut_spark.models import Cycle, Mickee, draw
+from densecut_spark.store.scan import Block, read_whole_rows
 from densecut_spark.store.writing.memory import store_in_memory
 
 both_kinds = pytest.mark.parametrize("directed", [False, True])
@@ -92,10 +93,10 @@ def test_blocks_hold_the_walk_with_its_way_back_even_where_a_hub_spans_shards(tm
     matrix[7, 8:] = matrix[8:, 7] = 1
     source = StoreBlocks(on_disk(tmp_path, matrix, directed, shards=20), directed, NONE)
     assert np.count_nonzero((source.store.firsts <= 7) & (source.store.ends > 7)) > 2
-    block, expected = level_of(source).block, with_way_back(matrix) if directed else matrix
-    np.testing.assert_allclose(dense(block, block.forward) * source.unit, expected, atol=1e-5)
+    block, expected = level_of(source).blocks[0], with_way_back(matrix) if directed else matrix
+    np.testing.assert_allclose(dense(block, block.weights) * source.unit, expected, atol=1e-5)
     if directed:
-        np.testing.assert_array_equal(dense(block, block.backward), dense(block, block.forward).T)
+        np.testing.assert_array_equal(dense(block, block.backward), dense(block, block.weights).T)
 
 
 @both_kinds
@@ -103,14 +104,15 @@ def test_contraction_keeps_all_weight_and_the_bound_and_never_mixes_labels(direc
     store, _ = planted(Mickee(vertices=300, sizes=(60,), inward=0.5 if directed else None))
     labels = Labels(np.arange(0, 300, 3), np.arange(100, dtype=np.int32) % 3)
     fine = level_of(StoreBlocks(store, directed, labels))
-    clusters = coarsen(fine, 9, np.random.default_rng(0)).clusters
-    block, members = fine.contracted(clusters).block, np.eye(len(clusters[1]))[clusters[0]]
+    contraction = coarsen(fine, 9, np.random.default_rng(0))
+    (block,), homes = fine.contracted(contraction).blocks, contraction.clusters.homes
+    members = np.eye(block.rows)[homes]
     assert block.rows < 100 and block.sizes.max() <= 9
     np.testing.assert_array_equal(block.sizes, members.sum(axis=0))
-    expected = members.T @ dense(fine.block, fine.block.forward) @ members
-    np.testing.assert_array_equal(dense(block, block.forward), expected)
-    np.testing.assert_array_equal(dense(block, block.backward if directed else block.forward), expected.T)
-    np.testing.assert_array_equal(block.labels[clusters[0][labels.vertices]], labels.sets)
+    expected = members.T @ dense(fine.blocks[0], fine.blocks[0].weights) @ members
+    np.testing.assert_array_equal(dense(block, block.weights), expected)
+    np.testing.assert_array_equal(dense(block, block.backward if directed else block.weights), expected.T)
+    np.testing.assert_array_equal(block.labels[homes[labels.vertices]], labels.sets)
     np.testing.assert_array_equal(block.labelled, members[labels.vertices].sum(axis=0))
 
 
@@ -127,7 +129,7 @@ def test_awkward_graphs_shrink_and_are_partitioned(name, directed):
     store = in_memory(AWKWARD[name], directed)
     level, rng = level_of(StoreBlocks(store, directed, NONE)), np.random.default_rng(0)
     for _ in range(3):
-        level = level.contracted(coarsen(level, 50, rng).clusters)
+        level = level.contracted(coarsen(level, 50, rng))
     assert level.vertices < 150
     parts = partition(store, 2, starts=[0])
     assert set(parts) == {0, 1}
@@ -144,7 +146,7 @@ def test_passes_converge_to_the_energy_of_walks_that_end_at_the_border(
     level = level_of(StoreBlocks(on_disk(tmp_path, matrix, directed), directed, labels))
     parts = np.where(known == FREE, np.arange(30) % 3, known)
     monkeypatch.setattr(improve, "WARMING", 30)
-    rules = improve.Rules(3, 30, level.block.forward.sum() / 30, 2.0, True)
+    rules = improve.Rules(3, 30, level.blocks[0].weights.sum() / 30, 2.0, True)
     ((energy, _),) = improve.improve(
         level, improve.first_state(parts, 3), rules, 0, np.random.default_rng(0)
     ).records
@@ -215,7 +217,7 @@ def test_exit_times_solved_and_estimated(tmp_path, monkeypatch, directed, weight
     parts = np.repeat(np.array([0, 2, 1, 0], np.int32), [5, 5, 30, 2])
     store = on_disk(tmp_path, matrix, directed, shards=1)
     expected = [dense_time(matrix, parts == part) for part in range(3)]
-    rows = read_edges_out(store, directed, 0)
+    rows = read_whole_rows(store, 0, directed)
     assert exact_times([rows], directed, parts, 3) == pytest.approx(expected, 1e-5)
 
     state, figures = measure_parts(InMemory(rows), (parts,), 3, directed)
@@ -298,8 +300,8 @@ def test_a_directed_store_may_be_read_as_undirected(tmp_path):
         on_disk(tmp_path / "directed", matrix, True),
         on_disk(tmp_path / "plain", matrix + matrix.T, False),
     )
-    blocks = (level_of(StoreBlocks(store, False, NONE)).block for store in stores)
-    np.testing.assert_array_equal(*(dense(block, block.forward) for block in blocks))
+    blocks = (level_of(StoreBlocks(store, False, NONE)).blocks[0] for store in stores)
+    np.testing.assert_array_equal(*(dense(block, block.weights) for block in blocks))
     sets = (Windows(store, False, Detection(8), NONE, SearchOptions()).run_start([3], 0) for store in stores)
     np.testing.assert_equal(*((result.members, result.figures) for result in sets))
 

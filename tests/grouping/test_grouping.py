@@ -18,21 +18,27 @@ from densecut_spark.errors import DamagedError
 from densecut_spark.grouping import settle as settling
 from densecut_spark.grouping.agreement import adjusted_mutual_information
 from densecut_spark.grouping.claim import claim
-from densecut_spark.grouping.passes import InMemory
 from densecut_spark.grouping.propose import DESCRIPTION_SHARE, SIZE_EXPONENT, Proposer, merit, propose
 from densecut_spark.grouping.split import split
+from densecut_spark.levels.contract import Clusters, Contraction
+from densecut_spark.levels.moves import MOVE
+from densecut_spark.levels.passes import InMemory
+from densecut_spark.levels.tally import weigh
 from densecut_spark.local.hood_cache import HoodCache
 from densecut_spark.methods.runner import Starts, run_all
 from densecut_spark.store.scan import read_whole_rows
+
+
+def level_of(store):
+    return InMemory(*(read_whole_rows(store, shard) for shard in range(store.shards)))
 
 
 def labels_of(graph, max_size=None):
     store = store_of(graph)
     proposer = Proposer.on(store, max_size, 0)
     proposals = propose(proposer, HoodCache(store, proposer.plane), np.arange(store.vertices))
-    passes = InMemory(store, claim(store, [proposals.sort_by("precedence")]))
-    settling.settle(passes, max_size, 0)
-    return passes.state[0]
+    claimed = claim(store, [proposals.sort_by("precedence")])
+    return settling.settle(level_of(store), (claimed,), max_size, 0)[0]
 
 
 def sets_of(labels):
@@ -74,14 +80,17 @@ def test_damage_to_the_rest_of_a_row_in_the_next_shard_is_named(tmp_path):
         read_whole_rows(store, 0)
 
 
+def moves_chosen(level, labels):
+    totals, _ = level.run(weigh, settling._add_up, (labels,))
+    (moves,) = settling._choose(lambda *_: np.ones(len(labels), bool), len(labels), *level.blocks, *totals)
+    return dict(moves.view(MOVE)[["vertex", "to"]].tolist())
+
+
 @pytest.mark.parametrize("seed", range(6))
 def test_each_vertex_chooses_the_move_that_shortens_the_map_equation_most(tmp_path, seed):
     matrix = random_matrix(seed, 24, 0.2)
     labels = np.random.default_rng(seed).integers(2 + 4 * seed, size=24).astype(np.int32)
-    passes = InMemory(store_of(stored_matrix(tmp_path, matrix)), labels)
-    passes.run(settling._weigh_vertices, settling._add_up)
-    rows = read_whole_rows(passes.store, 0)
-    moves = settling._choose_moves(lambda *_: np.ones(24, bool), 24, rows, *passes.state)
+    moves = moves_chosen(level_of(store_of(stored_matrix(tmp_path, matrix))), labels)
 
     def length_after(vertex, label):
         return oracles.map_length(matrix, np.where(np.arange(24) == vertex, label, labels))
@@ -89,7 +98,22 @@ def test_each_vertex_chooses_the_move_that_shortens_the_map_equation_most(tmp_pa
     best = {
         v: min({labels[v], *labels[matrix[v] > 0]}, key=lambda to: length_after(v, to)) for v in range(24)
     }
-    assert dict(zip(*moves, strict=True)) == {v: to for v, to in best.items() if to != labels[v]} != {}
+    assert moves == {v: to for v, to in best.items() if to != labels[v]} != {}
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_vertex_of_a_contracted_level_chooses_as_its_members_would_together(tmp_path, seed):
+    matrix, homes = np.ceil(random_matrix(seed, 24, 0.3)), np.arange(24, dtype=np.int32) // 2
+    labels = np.random.default_rng(seed).integers(5, size=12).astype(np.int32)
+    pairs = Contraction(Clusters(homes, np.full(12, 2, np.int32)), [0, 12])
+    level = level_of(store_of(stored_matrix(tmp_path, matrix))).contracted(pairs)
+
+    def best_for(pair):
+        near, others = labels[homes[matrix[homes == pair].any(axis=0)]], labels[homes]
+        return min(near, key=lambda to: oracles.map_length(matrix, np.where(homes == pair, to, others)))
+
+    expected = {pair: to for pair in range(12) if (to := best_for(pair)) != labels[pair]}
+    assert moves_chosen(level, labels) == expected != {}
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -97,10 +121,8 @@ def test_splitting_gives_the_connected_pieces(tmp_path, seed):
     order = np.random.default_rng(seed).permutation(200)
     matrix = random_matrix(seed, 200, 0.004 * (seed % 3))[np.ix_(order, order)]
     labels = (np.random.default_rng(seed).random(200) < 0.1 * seed).astype(np.int32)
-    passes = InMemory(store_of(stored_matrix(tmp_path, matrix, shards=4)), labels)
-    split(passes)
+    (found,) = split(level_of(store_of(stored_matrix(tmp_path, matrix, shards=4))), (labels,))
     count, pieces = connected_components(matrix * (labels[:, None] == labels) > 0)
-    (found,) = passes.state
     assert sets_of(found) == sets_of(pieces) and found.max() == count - 1
 
 

@@ -1,74 +1,21 @@
-"""The rows of a graph in the one form that all levels share.
-
-A vertex of a contracted level stands for a cluster of the graph's own vertices. Its edges are theirs, and the
-weight among them is an edge to itself, so a walk stays in it for as long as in the cluster.
-
-Weights are whole numbers, held as floats. Their sums are then exact, in whatever order they are added.
-"""
+"""The finest level: the store's rows, with the user's labels, and with weights that are whole numbers."""
 
 import dataclasses
 import functools
-from collections.abc import Sequence
-from typing import Any, NamedTuple
 
 import numpy as np
 
 from densecut_spark.escape_time.goals import FREE
 from densecut_spark.escape_time.labels import Labels
-from densecut_spark.jit import (
-    Float64s,
-    Int32s,
-    Int64s,
-    ReadOnly,
-    by_reference,
-    mixed,
-    step,
-)
-from densecut_spark.store.format import BOTH, COVER, ROWS_PER_VERTEX
+from densecut_spark.jit import mixed
+from densecut_spark.store.format import BOTH, COVER
 from densecut_spark.store.graph import Plane, Store
-from densecut_spark.store.scan import read_pieces
+from densecut_spark.store.scan import Block, read_pieces, read_whole_rows
 from densecut_spark.store.tokens import RIGHT, side_of, vertex_of
 
 WEIGHT_BITS = 20
 """The mean weight becomes 2 to this power, unless the graph's volume would then be too large to be exact."""
 _EXACT_BITS = 50
-
-
-@by_reference
-class Block(NamedTuple):
-    """The edges, in and out, of the vertices from `first` on. Row i is offsets[i]:offsets[i + 1]."""
-
-    first: int
-    offsets: ReadOnly[Int64s]
-    neighbours: ReadOnly[Int32s]
-    forward: ReadOnly[Float64s]
-    """The weight to each neighbour; empty if all are 1."""
-    backward: ReadOnly[Float64s]
-    """The weight from each neighbour; empty if the walk is undirected."""
-    sizes: ReadOnly[Int32s]
-    """How many of the graph's own vertices each stands for."""
-    labelled: ReadOnly[Int32s]
-    """How many of those have a label."""
-    labels: ReadOnly[Int32s]
-    """That label, or FREE."""
-
-    @property
-    def rows(self) -> int:
-        return len(self.sizes)
-
-    @classmethod
-    def joined(cls, blocks: Sequence["Block"]) -> "Block":
-        """All the blocks of a level, as one."""
-        lengths = np.concatenate([np.diff(block.offsets) for block in blocks])
-        columns = (np.concatenate(column) for column in zip(*(block[2:] for block in blocks), strict=True))
-        return cls(0, np.append(0, np.cumsum(lengths)), *columns)
-
-
-@step
-def weights_at(block: Block, entry: int) -> Any:
-    """Forward and backward."""
-    forward = block.forward[entry] if len(block.forward) else 1.0
-    return forward, block.backward[entry] if len(block.backward) else forward
 
 
 def in_half(block: Block, salt: int, half: int) -> np.ndarray:
@@ -78,7 +25,7 @@ def in_half(block: Block, salt: int, half: int) -> np.ndarray:
 
 @dataclasses.dataclass(frozen=True)
 class StoreBlocks:
-    """The finest level: a block for each shard. A directed walk has its way back (`Walk.with_way_back`)."""
+    """Called with the number of a shard, it returns its block."""
 
     store: Store
     directed: bool
@@ -100,22 +47,23 @@ class StoreBlocks:
         return self.mean_weight / 2.0 ** min(WEIGHT_BITS, _EXACT_BITS - self.plane.entries.bit_length())
 
     def __call__(self, shard: int) -> Block:
+        block = self._with_way_back(shard) if self.directed else read_whole_rows(self.store, shard)
+        weights, back = (np.maximum(np.rint(each / self.unit), 1) for each in (block.weights, block.backward))
+        labels = self.labels.assignment(block.rows, block.first)
+        sizes, labelled = np.ones(block.rows, np.int32), (labels != FREE).astype(np.int32)
+        return Block(block.first, block.offsets, block.neighbours, weights, back, sizes, labelled, labels)
+
+    def _with_way_back(self, shard: int) -> Block:
+        """The edges out and in. Against each runs its share of the way back (`Walk.with_way_back`)."""
         first, records, pieces = read_pieces(self.store, self.plane, shard)
 
         def column(name: str) -> np.ndarray:
             return np.concatenate([piece[name] for piece in pieces])
 
-        width, rows = ROWS_PER_VERTEX[self.plane.name], column("row")
-        offsets = np.append(0, np.cumsum(records["count"], dtype=np.int64))[::width].copy()
-        forward, backward = column("weight") if self.store.weighted else np.zeros(0), np.zeros(0)
-        if self.directed:
-            weights, leaves = forward if self.store.weighted else 1.0, side_of(rows) == RIGHT
-            own = np.repeat(records["degree"][RIGHT::width], np.diff(offsets))
-            in_degrees = np.where(leaves, column("degree"), own)  # of the end that the edge enters
-            back = weights * (self.mean_weight / np.maximum(in_degrees, self.mean_weight))
-            forward, backward = np.where(leaves, weights, back), np.where(leaves, back, weights)
-            rows = vertex_of(rows)
-        labels = self.labels.assignment(len(offsets) - 1, first)
-        forward, backward = (np.maximum(np.rint(each / self.unit), 1) for each in (forward, backward))
-        sizes, labelled = np.ones(len(labels), np.int32), (labels != FREE).astype(np.int32)
-        return Block(first, offsets, rows.view(np.int32), forward, backward, sizes, labelled, labels)
+        rows, offsets = column("row"), np.append(0, np.cumsum(records["count"], dtype=np.int64)[RIGHT::2])
+        weights, leaves = column("weight") if self.store.weighted else 1.0, side_of(rows) == RIGHT
+        own = np.repeat(records["degree"][RIGHT::2], np.diff(offsets))
+        in_degrees = np.where(leaves, column("degree"), own)  # of the end that the edge enters
+        back = weights * (self.mean_weight / np.maximum(in_degrees, self.mean_weight))
+        forward, backward = np.where(leaves, weights, back), np.where(leaves, back, weights)
+        return Block(first, offsets, vertex_of(rows), forward, backward)

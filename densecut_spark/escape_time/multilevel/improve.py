@@ -22,9 +22,7 @@ from typing import Annotated, Any, NamedTuple
 import numpy as np
 
 from densecut_spark.escape_time.goals import FREE, LABEL_WALKS, Partition
-from densecut_spark.escape_time.multilevel.blocks import Block, in_half, weights_at
-from densecut_spark.escape_time.multilevel.contract import AHEAD
-from densecut_spark.escape_time.multilevel.levels import Arrays, Level, State
+from densecut_spark.escape_time.multilevel.blocks import in_half
 from densecut_spark.jit import (
     Bools,
     Float64s,
@@ -38,6 +36,9 @@ from densecut_spark.jit import (
     step,
     uint64,
 )
+from densecut_spark.levels.contract import AHEAD
+from densecut_spark.levels.passes import Arrays, Level, State
+from densecut_spark.store.scan import Block, weights_at
 
 STAGES = ((1.0, 0.0), (0.5, 0.0), (0.0, 0.1))
 """The caution of each, and the fraction of the energy's logarithm that it must gain for its moves to be kept.

@@ -6,20 +6,21 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from densecut_spark.escape_time import budget
 from densecut_spark.escape_time.goals import Partition, coarse
-from densecut_spark.escape_time.multilevel.blocks import Block, StoreBlocks
-from densecut_spark.escape_time.multilevel.coarsen import Coarsening, coarsen
+from densecut_spark.escape_time.multilevel.blocks import StoreBlocks
+from densecut_spark.escape_time.multilevel.coarsen import coarsen
 from densecut_spark.escape_time.multilevel.improve import Rules, first_state, improve, projected
-from densecut_spark.escape_time.multilevel.levels import InMemory, Level, State
 from densecut_spark.escape_time.options import SearchOptions
 from densecut_spark.escape_time.rearrange import Step
 from densecut_spark.escape_time.search import prices_for
 from densecut_spark.escape_time.spectral import ROUNDS, SPARE
 from densecut_spark.escape_time.starts import first_assignment
-from densecut_spark.escape_time.walk import RowSums, Walk, by_matrix
+from densecut_spark.escape_time.walk import RowSums, Walk, by_matrix, matrix_of
+from densecut_spark.levels.contract import Contraction
+from densecut_spark.levels.passes import InMemory, Level, State
+from densecut_spark.store.scan import Block
 
 GROWTH, SPARK_GROWTH = 16, 256
 """A cluster stands for at most so many vertices of the mean size: in a task, and on Spark. Small steps give
@@ -64,7 +65,7 @@ class Search:
     def fits_a_task(self, vertices: int, entries: int) -> bool:
         return budget.level_bytes(vertices, entries, self.source.directed) <= budget.task_bytes(self.options)
 
-    def coarsening(self, level: Level, growth: int, rng: np.random.Generator) -> Coarsening | None:
+    def coarsening(self, level: Level, growth: int, rng: np.random.Generator) -> Contraction | None:
         """None if the level is as coarse as it should be, or as it can be."""
         if level.vertices <= SLACK * self._fewest:
             return None
@@ -77,7 +78,8 @@ class Search:
         rng = np.random.default_rng([self.options.random_seed, number])
         level, finer = self._descend(top, number, rng)
         kind, assignment = self._draw(level, number // 2)
-        mean_degree = float(top.block.forward.sum() or top.entries) / self.source.store.vertices
+        volume = sum(block.weights.sum() for block in top.blocks) or top.entries
+        mean_degree = float(volume) / self.source.store.vertices
         prices = prices_for(Partition(self.parts), self.options.epsilon, self._in_true_weights(mean_degree))
         state, steps = first_state(assignment, self.parts), list[Step]()
         for place, price in enumerate(prices, 1):
@@ -110,7 +112,7 @@ class Search:
             else:
                 before, (homes, *_) = finer.pop()
                 finer.append((before, (found.clusters[0][homes],)))
-            level = level.contracted(found.clusters)
+            level = level.contracted(found)
         return level, finer
 
     def _improved(
@@ -146,21 +148,21 @@ class Search:
         return budget.work(level.vertices, level.entries, self.parts) <= CHEAP_WORK
 
     def _draw(self, level: InMemory, variant: int) -> tuple[str, np.ndarray]:
-        walk = _undirected_walk(level.block, LOOP_SHARES[variant % len(LOOP_SHARES)])
+        block = Block.joined(level.blocks)
+        walk = _undirected_walk(block, LOOP_SHARES[variant % len(LOOP_SHARES)])
         rounds = ROUNDS if self._is_cheap(level) else COSTLY_ROUNDS
         return first_assignment(
-            walk, Partition(self.parts), level.block.labels, variant, self.options.random_seed, rounds
+            walk, Partition(self.parts), block.labels, variant, self.options.random_seed, rounds
         )
 
 
 def _undirected_walk(block: Block, loop_share: float) -> Walk:
     """As much of a Walk as the starts use."""
-    weights = block.forward.copy() if len(block.forward) else np.ones(len(block.neighbours))
+    weights = block.weights.copy() if len(block.weights) else np.ones(len(block.neighbours))
     if len(block.backward):
         np.maximum(weights, block.backward, out=weights)
-    weights[np.repeat(np.arange(block.rows, dtype=np.int32), np.diff(block.offsets)) == block.neighbours] *= (
-        loop_share
-    )
-    matrix = sparse.csr_array((weights, block.neighbours, block.offsets.astype(np.int32)), (block.rows,) * 2)
+    loops = np.repeat(np.arange(block.rows, dtype=np.uint32), np.diff(block.offsets)) == block.neighbours
+    weights[loops] *= loop_share
+    matrix = matrix_of(block, weights, block.rows)
     sums = RowSums(matrix.sum(axis=1), *np.zeros((3, 0)))
     return Walk(sums, False, by_matrix(matrix, False))

@@ -1,24 +1,24 @@
 """From a store to each vertex's label. The proposals and the labels stay in the stage, to resume from."""
 
+import functools
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
-
 from densecut_spark.errors import DamagedError
 from densecut_spark.grouping.claim import claim
-from densecut_spark.grouping.passes import InMemory
 from densecut_spark.grouping.settle import settle
+from densecut_spark.levels.passes import InMemory
 from densecut_spark.runtime.bands import Summary, in_bands, read_band
 from densecut_spark.runtime.bundle import read_arrays
 from densecut_spark.runtime.exchange import Mail, note, notes
-from densecut_spark.runtime.passes import OverShards, SharedArrays
+from densecut_spark.runtime.passes import Scratch, SharedArrays
 from densecut_spark.runtime.progress import log
 from densecut_spark.steps.communities.proposals import Chunks
 from densecut_spark.steps.work import Work
 from densecut_spark.storage.ledger import Written
 from densecut_spark.storage.location import Location
 from densecut_spark.store.graph import Store
+from densecut_spark.store.scan import read_whole_rows
 
 IN_ONE_TASK_BYTES = 320 << 20
 """A store of this size settles in one task, which is quicker than some seventy Spark jobs."""
@@ -44,20 +44,19 @@ def _claim(work: Work, chunks: Chunks, summaries: list[Summary], file: Location)
 
 
 def _settle(work: Work, chunks: Chunks, claimed: SharedArrays, file: Location) -> None:
-    store, method = chunks.proposer.store, chunks.proposer.method
+    store, plane, method = chunks.proposer.store, chunks.proposer.plane, chunks.proposer.method
+    read = functools.partial(read_whole_rows, store)
 
     def all_in_one() -> None:
-        passes = InMemory(store, np.array(*claimed.read()))
-        settle(passes, method.max_size, method.random_seed)
-        chunks.commit_labels(file, *passes.state)
+        level = InMemory(*map(read, range(store.shards)))
+        chunks.commit_labels(file, *settle(level, claimed.read(), method.max_size, method.random_seed))
 
-    if sum(each.size for each in chunks.proposer.plane.files) <= IN_ONE_TASK_BYTES:
+    if sum(each.size for each in plane.files) <= IN_ONE_TASK_BYTES:
         _in_a_task(work, all_in_one)
     else:
-        passes = OverShards(work.spark, store, claimed, work.output.scratch / "settle")
-        settle(passes, method.max_size, method.random_seed)
-        state = passes.state
-        _in_a_task(work, lambda: chunks.commit_labels(file, *state.read()))
+        level = Scratch(work.spark, store, work.output.scratch / "settle").finest(read, plane.entries)
+        settled = settle(level, claimed, method.max_size, method.random_seed)
+        _in_a_task(work, lambda: chunks.commit_labels(file, *settled.read()))
 
 
 def _taken_over(work: Work, file: Location) -> bool:

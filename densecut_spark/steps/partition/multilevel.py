@@ -8,20 +8,19 @@ import numpy as np
 from densecut_spark.escape_time.estimate import estimate
 from densecut_spark.escape_time.goals import Partition
 from densecut_spark.escape_time.measure import timed
-from densecut_spark.escape_time.multilevel.blocks import Block
 from densecut_spark.escape_time.multilevel.improve import Rules, best_assignment
-from densecut_spark.escape_time.multilevel.levels import InMemory
 from densecut_spark.escape_time.multilevel.search import SPARK_GROWTH, Outcome, Search
-from densecut_spark.escape_time.parts import exact_times, find_ways_out, measure_parts, read_edges_out
+from densecut_spark.escape_time.parts import exact_times, find_ways_out, measure_parts
 from densecut_spark.escape_time.rearrange import Step
+from densecut_spark.levels.passes import InMemory
 from densecut_spark.local.hood_cache import HoodCache
 from densecut_spark.runtime.bundle import write_arrays
-from densecut_spark.runtime.passes import SharedArrays
+from densecut_spark.runtime.passes import Scratch, SharedArrays
 from densecut_spark.runtime.progress import log
-from densecut_spark.steps.partition.levels import InFiles, Scratch
 from densecut_spark.steps.partition.starts import Searched, account, hold_contests, in_tasks
 from densecut_spark.steps.partition.tables import Found
 from densecut_spark.steps.work import Work
+from densecut_spark.store.scan import Block, read_whole_rows
 
 CACHE_BYTES = 64 << 20
 
@@ -29,7 +28,7 @@ CACHE_BYTES = 64 << 20
 def search_levels(work: Work, search: Search) -> Searched:
     store, options, folder = work.store, search.options, work.output.scratch
     scratch, rng = Scratch(work.spark, store, folder), np.random.default_rng(options.random_seed)
-    top = InFiles(scratch, search.source, store.shards, store.vertices, search.source.plane.entries)
+    top = scratch.finest(search.source, search.source.plane.entries)
     finer = []
     with work.watch.step("contract"):
         while not search.fits_a_task(top.vertices, top.entries) and (
@@ -49,7 +48,7 @@ def search_levels(work: Work, search: Search) -> Searched:
 
     with work.watch.step("search"):
         (contest,) = hold_contests(work.spark, [Partition(search.parts)], options.starts, start)
-        won, state = contest.won, scratch.state_in(folder / f"start-{contest.winner}")
+        won, state = contest.won, SharedArrays.written(folder / f"start-{contest.winner}", store)
         outcome = Outcome(
             state, Rules(*won["rules"]), [Step(**step) for step in won["steps"]], won["settled"]
         )
@@ -57,7 +56,7 @@ def search_levels(work: Work, search: Search) -> Searched:
         won |= account(won["kind"], outcome.steps, outcome.settled)
     with work.watch.step("measure"):
         state, rows = _measured(scratch, search, top.apply(best_assignment, outcome.state))
-    found = [Found(state.folder / state.file.name, row | {"support": contest.support}) for row in rows]
+    found = [Found(state.location, row | {"support": contest.support}) for row in rows]
     facts = {
         "way": "multilevel",
         "passes": scratch.passes,
@@ -75,8 +74,8 @@ def _measured(
     """The assignment again, and a row for each part. An estimated exit time has its standard `error`."""
     source, count, random_seed = search.source, search.parts, search.options.random_seed
     store, directed = source.store, source.directed
-    read = functools.partial(read_edges_out, store, directed)
-    edges = InFiles(scratch, read, store.shards, store.vertices, source.plane.entries)
+    read = functools.partial(read_whole_rows, store, directed=directed)
+    edges = scratch.finest(read, source.plane.entries)
     state, rows = measure_parts(edges, state, count, directed)
     if search.fits_a_task(edges.vertices, edges.entries):
         (times,) = in_tasks(

@@ -1,8 +1,11 @@
-"""A *level* is the graph, or a contraction of it, as something to make passes over.
+"""A *level* is the graph, or a contraction of it, in blocks of rows. runtime/passes.py has one on Spark.
 
 A *pass* reads every edge once and changes a *state*, a few flat arrays. `scan(block, *state)` sees the rows
 of one block and returns arrays. `fold(scanned, *state)` sees those of all blocks in the vertices' order,
 with those of neighbouring blocks perhaps joined, and returns the next state and a small JSON value.
+
+Scans may run anywhere at once, and the one fold adds in a fixed order. So no bit of the outcome depends on
+how the level is cut into blocks, or on who ran what.
 """
 
 from collections.abc import Callable
@@ -10,8 +13,8 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from densecut_spark.escape_time.multilevel.blocks import Block
-from densecut_spark.escape_time.multilevel.contract import Clusters, contract
+from densecut_spark.levels.contract import Clusters, Contraction, contract
+from densecut_spark.store.scan import Block
 
 Arrays = tuple[np.ndarray, ...]
 Scan = Callable[..., Arrays]
@@ -30,20 +33,24 @@ class Level(Protocol):
     def apply(self, function: Callable[..., Arrays], *states: State) -> State:
         """The state that a function makes of the arrays of these states."""
 
+    def contracted(self, contraction: Contraction) -> "Level":
+        """The next level, which has a vertex for each cluster."""
+
 
 class InMemory:
-    """A level that this process holds, as one block."""
+    """A level that this process holds."""
 
-    def __init__(self, block: Block) -> None:
-        self.block, self.vertices, self.entries = block, len(block.offsets) - 1, len(block.neighbours)
+    def __init__(self, *blocks: Block) -> None:
+        self.blocks, self.vertices = blocks, sum(block.rows for block in blocks)
+        self.entries = sum(len(block.neighbours) for block in blocks)
 
     def run(self, scan: Scan, fold: Fold, state: State = ()) -> tuple[State, Any]:
-        return fold([scan(self.block, *state)], *state)
+        return fold((scan(block, *state) for block in self.blocks), *state)
 
     def apply(self, function: Callable[..., Arrays], *states: State) -> State:
         return function(*states)
 
-    def contracted(self, clusters: State) -> "InMemory":
-        found = Clusters(*clusters)
-        _, *edges = contract(self.block, found)
-        return InMemory(found.block(0, *edges))
+    def contracted(self, contraction: Contraction) -> "InMemory":
+        clusters = Clusters(*contraction.clusters)
+        _, *edges = contract(Block.joined(self.blocks), clusters)
+        return InMemory(clusters.block(0, *edges))

@@ -1,51 +1,67 @@
-"""The edges between clusters, from those between their members."""
+"""Contraction: the edges between clusters, from those between their members.
 
-from typing import NamedTuple
+A vertex of the next level stands for a cluster. Its edges are its members', and the weight among them is an
+edge to itself, so a walk stays in it for as long as in the cluster.
+
+The weights must be whole numbers, held as floats. Their sums are then exact, in any order.
+"""
+
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import sparse
 
-from densecut_spark.escape_time.multilevel.blocks import Block, weights_at
 from densecut_spark.jit import (
     Float64s,
     Int32s,
     Int64s,
     ReadOnly,
+    Uint32s,
     by_reference,
     kernel,
     prefetch,
     uint64,
     untouched,
 )
+from densecut_spark.store.scan import Block, weights_at
 
 AHEAD = 16
 """What is known of a neighbour is asked for so many entries before it is used."""
+BLOCK_ENTRIES = 4 << 20
+"""The rows of a block of the next level come from about so many entries of this one."""
 
 
 class Clusters(NamedTuple):
     """The vertices of the next level. All arrays but the first have an item for each, as in a Block."""
 
-    of_vertex: np.ndarray
+    homes: np.ndarray
+    """Each vertex's cluster. They are numbered from 0, and none is empty."""
     sizes: np.ndarray
-    labelled: np.ndarray
-    labels: np.ndarray
+    labelled: np.ndarray = np.zeros(0, np.int32)
+    labels: np.ndarray = np.zeros(0, np.int32)
 
-    def block(
-        self,
-        first: int,
-        offsets: np.ndarray,
-        neighbours: np.ndarray,
-        forward: np.ndarray,
-        backward: np.ndarray,
-    ) -> Block:
+    def block(self, first: int, offsets: np.ndarray, *edges: np.ndarray) -> Block:
+        """The clusters from `first` on, with their neighbours, weights and backward weights."""
         own = (np.array(each[first : first + len(offsets) - 1]) for each in self[1:])
-        return Block(first, offsets, neighbours, forward, backward, *own)
+        return Block(first, offsets, *edges, *own)
+
+    def bounds(self, lengths: np.ndarray) -> list[int]:
+        """Those of a Contraction, from the length of each vertex's row."""
+        entries = np.cumsum(np.bincount(self.homes, lengths))
+        cuts = entries.searchsorted(np.arange(BLOCK_ENTRIES, entries[-1], BLOCK_ENTRIES))
+        return np.unique([0, *cuts, len(self.sizes)]).tolist()
+
+
+class Contraction(NamedTuple):
+    clusters: Any
+    """A state (passes.py) with the arrays of a `Clusters`."""
+    bounds: list[int]
+    """Block i of the next level has the clusters from bounds[i] to bounds[i + 1]."""
 
 
 @by_reference
 class _Merged(NamedTuple):
     offsets: Int64s
-    neighbours: Int32s
+    neighbours: Uint32s
     forward: Float64s
     backward: Float64s
     places: Int64s
@@ -54,30 +70,29 @@ class _Merged(NamedTuple):
 
 def contract(block: Block, clusters: Clusters) -> tuple[np.ndarray, ...]:
     """The clusters that have members in the block, and their offsets, neighbours, forward and backward."""
-    homes = clusters.of_vertex[block.first : block.first + block.rows]
+    homes = clusters.homes[block.span]
     order, entries = np.argsort(homes, kind="stable"), len(block.neighbours)
     owners, starts = np.unique(homes[order], return_index=True)
     merged = _Merged(
         np.zeros(len(owners) + 1, np.int64),
-        untouched((entries,), np.int32),
+        untouched((entries,), np.uint32),
         untouched((entries,), float),
         untouched((len(block.backward),), float),
         np.zeros(len(clusters.sizes), np.int64),
     )
-    _merge_rows(block, clusters.of_vertex, order, np.append(starts, block.rows), merged)
+    _merge_rows(block, clusters.homes, order, np.append(starts, block.rows), merged)
     return owners, merged.offsets, *(each[: merged.offsets[-1]] for each in merged[1:4])
 
 
 def gather(clusters: Clusters, own: range, edges: dict[str, np.ndarray]) -> Block:
     """The block of some consecutive clusters, from their edges in any order and with repeats."""
+    from scipy import sparse  # not above: every process of every job would spend 0.2 s on it
+
     places, shape = (edges["owner"] - own.start, edges["neighbour"]), (len(own), len(clusters.sizes))
-    forward = sparse.csr_array((edges["forward"], places), shape, float)
-    backward = (
-        sparse.csr_array((edges["backward"], places), shape, float).data
-        if "backward" in edges
-        else np.zeros(0)
-    )
-    offsets, neighbours = forward.indptr.astype(np.int64), forward.indices.astype(np.int32)
+    forward, backward = sparse.csr_array((edges["forward"], places), shape, float), np.zeros(0)
+    if "backward" in edges:
+        backward = sparse.csr_array((edges["backward"], places), shape, float).data
+    offsets, neighbours = forward.indptr.astype(np.int64), forward.indices.astype(np.uint32)
     return clusters.block(own.start, offsets, neighbours, forward.data, backward)
 
 
