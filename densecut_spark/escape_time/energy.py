@@ -63,7 +63,7 @@ def relax(walk: Walk, members: np.ndarray, relaxation: Relaxation, guess: Fields
     right = np.stack([np.broadcast_to(side, members.shape) for side in (degrees, relaxation.origins)])
 
     def coupling(values: np.ndarray) -> np.ndarray:
-        return np.stack(walk.products((OUT, values[0]), (IN, values[1])))
+        return np.stack([walk.product(OUT, values[0]), walk.product(IN, values[1])])
 
     system = System(diagonal, coupling, right, not walk.directed)
     values, residual, converged = solve(system, guess.values if guess else None, TOLERANCE)

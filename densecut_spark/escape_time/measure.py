@@ -22,7 +22,7 @@ def measure(walk: Walk, assignment: np.ndarray, sets: int) -> list[dict[str, Any
     for number in np.flatnonzero(members.any(axis=0)).tolist():
         inside = members[:, number]
         rest = 0 if walk.directed else walk.degrees[~inside].sum() + walk.beyond.volume
-        tags, volume = mixed(walk.row_sums.tags[inside]).sum(), walk.degrees[inside].sum()
+        tags, volume = mixed(walk.tags[inside]).sum(), walk.degrees[inside].sum()
         row = figures(number, tags, inside.sum(), volume, leaving[inside, number].sum(), rest)
         rows.append(row | timed(float(times[inside, number].mean()) if converged else None))
     return rows
@@ -64,7 +64,7 @@ def exit_times(walk: Walk, members: np.ndarray, doors: np.ndarray) -> tuple[np.n
         sides.append(free * walk.product(OUT, trapped.astype(float)))
 
     def coupling(values: np.ndarray) -> np.ndarray:
-        return free * np.stack(walk.products(*((OUT, side) for side in values)))
+        return free * np.stack([walk.product(OUT, side) for side in values])
 
     system = System(degrees * (1 + LEAK), coupling, np.stack(sides), not walk.directed)
     values, _, converged = solve(system, None, TOLERANCE)

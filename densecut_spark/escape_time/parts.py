@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from densecut_spark.escape_time.measure import exit_times, figures
-from densecut_spark.escape_time.walk import RowSums, Walk, by_matrix, matrix_of
+from densecut_spark.escape_time.walk import Walk, by_matrix, matrix_of
 from densecut_spark.jit import Bools, ReadOnly, Uint8s, kernel, mixed
 from densecut_spark.levels.passes import Arrays, Level, State
 from densecut_spark.levels.tally import weigh
@@ -45,9 +45,7 @@ def exact_times(blocks: Iterable[Block], directed: bool, parts: np.ndarray, coun
         matrices.append(matrix_of(block, inner * (block.weights if len(block.weights) else 1.0), len(parts)))
         weighed.append(weigh(block, parts))
     degrees, leaving = map(np.concatenate, zip(*weighed, strict=True))
-    walk = Walk(
-        RowSums(degrees, *np.zeros((3, 0))), directed, by_matrix(sparse.vstack(matrices, "csr"), directed)
-    )
+    walk = Walk(degrees, directed, by_matrix(sparse.vstack(matrices, "csr"), directed))
     times, converged = exit_times(walk, np.ones((len(parts), 1), bool), leaving[:, None] > 0)
     means = np.bincount(parts, times[:, 0], count) / np.maximum(np.bincount(parts, minlength=count), 1)
     return means.tolist() if converged else [None] * count

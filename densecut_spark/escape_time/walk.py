@@ -2,7 +2,7 @@
 
 import dataclasses
 import functools
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -14,34 +14,8 @@ from densecut_spark.store.scan import Block, Slab, read_slab
 
 OUT, IN, BOTH = "out", "in", "both"
 
-Request = tuple[str, np.ndarray]
-"""A direction, as `read_slab` takes it, and a block with a row for each vertex."""
-Multiply = Callable[[Sequence[Request]], list[np.ndarray]]
-
-
-class RowSums(NamedTuple):
-    """What is known of each vertex before any product."""
-
-    degrees: np.ndarray
-    """The weight of its edges out."""
-    squares: np.ndarray
-    """The sum of their squared weights."""
-    counts: np.ndarray
-    tags: np.ndarray
-
-    @classmethod
-    def of_slab(cls, slab: Slab) -> "RowSums":
-        squares = slab.matrix.power(2) @ np.ones(slab.matrix.shape[1])
-        return cls(slab.degrees, squares, np.diff(slab.matrix.indptr), slab.tags)
-
-    @classmethod
-    def joined(cls, store: Store, shards: Iterable["RowSums"]) -> "RowSums":
-        whole = cls(*(np.zeros(store.vertices, kind) for kind in (float, float, np.int64, np.uint64)))
-        for first, end, shard in zip(store.firsts, store.ends, shards, strict=True):
-            whole.degrees[first:end], whole.tags[first:end] = shard.degrees, shard.tags
-            whole.squares[first:end] += shard.squares
-            whole.counts[first:end] += shard.counts
-        return whole
+Multiply = Callable[[str, np.ndarray], np.ndarray]
+"""It takes a direction, as `read_slab` does, and a block with a row for each vertex."""
 
 
 class Beyond(NamedTuple):
@@ -58,18 +32,19 @@ class Beyond(NamedTuple):
 class Walk:
     """The random walk on a graph."""
 
-    row_sums: RowSums
+    degrees: np.ndarray
+    """The weight of each vertex's edges out."""
     directed: bool
     multiply: Multiply
+    tags: np.ndarray = dataclasses.field(default_factory=lambda: np.zeros(0, np.uint64))
     beyond: Beyond = dataclasses.field(default_factory=Beyond)
+    entries: int = 0
+    squares: float = 0.0
+    """The sum of the squared weights of the entries. Only a walk on a whole store knows these two."""
 
     @property
     def vertices(self) -> int:
         return len(self.degrees)
-
-    @property
-    def degrees(self) -> np.ndarray:
-        return self.row_sums.degrees
 
     @functools.cached_property
     def mean_degree(self) -> float:
@@ -82,14 +57,11 @@ class Walk:
     @property
     def laplacian_norm(self) -> float:
         """The Frobenius norm of D - A."""
-        return float(np.sqrt(self.degrees @ self.degrees + self.row_sums.squares.sum()))
-
-    def products(self, *requests: Request) -> list[np.ndarray]:
-        """A, its transpose or its symmetrised form times each block, all in one pass over the edges."""
-        return self.multiply([(direction if self.directed else BOTH, block) for direction, block in requests])
+        return float(np.sqrt(self.degrees @ self.degrees + self.squares))
 
     def product(self, direction: str, block: np.ndarray) -> np.ndarray:
-        return self.products((direction, block))[0]
+        """A, its transpose or its symmetrised form times the block."""
+        return self.multiply(direction if self.directed else BOTH, block)
 
     def undirected_degrees(self) -> np.ndarray:
         """A vertex that has no edge within a window gets the mean, as the starts divide by these."""
@@ -104,25 +76,16 @@ class Walk:
         """
         if not self.directed:
             return self
-        edge = self.degrees.sum() / self.row_sums.counts.sum()
+        edge = self.degrees.sum() / self.entries
         shares = (edge / np.maximum(self.in_degrees, edge))[:, None]
 
-        def multiply(requests: Sequence[Request]) -> list[np.ndarray]:
-            against = [
-                (IN, block) if direction == OUT else (OUT, shares * block)
-                for direction, block in requests
-                if direction != BOTH
-            ]
-            products = self.multiply([*requests, *against])
-            backward = iter(products[len(requests) :])
-            return [
-                along if direction == BOTH else along + (shares if direction == OUT else 1) * next(backward)
-                for (direction, _), along in zip(requests, products, strict=False)
-            ]
+        def multiply(direction: str, block: np.ndarray) -> np.ndarray:
+            along = self.multiply(direction, block)
+            if direction == OUT:
+                return along + shares * self.multiply(IN, block)
+            return along + self.multiply(OUT, shares * block) if direction == IN else along
 
-        return Walk(
-            self.row_sums._replace(degrees=self.degrees + shares[:, 0] * self.in_degrees), True, multiply
-        )
+        return Walk(self.degrees + shares[:, 0] * self.in_degrees, True, multiply, self.tags)
 
 
 def matrix_of(block: Block, weights: np.ndarray, columns: int) -> sparse.csr_array:
@@ -140,10 +103,10 @@ def by_matrix(matrix: sparse.csr_array, directed: bool) -> Multiply:
             return matrix
         return matrix.T.tocsr() if direction == IN else matrix + facing(IN)
 
-    return lambda requests: [times(facing(direction), block) for direction, block in requests]
+    return lambda direction, block: times(facing(direction), block)
 
 
-def added_up(store: Store, pieces: Iterable[np.ndarray], columns: int) -> np.ndarray:
+def _added_up(store: Store, pieces: Iterable[np.ndarray], columns: int) -> np.ndarray:
     """A product from each shard's rows of it. Added in the shards' order, it has the same bits anywhere."""
     total = np.zeros((store.vertices, columns))
     for first, end, piece in zip(store.firsts, store.ends, pieces, strict=True):
@@ -158,12 +121,13 @@ def walk_in_memory(store: Store, directed: bool) -> Walk:
     def slabs(direction: str) -> list[Slab]:
         return [read_slab(store, shard, direction) for shard in range(store.shards)]
 
-    def multiply(requests: Sequence[Request]) -> list[np.ndarray]:
-        return [
-            added_up(store, (times(slab.matrix, block) for slab in slabs(direction)), block.shape[1])
-            for direction, block in requests
-        ]
+    def multiply(direction: str, block: np.ndarray) -> np.ndarray:
+        return _added_up(store, (times(slab.matrix, block) for slab in slabs(direction)), block.shape[1])
 
-    return Walk(
-        RowSums.joined(store, map(RowSums.of_slab, slabs(OUT if directed else BOTH))), directed, multiply
-    )
+    out, ones = slabs(OUT if directed else BOTH), np.ones((store.vertices, 1))
+    degrees, tags = np.zeros(store.vertices), np.zeros(store.vertices, np.uint64)
+    for slab, end in zip(out, store.ends, strict=True):
+        degrees[slab.first : end], tags[slab.first : end] = slab.degrees, slab.tags
+    squares = _added_up(store, (slab.matrix.power(2) @ ones for slab in out), 1).sum()
+    entries = sum(slab.matrix.nnz for slab in out)
+    return Walk(degrees, directed, multiply, tags, entries=entries, squares=squares)

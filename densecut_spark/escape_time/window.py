@@ -19,7 +19,7 @@ from densecut_spark.escape_time.rearrange import Descent, Step, better, rearrang
 from densecut_spark.escape_time.search import prices_for
 from densecut_spark.escape_time.starts import first_assignment
 from densecut_spark.escape_time.traps import TrapFinder
-from densecut_spark.escape_time.walk import Beyond, RowSums, Walk, by_matrix
+from densecut_spark.escape_time.walk import Beyond, Walk, by_matrix
 from densecut_spark.local.hood_cache import HoodCache
 from densecut_spark.store.degrees import read_records
 from densecut_spark.store.format import BOTH, COVER, ROWS_PER_VERTEX
@@ -149,7 +149,7 @@ class Windows:
         rest = max(volume - degrees.sum(), 0.0) if len(vertices) < self.store.vertices else 0.0
         multiply = by_matrix(sparse.vstack(blocks, "csr"), self.directed)
         beyond = Beyond(lost[:, None], rest, volume / self.store.vertices)
-        return Walk(RowSums(degrees, np.zeros(0), np.zeros(0), tags), self.directed, multiply, beyond)
+        return Walk(degrees, self.directed, multiply, tags, beyond)
 
 
 def _read(store: Store, plane: Plane, rows: np.ndarray) -> Iterator[FewRows]:

@@ -96,7 +96,7 @@ def test_the_way_back_is_one_mean_edge_shared_among_the_edges_in(tmp_path):
     matrix[5] = 0
     back = matrix.T * np.minimum(1, matrix[matrix > 0].mean() / matrix.sum(axis=0).clip(1e-9))[:, None]
     walk = walk_on(tmp_path, matrix, True).with_way_back()
-    out, both, into = walk.products(*((direction, np.eye(40)) for direction in ("out", "both", "in")))
+    out, both, into = (walk.product(direction, np.eye(40)) for direction in ("out", "both", "in"))
     np.testing.assert_allclose(out, matrix + back)
     np.testing.assert_allclose(into, out.T)
     np.testing.assert_allclose(both, matrix + matrix.T)

@@ -157,9 +157,8 @@ def test_epsilon_may_be_given():
 @pytest.mark.parametrize("kind", [Mickee, Cycle])
 def test_a_start_stays_within_its_stated_memory(kind, goal):
     walk, _ = planted(kind(vertices=3000))
-    walk.products(
-        *((direction, np.ones((3000, 1))) for direction in ("out", "in", "both"))
-    )  # reads the edges
+    for direction in ("out", "in", "both"):
+        walk.product(direction, np.ones((3000, 1)))  # reads the edges
     tracemalloc.start()
     measure(walk, search(walk, goal, starts=1, max_iterations=2).assignment, goal.sets)
     peak = tracemalloc.get_traced_memory()[1]

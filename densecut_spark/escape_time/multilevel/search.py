@@ -17,7 +17,7 @@ from densecut_spark.escape_time.rearrange import Step
 from densecut_spark.escape_time.search import prices_for
 from densecut_spark.escape_time.spectral import ROUNDS, SPARE
 from densecut_spark.escape_time.starts import first_assignment
-from densecut_spark.escape_time.walk import RowSums, Walk, by_matrix, matrix_of
+from densecut_spark.escape_time.walk import Walk, by_matrix, matrix_of
 from densecut_spark.levels.contract import Contraction
 from densecut_spark.levels.passes import InMemory, Level, State
 from densecut_spark.store.scan import Block
@@ -157,12 +157,11 @@ class Search:
 
 
 def _undirected_walk(block: Block, loop_share: float) -> Walk:
-    """As much of a Walk as the starts use."""
+    """An edge has the greater of its two weights, and a loop this share of its own."""
     weights = block.weights.copy() if len(block.weights) else np.ones(len(block.neighbours))
     if len(block.backward):
         np.maximum(weights, block.backward, out=weights)
     loops = np.repeat(np.arange(block.rows, dtype=np.uint32), np.diff(block.offsets)) == block.neighbours
     weights[loops] *= loop_share
     matrix = matrix_of(block, weights, block.rows)
-    sums = RowSums(matrix.sum(axis=1), *np.zeros((3, 0)))
-    return Walk(sums, False, by_matrix(matrix, False))
+    return Walk(matrix.sum(axis=1), False, by_matrix(matrix, False))
