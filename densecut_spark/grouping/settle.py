@@ -19,7 +19,7 @@ from densecut_spark.grouping.split import split
 from densecut_spark.jit import Float64s, Int32s, Int64s, ReadOnly, kernel, step
 from densecut_spark.levels.moves import Moves, choose_moves, make_moves
 from densecut_spark.levels.passes import Arrays, Level, State
-from densecut_spark.levels.tally import CLUSTER, Tally, list_links, take_link, weigh
+from densecut_spark.levels.tally import CLUSTER, Tally, list_links, look_ahead, take_link, weigh
 from densecut_spark.methods.scales import draws
 from densecut_spark.store.scan import Block
 
@@ -106,7 +106,8 @@ def _choose_labels(
 ) -> int:
     """Of equally good communities, a vertex takes that of its first neighbour."""
     count = 0
-    for row in due:
+    for place, row in enumerate(due):
+        look_ahead(block, tally, due, place)
         own = choice = tally.homes[block.first + row]
         inside, outside, loop, links = list_links(block, tally, row)
         degree, best = inside + outside + loop, 0.0

@@ -5,24 +5,26 @@ from typing import Annotated, NamedTuple
 import numpy as np
 
 from densecut_spark.jit import (
+    ONE,
     Float64s,
     Int32s,
     Int64s,
     ReadOnly,
     by_reference,
-    int64,
     kernel,
-    mix,
     prefetch,
     record,
     step,
     uint64,
 )
+from densecut_spark.levels.contract import AHEAD
 from densecut_spark.store.scan import Block, weight_of
 
 CLUSTER = record(size="i4", label="i4", volume="f8")
 """`size` and `label` are as in a Block. In a state, an array of these is viewed as one of int64."""
 _EMPTY = -1
+_SPREAD = uint64(0x9E3779B97F4A7C15)
+"""2⁶⁴ over the golden ratio. The upper half of its product with a key is the key's hash."""
 _NO_HOMES = np.zeros(0, np.int32)
 
 
@@ -45,21 +47,29 @@ class Tally(NamedTuple):
 
 
 @step
+def look_ahead(block: Block, tally: Tally, due: np.ndarray, place: int) -> None:
+    """Ask the processor for the homes of the first neighbours of the row that is due next."""
+    row = due[min(place + 1, len(due) - 1)]
+    for entry in range(block.offsets[row], min(block.offsets[row + 1], block.offsets[row] + 2 * AHEAD)):
+        prefetch(tally.homes, block.neighbours[uint64(entry)])
+
+
+@step
 def list_links(block: Block, tally: Tally, row: int) -> tuple[float, float, float, int]:
     """Enter the vertex's weight to each other cluster. The caller then takes every one of these links.
 
     Return its weight to the rest of its own cluster, to other clusters and to itself, and how many links.
     """
     vertex, start, stop = block.first + row, block.offsets[row], block.offsets[row + 1]
-    own, inside, outside, loop, count, mask = tally.homes[vertex], 0.0, 0.0, 0.0, 0, 1
-    while mask < 2 * (stop - start):  # a short row uses the start of the table, which stays in cache
-        mask = 2 * mask + 1
+    own, inside, outside, loop, count, mask = tally.homes[vertex], 0.0, 0.0, 0.0, 0, ONE
+    while mask < uint64(2 * (stop - start)):  # a short row uses the start of the table, which stays in cache
+        mask = mask << ONE | ONE
     for entry in range(uint64(start), uint64(stop)):
         key, weight = tally.homes[block.neighbours[entry]], weight_of(block, entry)
         if key != own:
-            slot = int64(mix(key) & uint64(mask))
+            slot = (uint64(key) * _SPREAD >> uint64(32)) & mask
             while tally.keys[slot] != key and tally.keys[slot] != _EMPTY:
-                slot = (slot + 1) & mask
+                slot = (slot + ONE) & mask
             if tally.keys[slot] == _EMPTY:
                 prefetch(tally.clusters, key)
                 tally.keys[slot], tally.used[count] = key, slot
@@ -92,9 +102,9 @@ def weigh(block: Block, homes: np.ndarray = _NO_HOMES) -> tuple[np.ndarray, np.n
 @kernel
 def _weigh_rows(block: Block, homes: ReadOnly[Int32s], degrees: Float64s, leaving: Float64s) -> None:
     for row in range(len(degrees)):
-        degree, outside = 0.0, 0.0
+        own, degree, outside = homes[block.first + row] if len(homes) else _EMPTY, 0.0, 0.0
         for entry in range(uint64(block.offsets[row]), uint64(block.offsets[row + 1])):
-            leaves = len(homes) > 0 and homes[block.neighbours[entry]] != homes[block.first + row]
+            leaves = len(homes) > 0 and homes[block.neighbours[entry]] != own
             degree += weight_of(block, entry)
             outside += weight_of(block, entry) * leaves
         degrees[row], leaving[row] = degree, outside

@@ -11,11 +11,11 @@ import numpy as np
 
 from densecut_spark.escape_time.goals import FREE
 from densecut_spark.escape_time.multilevel.blocks import in_half
-from densecut_spark.jit import Int32s, Int64s, ReadOnly, kernel, mix, prefetch, uint64
-from densecut_spark.levels.contract import AHEAD, Clusters, Contraction
+from densecut_spark.jit import Int32s, Int64s, ReadOnly, kernel, mix, uint64
+from densecut_spark.levels.contract import Clusters, Contraction
 from densecut_spark.levels.moves import MOVE, Moves, admits, choose_moves, make_moves
 from densecut_spark.levels.passes import Arrays, Level
-from densecut_spark.levels.tally import CLUSTER, Tally, list_links, take_link, weigh
+from densecut_spark.levels.tally import CLUSTER, Tally, list_links, look_ahead, take_link, weigh
 from densecut_spark.store.scan import Block
 
 ROUNDS = 6
@@ -86,10 +86,7 @@ def _choose_clusters(
     """A vertex stays unless another cluster is better. If `most` is _NONE, it names the best other one."""
     count = 0
     for place, row in enumerate(due):
-        coming = due[min(place + 1, len(due) - 1)]
-        start, stop = block.offsets[coming], block.offsets[coming + 1]
-        for entry in range(start, min(stop, start + 2 * AHEAD)):
-            prefetch(tally.homes, block.neighbours[entry])
+        look_ahead(block, tally, due, place)
         own, size, label = tally.homes[block.first + row], block.sizes[row], block.labels[row]
         inside, outside, loop, links = list_links(block, tally, row)
         volume = inside + outside + loop
