@@ -14,7 +14,7 @@ import tempfile
 import time
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple, cast
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -31,18 +31,19 @@ from densecut_spark.escape_time.labels import Labels
 from densecut_spark.escape_time.measure import measure
 from densecut_spark.escape_time.multilevel.blocks import StoreBlocks
 from densecut_spark.escape_time.multilevel.improve import best_assignment
-from densecut_spark.escape_time.multilevel.levels import InMemory
 from densecut_spark.escape_time.multilevel.search import SPARK_GROWTH, Outcome, Search
 from densecut_spark.escape_time.options import SearchOptions
-from densecut_spark.escape_time.parts import find_ways_out, measure_parts, read_edges_out
+from densecut_spark.escape_time.parts import find_ways_out, measure_parts
 from densecut_spark.escape_time.rearrange import Descent, rearrange
 from densecut_spark.escape_time.search import best_start, run_start
 from densecut_spark.escape_time.traps import TrapFinder, best_leads
-from densecut_spark.escape_time.walk import Request, Walk, walk_in_memory
+from densecut_spark.escape_time.walk import Walk, walk_in_memory
 from densecut_spark.escape_time.window import Windows
+from densecut_spark.levels.passes import InMemory
 from densecut_spark.local.hood_cache import HoodCache
 from densecut_spark.models import Cycle, Mickee, Model, draw
 from densecut_spark.store.graph import Store
+from densecut_spark.store.scan import read_whole_rows
 from densecut_spark.store.writing.memory import store_in_memory
 
 DRAWS = range(100, 110)
@@ -122,7 +123,7 @@ class Case(NamedTuple):
     def _by_levels(self, search: Search, contracted_first: bool) -> np.ndarray:
         top, finer, rng = InMemory(search.source(0)), [], np.random.default_rng(search.options.random_seed)
         if contracted_first and (found := search.coarsening(top, SPARK_GROWTH, rng)):
-            top, finer = top.contracted(found.clusters), [(top, found.clusters)]
+            top, finer = top.contracted(found), [(top, found.clusters)]
         outcomes = [search.run_start(top, number)[1] for number in range(search.options.starts)]
         return best_assignment(search.refined(finer, outcomes[_best(self.parts, outcomes)], rng).state)[0]
 
@@ -240,7 +241,7 @@ def estimates(data: Path) -> Rows:
 
 
 def _estimated(store: Store, parts: np.ndarray, count: int) -> list[Any]:
-    edges = InMemory(cast(Any, read_edges_out(store, store.directed, 0)))
+    edges = InMemory(read_whole_rows(store, 0, store.directed))
     state, rows = measure_parts(edges, (parts,), count, store.directed)
     (_, free), _ = find_ways_out(edges, state)
     cache = HoodCache(store, store.plane("cover" if store.directed else "both"))
@@ -324,7 +325,7 @@ def _purity_in(folder: Path) -> float:
 
 def scaling(data: Path) -> Rows:
     """Four parts of 3-MICKEE, from the truth with a fifth of the vertices placed at random."""
-    yield "edges", "vertices", "passes an iteration", "CPU seconds an iteration", "for each million edges"
+    yield "edges", "vertices", "products an iteration", "CPU seconds an iteration", "for each million edges"
     for scale in (55, 110, 275, 550):
         edges, truth = draw(Mickee(vertices=1000 * scale, sizes=(80 * scale, 160 * scale, 240 * scale)))
         case, rng = Case.of(edges, truth.to_pandas(), False), np.random.default_rng(0)
@@ -336,9 +337,9 @@ def scaling(data: Path) -> Rows:
 def _cost_of_a_step(case: Case, start: np.ndarray) -> tuple[float, float]:
     passes = itertools.count()
 
-    def counted(requests: Sequence[Request]) -> list[np.ndarray]:
+    def counted(direction: str, block: np.ndarray) -> np.ndarray:
         next(passes)
-        return case.walk.multiply(requests)
+        return case.walk.multiply(direction, block)
 
     case.walk.product("both", np.ones((case.walk.vertices, 1)))  # compiles the product
     walk, began = dataclasses.replace(case.walk, multiply=counted), time.process_time()

@@ -9,7 +9,7 @@ from densecut_spark.local.hood_cache import HoodCache
 from densecut_spark.local.loading import load, node_for
 from densecut_spark.store.degrees import read_records
 from densecut_spark.store.graph import Store
-from densecut_spark.store.scan import WholeRows
+from densecut_spark.store.scan import Block
 from densecut_spark.store.writing.memory import store_of_rows
 from densecut_spark.store.writing.writer import Rows
 
@@ -20,7 +20,7 @@ def subgraph(cache: HoodCache, vertices: np.ndarray) -> tuple[Store, np.ndarray]
     `cache` is of the plane `both`. The vertices are ascending.
     """
     edge_ends = int(read_records(cache.store, cache.plane, vertices.astype(np.int64))["edges"].sum())
-    rows = WholeRows(
+    rows = Block(
         first=0,
         offsets=np.zeros(len(vertices) + 1, np.int64),
         neighbours=np.empty(edge_ends, np.uint32),
@@ -37,7 +37,7 @@ def subgraph(cache: HoodCache, vertices: np.ndarray) -> tuple[Store, np.ndarray]
 
 
 @kernel
-def _copy_inner_edges(hood: Hood, vertices: Int64s, rows: WholeRows) -> None:
+def _copy_inner_edges(hood: Hood, vertices: Int64s, rows: Block) -> None:
     """Neighbours are named by their place among the vertices. A node's `column` is 1 + that place."""
     nodes, count = hood.lists[WANTED][: len(vertices)], 0
     for place in range(len(vertices)):

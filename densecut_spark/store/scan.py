@@ -72,9 +72,6 @@ class Block(NamedTuple):
         return cls(0, np.append(0, np.cumsum(lengths)), *columns)
 
 
-WholeRows = Block
-
-
 @step
 def weights_at(block: Block, entry: int) -> tuple[float, float]:
     """To the neighbour, and from it."""

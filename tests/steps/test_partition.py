@@ -15,8 +15,8 @@ from densecut_spark.cli.main import main
 from densecut_spark.escape_time import budget, estimate, solve
 from densecut_spark.escape_time import parts as parts_of_large_graphs
 from densecut_spark.escape_time.measure import measure
-from densecut_spark.escape_time.multilevel import coarsen
 from densecut_spark.escape_time.walk import walk_in_memory
+from densecut_spark.levels import contract
 from densecut_spark.models import Mickee, draw
 
 CLIQUES = [[f"{letter}{at}" for at in range(size)] for letter, size in zip("abc", (4, 6, 8), strict=True)]
@@ -98,7 +98,7 @@ def small_tasks(monkeypatch):
     """No task holds a graph of a few hundred vertices, and a level of it has several blocks."""
     run_tasks_here(monkeypatch)
     monkeypatch.setattr(budget, "LEAST_TASK_BYTES", 200_000)
-    monkeypatch.setattr(coarsen, "BLOCK_ENTRIES", 3000)
+    monkeypatch.setattr(contract, "BLOCK_ENTRIES", 3000)
     monkeypatch.setattr(estimate, "WALKS", 20_000)
 
 

@@ -10,13 +10,12 @@ from tables import assert_same_tables
 
 import densecut_spark as dc
 from densecut_spark.models import Pairs, draw
-from densecut_spark.runtime import exchange
+from densecut_spark.runtime import exchange, passes
 from densecut_spark.runtime import merge_engine as engine
 from densecut_spark.runtime.bundle import read_bundle
 from densecut_spark.runtime.exchange import Mail, note, notes
 from densecut_spark.runtime.session import get_session
 from densecut_spark.steps.aggregate import step as aggregate
-from densecut_spark.steps.communities import passes
 from densecut_spark.steps.sweep import step as sweep
 from densecut_spark.storage.location import Location
 
