@@ -13,7 +13,7 @@ import sys
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple, cast
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -28,18 +28,19 @@ from densecut_spark.escape_time.labels import Labels
 from densecut_spark.escape_time.measure import measure
 from densecut_spark.escape_time.multilevel.blocks import StoreBlocks
 from densecut_spark.escape_time.multilevel.improve import best_assignment
-from densecut_spark.escape_time.multilevel.levels import InMemory
 from densecut_spark.escape_time.multilevel.search import SPARK_GROWTH, Outcome, Search
 from densecut_spark.escape_time.options import SearchOptions
-from densecut_spark.escape_time.parts import find_ways_out, measure_parts, read_edges_out
+from densecut_spark.escape_time.parts import find_ways_out, measure_parts
 from densecut_spark.escape_time.rearrange import Descent
 from densecut_spark.escape_time.search import best_start, run_start
 from densecut_spark.escape_time.traps import TrapFinder, best_leads
 from densecut_spark.escape_time.walk import Walk, walk_in_memory
 from densecut_spark.escape_time.window import Windows
+from densecut_spark.levels.passes import InMemory
 from densecut_spark.local.hood_cache import HoodCache
 from densecut_spark.models import Cycle, Mickee, Model, draw
 from densecut_spark.store.graph import Store
+from densecut_spark.store.scan import read_whole_rows
 from densecut_spark.store.writing.memory import store_in_memory
 
 DRAWS = range(100, 110)
@@ -119,7 +120,7 @@ class Case(NamedTuple):
     def _by_levels(self, search: Search, contracted_first: bool) -> np.ndarray:
         top, finer, rng = InMemory(search.source(0)), [], np.random.default_rng(search.options.random_seed)
         if contracted_first and (found := search.coarsening(top, SPARK_GROWTH, rng)):
-            top, finer = top.contracted(found.clusters), [(top, found.clusters)]
+            top, finer = top.contracted(found), [(top, found.clusters)]
         outcomes = [search.run_start(top, number)[1] for number in range(search.options.starts)]
         return best_assignment(search.refined(finer, outcomes[_best(self.parts, outcomes)], rng).state)[0]
 
@@ -210,7 +211,7 @@ def estimates(data: Path) -> Rows:
 
 
 def _estimated(store: Store, parts: np.ndarray, count: int) -> list[Any]:
-    edges = InMemory(cast(Any, read_edges_out(store, store.directed, 0)))
+    edges = InMemory(read_whole_rows(store, 0, store.directed))
     state, rows = measure_parts(edges, (parts,), count, store.directed)
     (_, free), _ = find_ways_out(edges, state)
     cache = HoodCache(store, store.plane("cover" if store.directed else "both"))

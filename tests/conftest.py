@@ -3,6 +3,8 @@ from pathlib import Path
 
 import pytest
 
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its threads spin, on cores that other tests need
+
 pytest_plugins = ["cluster.fixtures"]
 
 DATA = Path(os.environ.get("DENSECUT_DATA", Path(__file__).parents[2] / "shared" / "data"))

@@ -10,6 +10,7 @@ from types import ModuleType
 from densecut_spark.errors import InputError
 from densecut_spark.grouping import claim, measure, settle, split
 from densecut_spark.inputs.options import EdgeOptions
+from densecut_spark.levels import moves, tally
 from densecut_spark.merging import forest, lists, selection, similarity
 from densecut_spark.methods import AUTO, Algorithm, Method, kind_of, pagerank
 from densecut_spark.methods.auto import pairs_where
@@ -20,7 +21,21 @@ from densecut_spark.store.writing import sorting, writer
 
 BUILDING = [bitpack, sorting, writer]
 REPORTING = [ids, scan, rows, inner]
-COMMUNITIES = [degrees, pagerank, claim, scan, settle, split, measure, bitpack, lists, selection, *REPORTING]
+COMMUNITIES = [
+    degrees,
+    pagerank,
+    claim,
+    scan,
+    tally,
+    settle,
+    moves,
+    split,
+    measure,
+    bitpack,
+    lists,
+    selection,
+    *REPORTING,
+]
 
 
 def for_running(

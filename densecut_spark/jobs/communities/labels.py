@@ -1,22 +1,26 @@
 """From a store to each vertex's label. The proposals and the labels stay in the stage, to resume from."""
 
+import functools
+
 import numpy as np
 
 from densecut_spark.errors import DamagedError
 from densecut_spark.grouping.claim import claim
-from densecut_spark.grouping.passes import InMemory
 from densecut_spark.grouping.settle import settle
 from densecut_spark.jobs.communities.proposals import Proposals
+from densecut_spark.levels.passes import InMemory
 from densecut_spark.runtime.bands import in_bands, read_band
 from densecut_spark.runtime.bundle import read_arrays, write_arrays
 from densecut_spark.runtime.exchange import in_one_task
-from densecut_spark.runtime.passes import OverShards, SharedArrays
+from densecut_spark.runtime.passes import Scratch
 from densecut_spark.runtime.progress import log
+from densecut_spark.runtime.shared_arrays import SharedArrays
 from densecut_spark.steps.chunks.runner import Chunks
 from densecut_spark.steps.work import Work
 from densecut_spark.storage.ledger import Written
 from densecut_spark.storage.location import Location
 from densecut_spark.store.graph import Store
+from densecut_spark.store.scan import read_whole_rows
 
 IN_ONE_TASK_BYTES = 320 << 20
 """A store of this size settles in one task, which is quicker than some seventy Spark jobs."""
@@ -42,20 +46,19 @@ def _claim(work: Work, proposals: Proposals, file: Location) -> None:
 
 
 def _settle(work: Work, proposals: Proposals, claimed: SharedArrays, file: Location) -> None:
-    store, method = proposals.proposer.store, proposals.proposer.method
+    store, plane, method = proposals.proposer.store, proposals.proposer.plane, proposals.proposer.method
+    read = functools.partial(read_whole_rows, store)
 
     def all_in_one() -> None:
-        passes = InMemory(store, np.array(*claimed.read()))
-        settle(passes, method.max_size, method.random_seed)
-        _commit(proposals.chunks, file, *passes.state)
+        level = InMemory(*map(read, range(store.shards)))
+        _commit(proposals.chunks, file, *settle(level, claimed.read(), method.max_size, method.random_seed))
 
-    if sum(each.size for each in proposals.proposer.plane.files) <= IN_ONE_TASK_BYTES:
+    if sum(each.size for each in plane.files) <= IN_ONE_TASK_BYTES:
         in_one_task(work.spark, all_in_one)
     else:
-        passes = OverShards(work.spark, store, claimed, work.output.scratch / "settle")
-        settle(passes, method.max_size, method.random_seed)
-        state = passes.state
-        in_one_task(work.spark, lambda: _commit(proposals.chunks, file, *state.read()))
+        level = Scratch(work.spark, store, work.output.scratch / "settle").finest(read, plane.entries)
+        settled = settle(level, claimed, method.max_size, method.random_seed)
+        in_one_task(work.spark, lambda: _commit(proposals.chunks, file, *settled.read()))
 
 
 def _taken_over(work: Work, file: Location) -> bool:

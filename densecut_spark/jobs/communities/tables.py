@@ -11,7 +11,8 @@ from densecut_spark.grouping.measure import measure, partial_sums, partition_fig
 from densecut_spark.jit import mixed
 from densecut_spark.results.tables import cluster_ids
 from densecut_spark.runtime.exchange import Inbox, Letter, Mail, note, notes, to_boxes
-from densecut_spark.runtime.passes import SharedArrays, shard_groups
+from densecut_spark.runtime.passes import shard_groups
+from densecut_spark.runtime.shared_arrays import SharedArrays
 from densecut_spark.steps.tables.clusters import cluster_rows, merit, results_table
 from densecut_spark.steps.tables.findings import Judging, nominate, write_findings
 from densecut_spark.steps.tables.writer import Members, summary_of_tables
