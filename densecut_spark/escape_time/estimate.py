@@ -1,4 +1,8 @@
-"""A part's mean exit time from random walks, for a graph that no task can hold."""
+"""A part's mean exit time from random walks, for a graph that no task can hold.
+
+A sample can miss a few members whose exit times are huge but finite, such as two that share one very heavy
+edge. The estimate and its error are then too low.
+"""
 
 import functools
 import math

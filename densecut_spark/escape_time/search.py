@@ -52,7 +52,10 @@ def best_start(goal: Goal, energies: Sequence[float]) -> int:
 
 
 def prices_for(goal: Goal, epsilons: Any, mean_degree: float) -> Sequence[float]:
-    """1 / ε in mean degrees, for one ε, a tuple of them, or None for the goal's own."""
+    """1 / ε in mean degrees, for one ε, a tuple of them, or None for the goal's own.
+
+    The paper's ε is no default: it shrinks as the graph grows, until the gradient moves no vertex.
+    """
     if epsilons is None:
         return goal.prices
     prices = 1 / (np.atleast_1d(epsilons) * mean_degree)
