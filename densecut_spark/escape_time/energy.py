@@ -16,7 +16,6 @@ class Relaxation(NamedTuple):
     price: float
     """Outside the set: 1 / ε."""
     leak: float
-    """Walks leak everywhere, or a component of two vertices would have an infinite energy."""
     """Everywhere. It keeps the exit time of a set with no way out finite."""
     origins: np.ndarray | float = 1.0
     """How many walks start at each vertex, for each set."""
