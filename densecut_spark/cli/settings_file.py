@@ -4,7 +4,6 @@ import tomllib
 from typing import Any
 
 from densecut_spark.errors import InputError
-from densecut_spark.inputs.sources.encoding import read_text
 from densecut_spark.storage.location import Location
 
 
@@ -14,9 +13,15 @@ def read_settings(path: str) -> dict[str, Any]:
     if not location.info().is_file:
         raise InputError(f"The settings file {path} does not exist.")
     try:
-        document = tomllib.loads(read_text(location))
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(f'{path} is not TOML: {error}. A line looks like: method = "pagerank"') from None
+        with location.open() as stream:
+            document = tomllib.load(stream)
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error}") from None
+    except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
+        raise InputError(
+            f"{path} is not TOML: {error}. Save it as UTF-8 with no byte-order mark, "
+            'with lines like: method = "pagerank"'
+        ) from None
     values: dict[str, Any] = {}
     for outer, content in document.items():
         for key, value in content.items() if isinstance(content, dict) else [(outer, content)]:

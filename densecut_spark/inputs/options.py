@@ -3,11 +3,32 @@
 import dataclasses
 import re
 from collections.abc import Iterator
-from typing import Literal
+from typing import Any, Literal
 
 from densecut_spark.settings import Settings, flag, option
 
 DELIMITERS = {"comma": ",", "semicolon": ";", "tab": "\t", "pipe": "|", "space": " ", "ctrl-a": "\x01"}
+
+
+def _encoding_option() -> Any:
+    return option(None, "of every text file, such as cp1252, gbk or utf-16 (default: UTF-8)", metavar="NAME")
+
+
+def _unknown_encoding(name: str | None) -> Iterator[str]:
+    try:
+        "a".encode("utf-8" if name is None else name)
+    except (LookupError, ValueError):
+        yield f"--encoding must name an encoding, such as utf-8, cp1252 or gbk, not {name!r}"
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class TextOptions(Settings):
+    """Reading text files"""
+
+    encoding: str | None = _encoding_option()
+
+    def _conflicts(self) -> Iterator[str]:
+        return _unknown_encoding(self.encoding)
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -42,7 +63,7 @@ class EdgeOptions(Settings):
     comment: str | None = option(
         None, "the characters that start a comment line, or none (default: detected)", metavar="CHARACTERS"
     )
-    encoding: str | None = option(None, "such as cp1251 or gbk (default: detected)", metavar="NAME")
+    encoding: str | None = _encoding_option()
     decimal: Literal["point", "comma"] | None = option(None, "the weights' decimal mark (default: detected)")
 
     @property
@@ -78,8 +99,4 @@ class EdgeOptions(Settings):
             yield "--where is empty: give a condition, such as \"day = '2025-01-31'\""
         if self.comment not in (None, "none") and (not self.comment or any(map(str.isspace, self.comment))):
             yield f"--comment takes characters such as '#', or none, not {self.comment!r}"
-        if self.encoding is not None:
-            try:
-                "a".encode(self.encoding)
-            except (LookupError, ValueError):
-                yield f"--encoding must name an encoding, such as utf-8, cp1252 or gbk, not {self.encoding!r}"
+        yield from _unknown_encoding(self.encoding)

@@ -60,11 +60,10 @@ def test_all_bad_settings_are_named_at_once(tmp_path, capsys):
     assert not (tmp_path / "out").exists()
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
-def test_flags_win_over_a_settings_file_that_serves_other_commands_too(tmp_path, store, capsys, encoding):
+def test_flags_win_over_a_settings_file_that_serves_other_commands_too(tmp_path, store, capsys):
     text = 'method = "pagerank"\r\nsize = 1\r\nmerge-jaccard = 0.5\r\n'
     text += '[query]\r\nseed = "l0"\r\nno-refine = true\r\n'
-    (tmp_path / "job.toml").write_bytes(text.encode(encoding))
+    (tmp_path / "job.toml").write_bytes(text.encode())
     assert main(["query", store, "--config", str(tmp_path / "job.toml"), "--volume", "50", "--json"]) == 0
     found = json.loads(capsys.readouterr().out)
     assert found["method"] == "pagerank" and found["volume"] > 20

@@ -78,7 +78,7 @@ def test_the_right_edges(parse, name, settings, first, rows, weight):
     ("name", "settings", "advice"),
     [
         ("ends-receiver-first.csv", {"directed": True}, "--src remitter_account --dst beneficiary_account"),
-        ("header-gbk.csv", CHINESE, "no such column.*--encoding"),
+        ("header-gbk.csv", CHINESE, "not utf-8 text.*--encoding"),
     ],
 )
 def test_the_right_advice(parse, name, settings, advice):

@@ -20,10 +20,6 @@ def each_row(change, delimiter=","):
 FORMS = {
     "clean": CLEAN,
     "byte-order mark": CLEAN.encode("utf-8-sig"),
-    "UTF-16": CLEAN.replace(",", "\t").encode("utf-16"),
-    "UTF-16 with no mark": CLEAN.encode("utf-16-be"),
-    "UTF-32": CLEAN.encode("utf-32"),
-    "cp1252": CLEAN.encode("cp1252"),
     "CRLF": CLEAN.replace("\n", "\r\n"),
     "CR": CLEAN.replace("\n", "\r"),
     "no last line end": CLEAN.rstrip(),
@@ -162,12 +158,6 @@ def test_parts_may_have_a_header_in_any_order_or_none(saved, parse):
     assert parse(folder).edges == [("a", "b", 1), ("b", "c", 2), ("c", "d", 3)]
 
 
-def test_a_stated_code_page(saved, parse):
-    path = saved("src,dst\nМосква,Киев\n".encode("cp1251"))
-    assert parse(path, encoding="cp1251").edges == [("Москва", "Киев")]
-
-
-def test_a_guess_or_an_unused_number_column_is_noted(saved, parse):
-    assert "cp1252" in parse(saved(FORMS["cp1252"])).plan.notes[0]
+def test_a_title_or_an_unused_number_column_is_noted(saved, parse):
     assert "Who wrote to whom" in parse(saved(FORMS["title"])).plan.notes[0]
     assert "--weight amount" in parse(saved("src,dst,amount\n1,2,3\n")).plan.notes[0]

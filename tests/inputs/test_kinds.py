@@ -392,12 +392,9 @@ def test_the_limits_hold_for_lists(saved, parse):
     assert parse(saved(f"{hub}\n1 2\n", "hub.adjlist"), piece_bytes=400_000).tally.kept == 200_000
     with pytest.raises(InputError, match="limit of 16 MiB"):
         parse(saved("1 " * (9 << 20), "hub.adjlist"))
-    result = parse(
-        saved(f'a b {"x" * 5000} c\n"d e\n'.encode() + b"\xff\xfe\x81 a\n", "odd.adjlist"),
-        bad_rows="quarantine",
-    )
+    result = parse(saved(f'a b {"x" * 5000} c\n"d e\n', "odd.adjlist"), bad_rows="quarantine")
     assert result.edges == [("a", "b"), ("a", "c")]
-    assert {reason for *_, reason in result.bad} == {"long_id", "open_quote", "not_utf8"}
+    assert {reason for *_, reason in result.bad} == {"long_id", "open_quote"}
 
 
 def test_lists_may_come_in_parts_and_a_matrix_may_not(saved, parse):

@@ -84,25 +84,26 @@ def random_file(rng, table):
         lines.insert(rng.randrange(len(lines)), rng.choice(["", "  ", "# a remark", "% another, with 2"]))
     end = rng.choice(["\n", "\r\n", "\r"])
     text = end.join(lines) + rng.choice(["", end])
-    data = text.encode(rng.choice(["utf-8", "utf-8", "utf-8-sig", "utf-16"]))
-    return rng.choice([bytes, bytes, gzip.compress, bz2.compress])(data)
+    encoding = rng.choice(["utf-8", "utf-8", "utf-8-sig", "utf-16"])
+    content = rng.choice([bytes, bytes, gzip.compress, bz2.compress])(text.encode(encoding))
+    return content, encoding if encoding == "utf-16" else None
 
 
 @pytest.mark.parametrize("seed", range(120))
 def test_a_random_table_comes_back_exactly(saved, parse, monkeypatch, seed):
     rng = random.Random(seed)
     table = random_table(rng)
-    path = saved(random_file(rng, table))
+    content, encoding = random_file(rng, table)
+    path = saved(content)
     expected = sorted(row for row in table if row[0] != row[1] and row[2:] != (0.0,))
     size = path.stat().st_size
-    result = parse(
-        path, piece_bytes=rng.randrange(size // 4 + 150, size + 200), block_bytes=rng.randrange(999, 99_999)
-    )
+    piece_bytes, block_bytes = rng.randrange(size // 4 + 150, size + 200), rng.randrange(999, 99_999)
+    result = parse(path, piece_bytes=piece_bytes, block_bytes=block_bytes, encoding=encoding)
     assert result.edges == expected
     assert result.tally.rows_read == len(table)
 
     monkeypatch.setattr(arrow_reader, "read_columns", lambda *_: None)
-    assert parse(path).edges == expected
+    assert parse(path, encoding=encoding).edges == expected
 
 
 @pytest.mark.parametrize("end", ["\n", "\r\n", "\r"])

@@ -22,8 +22,8 @@ def records(path, shape, integer_ids=False):
     [
         "Ann Lee\n#tag\nZoë\n",
         '# chosen by hand\nVertex\n Ann Lee \n\n"#tag"\nZoë',
-        "My seeds\r\rid\rAnn Lee\r#tag\rZoë\r".encode("utf-16"),
-        "note;node\r\nx;Ann Lee\r\ny;#tag\r\nz;Zoë\r\n".encode("cp1252"),
+        "My seeds\r\rid\rAnn Lee\r#tag\rZoë\r".encode("utf-8-sig"),
+        "note;node\r\nx;Ann Lee\r\ny;#tag\r\nz;Zoë\r\n",
         gzip.compress('{"vertex": "Ann Lee"}\n{"vertex": "#tag"}\n{"vertex": "Zoë"}\n'.encode()),
     ],
 )

@@ -17,10 +17,9 @@ FAULTS = {
     ),
     "open_quote": ("a quote is not closed", "Close it"),
     "not_json": ("it is not a JSON object", "Write one object a line"),
-    "not_utf8": ("it is not UTF-8", "Give the file's --encoding, such as cp1252, cp1251 or gbk"),
     "missing_id": ("an id is empty or null", "Fill it in or remove the row"),
     "long_id": (f"an id is over the limit of {MAX_ID_BYTES:,} bytes", "Shorten it, with a hash if need be"),
-    "control_id": ("an id holds a line break or a control character", "Remove that"),
+    "control_id": ("an id holds a line break, a control character or a broken escape", "Remove that"),
     "rounded_id": (
         "an id is a floating-point number, which may have lost digits",
         "Write ids as integers or text",

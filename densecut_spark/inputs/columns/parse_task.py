@@ -15,7 +15,6 @@ from densecut_spark.inputs.columns.plan import Plan, plan_file
 from densecut_spark.inputs.columns.sides import Spans
 from densecut_spark.inputs.columns.text_rows import Judged, judge_block, judge_entries, narrowed
 from densecut_spark.inputs.options import EdgeOptions
-from densecut_spark.inputs.sources.encoding import printable
 from densecut_spark.inputs.sources.lines import BLOCK_BYTES
 from densecut_spark.inputs.sources.paths import SourceFile
 from densecut_spark.inputs.text.cells import BLANK
@@ -155,13 +154,13 @@ class Stager:
         reason = nulls
         for name, mask in judged.reasons.items():
             reason = pc.if_else(mask, name, reason)
-        text = [printable(row.text[:MAX_BAD_ROW_CHARACTERS]) for row in judged.rows or ()]
+        text = [row.text[:MAX_BAD_ROW_CHARACTERS] for row in judged.rows or ()]
         columns = {
             "src": judged.edges["src"].cast(pa.string()),
             "dst": judged.edges["dst"].cast(pa.string()),
             "weight": nulls.cast(pa.float64()) if plan.roles.weight is None else judged.edges["weight"],
             "reason": reason,
-            "file": pa.repeat(printable(str(file.location)), count),
+            "file": pa.repeat(str(file.location), count),
             "text": pa.array(text, pa.string()) if text else nulls,
         }
         places = {name.lower(): column for column, name in enumerate(plan.column_names)}
@@ -215,9 +214,9 @@ def _bad_rows(judged: Judged, file: SourceFile) -> list[BadRow]:
         for reason in judged.reasons.keys() & FAULTS.keys()
         for index in pc.indices_nonzero(judged.reasons[reason]).to_pylist()
     }
-    name, rows = printable(str(file.location)), judged.rows or []
+    name, rows = str(file.location), judged.rows or []
     return [
-        BadRow(name, rows[index].line, printable(rows[index].text[:MAX_BAD_ROW_CHARACTERS]), fault)
+        BadRow(name, rows[index].line, rows[index].text[:MAX_BAD_ROW_CHARACTERS], fault)
         for index, fault in sorted(faults.items())
     ]
 

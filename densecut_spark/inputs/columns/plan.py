@@ -10,7 +10,7 @@ from densecut_spark.inputs.columns.faults import Tally
 from densecut_spark.inputs.columns.roles import Roles, is_edge_header, roles_in_text, with_id_spaces
 from densecut_spark.inputs.columns.sides import ADVICE
 from densecut_spark.inputs.options import EdgeOptions
-from densecut_spark.inputs.sources.kinds import require_text
+from densecut_spark.inputs.sources.kinds import open_text
 from densecut_spark.inputs.sources.paths import SourceFile, name_of
 from densecut_spark.inputs.text import names
 from densecut_spark.inputs.text.cells import ITEM
@@ -44,8 +44,7 @@ class Plan:
 
     @property
     def notes(self) -> list[str]:
-        guess = ["not UTF-8, so read as Western European (cp1252); --encoding sets another code page"]
-        return [*guess * self.layout.file.guessed, *self.layout.notes, *self.roles.notes]
+        return [*self.layout.notes, *self.roles.notes]
 
     @property
     def rows_if_counted(self) -> int | None:
@@ -87,10 +86,8 @@ def first_plan(files: list[SourceFile], options: EdgeOptions) -> Plan:
 
 def plan_file(location: Location, options: EdgeOptions, first: Plan | None = None) -> Plan | None:
     """None for a file with no rows."""
-    require_text(location)
-    layout = sniff(
-        location, options, functools.partial(_is_header, options, first), first.layout if first else None
-    )
+    file, is_header = open_text(location, options.encoding), functools.partial(_is_header, options, first)
+    layout = sniff(file, options, is_header, first.layout if first else None)
     if layout is None:
         return None
     if first:

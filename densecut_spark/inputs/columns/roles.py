@@ -208,7 +208,7 @@ def _locate(flag: str, column: str | int, table: Sample) -> int:
     if header is None:
         raise InputError(
             f"{flag} {column}: {source} has {width} columns and no header. Give a number from 1 to {width}, "
-            f"or --header if its first row names the columns.{table.on_encoding}"
+            "or --header if its first row names the columns."
         )
     exact = [at for at, name in enumerate(header) if name == str(column)]
     found = exact or [at for at, name in enumerate(header) if names.key(name) == names.key(str(column))]

@@ -2,11 +2,9 @@
 
 import dataclasses
 import functools
-import re
 import shlex
 from collections.abc import Callable, Sequence
 
-from densecut_spark.inputs.sources.encoding import printable
 from densecut_spark.inputs.text import names, values, vocabulary
 from densecut_spark.inputs.text.formats.matrix import is_entry
 from densecut_spark.inputs.text.layout import Layout, excerpt
@@ -24,15 +22,10 @@ class Sample:
     fetch: Callable[[], Sequence[Sequence[str]]]
     """Gives some rows as text. It may run a query, so it is called only if names leave a doubt."""
     typed_numbers: Sequence[bool] | None = None
-    on_encoding: str = ""
-    """Advice for messages, if the first row is not UTF-8."""
 
     @classmethod
     def of(cls, layout: Layout) -> "Sample":
-        top = printable("".join(layout.names or next(iter(layout.sample), ())))
-        is_garbled = bool(re.search(r"\\x[89a-f]", top)) or (layout.file.guessed and not top.isascii())
-        advice = " If names are garbled, give the file's --encoding, such as gbk or cp1251." * is_garbled
-        return cls(layout.file.location, layout.names, layout.width, lambda: layout.sample, None, advice)
+        return cls(layout.file.location, layout.names, layout.width, lambda: layout.sample)
 
     @functools.cached_property
     def rows(self) -> Sequence[Sequence[str]]:
@@ -90,4 +83,4 @@ class Sample:
 
     def listing(self) -> str:
         shown = ", ".join(map(excerpt, (self.header or ())[:40]))
-        return f"Its columns are {shown}{', ...' * (self.width > 40)}.{self.on_encoding}"
+        return f"Its columns are {shown}{', ...' * (self.width > 40)}."

@@ -8,7 +8,6 @@ import pyarrow.compute as pc
 
 from densecut_spark.inputs.columns.faults import FAULTS, MAX_ID_BYTES
 from densecut_spark.inputs.columns.plan import Plan
-from densecut_spark.inputs.sources.encoding import UNDECODED, printable
 from densecut_spark.inputs.sources.lines import subdivide
 from densecut_spark.inputs.text import arrow_reader, numbers, vocabulary
 from densecut_spark.inputs.text.cells import BLANK, ITEM, split
@@ -46,7 +45,7 @@ def judge_block(block: bytes, first_line: int, plan: Plan, wanted: list[int]) ->
 def judge_entries(entries: Entries, block: bytes, first_line: int, plan: Plan) -> Iterator[Judged]:
     """The edges of lines that hold many. A bad one is shown by itself, since its line may be long."""
     if entries.broken:
-        lines, blank = block.decode("utf-8", "surrogateescape").split("\n"), [""] * plan.layout.width
+        lines, blank = block.decode().split("\n"), [""] * plan.layout.width
         rows = [Row(first_line + at, lines[at], blank, fault) for at, fault in sorted(entries.broken.items())]
         yield _judge_rows(rows, plan, list(range(plan.layout.width)))
     judged = _judge(dict(enumerate(entries.columns)), plan, {})
@@ -82,11 +81,6 @@ def _one_per_target(row: Row, plan: Plan) -> list[Row]:
 
 
 def _judge_rows(rows: list[Row], plan: Plan, wanted: list[int]) -> Judged:
-    ends = (plan.roles.src, plan.roles.dst)
-    for index, row in enumerate(rows):
-        if not "".join(row.cells).isascii():
-            fault = "not_utf8" if any(UNDECODED.search(row.cells[end]) for end in ends) else row.fault
-            rows[index] = row._replace(cells=[printable(cell) for cell in row.cells], fault=fault)
     columns = {column: pa.array([row.cells[column] for row in rows], pa.string()) for column in wanted}
     faults = {
         fault: pa.array([row.fault == fault for row in rows])

@@ -1,11 +1,11 @@
 """What kind of file this is, told by its content; and the way out for the kinds that are not read."""
 
+import codecs
 import re
 from typing import Literal
 
 from densecut_spark.errors import InputError
-from densecut_spark.inputs.sources.encoding import marked_encoding
-from densecut_spark.inputs.sources.lines import peek
+from densecut_spark.inputs.sources.lines import TextFile, peek
 from densecut_spark.storage.location import Location
 
 Kind = Literal["parquet", "orc", "text"]
@@ -53,8 +53,27 @@ _MARKUP = [
 
 
 def kind_of(location: Location) -> Kind:
-    """Raise for a file that is known not to be a table that can be read."""
+    """Raise for a binary file that is known not to be a table that can be read."""
+    return _kind(location, *peek(location))
+
+
+def open_text(location: Location, encoding: str | None) -> TextFile:
+    """Raise for a file that is not rows of text. With no `encoding`, it is UTF-8."""
     compression, head = peek(location)
+    if (kind := _kind(location, compression, head)) != "text":
+        raise InputError(f"{location} is {kind}, among text files. Name files of one kind, with a glob.")
+    file = TextFile(location, compression, codecs.lookup(encoding or "utf-8").name.removesuffix("-sig"))
+    text = head[:4096].decode(file.encoding, "replace").lstrip("\ufeff \t\r\n")
+    for pattern, name, advice in _MARKUP:
+        if re.match(pattern, re.sub(r"\s*[\r\n]\s*", "\n", text).replace("\t", " "), re.IGNORECASE):
+            raise _not_read(location, name, advice)
+    # Hive parts its columns, items and keys with the characters 1, 2 and 3.
+    if len(re.findall(r"[\x00\x04-\x08\x0e-\x1a]", text)) > max(4, len(text) / 20):
+        raise file.not_text("it has many control characters, as UTF-16 and binary data do")
+    return file
+
+
+def _kind(location: Location, compression: str | None, head: bytes) -> Kind:
     if binary := re.match(rb"(PAR1)[\x00-\x08\x15]|ORC[\x00-\x08\x0a-\x1f]|ORC(?s:.{0,200})\0", head):
         if compression:
             raise InputError(f"{location} is Parquet or ORC inside {compression}. Decompress it first.")
@@ -62,19 +81,7 @@ def kind_of(location: Location) -> Kind:
     for magic, name, advice in _BINARY:
         if re.match(magic, head):
             raise _not_read(location, name, advice)
-    text = head[:4096].decode(marked_encoding(head) or "utf-8", "replace").lstrip("\ufeff \t\r\n")
-    for pattern, name, advice in _MARKUP:
-        if re.match(pattern, re.sub(r"\s*[\r\n]\s*", "\n", text).replace("\t", " "), re.IGNORECASE):
-            raise _not_read(location, name, advice)
-    # Hive parts its columns, items and keys with the characters 1, 2 and 3.
-    if len(re.findall(r"[\x00\x04-\x08\x0e-\x1a]", text)) > max(4, len(text) / 20):
-        raise _not_read(location, "binary data of an unknown kind", "Save the table as Parquet, ORC or CSV.")
     return "text"
-
-
-def require_text(location: Location) -> None:
-    if (kind := kind_of(location)) != "text":
-        raise InputError(f"{location} is {kind}, among text files. Name files of one kind, with a glob.")
 
 
 def _not_read(location: Location, name: str, advice: str) -> InputError:

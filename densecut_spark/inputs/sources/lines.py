@@ -10,7 +10,6 @@ from typing import Any, NamedTuple
 import pyarrow as pa
 
 from densecut_spark.errors import InputError
-from densecut_spark.inputs.sources.encoding import holds_utf8, looks_western, marked_encoding
 from densecut_spark.storage.location import Location
 
 MAX_LINE_BYTES = 16 << 20
@@ -30,16 +29,7 @@ class TextFile(NamedTuple):
     location: Location
     compression: str | None
     encoding: str
-    guessed: bool
-    """Whether the encoding is a code page that nobody stated."""
-
-    @classmethod
-    def at(cls, location: Location, encoding: str | None = None) -> "TextFile":
-        compression, head = peek(location)
-        if known := marked_encoding(head) or encoding:
-            return cls(location, compression, codecs.lookup(known).name.removesuffix("-sig"), False)
-        western = looks_western(head)
-        return cls(location, compression, "cp1252" if western else "utf-8", western)
+    """Python's name for it. A byte-order mark is left out in any encoding."""
 
     @property
     def splittable(self) -> bool:
@@ -70,21 +60,18 @@ class TextFile(NamedTuple):
         raise self._too_long()
 
     def _as_utf8(self, chunks: Iterator[bytes]) -> Iterator[bytes]:
-        if self.encoding == "utf-8":
-            yield from chunks
-            return
-        decoder = codecs.getincrementaldecoder(self.encoding)()
         try:
-            for chunk in chunks:
-                if self.guessed and holds_utf8(chunk):
-                    raise InputError(f"{self.location} mixes UTF-8 with a code page. Save it all as UTF-8.")
-                yield decoder.decode(chunk).encode()
-            yield decoder.decode(b"", final=True).encode()
+            yield from map(str.encode, codecs.iterdecode(chunks, self.encoding))
         except UnicodeError as error:
-            raise InputError(
-                f"{self.location} is not all in {self.encoding} ({error}). "
-                "Save it as UTF-8, or give the right --encoding."
+            raise self.not_text(
+                _near(error) if isinstance(error, UnicodeDecodeError) else str(error)
             ) from None
+
+    def not_text(self, sign: str) -> InputError:
+        return InputError(
+            f"{self.location} is not {self.encoding} text: {sign}. Save it as UTF-8, or give its --encoding, "
+            "such as cp1252, gbk or utf-16, which holds for every text file of the command."
+        )
 
     def _whole_lines(self, chunks: Iterator[bytes]) -> Iterator[bytes]:
         rest = b""
@@ -152,6 +139,13 @@ def _opened(location: Location, compression: str | None) -> Iterator[Any]:
     except (OSError, EOFError, lzma.LZMAError) as error:
         advice = f" Its {compression} data may be damaged or cut short: copy it again." if compression else ""
         raise InputError(f"{location} cannot be read: {error}.{advice}") from None
+
+
+def _near(error: UnicodeDecodeError) -> str:
+    """The bad bytes, with some of their line."""
+    before = error.object[max(0, error.start - 40) : error.start]
+    after = error.object[error.start : error.start + 40]
+    return f"it has {_LINE_END.split(before)[-1] + _LINE_END.split(after)[0]!r}"
 
 
 def _range(file: pa.NativeFile, start: int, end: int, size: int) -> Iterator[bytes]:

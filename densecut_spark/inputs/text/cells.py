@@ -15,6 +15,8 @@ ITEM = "\x02"
 WHOLE_LINE = "\n"
 """As a delimiter: the line is one cell."""
 
+NO_CHARACTER = "\0"
+"""Stands for an escape that no cell can hold. An id that has it is refused."""
 NO_ATTRIBUTES = "{}"
 """The third cell of an edge that NetworkX wrote with no weight."""
 
@@ -52,18 +54,23 @@ def json_object(line: str) -> dict[str, str] | None:
         return None
     if not isinstance(value, dict):
         return None
-    return {key: _json_cell(cell) for key, cell in value.items()}
+    return {without_surrogates(key): _json_cell(cell) for key, cell in value.items()}
 
 
 _JSON = json.JSONDecoder(parse_int=str, parse_float=str, parse_constant=str)
 
 
 def _json_cell(value: object) -> str:
-    if isinstance(value, str):  # an escape may spell half a surrogate pair, which then counts as undecoded
-        return value if value.isascii() else re.sub("[\ud800-\udc7f\udd00-\udfff]", "\udcff", value)
+    if isinstance(value, str):
+        return without_surrogates(value)
     if isinstance(value, list) and all(isinstance(item, str) for item in value):
         return ITEM.join(map(_json_cell, value))
     return str(value).lower() if isinstance(value, bool) else ""
+
+
+def without_surrogates(text: str) -> str:
+    """An escape such as \\ud83d spells half a character, which Arrow cannot hold."""
+    return text if text.isascii() else re.sub("[\ud800-\udfff]", NO_CHARACTER, text)
 
 
 def _split_quoted(line: str, delimiter: str) -> list[str] | None:

@@ -8,6 +8,8 @@ import re
 from collections.abc import Callable
 from typing import NamedTuple
 
+from densecut_spark.inputs.text.cells import NO_CHARACTER, without_surrogates
+
 ARROW = r"(?:<?[-=]+>|--|[→⟶↔])"
 
 _MOST = 0.9
@@ -55,10 +57,12 @@ def _requoted(found: re.Match[str]) -> str:
         return found[0]
     try:
         value = ast.literal_eval(found[1]) if "\\" in found[1] else found[1].lstrip("bu")[1:-1]
+        text = value.decode() if isinstance(value, bytes) else without_surrogates(value)
+    except UnicodeDecodeError:
+        text = NO_CHARACTER
     except (SyntaxError, ValueError):
         return found[0]
-    text = value.decode("utf-8", "surrogateescape") if isinstance(value, bytes) else value
-    return '"' + re.sub(r"[\r\n]", "\0", text).replace('"', '""') + '"'
+    return '"' + re.sub(r"[\r\n]", NO_CHARACTER, text).replace('"', '""') + '"'
 
 
 _QUOTED_CELL = (

@@ -6,7 +6,6 @@ from collections.abc import Callable, Iterator
 from typing import Literal, NamedTuple
 
 from densecut_spark.errors import InputError
-from densecut_spark.inputs.sources.encoding import printable
 from densecut_spark.inputs.sources.lines import TextFile
 from densecut_spark.inputs.text import cells
 from densecut_spark.inputs.text.declared import Declared
@@ -82,10 +81,7 @@ class Layout:
                 yield block
 
     def undecorated(self, block: bytes) -> bytes:
-        if not self.decoration:
-            return block
-        text = without(self.decoration, block.decode("utf-8", "surrogateescape"))
-        return text.encode("utf-8", "surrogateescape")
+        return without(self.decoration, block.decode()).encode() if self.decoration else block
 
     def tokens(self, block: bytes) -> Tokens:
         """The cells of lines that hold many edges."""
@@ -105,12 +101,12 @@ class Layout:
         if self.marked_rows == "comment" or not any(mark.encode() in block for mark in self.comments):
             return block
         if self.marked_rows == "doubt" and (found := re.search(rb"(?m)^[ \t]*[%s]\w.*" % marks, block)):
-            raise self._comment_or_row(found[0].decode("utf-8", "surrogateescape"))
+            raise self._comment_or_row(found[0].decode())
         return re.sub(rb"(?m)^[ \t]*[%s](?![\w\x80-\xff]).*" % marks, b"", block)
 
     def rows(self, block: bytes, first_line: int) -> Iterator[Row]:
         """All but comments and empty rows. Each has `width` cells, which are empty if it has a fault."""
-        written = block.decode("utf-8", "surrogateescape").split("\n")
+        written = block.decode().split("\n")
         lines = [without(self.decoration, line) for line in written] if self.decoration else written
         index = 0
         while index < len(lines):
@@ -187,7 +183,7 @@ class Head(NamedTuple):
             return []
 
     def below(self, skip: int) -> bytes:
-        return "".join(f"{line}\n" for line in self.lines[skip:]).encode("utf-8", "surrogateescape")
+        return "".join(f"{line}\n" for line in self.lines[skip:]).encode()
 
     def spread(self, spread: Spread, marks: Marks, skip: int, declared: Declared) -> Layout:
         return dataclasses.replace(
@@ -211,4 +207,4 @@ def has_row_form(line: str, delimiter: str, width: int) -> bool:
 
 def excerpt(text: str) -> str:
     """Text to quote in a message."""
-    return repr(printable(text[:200] + "..." * (len(text) > 200))).replace("\\\\x", "\\x")
+    return repr(text[:200] + "..." * (len(text) > 200))

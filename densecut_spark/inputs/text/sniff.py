@@ -9,7 +9,6 @@ from collections.abc import Iterator
 
 from densecut_spark.errors import InputError
 from densecut_spark.inputs.options import EdgeOptions
-from densecut_spark.inputs.sources.encoding import printable
 from densecut_spark.inputs.sources.lines import HEAD_BYTES, TextFile
 from densecut_spark.inputs.text import cells
 from densecut_spark.inputs.text.cells import BLANK, SPACE
@@ -34,7 +33,6 @@ from densecut_spark.inputs.text.layout import (
 )
 from densecut_spark.inputs.text.names import pairs
 from densecut_spark.inputs.text.numbers import is_integer, is_number
-from densecut_spark.storage.location import Location
 
 SAMPLE_ROWS = 500
 MAX_HEAD_BYTES = 2 << 20
@@ -44,11 +42,10 @@ SPREAD_FORMATS = {"metis": as_metis, "matrix": as_matrix, "adjacency": as_adjace
 
 
 def sniff(
-    location: Location, options: EdgeOptions, recognise: Recogniser, like: Layout | None = None
+    file: TextFile, options: EdgeOptions, recognise: Recogniser, like: Layout | None = None
 ) -> Layout | None:
     """The layout, or None if the file has no row. What is in doubt is taken from a file that it is `like`."""
-    file = TextFile.at(location, options.encoding)
-    lines = head_lines(file)
+    location, lines = file.location, head_lines(file)
     declared = declared_by(lines, location)
     comments = {None: "#%", "none": ""}.get(options.comment, options.comment or "")
     skip, delimiter = declared.lines, options.separator or (SPACE if declared.positional else None)
@@ -119,7 +116,7 @@ def head_lines(file: TextFile) -> list[str]:
                 raise InputError(f"{file.location} opens with over 2 MiB of comments. Remove them.")
             if len(head) > MAX_HEAD_BYTES or rows > 2 * MAX_TITLE_ROWS:
                 break
-    return head.decode("utf-8", "surrogateescape").split("\n")[:-1]
+    return head.decode().split("\n")[:-1]
 
 
 def _row_texts(lines: list[str]) -> Iterator[tuple[int, str]]:
@@ -160,7 +157,7 @@ def _with_header(layout: Layout, head: Head, options: EdgeOptions, like: Layout 
             f"the first row, {excerpt(body[0][1])}, is read as an edge; give --header if it names the columns"
         )
         return dataclasses.replace(headless, notes=(note,) * (not like and may_still_be_header(rows)))
-    names = tuple(map(printable, rows[start][: max(cells.filled(rows[start]), width)]))
+    names = tuple(rows[start][: max(cells.filled(rows[start]), width)])
     notes = (f"skipped {start} title row(s) above the header, from {excerpt(body[0][1])}",) if start else ()
     return dataclasses.replace(layout, width=len(names), names=names, skip=body[start][0] + 1, notes=notes)
 
@@ -183,7 +180,7 @@ def _with_commented_header(
         is_judged = names and is_needed and (delimiter != SPACE or pairs(names))  # or else it may be prose
         is_header = is_judged and find_header([names, *rows], len(names), head.recognise) == (0, True)
         if len(names) == layout.width and (is_header or head.recognise(names)):
-            return dataclasses.replace(layout, names=tuple(map(printable, names)), skip=len(above))
+            return dataclasses.replace(layout, names=tuple(names), skip=len(above))
     return None
 
 
@@ -203,7 +200,7 @@ def _marked_rows(layout: Layout, texts: list[str]) -> MarkedRows:
 
 
 def _with_sample(layout: Layout, lines: list[str]) -> Layout:
-    block = "\n".join(lines[layout.skip :]).encode("utf-8", "surrogateescape")
+    block = "\n".join(lines[layout.skip :]).encode()
     rows = list(itertools.islice(layout.rows(block, 1), SAMPLE_ROWS))
     sample = tuple(row.cells for row in rows if not row.fault and tuple(row.cells) != layout.names)
     return dataclasses.replace(layout, sample=sample, multiline=any("\n" in row.text for row in rows))

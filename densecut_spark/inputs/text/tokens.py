@@ -7,7 +7,6 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from densecut_spark.inputs.sources.encoding import UNDECODED
 from densecut_spark.inputs.text import cells
 from densecut_spark.inputs.text.cells import BLANK, SPACE
 from densecut_spark.inputs.text.decoration import without
@@ -63,11 +62,12 @@ def tokenise(block: bytes, marks: Marks, comments: str) -> Tokens:
     lines, numbers = rows_of(block, marks, comments)
     broken: dict[int, str] = {}
     is_quoted = b'"' in block or (marks.outer and b"'" in block)
-    lists = None if is_quoted else _at_once(lines, marks, block)
-    if lists is None:
-        rows = [_cells(line.decode("utf-8", "surrogateescape"), marks) for line in lines.to_pylist()]
-        broken = {int(line): row for line, row in zip(numbers, rows, strict=True) if isinstance(row, str)}
-        lists = pa.array([[] if isinstance(row, str) else row for row in rows], pa.list_(pa.string()))
+    if is_quoted:
+        rows = [_cells(line.decode(), marks) for line in lines.to_pylist()]
+        broken = {int(line): "open_quote" for line, row in zip(numbers, rows, strict=True) if row is None}
+        lists = pa.array([row or [] for row in rows], pa.list_(pa.string()))
+    else:
+        lists = _at_once(lines, marks, block)
     flat, starts = lists.flatten(), lists.offsets.to_numpy().astype(np.int64)
     if marks.inner != SPACE or marks.outer or not block.isascii() or b"\x1a" in block:
         flat = pc.utf8_trim(flat, BLANK)
@@ -79,11 +79,8 @@ def tokenise(block: bytes, marks: Marks, comments: str) -> Tokens:
     return Tokens(flat, starts, numbers, broken)
 
 
-def _at_once(lines: pa.Array, marks: Marks, block: bytes) -> pa.Array | None:
-    try:
-        texts = pc.ascii_trim(lines.cast(pa.string()), " \n" if marks.inner != SPACE else " \t\n")
-    except pa.ArrowInvalid:
-        return None
+def _at_once(lines: pa.Array, marks: Marks, block: bytes) -> pa.Array:
+    texts = pc.ascii_trim(lines.cast(pa.string()), " \n" if marks.inner != SPACE else " \t\n")
     if marks.inner == SPACE and b"#" in block:
         texts = pc.replace_substring_regex(texts, r"[ \t]#([ \t].*)?$", "")
     if not marks.outer:
@@ -103,13 +100,11 @@ def _split(texts: pa.Array, mark: str) -> pa.Array:
     return pc.ascii_split_whitespace(texts) if mark == SPACE else pc.split_pattern(texts, mark)
 
 
-def _cells(line: str, marks: Marks) -> list[str] | str:
-    """The cells, or the name of the fault."""
-    if UNDECODED.search(line):
-        return "not_utf8"
+def _cells(line: str, marks: Marks) -> list[str] | None:
+    """None if a quote is left open."""
     head, rest = halves(line.rstrip("\n"), marks.outer) if marks.outer else (None, line.rstrip("\n"))
     found = cells.split(rest, marks.inner)
-    return "open_quote" if found is None else found if head is None else [head, *found]
+    return found if found is None or head is None else [head, *found]
 
 
 def halves(line: str, outer: str) -> tuple[str, str]:

@@ -13,8 +13,7 @@ import pyarrow.parquet as pq
 from densecut_spark.errors import InputError
 from densecut_spark.inputs.columns.faults import FAULTS
 from densecut_spark.inputs.options import EdgeOptions
-from densecut_spark.inputs.sources.encoding import UNDECODED
-from densecut_spark.inputs.sources.kinds import kind_of
+from densecut_spark.inputs.sources.kinds import kind_of, open_text
 from densecut_spark.inputs.sources.lines import TextFile
 from densecut_spark.inputs.sources.paths import SourceFile
 from densecut_spark.inputs.text import names, numbers, values
@@ -37,12 +36,15 @@ class Piece:
     file: SourceFile
     number: int
     count: int
+    encoding: str | None
 
     @classmethod
-    def all_of(cls, files: list[SourceFile]) -> list["Piece"]:
+    def all_of(cls, files: list[SourceFile], encoding: str | None) -> list["Piece"]:
         counts = (-(-file.size // PIECE_BYTES) for file in files)
         return [
-            cls(file, at, count) for file, count in zip(files, counts, strict=True) for at in range(count)
+            cls(file, at, count, encoding)
+            for file, count in zip(files, counts, strict=True)
+            for at in range(count)
         ]
 
     def tables(self, integer_ids: bool, names_ids: Recogniser, id_name: str = "") -> Iterator[pa.Table]:
@@ -69,7 +71,8 @@ class Piece:
             ) from None
 
     def _text(self, integer_ids: bool, names_ids: Recogniser, id_name: str) -> Iterator[pa.Table]:
-        if (layout := _layout_of(self.file, integer_ids, names_ids)) is None:
+        file = open_text(self.file.location, self.encoding)
+        if (layout := _layout_of(file, integer_ids, names_ids)) is None:
             return
         header = list(layout.names or ["vertex"])
         yield pa.table([pa.array([], pa.string())] * len(header), header)
@@ -92,12 +95,12 @@ class Piece:
             yield pa.table(typed, header)
 
 
-def _layout_of(file: SourceFile, integer_ids: bool, names_ids: Recogniser) -> Layout | None:
-    if listed := as_id_list(TextFile.at(file.location), integer_ids, _heads_spaced_table):
+def _layout_of(file: TextFile, integer_ids: bool, names_ids: Recogniser) -> Layout | None:
+    if listed := as_id_list(file, integer_ids, _heads_spaced_table):
         return listed
     options = EdgeOptions(comment="#%", format="edges", header=True)
     try:
-        found = sniff(file.location, options, lambda row: len(row) > 1 and any(map(names_ids, row)))
+        found = sniff(file, options, lambda row: len(row) > 1 and any(map(names_ids, row)))
     except Ambiguous as error:
         raise InputError(f"{error.doubt} Save the attributes as CSV with a header, or as Parquet.") from None
     return found and dataclasses.replace(found, marked_rows="comment" if integer_ids else "row")
@@ -117,8 +120,6 @@ def _cells(block: bytes, layout: Layout) -> list[pa.Array]:
         fault = row.fault and FAULTS[row.fault][0]
         if row.other_keys:
             fault = f"it has the key {excerpt(row.other_keys[0])}, which the first rows lack"
-        if not row.text.isascii() and UNDECODED.search(row.text):
-            fault = "it is not UTF-8"
         if fault:
             raise InputError(
                 f"A row of attributes in {layout.file.location} cannot be read, as {fault}: "

@@ -97,7 +97,9 @@ def signature_of(given: Any) -> str | None:
     return None if None in signatures else repr(signatures)
 
 
-def open_attributes(spark: SparkSession, source: Any, store: Store, copy: Location) -> AttributeTable:
+def open_attributes(
+    spark: SparkSession, source: Any, store: Store, copy: Location, encoding: str | None = None
+) -> AttributeTable:
     """What is in the driver's memory is first saved as `copy`."""
     name = None
     if not is_frame(source) and in_memory.is_in_memory(source):
@@ -112,14 +114,16 @@ def open_attributes(spark: SparkSession, source: Any, store: Store, copy: Locati
         )
     files = [file for file in list_files(paths) if file.size] if (paths := paths_of(source)) else []
     if files and kind_of(files[0].location) != "orc":
-        return _in_files(spark, files, name or name_of(files), store)
+        return _in_files(spark, files, name or name_of(files), store, encoding)
     opened = open_source(spark, source)
     assert isinstance(opened, Typed)
     return _in_frame(opened, store)
 
 
-def _in_files(spark: SparkSession, files: list[SourceFile], name: str, store: Store) -> AttributeTable:
-    pieces, names_ids = Piece.all_of(files), functools.partial(_names_ids, _edge_columns(store))
+def _in_files(
+    spark: SparkSession, files: list[SourceFile], name: str, store: Store, encoding: str | None
+) -> AttributeTable:
+    pieces, names_ids = Piece.all_of(files, encoding), functools.partial(_names_ids, _edge_columns(store))
     integer_ids = not store.textual
     heads = (next(piece.tables(integer_ids, names_ids), None) for piece in pieces)
     if (head := next((each for each in heads if each is not None), None)) is None:

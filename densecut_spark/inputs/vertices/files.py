@@ -12,8 +12,7 @@ import pyarrow as pa
 from densecut_spark.errors import InputError
 from densecut_spark.inputs.columns.faults import FAULTS
 from densecut_spark.inputs.options import EdgeOptions
-from densecut_spark.inputs.sources.encoding import UNDECODED, printable
-from densecut_spark.inputs.sources.kinds import require_text
+from densecut_spark.inputs.sources.kinds import open_text
 from densecut_spark.inputs.sources.lines import TextFile
 from densecut_spark.inputs.text import cells, names, numbers
 from densecut_spark.inputs.text.header import heads_ids
@@ -52,6 +51,11 @@ class TableKind(NamedTuple):
     @property
     def header(self) -> str:
         return ",".join(["vertex", *(role for role in self.columns if role not in self.optional)])
+
+    @property
+    def schema(self) -> pa.Schema:
+        """Of rows as they are read. `place` is for messages, and `fault` is null in a sound row."""
+        return pa.schema([(name, pa.string()) for name in ("vertex", *self.columns, "place", "fault")])
 
     def locate(self, header: Sequence[str], source: object) -> dict[str, int]:
         """The number of each column that is there."""
@@ -102,10 +106,8 @@ class VertexFile:
     integer_ids: bool = False
 
     def batches(self, label_prefix: str = "") -> Iterator[pa.RecordBatch]:
-        """Text columns: `vertex`, those of the kind, `place`, and a `fault` that is null in a sound row."""
+        """The rows, in the schema of the kind."""
         layout, line = self.layout, self.layout.skip + 1
-        fields = ["vertex", *self.kind.columns, "place", "fault"]
-        schema = pa.schema([(name, pa.string()) for name in fields])
         numeric = [at for role, at in (self.columns or {}).items() if role in NUMBERS]
         decimal = numbers.decimal_mark(
             (cell for at in numeric for cell in layout.column(at)), layout.delimiter
@@ -120,7 +122,7 @@ class VertexFile:
             if self.kind is SEEDS and not following.strip():
                 records = self._without_total(records)
             line += block.count(b"\n")
-            yield pa.RecordBatch.from_pylist(records, schema)
+            yield pa.RecordBatch.from_pylist(records, self.kind.schema)
 
     def _without_total(self, records: list[Record]) -> list[Record]:
         """A last row called Total is a sum if it cannot be a vertex or if it adds up, or else in doubt."""
@@ -142,7 +144,7 @@ class VertexFile:
         return self._placed(record, row.line, row.fault and f"{FAULTS[row.fault][0]}: {excerpt(row.text)}")
 
     def _members(self, block: bytes, first_line: int, label_prefix: str) -> Iterator[Record]:
-        for number, line in enumerate(block.decode("utf-8", "surrogateescape").split("\n"), first_line):
+        for number, line in enumerate(block.decode().split("\n"), first_line):
             if not _is_comment(line, self.layout.marked_rows == "comment"):
                 members = cells.split(line, self.layout.delimiter)
                 if members is None:
@@ -151,15 +153,16 @@ class VertexFile:
                     yield self._placed({"vertex": vertex, "label": f"{label_prefix}{number}"}, number, None)
 
     def _placed(self, record: Record, line: int, fault: str | None) -> Record:
-        if any(value and not value.isascii() and UNDECODED.search(value) for value in record.values()):
-            record, fault = {}, "it is not UTF-8; save the file as UTF-8"
-        return record | {"place": printable(f"{self.layout.file.location}, line {line}"), "fault": fault}
+        if cells.NO_CHARACTER in (record.get("vertex") or ""):
+            fault = FAULTS["control_id"][0]
+        return record | {"place": f"{self.layout.file.location}, line {line}", "fault": fault}
 
 
-def open_vertex_file(location: Location, kind: TableKind, integer_ids: bool) -> VertexFile | None:
+def open_vertex_file(
+    location: Location, kind: TableKind, integer_ids: bool, encoding: str | None = None
+) -> VertexFile | None:
     """None for a file with no rows."""
-    require_text(location)
-    file = TextFile.at(location)
+    file = open_text(location, encoding)
     head = head_lines(file)
     lines = [line.strip(cells.BLANK) for line in head if not _is_comment(line, integer_ids)]
     marked_rows: MarkedRows = "comment" if integer_ids else "row"
@@ -168,7 +171,7 @@ def open_vertex_file(location: Location, kind: TableKind, integer_ids: bool) -> 
             return VertexFile(Layout(file, delimiter, 0, marked_rows=marked_rows), kind, None)
         if kind is SEEDS and (listed := as_id_list(file, integer_ids, _heads_seeds)):
             return VertexFile(listed, kind, {"vertex": 0}, integer_ids)
-        found = sniff(location, EdgeOptions(comment="#%", format="edges"), kind.is_header)
+        found = sniff(file, EdgeOptions(comment="#%", format="edges"), kind.is_header)
     except Ambiguous as error:
         raise InputError(f"{error.doubt} Start the file with a header, such as {kind.header}.") from None
     if found is None:

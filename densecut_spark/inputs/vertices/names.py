@@ -25,14 +25,15 @@ def fits_one_process(source: str) -> bool:
     return sum(file.size for file in files) <= MAX_BYTES and kind_of(files[0].location) != "orc"
 
 
-def names_in_files(source: str, id_type: str, fold_ids: bool = False) -> Names:
+def names_in_files(source: str, id_type: str, fold_ids: bool = False, encoding: str | None = None) -> Names:
     """The start of the first file is checked at once. Later, reading stops when all the names are found."""
     if paths_of(source) is None:
         raise InputError(f"The names in {source} cannot be read without Spark. Save them as CSV or Parquet.")
     files = [file for file in list_files([source]) if file.size]
 
     def batches() -> Iterator[pa.RecordBatch]:
-        return (batch for file in files for batch in _batches(file, id_type != "string") if len(batch))
+        for file in files:
+            yield from filter(len, _batches(file, id_type != "string", encoding))
 
     def look_up(ids: list[Any]) -> dict[Any, str]:
         wanted, found = {str(vertex): vertex for vertex in ids}, {}
@@ -51,7 +52,7 @@ def names_in_files(source: str, id_type: str, fold_ids: bool = False) -> Names:
     return look_up
 
 
-def _batches(file: SourceFile, integer_ids: bool) -> Iterator[pa.RecordBatch]:
+def _batches(file: SourceFile, integer_ids: bool, encoding: str | None) -> Iterator[pa.RecordBatch]:
     """`vertex` and `name`, as text."""
     location = file.location
     if kind_of(location) == "parquet":
@@ -61,7 +62,7 @@ def _batches(file: SourceFile, integer_ids: bool) -> Iterator[pa.RecordBatch]:
             columns = {role: header[at] for role, at in NAMES.locate(header, location).items()}
             for batch in table.iter_batches(columns=list(columns.values())):
                 yield pa.record_batch({role: batch[name].cast(pa.string()) for role, name in columns.items()})
-    elif opened := open_vertex_file(location, NAMES, integer_ids):
+    elif opened := open_vertex_file(location, NAMES, integer_ids, encoding):
         for batch in opened.batches():
             for row in batch.filter(batch["fault"].is_valid())[:1].to_pylist():
                 raise InputError(f"The names cannot be read. In {row['place']}: {row['fault']}. Correct it.")

@@ -5,6 +5,7 @@ bigint for an integer type, and as a string otherwise, which is folded if the st
 Every row is checked before a frame is returned.
 """
 
+import functools
 from collections.abc import Iterator
 from typing import Any
 
@@ -20,41 +21,26 @@ from densecut_spark.inputs.vertices import files
 from densecut_spark.inputs.vertices.files import NUMBERS, TableKind, open_vertex_file
 
 
-def read_seeds(spark: SparkSession, source: Any, id_type: str, fold_ids: bool = False) -> DataFrame:
-    """`vertex`, and `group`, `weight` and `volume`, which are null where they are not given."""
-    return _read(spark, source, id_type, fold_ids, files.SEEDS)
-
-
-def read_labels(spark: SparkSession, source: Any, id_type: str, fold_ids: bool = False) -> DataFrame:
-    """`vertex` and `label`. Rows with no label are left out."""
-    return _read(spark, source, id_type, fold_ids, files.LABELS)
-
-
-def read_truth(spark: SparkSession, source: Any, id_type: str, fold_ids: bool = False) -> DataFrame:
-    """`vertex` and `label`, from such a table or from one community a line, labelled by its line number."""
-    return _read(spark, source, id_type, fold_ids, files.TRUTH)
-
-
-def read_sets(spark: SparkSession, source: Any, id_type: str, fold_ids: bool = False) -> DataFrame:
-    """As `read_truth`, and `side`, which is null where it is not given."""
-    return _read(spark, source, id_type, fold_ids, files.SETS)
-
-
-def read_names(spark: SparkSession, source: Any, id_type: str, fold_ids: bool = False) -> DataFrame:
-    """`vertex` and `name`. Rows with no name are left out."""
-    return _read(spark, source, id_type, fold_ids, files.NAMES)
-
-
-def _read(spark: SparkSession, source: Any, id_type: str, fold_ids: bool, kind: TableKind) -> DataFrame:
+def _read(
+    kind: TableKind,
+    spark: SparkSession,
+    source: Any,
+    id_type: str,
+    fold_ids: bool = False,
+    encoding: str | None = None,
+) -> DataFrame:
     opened, integer_ids = open_source(spark, source), id_type in INTEGER_TYPES
     if isinstance(opened, Typed):
         name, rows = opened.name, _typed_rows(opened, kind)
     else:
-        name, rows = name_of(opened), _text_rows(spark, opened, kind, integer_ids)
+        name, rows = name_of(opened), _text_rows(spark, opened, kind, integer_ids, encoding)
     fault = _fault(kind, integer_ids)
     with explained(f"{name} cannot be read"):
         first = F.first(F.when(fault.isNotNull(), F.concat_ws(": ", "place", fault)), ignorenulls=True)
-        count, bad, example = rows.agg(F.count("*"), F.count(fault), first).collect()[0]
+        of_file = F.min(F.when(F.col("place").isNull(), F.col("fault")))
+        count, bad, example, refusal = rows.agg(F.count("*"), F.count(fault), first, of_file).collect()[0]
+    if refusal:
+        raise InputError(refusal)
     if bad:
         raise InputError(
             f"{bad:,} of {count:,} rows of {kind.what} cannot be read. In {example}. Correct or remove them."
@@ -66,6 +52,18 @@ def _read(spark: SparkSession, source: Any, id_type: str, fold_ids: bool, kind: 
     if fold_ids and not integer_ids:
         table = with_folded(table, "vertex")
     return table.dropna(subset=kind.needed) if kind.required else table
+
+
+read_seeds = functools.partial(_read, files.SEEDS)
+"""`vertex`, and `group`, `weight` and `volume`, which are null where they are not given."""
+read_labels = functools.partial(_read, files.LABELS)
+"""`vertex` and `label`. Rows with no label are left out."""
+read_truth = functools.partial(_read, files.TRUTH)
+"""`vertex` and `label`, from such a table or from one community a line, labelled by its line number."""
+read_sets = functools.partial(_read, files.SETS)
+"""As `read_truth`, and `side`, which is null where it is not given."""
+read_names = functools.partial(_read, files.NAMES)
+"""`vertex` and `name`. Rows with no name are left out."""
 
 
 def _typed_rows(source: Typed, kind: TableKind) -> DataFrame:
@@ -82,21 +80,23 @@ def _typed_rows(source: Typed, kind: TableKind) -> DataFrame:
     )
 
 
-def _text_rows(spark: SparkSession, files: list[SourceFile], kind: TableKind, integer_ids: bool) -> DataFrame:
-    opened = [each for file in files if (each := open_vertex_file(file.location, kind, integer_ids))]
-    fields = ["vertex", *kind.columns, "place", "fault"]
+def _text_rows(
+    spark: SparkSession, files: list[SourceFile], kind: TableKind, integer_ids: bool, encoding: str | None
+) -> DataFrame:
+    opened = [
+        each for file in files if (each := open_vertex_file(file.location, kind, integer_ids, encoding))
+    ]
 
     def parse(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
         for index in (index for batch in batches for index in batch["id"].to_pylist()):
             file = opened[index]
             try:
                 yield from file.batches(f"{file.layout.file.location.name}:" if len(opened) > 1 else "")
-            except InputError as error:
-                row = {"place": file.layout.file.location.name, "fault": str(error).rstrip(".")}
-                yield pa.record_batch({name: pa.array([row.get(name)], pa.string()) for name in fields})
+            except InputError as error:  # a fault with no place is that of a whole file
+                yield pa.RecordBatch.from_pylist([{"fault": str(error)}], kind.schema)
 
     tasks = spark.range(len(opened), numPartitions=max(1, len(opened)))
-    return tasks.mapInArrow(parse, ", ".join(f"`{name}` string" for name in fields))
+    return tasks.mapInArrow(parse, ", ".join(f"`{name}` string" for name in kind.schema.names))
 
 
 def _fault(kind: TableKind, integer_ids: bool) -> Column:

@@ -10,7 +10,6 @@ import pyarrow.compute as pc
 
 from densecut_spark.errors import InputError
 from densecut_spark.inputs.options import EdgeOptions
-from densecut_spark.inputs.sources.encoding import printable
 from densecut_spark.inputs.text import cells, names, numbers, values
 from densecut_spark.inputs.text.declared import Declared
 from densecut_spark.inputs.text.layout import MAX_TITLE_ROWS, Ambiguous, Head, Layout, excerpt
@@ -155,7 +154,7 @@ def as_matrix(head: Head, options: EdgeOptions) -> Layout | None:
         raise InputError(f"The matrix in {head.location} has two columns {excerpt(twice)}. Rename one.")
     seen = (cell for row in below for cell in row[is_labelled:_CELLS_SEEN])
     decimal = options.decimal or numbers.decimal_mark(seen, delimiter)
-    matrix = Matrix(str(head.location), tuple(map(printable, labels)), decimal, options, not is_labelled)
+    matrix = Matrix(str(head.location), tuple(labels), decimal, options, not is_labelled)
     declared = Declared("a matrix", weighted=True, positional=True)
     marks = Marks(delimiter, gaps_count=True)
     layout = head.spread(matrix, marks, head.body[start][0] + has_header, declared)
