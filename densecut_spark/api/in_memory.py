@@ -10,10 +10,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from scipy import sparse
 
-from densecut_spark.api.edge_table import NO_EDGES, bad_edge, edges_in, edges_of_matrix, in_keywords
+from densecut_spark.api.edge_table import bad_edge, edges_in, edges_of_matrix, in_keywords, kept_edges
 from densecut_spark.api.graph import Graph
 from densecut_spark.api.networks import Network, reader_of
 from densecut_spark.errors import InputError
+from densecut_spark.inputs.columns.judge import Rules, judge
 from densecut_spark.inputs.in_memory import is_in_memory, is_matrix
 from densecut_spark.inputs.options import EdgeOptions
 from densecut_spark.inputs.text import names, vocabulary
@@ -243,17 +244,13 @@ def _ids_for(nodes: Sequence[Any]) -> pa.Array:
 
 
 def _edge_table(edges: _Edges, ids: pa.Array, signed: bool) -> pa.Table:
-    """The edges that `build` would keep."""
-    kept, weighted = edges.src != edges.dst, {}
-    if edges.weights is not None:
-        is_finite = np.isfinite(edges.weights)
-        for edge in np.flatnonzero(kept & (~is_finite | (edges.weights < 0) & (not signed)))[:1]:
-            ends = edges.nodes[edges.src[edge]], edges.nodes[edges.dst[edge]]
-            raise bad_edge(
-                ends, [float(edges.weights[edge])], "negative_weight" if is_finite[edge] else "bad_weight"
-            )
-        kept &= edges.weights != 0
-        weighted = {"weight": edges.weights[kept]}
-    if not kept.any():
-        raise InputError(NO_EDGES)
-    return pa.table({"src": ids.take(edges.src[kept]), "dst": ids.take(edges.dst[kept])} | weighted)
+    """The edges that `build` would keep. A self-loop may weigh anything, as a matrix's diagonal may."""
+    src, dst = (pa.array(end, pa.int64()) for end in (edges.src, edges.dst))
+    weights = None if edges.weights is None else pa.array(np.where(edges.src == edges.dst, 0, edges.weights))
+
+    def row(at: int) -> list[Any]:
+        assert weights is not None  # the places of nodes have no faults
+        return [edges.nodes[edges.src[at]], edges.nodes[edges.dst[at]], weights[at].as_py()]
+
+    kept = kept_edges(judge(src, dst, weights, Rules(signed), {}), row)
+    return kept.set_column(0, "src", ids.take(kept["src"])).set_column(1, "dst", ids.take(kept["dst"]))

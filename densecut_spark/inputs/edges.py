@@ -10,14 +10,14 @@ from densecut_spark.errors import InputError
 from densecut_spark.inputs import in_memory
 from densecut_spark.inputs.columns.account import is_two_mode, understand
 from densecut_spark.inputs.columns.faults import Tally
-from densecut_spark.inputs.columns.spark_rows import read_typed, with_folded
+from densecut_spark.inputs.columns.roles import two_mode_question
+from densecut_spark.inputs.columns.spark_rows import copied, read_typed, with_folded
 from densecut_spark.inputs.columns.staging import read_text_edges
 from densecut_spark.inputs.options import EdgeOptions
 from densecut_spark.inputs.sources.frames import Typed, open_source
 from densecut_spark.inputs.sources.paths import SourceFile
 from densecut_spark.report.summary import dropped_rows
 from densecut_spark.runtime.connect import is_frame
-from densecut_spark.runtime.parts import read_back
 from densecut_spark.storage.location import Location
 
 
@@ -59,8 +59,9 @@ def read_edges(
     two_mode = is_two_mode(reading.declared, options)
     if options.fold_ids and id_type == "string":
         frame = _folded(frame, tally, two_mode, scratch / "folded")
-    if reading.if_ids_meet and (tally.dropped["self_loop"] or _ids_meet(frame)):
-        raise InputError(reading.if_ids_meet)
+    question = two_mode_question(reading.header, reading.roles, reading.declared, tally, options)
+    if question and (tally.dropped["self_loop"] or _ids_meet(frame)):
+        raise InputError(question)
     if not tally.kept:
         cause = (
             f"all its rows were dropped ({dropped_rows(tally.dropped)})"
@@ -82,8 +83,7 @@ def read_edges(
 
 def _folded(edges: DataFrame, tally: Tally, two_mode: bool, copy: Location) -> DataFrame:
     """An edge between two spellings of one id becomes a self-loop."""
-    with_folded(edges, "src", "dst").write.mode("overwrite").parquet(copy.for_spark)
-    edges = read_back(edges.sparkSession, copy, edges.schema)
+    edges = copied(with_folded(edges, "src", "dst"), copy)
     loops = 0 if two_mode else edges.where("src = dst").count()
     tally.kept -= loops
     tally.dropped["self_loop"] += loops
@@ -104,7 +104,7 @@ def _open(
     if options.format == "matrix" or (options.format is None and in_memory.is_matrix(source)):
         in_memory.save_matrix(source, copy)
         return open_source(spark, copy), dataclasses.replace(options, format="matrix", header=True)
-    in_memory.save_table(source, copy)
+    in_memory.save(in_memory.as_table(source), copy)
     saved = open_source(spark, copy)
     assert isinstance(saved, Typed)
     return Typed(saved.frame, "the table", "DataFrame"), options

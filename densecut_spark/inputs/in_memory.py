@@ -63,8 +63,7 @@ def any_table(source: Any, what: str) -> pa.Table:
     return pa.table([_storable(column) for column in table.columns], table.column_names)
 
 
-def save_table(source: Any, location: Location) -> None:
-    table = as_table(source)
+def save(table: pa.Table, location: Location) -> None:
     with location.writing() as stream:
         pq.write_table(table, stream, row_group_size=ROW_GROUP_ROWS)
 

@@ -3,8 +3,10 @@
 import re
 import shlex
 
+import pyarrow as pa
 import pytest
 
+import densecut_spark as dc
 from densecut_spark.errors import InputError
 
 
@@ -335,6 +337,14 @@ def test_ends_that_seem_numbered_apart_are_not_joined_unasked(saved, read):
     with pytest.raises(InputError, match=r"up to 89 and targets up to 7.*--two-mode.*--no-two-mode"):
         read(file)
     assert [read(file, two_mode=each).edges[0] for each in (True, False)] == [("src:1", "dst:2"), (1, 2)]
+
+
+def test_typed_ends_that_seem_numbered_apart_are_not_joined_either(read):
+    table = pa.table({"p": range(1, 90), "q": [user % 7 + 1 for user in range(1, 90)]})
+    for reader in (read, dc.as_graph):
+        with pytest.raises(InputError, match=r"up to 89 and targets up to 7.*--two-mode"):
+            reader(table)
+    assert dc.as_graph(table.rename_columns(["src", "dst"])).vertices == 89
 
 
 def test_a_receiver_in_the_first_column_is_noted_where_direction_counts(saved, parse):

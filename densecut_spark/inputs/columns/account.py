@@ -1,10 +1,12 @@
 """What was understood of the input, as JSON for the manifest."""
 
 import dataclasses
+from collections.abc import Sequence
 from typing import Any
 
 from densecut_spark.errors import InputError
 from densecut_spark.inputs.columns.faults import Tally
+from densecut_spark.inputs.columns.roles import Roles
 from densecut_spark.inputs.options import EdgeOptions
 from densecut_spark.inputs.text.declared import DIRECTIONS, Declared, unknown_direction
 from densecut_spark.inputs.text.layout import excerpt
@@ -16,14 +18,13 @@ class Reading:
 
     source: str
     format: str
-    columns: dict[str, str | int]
+    header: Sequence[str] | None
+    roles: Roles
     tally: Tally
-    notes: list[str]
-    files: int = 0
+    declared: Declared
+    notes: Sequence[str]
+    files: int
     dialect: dict[str, Any] = dataclasses.field(default_factory=dict)
-    declared: Declared = dataclasses.field(default_factory=Declared)
-    if_ids_meet: str | None = None
-    """The refusal if an id turns out to be both a source and a target."""
 
 
 def is_two_mode(declared: Declared, options: EdgeOptions) -> bool:
@@ -33,7 +34,7 @@ def is_two_mode(declared: Declared, options: EdgeOptions) -> bool:
 def understand(reading: Reading, options: EdgeOptions, id_type: str) -> dict[str, Any]:
     """Weigh the flags against what the source declares. The flags win, and a note says so."""
     tally, declared, notes = reading.tally, _declared(reading, options), list(reading.notes)
-    if options.signed and "weight" not in reading.columns:
+    if options.signed and reading.roles.weight is None:
         raise InputError(
             f"--signed takes the signs from the weights, and {reading.source} has no column that is known to "
             "be one. Name it with --weight."
@@ -46,7 +47,7 @@ def understand(reading: Reading, options: EdgeOptions, id_type: str) -> dict[str
         ignoring = "--signed" if options.signed else "--no-directed"
         given = "--directed takes each row to run one way" if directed else f"{ignoring} ignores direction"
         notes.append(f"the file declares {declared.words!r}, but {given}")
-        if not directed and "weight" in reading.columns and options.duplicates is None:
+        if not directed and reading.roles.weight is not None and options.duplicates is None:
             notes.append(
                 "an edge listed both ways gets the sum of its weights; --duplicates max counts it once"
             )
@@ -67,7 +68,7 @@ def understand(reading: Reading, options: EdgeOptions, id_type: str) -> dict[str
         "format": reading.format,
         "files": reading.files,
         **reading.dialect,
-        "columns": reading.columns,
+        "columns": reading.roles.named(reading.header),
         "id_type": id_type,
         "directed": directed,
         "two_mode": two_mode,

@@ -9,6 +9,7 @@ from densecut_spark.inputs.columns.sides import Spans
 from densecut_spark.inputs.text.layout import excerpt
 
 MAX_ID_BYTES = 4096
+MAX_BAD_ROW_CHARACTERS = 10_000
 
 FAULTS = {
     "field_count": (
@@ -24,11 +25,11 @@ FAULTS = {
         "an id is a floating-point number, which may have lost digits",
         "Write ids as integers or text",
     ),
+    "total_row": ("a sum stands in place of an edge", "Remove it, or give --format edges if it is an edge"),
     "list_id": (
         "a target is a list of numbers",
         "Give --format adjacency for an edge to each, or --format edges if it is one id",
     ),
-    "total_row": ("a sum stands in place of an edge", "Remove it, or give --format edges if it is an edge"),
     "missing_weight": ("the weight is empty or null", "Fill it in, or ignore all weights with --weight none"),
     "unclear_weight": (
         "the weight's mark may be decimal or part thousands",
@@ -45,6 +46,8 @@ FAULTS = {
     ),
 }
 """By name: what is wrong with a row, and the way out."""
+UNSPLIT = ("field_count", "open_quote", "not_json")
+"""The faults of a line that could not be cut into cells."""
 
 
 class BadRow(NamedTuple):

@@ -1,7 +1,6 @@
 """The work of one task: a piece of a text file is parsed, counted and staged as Parquet."""
 
 import dataclasses
-import functools
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
@@ -10,21 +9,18 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from densecut_spark.errors import InputError
-from densecut_spark.inputs.columns.faults import FAULTS, BadRow, Tally
+from densecut_spark.inputs.columns.faults import MAX_BAD_ROW_CHARACTERS, BadRow, Tally
 from densecut_spark.inputs.columns.plan import Plan, plan_file
-from densecut_spark.inputs.columns.sides import Spans
-from densecut_spark.inputs.columns.text_rows import Judged, judge_block, judge_entries, narrowed
+from densecut_spark.inputs.columns.text_rows import Judged, judge_block, judge_entries
 from densecut_spark.inputs.options import EdgeOptions
 from densecut_spark.inputs.sources.lines import BLOCK_BYTES
 from densecut_spark.inputs.sources.paths import SourceFile
 from densecut_spark.inputs.text.cells import BLANK
-from densecut_spark.inputs.text.numbers import plain_integers
 from densecut_spark.inputs.text.spread import Entries, MatrixSums
 from densecut_spark.storage.location import Location
 
 INTEGER_IDS, TEXT_IDS, ALL_ROWS = "integer-ids", "text-ids", "all-rows"
 """The staged folders. Edges go to one of the first two, block by block; for --where, all rows to the last."""
-MAX_BAD_ROW_CHARACTERS = 10_000
 
 
 class Piece(NamedTuple):
@@ -117,7 +113,8 @@ class Stager:
                 tally.kept += sum(map(len, rows))
                 self._write(ALL_ROWS, name, rows, report)
                 continue
-            kept = [_kept(part, plan, tally) for part in parts]
+            kept = [part.verdicts.count(tally) for part in parts]
+            tally.types.update(*(_directions(part, plan) for part in parts))
             bad = [row for part in parts for row in _bad_rows(part, piece.file)]
             tally.first_bad = tally.first_bad or next(iter(bad), None)
             if bad and self.options.bad_rows == "quarantine":
@@ -131,16 +128,8 @@ class Stager:
 
     def _blocks(self, plan: Plan, report: Report) -> Iterator[bytes]:
         layout, piece = plan.layout, report.piece
-        if layout.file.splittable and not layout.multiline:
-            blocks = layout.file.blocks(piece.start, piece.end, self.block_bytes)
-        elif piece.start == 0:
-            blocks = layout.file.blocks(size=self.block_bytes)
-        else:
-            return iter(())
-        if piece.start:
-            return blocks
-        report.lines = layout.skip
-        return layout.below_header(blocks)
+        report.lines = 0 if piece.start else layout.skip
+        return layout.blocks(piece.start, piece.end, self.block_bytes)
 
     def _write(self, folder: str, name: str, tables: list[pa.Table], report: Report) -> None:
         if any(tables):
@@ -149,18 +138,15 @@ class Stager:
 
     def _all_rows(self, judged: Judged, plan: Plan, file: SourceFile) -> pa.Table:
         """Every row with its verdict, and its cells in the order of the first file's columns."""
-        count = judged.edges.num_rows
-        nulls = pa.nulls(count, pa.string())
-        reason = nulls
-        for name, mask in judged.reasons.items():
-            reason = pc.if_else(mask, name, reason)
+        edges = judged.verdicts.edges
+        nulls = pa.nulls(len(edges), pa.string())
         text = [row.text[:MAX_BAD_ROW_CHARACTERS] for row in judged.rows or ()]
         columns = {
-            "src": judged.edges["src"].cast(pa.string()),
-            "dst": judged.edges["dst"].cast(pa.string()),
-            "weight": nulls.cast(pa.float64()) if plan.roles.weight is None else judged.edges["weight"],
-            "reason": reason,
-            "file": pa.repeat(str(file.location), count),
+            "src": edges["src"].cast(pa.string()),
+            "dst": edges["dst"].cast(pa.string()),
+            "weight": nulls.cast(pa.float64()) if plan.roles.weight is None else edges["weight"],
+            "reason": judged.verdicts.reasons(),
+            "file": pa.repeat(str(file.location), len(edges)),
             "text": pa.array(text, pa.string()) if text else nulls,
         }
         places = {name.lower(): column for column, name in enumerate(plan.column_names)}
@@ -182,43 +168,16 @@ def _entries(block: bytes, plan: Plan, report: Report) -> Iterator[Entries]:
         yield entries
 
 
-def _kept(judged: Judged, plan: Plan, tally: Tally) -> pa.Table:
-    edges = judged.edges
-    if judged.reasons:
-        tally.dropped.update({reason: mask.true_count for reason, mask in judged.reasons.items()})
-        edges = edges.filter(pc.invert(functools.reduce(pc.or_, judged.reasons.values())))
-    edges = narrowed(edges)
-    tally.kept += edges.num_rows
-    if tally.text_id is None and edges["src"].type != pa.int64():
-        tally.text_id = _first_text_id(edges)
-    if edges.num_rows and edges["src"].type == pa.int64():
-        tally.spans = Spans.of(edges).join(tally.spans)
-    if plan.direction is not None:
-        found = judged.columns[plan.direction].unique()[:100].to_pylist()
-        tally.types |= {value.strip(BLANK).lower() for value in found} - {"type"}  # of a repeated header
-    return edges
+def _directions(judged: Judged, plan: Plan) -> set[str]:
+    """The values in Gephi's Type column."""
+    found = [] if plan.direction is None else judged.columns[plan.direction].unique()[:100].to_pylist()
+    return {value.strip(BLANK).lower() for value in found} - {"type"}  # of a repeated header
 
 
-def _first_text_id(edges: pa.Table) -> str:
-    """Halve the ids until one is left that is no plain integer."""
-    ids = pa.chunked_array(edges["src"].chunks + edges["dst"].chunks).combine_chunks()
-    while len(ids) > 1:
-        half = len(ids) // 2
-        ids = ids[:half] if plain_integers(ids[:half]) is None else ids[half:]
-    return str(ids[0].as_py())
-
-
-def _bad_rows(judged: Judged, file: SourceFile) -> list[BadRow]:
-    faults = {
-        index: reason
-        for reason in judged.reasons.keys() & FAULTS.keys()
-        for index in pc.indices_nonzero(judged.reasons[reason]).to_pylist()
-    }
-    name, rows = str(file.location), judged.rows or []
-    return [
-        BadRow(name, rows[index].line, rows[index].text[:MAX_BAD_ROW_CHARACTERS], fault)
-        for index, fault in sorted(faults.items())
-    ]
+def _bad_rows(judged: Judged, file: SourceFile) -> Iterator[BadRow]:
+    for index, fault in judged.verdicts.faults():
+        row = (judged.rows or [])[index]
+        yield BadRow(str(file.location), row.line, row.text[:MAX_BAD_ROW_CHARACTERS], fault)
 
 
 def _write(table: pa.Table, location: Location) -> None:

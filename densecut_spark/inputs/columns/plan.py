@@ -6,9 +6,8 @@ import re
 
 from densecut_spark.errors import InputError
 from densecut_spark.inputs.columns.account import is_two_mode
-from densecut_spark.inputs.columns.faults import Tally
+from densecut_spark.inputs.columns.judge import Rules
 from densecut_spark.inputs.columns.roles import Roles, is_edge_header, roles_in_text, with_id_spaces
-from densecut_spark.inputs.columns.sides import ADVICE
 from densecut_spark.inputs.options import EdgeOptions
 from densecut_spark.inputs.sources.kinds import open_text
 from densecut_spark.inputs.sources.paths import SourceFile, name_of
@@ -28,14 +27,13 @@ class Plan:
     layout: Layout
     roles: Roles
     decimal: Decimal
-    two_mode: bool
+    rules: Rules
     direction: int | None
     """Gephi's Type column."""
     list_mark: str | None = None
     """What parts the items, if the target column holds lists."""
     as_they_are: bool = False
     """Whether the user has said that every row is one edge."""
-    signed: bool = False
 
     @functools.cached_property
     def has_integer_ids(self) -> bool:
@@ -109,29 +107,13 @@ def _plan(layout: Layout, roles: Roles, options: EdgeOptions, first: Plan | None
     decimal = options.decimal or decimal_mark(weights, layout.delimiter)
     if decimal not in ("point", "comma") and first and first.decimal == "comma":
         decimal = "comma"
-    two_mode = first.two_mode if first else is_two_mode(layout.declared, options)
+    rules = first.rules if first else Rules(options.signed, is_two_mode(layout.declared, options))
     mark = None
     if options.format == "adjacency" and not layout.spread:
         found = list_mark(layout.column(roles.src), layout.column(roles.dst), is_told=True)
         mark = ITEM if layout.delimiter == JSON else found or (first and first.list_mark) or ","
     direction, as_they_are = _direction_column(layout), options.format == "edges"
-    return Plan(layout, roles, decimal, two_mode, direction, mark, as_they_are, options.signed)
-
-
-def two_mode_question(plan: Plan, tally: Tally, options: EdgeOptions) -> str | None:
-    """Where neither names nor flags say whether the ends are of one kind, the ranges of their ids may."""
-    layout = plan.layout
-    is_open = options.two_mode is None and layout.declared.two_mode is None and not layout.declared.format
-    pairs = [pair for pair in names.pairs(layout.names or ()) if pair.rank < names.WEAK or pair.shared]
-    is_paired = any({*plan.roles[:2]} == {*pair[:2]} for pair in pairs)
-    if not is_open or is_paired or tally.text_id or not (spans := tally.spans):
-        return None
-    if not spans.look_two_mode(tally.rows_read, tally.dropped["self_loop"]):
-        return None
-    return (
-        f"Sources run up to {spans.most[0]:,} and targets up to {spans.most[1]:,}, as if each side were "
-        f"numbered by itself. {ADVICE}"
-    )
+    return Plan(layout, roles, decimal, rules, direction, mark, as_they_are)
 
 
 def _is_header(options: EdgeOptions, first: Plan | None, row: list[str]) -> bool:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from densecut_spark.errors import InputError
 from densecut_spark.inputs.columns import ends, positions, sides
+from densecut_spark.inputs.columns.faults import Tally
 from densecut_spark.inputs.columns.ids import refuse_mangled_ids
 from densecut_spark.inputs.columns.sample import Sample
 from densecut_spark.inputs.options import EdgeOptions
@@ -74,6 +75,28 @@ def with_id_spaces(declared: Declared, header: Sequence[str] | None, roles: Role
         return declared
     words = f"{header[roles.src]} and {header[roles.dst]}"
     return dataclasses.replace(declared, words=words, two_mode=spaces[0] != spaces[1])
+
+
+def two_mode_question(
+    header: Sequence[str] | None, roles: Roles, declared: Declared, tally: Tally, options: EdgeOptions
+) -> str | None:
+    """The refusal if an id turns out to be both a source and a target.
+
+    Where neither names nor flags say whether the ends are of one kind, the ranges of their ids may.
+    """
+    if roles.if_ids_meet:
+        return roles.if_ids_meet
+    is_open = options.two_mode is None and declared.two_mode is None and not declared.format
+    pairs = [pair for pair in names.pairs(header or ()) if pair.rank < names.WEAK or pair.shared]
+    is_paired = any({*roles[:2]} == {*pair[:2]} for pair in pairs)
+    if not is_open or is_paired or tally.text_id or not (spans := tally.spans):
+        return None
+    if not spans.look_two_mode(tally.rows_read, tally.dropped["self_loop"]):
+        return None
+    return (
+        f"Sources run up to {spans.most[0]:,} and targets up to {spans.most[1]:,}, as if each side were "
+        f"numbered by itself. {sides.ADVICE}"
+    )
 
 
 def _by_name(table: Sample, options: EdgeOptions) -> Roles:

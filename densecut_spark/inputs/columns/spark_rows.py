@@ -1,20 +1,22 @@
-"""Rows that are judged in Spark: those of typed sources, and those that --where has to see.
+"""The rows of a typed source. Spark reads them, and its tasks hand them to the judge."""
 
-A frame of verdicts has `src`, `dst`, `weight`, `file`, `text` and a `reason`, null for an edge to keep.
-"""
-
-import dataclasses
+import pickle
+from collections.abc import Iterator
 from urllib.parse import unquote
 
+import pyarrow as pa
+import pyarrow.compute as pc
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
 from densecut_spark.errors import InputError
 from densecut_spark.inputs.columns.account import Reading, is_two_mode
-from densecut_spark.inputs.columns.faults import FAULTS, MAX_ID_BYTES, BadRow, Tally
-from densecut_spark.inputs.columns.roles import choose_roles, with_id_spaces
+from densecut_spark.inputs.columns.faults import MAX_BAD_ROW_CHARACTERS, BadRow, Tally
+from densecut_spark.inputs.columns.judge import Rules
+from densecut_spark.inputs.columns.roles import Roles, choose_roles, with_id_spaces
 from densecut_spark.inputs.columns.sample import Sample
+from densecut_spark.inputs.columns.typed_rows import EXACT_BELOW, judge_columns
 from densecut_spark.inputs.options import EdgeOptions
 from densecut_spark.inputs.sources.frames import INTEGER_TYPES, Typed, explained
 from densecut_spark.inputs.sources.parts import FILE, UNREADABLE
@@ -24,72 +26,72 @@ from densecut_spark.runtime.parts import read_back
 from densecut_spark.storage.location import Location
 from densecut_spark.store.ids import fold_columns
 
+_ROLES = ("src", "dst", "weight")
+
 
 def read_typed(
     source: Typed, options: EdgeOptions, scratch: Location, quarantine: Location
 ) -> tuple[DataFrame, str, Reading]:
     """The edges to keep, the type of their ids, and the account."""
-    header, types = source.frame.columns, [field.dataType for field in source.frame.schema]
+    header = source.frame.columns
     if options.format in ("metis", "matrix"):
         raise InputError(f"--format {options.format} is for text, and {source.name} has typed columns.")
-    numeric = [isinstance(each, T.NumericType) for each in types]
+    numeric = [isinstance(field.dataType, T.NumericType) for field in source.frame.schema]
     roles = choose_roles(
         Sample(source.name, header, len(header), lambda: _first_rows(source), numeric), options, Declared()
     )
     declared = with_id_spaces(Declared(), header, roles)
+    rows, rules = _chosen(source, roles, options), Rules(options.signed, is_two_mode(declared, options))
+    id_type = _id_type(rows.schema["src"].dataType, rows.schema["dst"].dataType)
+    with explained(f"{source.name} cannot be read"):
+        if not source.files:  # a query may be costly, and need not give the same rows twice
+            rows = copied(rows, scratch / "rows").withColumn(FILE, F.lit(source.name))
+        sound = rows.drop(FILE)
+        tally = _tally(sound, rules)
+        if tally.bad:
+            set_aside(_bad_rows(rows, rules), tally, options, quarantine)
+        if tally.bad and options.bad_rows == "quarantine":
+            sound = copied(_with_reasons(sound, rules, bad=False).drop("reason"), scratch / "sound")
+    edges = _edges(sound, "bigint" if id_type in INTEGER_TYPES else "string", tally)
+    if id_type == "decimal":
+        id_type = "bigint" if tally.text_id is None else "string"
+        edges = with_ids_as(edges, id_type)
+    reading = Reading(source.name, source.format, header, roles, tally, declared, roles.notes, source.files)
+    return edges, id_type, reading
+
+
+def _chosen(source: Typed, roles: Roles, options: EdgeOptions) -> DataFrame:
+    """The rows that meet --where, as `src`, `dst`, perhaps `weight`, and FILE if they come from files."""
+    fields, located = source.frame.schema.fields, [FILE] * bool(source.files)
     frame = source.frame if source.located is None else source.located
-    located = [FILE] * bool(source.files)
     if options.where:
         with explained(f"--where {options.where!r} cannot be applied"):
             frame = frame.where(options.where)
-    used = {
-        role: at for role, at in zip(("src", "dst", "weight"), roles, strict=False) if isinstance(at, int)
-    }
-    frame = frame.toDF(*(f"c{at}" for at in range(len(header))), *located)
+    used = {role: at for role, at in zip(_ROLES, roles, strict=False) if isinstance(at, int)}
+    frame = frame.toDF(*(f"c{at}" for at in range(len(fields))), *located)
     frame = frame.select(*(F.col(f"c{at}").alias(role) for role, at in used.items()), *located)
-    if isinstance(listed := types[roles.dst], T.ArrayType):
+    targets = fields[roles.dst]
+    if isinstance(targets.dataType, T.ArrayType):
         if options.format != "adjacency":
             raise InputError(
-                f"The column {header[roles.dst]!r} of {source.name} holds lists. "
+                f"The column {targets.name!r} of {source.name} holds lists. "
                 "Give --format adjacency for an edge to each of their items."
             )
-        frame, types[roles.dst] = frame.withColumn("dst", F.explode("dst")), listed.elementType
+        frame = frame.withColumn("dst", F.explode("dst"))
     elif options.format == "adjacency":
-        raise InputError(
-            f"--format adjacency needs lists, and {header[roles.dst]!r} of {source.name} has none."
-        )
+        raise InputError(f"--format adjacency needs lists, and {targets.name!r} of {source.name} has none.")
     for role, at in used.items():
-        if message := source.frame.schema[at].metadata.get(UNREADABLE):
+        if message := fields[at].metadata.get(UNREADABLE):
             raise InputError(message)
-        allowed = (T.NumericType, T.StringType, T.VarcharType, T.CharType, T.NullType)
-        if not isinstance(types[at], (*allowed, T.BooleanType) if role == "weight" else allowed):
+        kind = frame.schema[role].dataType
+        if isinstance(kind, T.StringType | T.VarcharType | T.CharType | T.NullType):
+            frame = frame.withColumn(role, F.col(role).cast("string"))
+        elif not isinstance(kind, T.NumericType) and (role, kind) != ("weight", T.BooleanType()):
             raise InputError(
-                f"The column {header[at]!r} of {source.name} is of type {types[at].simpleString()}. "
+                f"The column {fields[at].name!r} of {source.name} is of type {kind.simpleString()}. "
                 f"Cast it to a number or a string, or choose another with --{role}."
             )
-    id_type = _id_type(types[roles.src], types[roles.dst])
-    with explained(f"{source.name} cannot be read"):
-        if not source.files:  # a query may be costly, and need not give the same rows twice
-            frame.write.mode("overwrite").parquet((scratch / "rows").for_spark)
-            frame = read_back(frame.sparkSession, scratch / "rows", frame.schema)
-        file = F.col(FILE) if source.files else F.lit(source.name)
-        verdicts = _verdicts(
-            frame, file, id_type, dataclasses.replace(options, two_mode=is_two_mode(declared, options))
-        )
-        tally = count(verdicts, options, quarantine, find_integers=id_type == "decimal")
-    if id_type == "decimal":
-        id_type = "bigint" if tally.text_id is None else "string"
-    reading = Reading(
-        source.name,
-        source.format,
-        roles.named(header),
-        tally,
-        list(roles.notes),
-        source.files,
-        declared=declared,
-        if_ids_meet=roles.if_ids_meet,
-    )
-    return kept(verdicts, id_type, roles.weight is not None, tally), id_type, reading
+    return frame
 
 
 def _first_rows(source: Typed) -> list[list[str]]:
@@ -123,62 +125,72 @@ def exact_id(frame: DataFrame, name: str) -> Column:
     if not isinstance(kind, T.FractionalType):
         return column
     whole = F.expr(f"try_cast({name} AS decimal(38, 0))")
-    limit = {"float": 2.0**24, "double": 2.0**53}.get(kind.simpleString(), float("inf"))
+    limit = EXACT_BELOW.get(kind.simpleString(), float("inf"))
     return F.when((F.abs(column) < limit) & (column % 1 == 0), whole)
 
 
-def _verdicts(frame: DataFrame, file: Column, id_type: str, options: EdgeOptions) -> DataFrame:
-    wide = "bigint" if id_type in INTEGER_TYPES else "string"
-    src, dst = (exact_id(frame, end).cast(wide) for end in ("src", "dst"))
-    tests = [("missing_id", F.col("src").isNull() | F.col("dst").isNull())]
-    if any(isinstance(frame.schema[end].dataType, T.FractionalType) for end in ("src", "dst")):
-        tests.append(("rounded_id", src.isNull() | dst.isNull()))
-    if wide == "string":
-        lengths = F.octet_length(src), F.octet_length(dst)
-        tests += [("missing_id", F.least(*lengths) == 0), ("long_id", F.greatest(*lengths) > MAX_ID_BYTES)]
-    weight = F.lit(None).cast("double")
-    if weighted := "weight" in frame.columns:
-        weight = F.expr("try_cast(weight AS double)")
-        tests += [
-            ("missing_weight", F.col("weight").isNull()),
-            ("bad_weight", weight.isNull() | F.isnan(weight) | (F.abs(weight) == float("inf"))),
-        ]
-        tests += [("negative_weight", weight < 0)] * (not options.signed)
-    tests += [("self_loop", src == dst)] * (not options.two_mode) + [("zero_weight", weight == 0)] * weighted
-    reason = F.when(tests[0][1], tests[0][0])
-    for name, test in tests[1:]:
-        reason = reason.when(test, name)
-    cells = (F.col(name).cast("string") for name in frame.columns if name != FILE)
-    text = F.concat_ws(", ", *(F.coalesce(cell, F.lit("null")) for cell in cells))
-    columns = {"src": src, "dst": dst, "weight": weight, "reason": reason}
-    columns |= {"file": F.when(reason.isNotNull(), file), "text": F.when(reason.isNotNull(), text)}
-    return frame.select(*(column.alias(name) for name, column in columns.items()))
+def _tally(rows: DataFrame, rules: Rules) -> Tally:
+    def count(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+        tally = Tally()
+        for batch in batches:
+            judge_columns(batch.columns, rules).count(tally)
+        yield pa.record_batch({"tally": [pickle.dumps(tally)]})
+
+    whole = Tally()
+    for row in rows.mapInArrow(count, "tally binary").collect():
+        whole.add(pickle.loads(row.tally))
+    return whole
 
 
-def count(verdicts: DataFrame, options: EdgeOptions, quarantine: Location, *, find_integers: bool) -> Tally:
-    """One pass, and a second only if there are bad rows."""
-    measures = [F.count("*").alias("rows")]
-    if find_integers:
-        odd = (F.when(~is_plain_integer(end), F.col(end)) for end in ("src", "dst"))
-        measures.append(F.min(F.coalesce(*odd)).alias("text_id"))
-    tally = Tally()
-    for group in verdicts.groupBy("reason").agg(*measures).collect():
-        if group.reason:
-            tally.dropped[group.reason] = group.rows
-        else:
-            tally.kept, tally.text_id = group.rows, group.text_id if find_integers else None
-    if tally.bad:
-        bad = verdicts.where(F.col("reason").isin(*FAULTS)).select(
-            "file", F.substring("text", 1, 10_000).alias("text"), "reason"
-        )
-        if options.bad_rows == "quarantine":
-            bad.write.mode("overwrite").parquet(quarantine.for_spark)
-        else:
-            first = bad.take(1)[0]
-            tally.first_bad = BadRow(
-                unquote(first.file.removeprefix("file://")), None, first.text, first.reason
-            )
-    return tally
+def _with_reasons(rows: DataFrame, rules: Rules, *, bad: bool) -> DataFrame:
+    """The bad rows, or all the others."""
+
+    def choose(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+        for batch in batches:
+            columns = [batch[role] for role in _ROLES if role in batch.column_names]
+            verdicts = judge_columns(columns, rules)
+            yield batch.append_column("reason", verdicts.reasons()).filter(pc.equal(verdicts.are_bad(), bad))
+
+    return rows.mapInArrow(choose, T.StructType([*rows.schema, T.StructField("reason", T.StringType())]))
+
+
+def _bad_rows(rows: DataFrame, rules: Rules) -> DataFrame:
+    cells = (F.coalesce(F.col(role).cast("string"), F.lit("null")) for role in rows.columns if role != FILE)
+    text = F.substring(F.concat_ws(", ", *cells), 1, MAX_BAD_ROW_CHARACTERS)
+    bad = _with_reasons(rows, rules, bad=True)
+    return bad.select(F.col(FILE).alias("file"), text.alias("text"), "reason")
+
+
+def _edges(sound: DataFrame, id_type: str, tally: Tally) -> DataFrame:
+    """Rows with no fault need only a cast and a filter, so Spark reads them from where they are.
+
+    The build fails if this filter leaves another number of rows than the judge has kept.
+    """
+    edges = sound.withColumns({end: exact_id(sound, end).cast(id_type) for end in ("src", "dst")})
+    if "weight" in edges.columns:
+        edges = edges.withColumn("weight", F.expr("try_cast(weight AS double)"))
+    if tally.dropped["self_loop"]:
+        edges = edges.where("src <> dst")
+    return edges.where("weight <> 0") if tally.dropped["zero_weight"] else edges
+
+
+def set_aside(bad: DataFrame, tally: Tally, options: EdgeOptions, quarantine: Location) -> None:
+    """Write the rows of `file`, `text` and `reason` to the quarantine, or else note the first of them."""
+    if options.bad_rows == "quarantine":
+        bad.write.mode("overwrite").parquet(quarantine.for_spark)
+    else:
+        file, text, reason = bad.take(1)[0]
+        tally.first_bad = BadRow(unquote(file.removeprefix("file://")), None, text, reason)
+
+
+def copied(frame: DataFrame, folder: Location) -> DataFrame:
+    """The same rows, worked out once."""
+    frame.write.mode("overwrite").parquet(folder.for_spark)
+    return read_back(frame.sparkSession, folder, frame.schema)
+
+
+def with_ids_as(edges: DataFrame, id_type: str) -> DataFrame:
+    return edges.withColumns({end: F.col(end).cast(id_type) for end in ("src", "dst")})
 
 
 def with_folded(frame: DataFrame, *columns: str) -> DataFrame:
@@ -188,9 +200,3 @@ def with_folded(frame: DataFrame, *columns: str) -> DataFrame:
 
 def is_plain_integer(name: str) -> Column:
     return F.expr(f"cast(try_cast({name} AS bigint) AS string) <=> {name}")
-
-
-def kept(verdicts: DataFrame, id_type: str, weighted: bool, tally: Tally) -> DataFrame:
-    edges = verdicts.where(F.col("reason").isNull()) if tally.dropped.total() else verdicts
-    wide = "string" if id_type == "string" else "bigint"
-    return edges.select(F.col("src").cast(wide), F.col("dst").cast(wide), *["weight"] * weighted)

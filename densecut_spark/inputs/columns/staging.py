@@ -13,7 +13,7 @@ from pyspark.sql import functions as F
 from densecut_spark.errors import InputError
 from densecut_spark.inputs.columns import spark_rows
 from densecut_spark.inputs.columns.account import Reading
-from densecut_spark.inputs.columns.faults import Tally
+from densecut_spark.inputs.columns.faults import FAULTS, UNSPLIT, Tally
 from densecut_spark.inputs.columns.parse_task import (
     ALL_ROWS,
     INTEGER_IDS,
@@ -25,7 +25,7 @@ from densecut_spark.inputs.columns.parse_task import (
     total,
 )
 from densecut_spark.inputs.columns.passes import Task, on_the_driver, stage_all
-from densecut_spark.inputs.columns.plan import Plan, first_plan, two_mode_question
+from densecut_spark.inputs.columns.plan import Plan, first_plan
 from densecut_spark.inputs.options import EdgeOptions
 from densecut_spark.inputs.sources.frames import column_named, explained
 from densecut_spark.inputs.sources.paths import SourceFile, name_of
@@ -40,8 +40,6 @@ MAX_PIECE_BYTES = 128 << 20
 DRIVER_BYTES = 256 << 10
 """A source up to this size is parsed sooner than a Spark job starts."""
 MAX_NOTES = 10
-
-_UNSPLIT = ("field_count", "open_quote", "not_json")
 
 
 def read_text_edges(
@@ -83,9 +81,9 @@ def read_text_edges(
     if tally.text_id and any(is_number(row[end]) for row in layout.sample for end in plan.roles[:2]):
         notes.append(f"ids are text, since {excerpt(tally.text_id)} is not a plainly written 64-bit integer")
     form = layout.format if plan.direction is None else "Gephi"
-    columns = plan.roles.named(layout.names)
-    source, refusal = name_of(files), plan.roles.if_ids_meet or two_mode_question(plan, tally, options)
-    reading = Reading(source, form, columns, tally, notes, len(files), dialect, layout.declared, refusal)
+    reading = Reading(
+        name_of(files), form, layout.names, plan.roles, tally, layout.declared, notes, len(files), dialect
+    )
     return frame, "bigint" if tally.text_id is None else "string", reading
 
 
@@ -107,9 +105,7 @@ def _staged(spark: SparkSession, scratch: Location, folders: set[str], plan: Pla
         if folder in folders
     ]
     if len(frames) == 2:
-        return frames[0].union(
-            frames[1].withColumns({end: F.col(end).cast("string") for end in ("src", "dst")})
-        )
+        return frames[0].union(spark_rows.with_ids_as(frames[1], "string"))
     return frames[0] if frames else spark.createDataFrame([], f"src bigint, dst bigint{weight}")
 
 
@@ -147,14 +143,30 @@ def _meeting_where(
     """Rows outside the condition are dropped whatever their values are, so it can leave out bad ones."""
     judged = _filtered(rows, plan, files, options.where or "", types := _column_types(rows, plan))
     with explained(f"--where {options.where!r} cannot be applied"):
-        tally = spark_rows.count(judged, options, quarantine, find_integers=True)
+        tally = _tally(judged)
+        if tally.bad:
+            bad = judged.where(F.col("reason").isin(*FAULTS)).select("file", "text", "reason")
+            spark_rows.set_aside(bad, tally, options, quarantine)
         if plan.direction is not None:
             tally.types = _among_kept(judged, F.lower(f"c{plan.direction}"))
         if plan.roles.weight is not None and types[plan.roles.weight] == "string":
             forms = F.regexp_replace(f"c{plan.roles.weight}", FIGURES, "0")
             tally.currencies = currencies_of(_among_kept(judged, forms))
-    id_type = "bigint" if tally.text_id is None else "string"
-    return spark_rows.kept(judged, id_type, plan.roles.weight is not None, tally), tally
+    edges = judged.where("reason IS NULL").select("src", "dst", *["weight"] * (plan.roles.weight is not None))
+    return spark_rows.with_ids_as(edges, "bigint" if tally.text_id is None else "string"), tally
+
+
+def _tally(judged: DataFrame) -> Tally:
+    odd = (F.when(~spark_rows.is_plain_integer(end), F.col(end)) for end in ("src", "dst"))
+    tally = Tally()
+    for reason, rows, text_id in (
+        judged.groupBy("reason").agg(F.count("*"), F.min(F.coalesce(*odd))).collect()
+    ):
+        if reason:
+            tally.dropped[reason] = rows
+        else:
+            tally.kept, tally.text_id = rows, text_id
+    return tally
 
 
 def _among_kept(judged: DataFrame, value: Column) -> set[str]:
@@ -198,6 +210,6 @@ def _filtered(
     with explained(f"--where {where!r} cannot be applied"):
         frame.where(where)
         reason = F.col("_row.reason")
-        stays = F.expr(where) | reason.isin(*_UNSPLIT)
+        stays = F.expr(where) | reason.isin(*UNSPLIT)
         frame = frame.select("_row", F.when(stays, reason).otherwise("where").alias("verdict"))
     return frame.select("_row.*", "verdict").drop("reason").withColumnRenamed("verdict", "reason")

@@ -13,12 +13,10 @@ import pyarrow.fs as pafs
 from densecut_spark.errors import DensecutError, InputError
 from densecut_spark.inputs.sources.hidden_logs import refuse_hidden_logs
 from densecut_spark.inputs.sources.sinks import Sinks
-from densecut_spark.inputs.sources.table_formats import refuse_table_files, stored_table
+from densecut_spark.inputs.sources.table_formats import WILDCARD, refuse_table_files, stored_table
 from densecut_spark.storage.location import Location
 from densecut_spark.storage.manifest import MANIFEST
 from densecut_spark.store.graph import Store
-
-_WILDCARD = re.compile(r"[*?\[{]")
 
 
 class SourceFile(NamedTuple):
@@ -137,7 +135,7 @@ def _files_at(location: Location) -> list[SourceFile]:
         return files
     if info.type != pafs.FileType.NotFound:
         raise InputError(f"{location} is a pipe or a device. Save its data to a file, and name that.")
-    if not (wildcard := _WILDCARD.search(location.uri)):
+    if not (wildcard := WILDCARD.search(location.uri)):
         raise InputError(f"{location} does not exist. Check the path.")
     root = Location(location.uri[: wildcard.start()].rpartition("/")[0] or "/", location.access)
     patterns = _alternatives(location.uri[len(root.uri) :].lstrip("/"))

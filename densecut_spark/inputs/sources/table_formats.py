@@ -22,7 +22,7 @@ _SNAPSHOTS = {
 _HIVE_TRANSACTION = re.compile(r"((delete_)?delta_\d{7,}|base)_\d{7,}(_v?\d+)*")
 """Hive keeps its log in the metastore, so only the names of its folders tell."""
 _DATA_FILE = re.compile(r"[^.]*|.*\.(parquet|parq|orc|avro)")
-_WILDCARD = re.compile(r"[*?\[{]")
+WILDCARD = re.compile(r"[*?\[{]")
 
 
 class StoredTable(NamedTuple):
@@ -38,7 +38,7 @@ class StoredTable(NamedTuple):
 def stored_table(paths: list[Any]) -> StoredTable | None:
     """The table, if the paths are its folder or some of its partitions. `refuse_table_files` has the rest."""
     first = Location.of(paths[0]).resolved() if paths and paths[0] != "" else None
-    if first is None or (_WILDCARD.search(first.uri) and not first.exists()):
+    if first is None or (WILDCARD.search(first.uri) and not first.exists()):
         return None
     if first.info().is_file:
         alone = len(paths) == 1 and _SNAPSHOTS["Iceberg"].fullmatch(first.name)

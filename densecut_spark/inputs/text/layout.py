@@ -2,11 +2,11 @@
 
 import dataclasses
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Literal, NamedTuple
 
 from densecut_spark.errors import InputError
-from densecut_spark.inputs.sources.lines import TextFile
+from densecut_spark.inputs.sources.lines import BLOCK_BYTES, TextFile
 from densecut_spark.inputs.text import cells
 from densecut_spark.inputs.text.declared import Declared
 from densecut_spark.inputs.text.decoration import without
@@ -70,9 +70,13 @@ class Layout:
     def column(self, index: int) -> list[str]:
         return [row[index] for row in self.sample]
 
-    def below_header(self, blocks: Iterator[bytes]) -> Iterator[bytes]:
-        """The blocks from the start of the file, without the lines to skip."""
-        left = self.skip
+    def blocks(self, start: int = 0, end: int | None = None, size: int = BLOCK_BYTES) -> Iterator[bytes]:
+        """The rows in a range of bytes. If reading cannot start in the middle, the first range has all."""
+        if self.file.splittable and not self.multiline:
+            blocks: Iterable[bytes] = self.file.blocks(start, end, size)
+        else:
+            blocks = () if start else self.file.blocks(size=size)
+        left = 0 if start else self.skip
         for block in blocks:
             if left:
                 *skipped, block = block.split(b"\n", left)

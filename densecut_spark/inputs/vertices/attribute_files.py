@@ -76,13 +76,8 @@ class Piece:
             return
         header = list(layout.names or ["vertex"])
         yield pa.table([pa.array([], pa.string())] * len(header), header)
-        blocks: Iterator[bytes]
-        if layout.file.splittable and not layout.multiline:
-            start, end = (self.file.size * at // self.count for at in (self.number, self.number + 1))
-            blocks = layout.file.blocks(start, end)
-        else:
-            blocks = layout.file.blocks() if self.number == 0 else iter(())
-        for block in layout.below_header(blocks) if self.number == 0 else blocks:
+        start, end = (self.file.size * at // self.count for at in (self.number, self.number + 1))
+        for block in layout.blocks(start, end):
             cells = _cells(block, layout)
             if layout.names:  # files that were joined repeat their header
                 is_header = pc.and_(*(pc.equal(cells[at], header[at]) for at in (0, -1)))

@@ -9,12 +9,12 @@ from typing import Any, NamedTuple
 
 import pyarrow as pa
 import pyarrow.compute as pc
-import pyarrow.parquet as pq
 from pyspark.sql import SparkSession
 from pyspark.sql import types as T
 
 from densecut_spark.errors import InputError
 from densecut_spark.inputs import in_memory
+from densecut_spark.inputs.columns.typed_rows import exact_ids, is_text
 from densecut_spark.inputs.sources.frames import Typed, open_source
 from densecut_spark.inputs.sources.kinds import kind_of
 from densecut_spark.inputs.sources.paths import SourceFile, list_files, name_of, paths_of, signature
@@ -103,9 +103,7 @@ def open_attributes(
     """What is in the driver's memory is first saved as `copy`."""
     name = None
     if not is_frame(source) and in_memory.is_in_memory(source):
-        table = in_memory.any_table(source, "attributes")
-        with copy.writing() as stream:
-            pq.write_table(table, stream, row_group_size=in_memory.ROW_GROUP_ROWS)
+        in_memory.save(in_memory.any_table(source, "attributes"), copy)
         source, name = copy, "the table"
     elif not is_frame(source) and not isinstance(source, str | os.PathLike | Location):
         raise InputError(
@@ -198,14 +196,9 @@ def _columns(source: str, schema: pa.Schema, store: Store, is_typed: bool = True
             f"The only attributes in {source} are lists, structs or bytes, such as {excerpt(left_out[0])}. "
             "Make text, numbers, dates or flags of them."
         )
-    codes = [each.name for each in schema if names.is_key(each.name) or (is_typed and _is_text(each.type))]
+    codes = [each.name for each in schema if names.is_key(each.name) or (is_typed and is_text(each.type))]
     side = ends.get(names.key(header[at])) if store.two_mode else None
     return Columns(source, header, at, side, usable, left_out, codes)
-
-
-def _is_text(given: pa.DataType) -> bool:
-    plain = given.value_type if pa.types.is_dictionary(given) else given
-    return plain in (pa.string(), pa.large_string(), pa.string_view())
 
 
 def _edge_columns(store: Store) -> dict[str, str]:
@@ -230,12 +223,8 @@ def _id_column(header: list[str], named: list[int], ends: dict[str, str]) -> int
 
 def as_ids(given: pa.Array, store: Store) -> pa.Array:
     """In the type of the store's ids, with null for what can be none. pandas may write 12 as `12.0`."""
-    if pa.types.is_integer(given.type) and given.type != pa.uint64():
-        return given.cast(store.wide_id_type)
-    if pa.types.is_floating(given.type):
-        limit = 2.0 ** (53 if given.type == pa.float64() else 24)
-        is_whole = pc.and_(pc.less(pc.abs(given), limit), pc.equal(pc.floor(given), given))
-        return pc.if_else(is_whole, given, None).cast(pa.int64()).cast(store.wide_id_type)
+    if pa.types.is_floating(given.type) or (pa.types.is_integer(given.type) and given.type != pa.uint64()):
+        return exact_ids(given).cast(store.wide_id_type)
     texts = given.cast(pa.string())
     if store.textual:
         return texts

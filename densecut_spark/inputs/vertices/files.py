@@ -112,7 +112,7 @@ class VertexFile:
         decimal = numbers.decimal_mark(
             (cell for at in numeric for cell in layout.column(at)), layout.delimiter
         )
-        blocks = layout.below_header(layout.file.blocks(size=BLOCK_BYTES))
+        blocks = layout.blocks(size=BLOCK_BYTES)
         for block, following in itertools.pairwise(itertools.chain(blocks, [b""])):
             if self.columns is None:
                 records = list(self._members(block, line, label_prefix))

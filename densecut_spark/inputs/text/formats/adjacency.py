@@ -11,7 +11,7 @@ from densecut_spark.inputs.options import EdgeOptions
 from densecut_spark.inputs.text import cells, names, values
 from densecut_spark.inputs.text.cells import BLANK, CTRL_A, ITEM, SPACE
 from densecut_spark.inputs.text.declared import Declared
-from densecut_spark.inputs.text.delimiter import usual_width
+from densecut_spark.inputs.text.delimiter import CANDIDATES, usual_width
 from densecut_spark.inputs.text.header import Rows, find_header
 from densecut_spark.inputs.text.layout import MAX_TITLE_ROWS, Ambiguous, Head, Layout, excerpt
 from densecut_spark.inputs.text.numbers import is_integer
@@ -20,7 +20,6 @@ from densecut_spark.inputs.text.tokens import Marks, Tokens, halves, unbracketed
 
 _POINTERS = ("->", "=>", "→", ":")
 """Marks that say by themselves that what follows belongs to what came before."""
-_DELIMITERS = (CTRL_A, "\t", ";", "|", ",", SPACE)
 _NAME = re.compile(r"\.(adjlist|adjacency)(\.\w+)?$", re.IGNORECASE)
 _WEIGHTED = re.compile(r"([^:,]+)([:,])-?\d+(?:\.\d*)?(?:[eE][+-]?\d+)?")
 _WRAPPED = re.compile(r'"(?:[^"]|"")*+"|[\[{(].*[]})],?')
@@ -147,7 +146,7 @@ def _shortened(text: str) -> str:
 
 def _marks_around_lists(texts: list[str], given: str | None, is_told: bool) -> tuple[Marks, bool] | None:
     """The marks if a line's list is set off from its vertex, and whether that leaves no doubt."""
-    for outer in (given,) if given else (*_POINTERS, *_DELIMITERS):
+    for outer in (given,) if given else (*_POINTERS, *CANDIDATES):
         if sum(outer in text for text in texts) < (0.5 if outer in _POINTERS else 0.1) * len(texts):
             continue
         sources, rests = zip(*(halves(text, outer) for text in texts), strict=True)
@@ -175,7 +174,7 @@ def _marks_around_lists(texts: list[str], given: str | None, is_told: bool) -> t
 def _cuts_once(outer: str, sources: Sequence[str], rests: list[str]) -> bool:
     """Whether the mark is the first of the line, and does not come again. A colon may, before a weight."""
     in_ids = ",;|" if outer in ("\t", CTRL_A) else ""
-    if any(mark in source for source in sources for mark in _DELIMITERS[:-1] if mark not in in_ids):
+    if any(mark in source for source in sources for mark in CANDIDATES[:-1] if mark not in in_ids):
         return False
     again = [": "] if outer == ":" else [outer] if outer in _POINTERS else [outer, "\t"]
     return not any(mark in rest.replace(", ", ",") for rest in rests for mark in again)
@@ -186,7 +185,7 @@ def _flat_delimiter(texts: list[str]) -> str:
     lines = [re.sub(r'"[^"]*"', "", text).strip(" ") for text in texts]
     if not re.search(r"[^\d\s-]", "".join(lines)):
         return SPACE
-    counts = {mark: sum(mark in line for line in lines) for mark in _DELIMITERS}
+    counts = {mark: sum(mark in line for line in lines) for mark in CANDIDATES}
     return next((mark for mark, count in counts.items() if count >= max(1, *counts.values()) / 2), SPACE)
 
 
