@@ -62,7 +62,10 @@ def listed(values: Any) -> list[Any]:
 def columns_of(table: Any, known: tuple[str, ...]) -> dict[str, list[Any]]:
     """The known columns of a table of seeds, of which `vertex` must be one. A lone column is `vertex`."""
     if not hasattr(table, "shape"):
-        raise InputError("The seeds are in a Spark DataFrame. Collect them with toPandas(), or use dc.sweep.")
+        raise InputError(
+            "The seeds are in a Spark DataFrame or another lazy frame. Collect them, with toPandas() in "
+            "Spark or collect() in Polars, or give a Spark DataFrame to dc.sweep."
+        )
     names = list(getattr(table, "column_names", table.columns))
     roles = {str(name).lower(): name for name in names}
     if len(names) == 1 and not roles.keys() & set(known):

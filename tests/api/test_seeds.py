@@ -1,6 +1,7 @@
 import networkx as nx
 import numpy as np
 import pandas as pd
+import polars as pl
 import pyarrow as pa
 import pytest
 from graphs import stored_matrix
@@ -42,6 +43,7 @@ MEANINGS = {
     "a table without": (pd.DataFrame({"Vertex": [3, 13], "note": "x"}), [3, 13]),
     "a lone column": (pd.DataFrame({"account": [3, 13]}), [3, 13]),
     "an Arrow table": (pa.table(ROWS), WEIGHTS),
+    "a Polars table": (pl.DataFrame(ROWS.to_dict("list")), WEIGHTS),
     "an Arrow array": (pa.array([3, 13]), [3, 13]),
     "one-hot floats": (np.eye(24)[13], 13),
     "one-hot integers in a list": (vector({13: 1}, int).tolist(), 13),
@@ -88,6 +90,7 @@ def test_a_series_that_reads_both_ways_is_refused(graph):
     [
         (np.eye(30)[3], "30 entries, and the ids call for 24"),
         (np.zeros(24), "No seed"),
+        (pl.LazyFrame({"vertex": [3]}), "collect.. in Polars"),
         (vector({3: -1.5}), "3 has -1.5"),
         (pd.Series({3: 1.5, 4: np.nan}), "4 has nan"),
         (pd.DataFrame({"src": [1], "dst": [2]}), "columns src, dst"),

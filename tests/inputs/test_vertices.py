@@ -1,5 +1,7 @@
 import gzip
 
+import pandas as pd
+import polars as pl
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
@@ -104,6 +106,12 @@ def test_seeds_have_all_four_columns(spark, saved):
 def test_bad_seeds_are_refused(spark, saved, content, message):
     with pytest.raises(InputError, match=message):
         read_seeds(spark, saved(content), "int")
+
+
+@pytest.mark.parametrize("make", [pd.DataFrame, pl.DataFrame])
+def test_seeds_in_a_table_in_memory(spark, make):
+    seeds = make({"Weight": [0.1, None], "Vertex": [2.0**52, 3.0], "tags": [[1], [2]]})
+    assert read_seeds(spark, seeds, "bigint").collect() == [(2**52, None, 0.1, None), (3, None, None, None)]
 
 
 def test_typed_sources_take_the_ids_of_the_graph(spark, tmp_path):

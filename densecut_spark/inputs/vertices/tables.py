@@ -1,7 +1,8 @@
 """Tables about vertices: seeds, labels, known communities and names.
 
-A source is a DataFrame, `table:NAME`, or files. `id_type` is that of the store: `vertex` comes out as a
-bigint for an integer type, and as a string otherwise, which is folded if the store's `fold_ids` is passed.
+A source is a table in memory, a DataFrame, `table:NAME`, or files.
+`id_type` is that of the store: `vertex` comes out as a bigint for an integer type, and as a string
+otherwise, which is folded if the store's `fold_ids` is passed.
 Every row is checked before a frame is returned.
 """
 
@@ -10,15 +11,19 @@ from collections.abc import Iterator
 from typing import Any
 
 import pyarrow as pa
+import pyarrow.compute as pc
 from pyspark.sql import Column, DataFrame, SparkSession
 from pyspark.sql import functions as F
 
 from densecut_spark.errors import InputError
+from densecut_spark.inputs import in_memory
 from densecut_spark.inputs.columns.spark_rows import exact_id, is_plain_integer, with_folded
+from densecut_spark.inputs.columns.typed_rows import exact_ids
 from densecut_spark.inputs.sources.frames import INTEGER_TYPES, Typed, explained, open_source
 from densecut_spark.inputs.sources.paths import SourceFile, name_of
 from densecut_spark.inputs.vertices import files
 from densecut_spark.inputs.vertices.files import NUMBERS, TableKind, open_vertex_file
+from densecut_spark.runtime.connect import is_frame
 
 
 def _read(
@@ -29,6 +34,8 @@ def _read(
     fold_ids: bool = False,
     encoding: str | None = None,
 ) -> DataFrame:
+    if not is_frame(source) and in_memory.is_in_memory(source):
+        source = _as_frame(spark, in_memory.any_table(source, kind.what), kind)
     opened, integer_ids = open_source(spark, source), id_type in INTEGER_TYPES
     if isinstance(opened, Typed):
         name, rows = opened.name, _typed_rows(opened, kind)
@@ -64,6 +71,19 @@ read_sets = functools.partial(_read, files.SETS)
 """As `read_truth`, and `side`, which is null where it is not given."""
 read_names = functools.partial(_read, files.NAMES)
 """`vertex` and `name`. Rows with no name are left out."""
+
+
+def _as_frame(spark: SparkSession, table: pa.Table, kind: TableKind) -> DataFrame:
+    """The columns that are used, as text."""
+    found = kind.locate(table.column_names, "the table")
+    try:
+        texts = {role: table.column(at).cast(pa.string()) for role, at in found.items()}
+    except pa.ArrowException as error:
+        raise InputError(f"The {kind.what} cannot be read ({error}). Give numbers or strings.") from None
+    ids = exact_ids(table.column(found["vertex"]).combine_chunks())
+    texts["vertex"] = pc.coalesce(ids.cast(pa.string()), texts["vertex"])
+    rows = list(zip(*(column.to_pylist() for column in texts.values()), strict=True))
+    return spark.createDataFrame(rows, ", ".join(f"`{role}` string" for role in texts))
 
 
 def _typed_rows(source: Typed, kind: TableKind) -> DataFrame:
