@@ -75,7 +75,7 @@ def first_plan(files: list[SourceFile], options: EdgeOptions) -> Plan:
                 f"{plan.layout.file.location} is {plan.layout.format}, among other files. Name it alone."
             )
         if plan.layout.sample:
-            return plan_file(plan.layout.file.location, options, empty) or plan
+            return (empty and plan_file(plan.layout.file.location, options, empty)) or plan
         empty = empty or plan
     if empty is None:
         raise InputError(f"{name_of(files)} has no rows, only comments or empty lines. Check what wrote it.")
