@@ -11,7 +11,7 @@ from densecut_spark.api.graph import Graph, store_for_spark
 from densecut_spark.api.keywords import takes
 from densecut_spark.api.result import Result, open_result, saved
 from densecut_spark.escape_time.options import DetectOptions, PartitionOptions, SearchOptions
-from densecut_spark.inputs.options import EdgeOptions
+from densecut_spark.inputs.options import EdgeOptions, TextOptions
 from densecut_spark.jobs.build import build_store
 from densecut_spark.jobs.communities.job import run_communities
 from densecut_spark.jobs.diff import diff_results
@@ -66,7 +66,7 @@ def sweep(
 ) -> Result:
     """Run a method, by default dc.Auto(), from many seeds. Merge what they find, and write it to `out`.
 
-    `seeds` is "all", a list of ids, or a Spark DataFrame or file with `vertex` and perhaps `group`, `weight`
+    `seeds` is "all", a list of ids, or a table or file with `vertex` and perhaps `group`, `weight`
     and `volume`. Calling it again after a failure resumes.
 
     `attributes` says what is known of the vertices, for the table `traits`. It is a file, "table:NAME" or a
@@ -196,8 +196,8 @@ def diff(
     return read_table(get_session(), folder / CHANGES)
 
 
-@takes(CompareOptions)
-def evaluate(result: Result | PathLike, truth: Any, **options: Unpack[keywords.Compare]) -> dict[str, Any]:
+@takes(CompareOptions, TextOptions)
+def evaluate(result: Result | PathLike, truth: Any, **options: Unpack[keywords.Evaluate]) -> dict[str, Any]:
     r"""Score a result against known communities, in a file or a Spark DataFrame, as `densecut evaluate` does.
 
     >>> import networkx as nx
@@ -208,8 +208,8 @@ def evaluate(result: Result | PathLike, truth: Any, **options: Unpack[keywords.C
     >>> figures["found_sets"], figures["truth_f1"]
     (2, 1.0)
     """
-    (comparing,) = grouped(options, CompareOptions)
-    return evaluate_result(get_session(), saved(result), truth, comparing.compare)
+    comparing, files = grouped(options, CompareOptions, TextOptions)
+    return evaluate_result(get_session(), saved(result), truth, comparing.compare, files.encoding)
 
 
 def _paths_as_text(options: Mapping[str, Any]) -> dict[str, Any]:

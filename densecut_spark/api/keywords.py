@@ -25,11 +25,19 @@ class Compare(TypedDict, total=False):
     compare: Literal["findings", "clusters"] | None
 
 
+class _Text(TypedDict, total=False):
+    encoding: str | None
+
+
+class Evaluate(Compare, _Text):
+    pass
+
+
 class _Match(Compare, total=False):
     match_jaccard: float
 
 
-class _Review(_Match, total=False):
+class _Review(_Match, _Text, total=False):
     names: str | PathLike | None
     previous: str | PathLike | Result | None
     to_catalog: str | None
@@ -43,7 +51,7 @@ class _Merge(_Review, total=False):
     nested: bool | None
 
 
-class Build(_Output, total=False):
+class Build(_Text, _Output, total=False):
     format: Literal["edges", "adjacency", "metis", "matrix"] | None
     directed: bool | None
     two_mode: bool | None
@@ -58,7 +66,6 @@ class Build(_Output, total=False):
     delimiter: str | None
     header: bool | None
     comment: str | None
-    encoding: str | None
     decimal: Literal["point", "comma"] | None
     shard_edges: int | None
 
@@ -101,7 +108,7 @@ class Diff(_Match, _Output):
 
 def takes(*groups: type[Settings]) -> Callable[[F], F]:
     """Show the groups' fields in place of `**options`, in the function's signature and its docstring."""
-    fields = [field for group in groups for field in dataclasses.fields(group)]
+    fields = {field.name: field for group in groups for field in dataclasses.fields(group)}.values()
 
     def decorate(function: Any) -> Any:
         signature = inspect.signature(function)

@@ -26,12 +26,16 @@ _SIDE = " [LR]$"
 
 
 def evaluate_result(
-    spark: SparkSession, result: SavedResult, source: Any, compare: str | None = None
+    spark: SparkSession,
+    result: SavedResult,
+    source: Any,
+    compare: str | None = None,
+    encoding: str | None = None,
 ) -> dict[str, Any]:
     if result.manifest.method != AUTO:
         shape_of(result.manifest.method)  # an unknown method is refused by name
     graph, table = result.manifest.graph, compared_table(result.manifest, compare)
-    truth = read_truth(spark, source, graph.id_type, graph.fold_ids).distinct().cache()
+    truth = read_truth(spark, source, graph.id_type, graph.fold_ids, encoding).distinct().cache()
     sizes = truth.groupBy("label").agg(F.count("*").alias("known"))
     counts = F.count("*"), F.countDistinct("vertex"), F.countDistinct("label")
     rows, labelled, communities = truth.agg(*counts).collect()[0]

@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterator
 from typing import Any, Literal
 
+from densecut_spark.inputs.options import TextOptions
 from densecut_spark.merging.choice import MAX_OVERLAP
 from densecut_spark.methods.outcomes import MIN_EVIDENCE
 from densecut_spark.settings import Settings, disk_cache_option, option
@@ -123,7 +124,7 @@ class RemergeOptions(Settings):
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class NameOptions(Settings):
+class NameOptions(TextOptions):
     """The report"""
 
     names: str | None = option(None, "a table of vertex and name, to label the report with", metavar="FILE")
@@ -168,6 +169,7 @@ class CatalogOptions(Settings):
     )
 
     def _conflicts(self) -> Iterator[str]:
+        yield from super()._conflicts()
         if self.to_catalog is not None and not re.fullmatch(r"([\w-]+\.)+\w+", self.to_catalog, re.ASCII):
             yield f"--to-catalog takes DB.PREFIX or CATALOG.DB.PREFIX, not {self.to_catalog!r}"
 

@@ -58,7 +58,7 @@ def _rows_of(result: Location, name: str, clusters: list[str]) -> pa.Table:
     return mail[name] if name in mail else sample.leading_rows(folder, 1)[:0]
 
 
-def write_report_again(out: PathLike | Location, names: str | None) -> Location:
+def write_report_again(out: PathLike | Location, names: str | None, encoding: str | None = None) -> Location:
     """The report of a complete result or diff. Without `names`, those of the job are used, if it had any."""
     from densecut_spark.report.page import diff_page
 
@@ -71,7 +71,11 @@ def write_report_again(out: PathLike | Location, names: str | None) -> Location:
         (folder / REPORT).write(diff_page(folder, manifest).encode())
     else:
         graph, store = manifest.graph, None
-        look_up = names_from(names, graph.id_type, graph.fold_ids) if names else names_of_job(manifest)
+        look_up = (
+            names_from(names, graph.id_type, graph.fold_ids, encoding)
+            if names
+            else names_of_job(manifest, encoding)
+        )
         with _doing_without("the pictures of clusters"):
             store = store_for(graph, folder)
         write_report(folder, manifest, store, look_up)
@@ -80,11 +84,11 @@ def write_report_again(out: PathLike | Location, names: str | None) -> Location:
     return folder / REPORT
 
 
-def names_of_job(manifest: ResultManifest) -> Names:
+def names_of_job(manifest: ResultManifest, encoding: str | None) -> Names:
     """The names that a result's job was given, as far as they are still there."""
     graph = manifest.graph
     with _doing_without("names"):
-        return names_from(manifest.names, graph.id_type, graph.fold_ids)
+        return names_from(manifest.names, graph.id_type, graph.fold_ids, encoding or manifest.encoding)
     return names_from(None, graph.id_type)
 
 
@@ -96,18 +100,20 @@ def _doing_without(what: str) -> Iterator[None]:
         log.warning("going on without %s: %s", what, error)
 
 
-def names_from(source: str | None, id_type: str, fold_ids: bool = False) -> Names:
+def names_from(
+    source: str | None, id_type: str, fold_ids: bool = False, encoding: str | None = None
+) -> Names:
     """A look-up of a few vertices' names in files or in `table:NAME`."""
     if not source:
         return lambda ids: {}
     if fits_one_process(source):
-        return names_in_files(source, id_type, fold_ids)
+        return names_in_files(source, id_type, fold_ids, encoding)
 
     def through_spark(ids: list[Any]) -> dict[Any, str]:
         from densecut_spark.inputs.vertices.tables import read_names
         from densecut_spark.runtime.session import get_session
 
-        table = read_names(spark := get_session(), source, id_type, fold_ids)
+        table = read_names(spark := get_session(), source, id_type, fold_ids, encoding)
         wanted = spark.createDataFrame([(each,) for each in ids], table.select("vertex").schema)
         found = table.join(wanted.hint("broadcast"), "vertex").groupBy("vertex").agg({"name": "min"})
         return {row[0]: row[1] for row in found.collect()}

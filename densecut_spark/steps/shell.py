@@ -93,10 +93,12 @@ def write_result(
             return
 
         def settings_for(store: Store) -> dict[str, Any]:
-            return resuming.settings(Work(spark, output, store, Stopwatch())) if resuming else {}
+            work = Work(spark, output, store, Stopwatch(), encoding=job.review.encoding)
+            return resuming.settings(work) if resuming else {}
 
         store = graph if isinstance(graph, Store) else staged_store(spark, output, graph, settings_for)
-        work = begin_work(spark, output, store, store.manifest["seconds"] if builds else {}, job.attributes)
+        seconds = store.manifest["seconds"] if builds else {}
+        work = begin_work(spark, output, store, seconds, job.attributes, job.review.encoding)
         publish_result(work, find(work), job.review)
 
 
@@ -116,9 +118,14 @@ def start_session(options: SparkOptions, output: Output, needs: Needs, review: R
 
 
 def begin_work(
-    spark: SparkSession, output: Output, store: Store, seconds: dict[str, float], attributes: Any
+    spark: SparkSession,
+    output: Output,
+    store: Store,
+    seconds: dict[str, float],
+    attributes: Any,
+    encoding: str | None,
 ) -> Work:
     """`seconds` are those of earlier steps. The attributes are joined first, as they may be refused."""
     earlier = {step: taken for step, taken in seconds.items() if step != ATTRIBUTES}
-    work = Work(spark, output, store, Stopwatch(earlier))
+    work = Work(spark, output, store, Stopwatch(earlier), encoding=encoding)
     return dataclasses.replace(work, joined=join_attributes(work, attributes))

@@ -34,6 +34,8 @@ class Work:
     watch: Stopwatch
     joined: Joined | None = None
     """The job's attributes, once they are joined to the vertices."""
+    encoding: str | None = None
+    """Of the text files that the job reads."""
 
     @property
     def tables(self) -> TableWriter:

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from densecut_spark.cli.arguments import Reply
+from densecut_spark.inputs.options import TextOptions
 from densecut_spark.inputs.sources.paths import signature
 from densecut_spark.jobs.evaluate import FIGURES, RECOVERED, evaluate_result
 from densecut_spark.plain_text import grid
@@ -28,12 +29,14 @@ class TruthOptions(Settings):
             yield "give the known communities with --truth FILE"
 
 
-def evaluate(out: str, *, known: TruthOptions, comparing: CompareOptions, spark: SparkOptions) -> Reply:
+def evaluate(
+    out: str, *, known: TruthOptions, files: TextOptions, comparing: CompareOptions, spark: SparkOptions
+) -> Reply:
     """Score the result in OUT against known communities."""
     result = SavedResult.at(out)
     signature(known.truth)  # a missing file is named before Spark starts
     table = compared_table(result.manifest, comparing.compare)
-    figures = evaluate_result(get_session(spark), result, known.truth, table)
+    figures = evaluate_result(get_session(spark), result, known.truth, table, files.encoding)
     return Reply(figures, describe_figures(figures))
 
 

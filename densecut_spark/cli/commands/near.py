@@ -4,6 +4,7 @@ from densecut_spark.api.graph import store_of
 from densecut_spark.cli.arguments import Reply
 from densecut_spark.cli.commands.info import info
 from densecut_spark.cli.jvm import tune_jvm
+from densecut_spark.inputs.options import TextOptions
 from densecut_spark.jobs.near.job import run_near
 from densecut_spark.methods.nearest import NearOptions
 from densecut_spark.runtime.options import OutputOptions, SparkOptions
@@ -17,6 +18,7 @@ def near(
     *,
     options: NearOptions,
     seeds: SeedOptions,
+    files: TextOptions,
     chunking: NearChunkOptions,
     catalog: CatalogOptions,
     output: OutputOptions,
@@ -24,6 +26,7 @@ def near(
 ) -> Reply:
     """List the vertices of STORE nearest to each seed or group, in OUT/nearest. Run again to resume."""
     tune_jvm()
-    job = Job(out, output.overwrite, ReviewOptions(to_catalog=catalog.to_catalog), spark=spark)
+    review = ReviewOptions(to_catalog=catalog.to_catalog, encoding=files.encoding)
+    job = Job(out, output.overwrite, review, spark=spark)
     run_near(job, store_of(store), seeds.source, options, chunking)
     return info(out)

@@ -11,6 +11,7 @@ from densecut_spark.api.query import cluster
 from densecut_spark.cli.arguments import Reply
 from densecut_spark.cli.choices import MethodChoice
 from densecut_spark.errors import InputError
+from densecut_spark.inputs.options import TextOptions
 from densecut_spark.methods import default_method
 from densecut_spark.methods.outcomes import METRICS, WEIGHED
 from densecut_spark.plain_text import printable
@@ -37,7 +38,7 @@ class QueryOptions(Settings):
             yield "give the vertex to start from with --seed"
 
 
-def query(store: str, *, asked: QueryOptions, method: MethodChoice) -> Reply:
+def query(store: str, *, asked: QueryOptions, method: MethodChoice, files: TextOptions) -> Reply:
     """Find the cluster around one seed of STORE, whatever its score. Spark is not started."""
     graph = open_graph(store)
     opened = store_of(graph)
@@ -52,7 +53,7 @@ def query(store: str, *, asked: QueryOptions, method: MethodChoice) -> Reply:
     if asked.names:
         from densecut_spark.inputs.vertices.names import names_in_files
 
-        names = names_in_files(asked.names, opened.id_type, opened.fold_ids)(found.members)
+        names = names_in_files(asked.names, opened.id_type, opened.fold_ids, files.encoding)(found.members)
         data["names"] = {str(member): names[member] for member in found.members if member in names}
     text = _describe(found, names)
     if asked.plot and found.members:

@@ -67,6 +67,7 @@ def _store_in(source: Any, reading: EdgeOptions, layout: BuildOptions) -> Store 
         return None
     store = source if isinstance(source, Store) else Store(Location.of(*paths_of(source) or ()))
     fields = [(group, field) for group in (reading, layout) for field in dataclasses.fields(group)]
+    fields = [each for each in fields if each[1].name != "encoding"]  # it holds for names and attributes too
     if flags := [flag(field.name) for group, field in fields if getattr(group, field.name) != field.default]:
         raise InputError(
             f"{store.location} is a graph store, which is built already. Leave out {' and '.join(flags)}, or "

@@ -14,6 +14,7 @@ import pyarrow.compute as pc
 from pyarrow import csv
 
 from densecut_spark.errors import DamagedError, InputError
+from densecut_spark.inputs.options import TextOptions
 from densecut_spark.jobs.export.cells import as_cells, ids_are_small_integers
 from densecut_spark.jobs.export.folder import check_target, record_export
 from densecut_spark.report.edges import distinct_members, store_of_result
@@ -21,7 +22,7 @@ from densecut_spark.report.sample import all_rows_of, batches_of, by_cluster
 from densecut_spark.report.traits import FLAGGED, TRAITS, with_flags
 from densecut_spark.report.wording import Names
 from densecut_spark.results.saved import SavedResult
-from densecut_spark.settings import Settings, option
+from densecut_spark.settings import option
 from densecut_spark.steps.report import names_from, names_of_job
 from densecut_spark.storage.location import Location, PathLike
 from densecut_spark.store.graph import Store
@@ -56,7 +57,7 @@ _FLAG_COLUMNS = ["flags", "lead"]
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class ExportOptions(Settings):
+class ExportOptions(TextOptions):
     """The export"""
 
     top: int | None = option(None, "only the findings of this rank or better (default: all)", least=1)
@@ -81,9 +82,9 @@ def export_result(out: PathLike, folder: PathLike, options: ExportOptions) -> di
     check_target(target, files.values(), options.overwrite)
     store = store_of_result(result).cached(Caching(None))
     names = (
-        names_from(options.names, store.id_type, store.fold_ids)
+        names_from(options.names, store.id_type, store.fold_ids, options.encoding)
         if options.names
-        else names_of_job(result.manifest)
+        else names_of_job(result.manifest, options.encoding)
     )
 
     rows = collections.Counter[str]()

@@ -34,7 +34,7 @@ def run_near(job: Job, store: Store, source: Any, options: NearOptions, chunking
 
 
 def _plan(work: Work, algorithm: NearAlgorithm, source: Any, chunking: NearChunkOptions) -> NearTasks:
-    seeds = choose_seeds(work.spark, work.store, source, chunking.sample, chunking.random_seed)
+    seeds = choose_seeds(work.spark, work.store, source, chunking.sample, chunking.random_seed, work.encoding)
     plane, runs = algorithm.plane, seeds.count
     if seeds.frame is not None:
         runs = seeds.frame.selectExpr("count(DISTINCT `group`) + count_if(`group` IS NULL)").collect()[0][0]

@@ -49,7 +49,7 @@ def run_escape(
     settings = dataclasses.asdict(wanted) | dataclasses.asdict(options) | {"labels": file}
 
     def find(work: Work) -> Json:
-        held = load_labels(work.spark, store, labels, goals)
+        held = load_labels(work.spark, store, labels, goals, work.encoding)
         way = search_whole if whole else _search_large
         cached = store.cached(Caching.up_to(options.disk_cache_mb, eagerly=True))  # each shard is read often
         contests, found, facts = way(dataclasses.replace(work, store=cached), directed, goals, held, options)

@@ -21,11 +21,13 @@ _MEMBERSHIP = dict.fromkeys(("1", "1.0", "true", "in"), 0) | dict.fromkeys(
 )
 
 
-def load_labels(spark: SparkSession, store: Store, source: Any, goals: Sequence[Goal]) -> Labels:
+def load_labels(
+    spark: SparkSession, store: Store, source: Any, goals: Sequence[Goal], encoding: str | None = None
+) -> Labels:
     """`source` is None, a path, a DataFrame, or a dictionary from id to label."""
     if source is None:
         return Labels()
-    rows = _distinct_rows(spark, store, source)  # in the order of the ids, and so of the shards
+    rows = _distinct_rows(spark, store, source, encoding)  # in the order of the ids, and so of the shards
     by_shard = scatter(rows, store.shard_of_ids(rows["vertex"]))
     vertices = np.concatenate([store.vertices_of(part["vertex"]) for _, part in by_shard])
     known, unknown = rows.filter(vertices != UNKNOWN), rows["vertex"].filter(vertices == UNKNOWN)
@@ -43,11 +45,11 @@ def load_labels(spark: SparkSession, store: Store, source: Any, goals: Sequence[
     return Labels(vertices[vertices != UNKNOWN], codes, names, len(unknown), pc.min(unknown).as_py())
 
 
-def _distinct_rows(spark: SparkSession, store: Store, source: Any) -> pa.Table:
+def _distinct_rows(spark: SparkSession, store: Store, source: Any, encoding: str | None) -> pa.Table:
     if isinstance(source, Mapping):
         pairs = [(str(vertex), str(label)) for vertex, label in source.items() if label is not None]
         source = spark.createDataFrame(pairs, "vertex string, label string")
-    frame = read_labels(spark, source, store.id_type, store.fold_ids)
+    frame = read_labels(spark, source, store.id_type, store.fold_ids, encoding)
     inbox = Mail.from_rows(frame, lambda rows: [(0, "labels", rows)], 1 << 20).collect()
     if not inbox:
         raise InputError("Every label is empty. Label at least one vertex, or leave --labels out.")

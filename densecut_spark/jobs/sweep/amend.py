@@ -22,9 +22,10 @@ def add_attributes(job: Job, output: Output, manifest: ResultManifest) -> None:
             "`densecut measure --clusters`, or sweep again, with --attributes."
         )
     spark, store = start_session(job.spark, output, Needs(), job.review), store_for(manifest.graph, root)
-    work = begin_work(spark, output, store, manifest.seconds, job.attributes)
+    work = begin_work(spark, output, store, manifest.seconds, job.attributes, job.review.encoding)
     manifest = with_traits(work, without_traits(manifest), root)
     manifest = manifest.amended(seconds=work.watch.seconds, **{"names": names} if names else {})
+    manifest = manifest.amended(encoding=work.encoding) if work.encoding else manifest
     keep = [name for name in manifest.contents if name not in (TRAITS, FLAGGED, REPORT)]
     output.publish(with_catalog(work, manifest, job.review, keep).json, keep)
     with never_fatal(root):

@@ -59,7 +59,12 @@ class Sweep:
     def settings(self, work: Work) -> Json:
         algorithm = self.algorithm_on(work.store)
         seeds = choose_seeds(
-            work.spark, work.store, self.seeds, self.options.sample, algorithm.method.random_seed
+            work.spark,
+            work.store,
+            self.seeds,
+            self.options.sample,
+            algorithm.method.random_seed,
+            work.encoding,
         )
         return chunk_settings(algorithm, seeds, self.options)
 

@@ -23,7 +23,7 @@ from densecut_spark.storage.location import Location, PathLike
 from densecut_spark.storage.manifest import MANIFEST, WORK, read_manifest
 from densecut_spark.storage.ownership import REPLACED
 
-_WITHOUT_MERGING = {"names", "to_catalog"}
+_WITHOUT_MERGING = {"names", "encoding", "to_catalog"}
 """With no other setting given, attributes are added to the tables as they are."""
 
 
@@ -42,7 +42,8 @@ def aggregate(out: PathLike, given: Mapping[str, Any], attributes: Any, spark: S
             result = result.without("names")
         if result and has_attributes and given.keys() <= _WITHOUT_MERGING:
             output.start_afresh(sparing=(SWEEP, GRAPH))
-            add_attributes(Job(out, True, ReviewOptions.among(given), attributes, spark), output, result)
+            review = ReviewOptions.among({"encoding": result.encoding} | given)
+            add_attributes(Job(out, True, review, attributes, spark), output, result)
             return
         if adopt(output.stage / SWEEP):
             if result and "merge_engine" not in given:
@@ -65,13 +66,18 @@ def aggregate(out: PathLike, given: Mapping[str, Any], attributes: Any, spark: S
             old = root / REPLACED if REPLACED in result.contents else _compared_with(root, result.changes)
             settings["previous"] = old.for_spark if old.is_local else old.uri
         merging, review = MergeOptions.among(settings), ReviewOptions.among(settings)
-        _check_review(review, ReviewOptions.among(given), settings["method"])
+        _check_review(review, ReviewOptions.among({"encoding": review.encoding} | given), settings["method"])
         attributes = attributes if has_attributes else _earlier_attributes((result or swept).attributes)
 
         store = store_for(swept.graph, home, root)
         needs = Needs((store,), graphframes=merging.merge_engine == "graphframes")
         work = begin_work(
-            start_session(spark, output, needs, review), output, store, swept.seconds, attributes
+            start_session(spark, output, needs, review),
+            output,
+            store,
+            swept.seconds,
+            attributes,
+            review.encoding,
         )
         body = merge_sweep(work, home / SWEEP, merging, review, {"max_score": settings["max_score"]})
         publish_result(work, body, review)
@@ -91,7 +97,7 @@ def _earlier_settings(swept: Swept, result: ResultManifest | None) -> dict[str, 
     """The sweep's, and over them those of its last merge. Each job asks for the catalog itself."""
     settings = swept.settings | swept.review | {"nested": swept.nested, "to_catalog": None}
     if result:
-        settings |= result.settings | {"names": result.names, "previous": None}
+        settings |= result.settings | {"names": result.names, "encoding": result.encoding, "previous": None}
     if result and result.changes:
         settings["match_jaccard"] = result.changes.match_jaccard
     return settings

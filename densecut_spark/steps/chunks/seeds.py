@@ -24,7 +24,6 @@ from densecut_spark.jit import mixed
 from densecut_spark.local.hood_cache import bytes_to_hold
 from densecut_spark.local.landmarks import landmarks
 from densecut_spark.runtime.bundle import read_bundle, write_bundle
-from densecut_spark.runtime.connect import is_frame
 from densecut_spark.runtime.exchange import Inbox, Letter, Mail, to_boxes
 from densecut_spark.runtime.progress import log
 from densecut_spark.runtime.session import cores
@@ -102,15 +101,20 @@ def seed_files(source: Any) -> tuple[PathLike, ...]:
 
 
 def choose_seeds(
-    spark: SparkSession, store: Store, source: Any, sample: int | None, random_seed: int
+    spark: SparkSession,
+    store: Store,
+    source: Any,
+    sample: int | None,
+    random_seed: int,
+    encoding: str | None = None,
 ) -> Seeds:
-    """`source` is None or "all", a path, a DataFrame, or a list of ids."""
+    """`source` is None or "all", a path, a table of any library, or a list of ids."""
     if source is None or (isinstance(source, str) and source == "all"):
         count = min(sample or store.vertices, store.vertices)
         return Seeds(count, f"{count} of all")
-    if not isinstance(source, str | os.PathLike) and not is_frame(source):
+    if not isinstance(source, str | os.PathLike) and not hasattr(type(source), "columns"):
         source = _listed(spark, store, source)
-    frame = read_seeds(spark, source, store.id_type, store.fold_ids).select(
+    frame = read_seeds(spark, source, store.id_type, store.fold_ids, encoding).select(
         "vertex", "group", "weight", "volume"
     )
     if sample:

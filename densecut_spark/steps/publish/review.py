@@ -23,7 +23,7 @@ def checked_review(options: ReviewOptions, method: str | None = None) -> dict[st
         old = SavedResult.at(options.previous)
         if method:
             check_comparable(old, method)
-    names_from(options.names, "string")
+    names_from(options.names, "string", encoding=options.encoding)
     return dataclasses.asdict(options) | {
         "names": anywhere(options.names),
         "previous": anywhere(options.previous),
@@ -50,6 +50,9 @@ def add_review(work: Work, manifest: ResultManifest, options: ReviewOptions) -> 
                 keep_replaced(old, output)
     if options.names:
         manifest = manifest.amended(names=anywhere(options.names))
+    if options.encoding:
+        manifest = manifest.amended(encoding=options.encoding)
     with never_fatal(output.root):
-        write_report(output.stage, manifest, store, names_from(options.names, store.id_type, store.fold_ids))
+        names = names_from(options.names, store.id_type, store.fold_ids, options.encoding)
+        write_report(output.stage, manifest, store, names)
     return manifest

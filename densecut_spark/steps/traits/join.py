@@ -36,7 +36,7 @@ def join_attributes(work: Work, given: Any) -> Joined | None:
     with work.watch.step(ATTRIBUTES):
         for number, source in enumerate(sources):
             folder = work.output.scratch / ATTRIBUTES / str(number)
-            table = open_attributes(work.spark, source, work.store, folder / "copy.parquet")
+            table = open_attributes(work.spark, source, work.store, folder / "copy.parquet", work.encoding)
             tasks = Aligning(blocks, table.columns, folder)
             with explained(f"The attributes in {table.columns.source} cannot be read"):
                 mail = table.post(tasks.deal).deliver(len(blocks), tasks.align)
