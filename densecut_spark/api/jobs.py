@@ -35,7 +35,7 @@ from densecut_spark.steps.options import (
     ReviewOptions,
     SweepOptions,
 )
-from densecut_spark.steps.shell import Job
+from densecut_spark.steps.work import Job
 from densecut_spark.storage.location import PathLike
 
 

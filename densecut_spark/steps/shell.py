@@ -93,13 +93,11 @@ def write_result(
             return
 
         def settings_for(store: Store) -> dict[str, Any]:
-            work = Work(spark, output, store, Stopwatch(), encoding=job.review.encoding)
-            return resuming.settings(work) if resuming else {}
+            return resuming.settings(Work(job, spark, output, store, Stopwatch())) if resuming else {}
 
         store = graph if isinstance(graph, Store) else staged_store(spark, output, graph, settings_for)
-        seconds = store.manifest["seconds"] if builds else {}
-        work = begin_work(spark, output, store, seconds, job.attributes, job.review.encoding)
-        publish_result(work, find(work), job.review)
+        work = begin_work(job, spark, output, store, store.manifest["seconds"] if builds else {})
+        publish_result(work, find(work))
 
 
 def start_session(options: SparkOptions, output: Output, needs: Needs, review: ReviewOptions) -> SparkSession:
@@ -118,14 +116,9 @@ def start_session(options: SparkOptions, output: Output, needs: Needs, review: R
 
 
 def begin_work(
-    spark: SparkSession,
-    output: Output,
-    store: Store,
-    seconds: dict[str, float],
-    attributes: Any,
-    encoding: str | None,
+    job: Job, spark: SparkSession, output: Output, store: Store, seconds: dict[str, float]
 ) -> Work:
     """`seconds` are those of earlier steps. The attributes are joined first, as they may be refused."""
     earlier = {step: taken for step, taken in seconds.items() if step != ATTRIBUTES}
-    work = Work(spark, output, store, Stopwatch(earlier), encoding=encoding)
-    return dataclasses.replace(work, joined=join_attributes(work, attributes))
+    work = Work(job, spark, output, store, Stopwatch(earlier))
+    return dataclasses.replace(work, joined=join_attributes(work))

@@ -28,14 +28,18 @@ class Job:
 
 @dataclasses.dataclass(frozen=True)
 class Work:
+    job: Job
     spark: SparkSession
     output: Output
     store: Store
     watch: Stopwatch
     joined: Joined | None = None
     """The job's attributes, once they are joined to the vertices."""
-    encoding: str | None = None
-    """Of the text files that the job reads."""
+
+    @property
+    def encoding(self) -> str | None:
+        """Of the text files that the job reads."""
+        return self.job.review.encoding
 
     @property
     def tables(self) -> TableWriter:

@@ -98,7 +98,7 @@ def test_bad_input_exits_with_2_and_one_message(store, capsys, arguments, words,
 
 def test_info_has_the_promised_keys(store, capsys):
     assert main(["info", store, "--json"]) == 0
-    expected = {"vertices": 9, "edges": 14, "total_weight": 14, "directed": False, "format_version": 1}
+    expected = {"vertices": 9, "edges": 14, "total_weight": 14, "directed": False, "format_version": 2}
     assert expected.items() <= json.loads(capsys.readouterr().out).items()
 
 

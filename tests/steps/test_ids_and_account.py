@@ -16,6 +16,7 @@ from densecut_spark.jobs.partition.labels import load_labels
 from densecut_spark.runtime.progress import log
 from densecut_spark.steps.build.account import notes_on_ids
 from densecut_spark.steps.chunks.seeds import choose_seeds
+from densecut_spark.steps.work import Job, Work
 from densecut_spark.store.ids import fold_columns, folded
 
 pytestmark = pytest.mark.usefixtures("here")
@@ -55,6 +56,10 @@ def test_ids_that_may_mislead_are_noted(ids, said):
     assert said in note and notes_on_ids(["NA", "ZA", "Zoe", ZOE]) == []
 
 
+def work_on(spark, graph):
+    return Work(Job("unused"), spark, None, store_of(graph), None)
+
+
 @pytest.fixture(scope="module")
 def people(spark, tmp_path_factory):
     edges = pd.DataFrame(
@@ -72,9 +77,9 @@ def test_an_edge_between_two_spellings_is_a_self_loop(people):
 def test_seeds_labels_and_names_are_folded_too(spark, people, tmp_path, capsys):
     assert dc.cluster(people, ZOE_APART) == dc.cluster(people, "zoë") != dc.cluster(people, "zoe")
     (path := tmp_path / "table.csv").write_text(f"vertex,label\n{ZOE_APART},1\nBO,0\n", "utf-8")
-    store = store_of(people)
-    assert {row.vertex for row in choose_seeds(spark, store, path, None, 0).frame.collect()} == {"zoë", "bo"}
-    labels = load_labels(spark, store, path, [Detection(1)])
+    work = work_on(spark, people)
+    assert {row.vertex for row in choose_seeds(work, path, None, 0).frame.collect()} == {"zoë", "bo"}
+    labels = load_labels(work, path, [Detection(1)])
     assert (labels.vertices.tolist(), labels.unknown) == ([1, 2], 0)
     assert main(["query", people.path, "--seed", "Bo", "--names", str(path)]) == 0
     assert "0 (bo)" in capsys.readouterr().out
@@ -105,7 +110,7 @@ def test_a_seed_without_its_side_is_told_so(spark, ratings, caplog, capsys):
     for ask in (
         lambda: dc.cluster(ratings, 1005),
         lambda: dc.cluster_each(ratings, ["src:1005", "1005"]),
-        lambda: choose_seeds(spark, store_of(ratings), ["1005", "dst:1005"], None, 0),
+        lambda: choose_seeds(work_on(spark, ratings), ["1005", "dst:1005"], None, 0),
     ):
         caplog.clear()
         ask()

@@ -8,7 +8,7 @@ from densecut_spark.inputs.options import EdgeOptions
 from densecut_spark.jobs.communities.job import is_store, run_communities
 from densecut_spark.runtime.options import OutputOptions, SparkOptions
 from densecut_spark.steps.options import AttributeOptions, BuildOptions, CommunityOptions, ReviewOptions
-from densecut_spark.steps.shell import Job
+from densecut_spark.steps.work import Job
 
 
 def communities(

@@ -17,7 +17,7 @@ from densecut_spark.runtime.options import SparkOptions
 from densecut_spark.runtime.session import get_session
 from densecut_spark.steps.build.staged import Recipe
 from densecut_spark.steps.options import BuildOptions
-from densecut_spark.steps.shell import Job
+from densecut_spark.steps.work import Job
 from densecut_spark.storage.location import Location
 from densecut_spark.storage.manifest import MANIFEST, read_manifest
 

@@ -8,7 +8,7 @@ from densecut_spark.jobs.partition.job import run_escape
 from densecut_spark.plain_text import grid
 from densecut_spark.runtime.options import OutputOptions, SparkOptions
 from densecut_spark.steps.options import ReviewOptions
-from densecut_spark.steps.shell import Job
+from densecut_spark.steps.work import Job
 
 
 def detect(

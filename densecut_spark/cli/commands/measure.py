@@ -8,7 +8,7 @@ from densecut_spark.jobs.measure.job import run_measure
 from densecut_spark.methods.given import GivenOptions
 from densecut_spark.runtime.options import OutputOptions, SparkOptions
 from densecut_spark.steps.options import AttributeOptions, MeasureOptions, ReviewOptions
-from densecut_spark.steps.shell import Job
+from densecut_spark.steps.work import Job
 
 
 def measure(

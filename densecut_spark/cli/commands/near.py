@@ -9,7 +9,7 @@ from densecut_spark.jobs.near.job import run_near
 from densecut_spark.methods.nearest import NearOptions
 from densecut_spark.runtime.options import OutputOptions, SparkOptions
 from densecut_spark.steps.options import CatalogOptions, NearChunkOptions, ReviewOptions, SeedOptions
-from densecut_spark.steps.shell import Job
+from densecut_spark.steps.work import Job
 
 
 def near(

@@ -21,7 +21,7 @@ from densecut_spark.steps.options import (
     SeedOptions,
     SweepOptions,
 )
-from densecut_spark.steps.shell import Job
+from densecut_spark.steps.work import Job
 
 
 def run(

@@ -18,9 +18,9 @@ from densecut_spark.settings import flag
 from densecut_spark.steps import kernels
 from densecut_spark.steps.build.staged import Recipe
 from densecut_spark.steps.options import BuildOptions, CommunityOptions, MergeOptions
-from densecut_spark.steps.shell import Job, Needs, Resuming, write_result
+from densecut_spark.steps.shell import Needs, Resuming, write_result
 from densecut_spark.steps.tables.findings import Judging
-from densecut_spark.steps.work import Work
+from densecut_spark.steps.work import Job, Work
 from densecut_spark.storage.location import Location
 from densecut_spark.storage.manifest import MANIFEST
 from densecut_spark.store.graph import Store

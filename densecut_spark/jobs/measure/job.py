@@ -14,12 +14,12 @@ from densecut_spark.methods.given import SIDES, Given, GivenOptions
 from densecut_spark.results.manifest import Json
 from densecut_spark.runtime.session import cores
 from densecut_spark.steps.chunks.seeds import chunk_count
-from densecut_spark.steps.options import MeasureOptions, MergeOptions, ReviewOptions
+from densecut_spark.steps.options import MeasureOptions, MergeOptions
 from densecut_spark.steps.publish.review import checked_review
-from densecut_spark.steps.shell import Job, Needs, write_result
+from densecut_spark.steps.shell import Needs, write_result
 from densecut_spark.steps.tables.findings import Judging
 from densecut_spark.steps.tables.writer import NO_SIDE
-from densecut_spark.steps.work import Work
+from densecut_spark.steps.work import Job, Work
 from densecut_spark.store.graph import Store
 from densecut_spark.store.transport.fetch import Caching
 
@@ -33,19 +33,19 @@ def run_measure(job: Job, store: Store, given: GivenOptions, options: MeasureOpt
 
     def find(work: Work) -> Json:
         with work.watch.step(MEASURE):
-            return _measure(work, job.review, given, options)
+            return _measure(work, given, options)
 
     write_result(job, store, find, Needs((options.clusters,), through_spark=True))
 
 
-def _measure(work: Work, review: ReviewOptions, given: GivenOptions, options: MeasureOptions) -> Json:
+def _measure(work: Work, given: GivenOptions, options: MeasureOptions) -> Json:
     store = work.store.cached(Caching.up_to(options.disk_cache_mb))
     rows = read_sets(work.spark, options.clusters, store.id_type, store.fold_ids, work.encoding)
     rows = _coded(rows.withColumn("side", F.lit("")) if given.drops_sides else rows)
     members, labels, kinds = _survey(rows)
     algorithms = {sided: Given(store, given, sided) for sided in kinds}
     algorithm = algorithms[kinds[0]]
-    checked_review(review, algorithm.name)
+    checked_review(work.job.review, algorithm.name)
     edges = members / labels * algorithm.plane.entries / algorithm.plane.rows
     boxes = options.partitions or max(chunk_count(labels, edges, cores(work.spark)), members // BOX_MEMBERS)
     merging = MergeOptions(min_evidence=options.min_evidence, max_overlap=options.max_overlap)

@@ -13,8 +13,8 @@ from densecut_spark.steps.chunks.plan import plan_chunks
 from densecut_spark.steps.chunks.seeds import choose_seeds, chunk_count, seed_files, seed_request
 from densecut_spark.steps.chunks.traffic import Load
 from densecut_spark.steps.options import NearChunkOptions
-from densecut_spark.steps.shell import Job, Needs, Resuming, write_result
-from densecut_spark.steps.work import Work
+from densecut_spark.steps.shell import Needs, Resuming, write_result
+from densecut_spark.steps.work import Job, Work
 from densecut_spark.store.graph import Store
 
 CHUNK_ROWS = 2 << 20
@@ -34,7 +34,7 @@ def run_near(job: Job, store: Store, source: Any, options: NearOptions, chunking
 
 
 def _plan(work: Work, algorithm: NearAlgorithm, source: Any, chunking: NearChunkOptions) -> NearTasks:
-    seeds = choose_seeds(work.spark, work.store, source, chunking.sample, chunking.random_seed, work.encoding)
+    seeds = choose_seeds(work, source, chunking.sample, chunking.random_seed)
     plane, runs = algorithm.plane, seeds.count
     if seeds.frame is not None:
         runs = seeds.frame.selectExpr("count(DISTINCT `group`) + count_if(`group` IS NULL)").collect()[0][0]

@@ -26,8 +26,8 @@ from densecut_spark.methods.algorithm import require_signs
 from densecut_spark.results.manifest import Json
 from densecut_spark.results.tables import FINDINGS
 from densecut_spark.runtime.exchange import in_tasks
-from densecut_spark.steps.shell import Job, Needs, write_result
-from densecut_spark.steps.work import Work
+from densecut_spark.steps.shell import Needs, write_result
+from densecut_spark.steps.work import Job, Work
 from densecut_spark.store.graph import Store
 from densecut_spark.store.transport.fetch import Caching
 
@@ -49,7 +49,7 @@ def run_escape(
     settings = dataclasses.asdict(wanted) | dataclasses.asdict(options) | {"labels": file}
 
     def find(work: Work) -> Json:
-        held = load_labels(work.spark, store, labels, goals, work.encoding)
+        held = load_labels(work, labels, goals)
         way = search_whole if whole else _search_large
         cached = store.cached(Caching.up_to(options.disk_cache_mb, eagerly=True))  # each shard is read often
         contests, found, facts = way(dataclasses.replace(work, store=cached), directed, goals, held, options)

@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from pyspark.sql import SparkSession
 
 from densecut_spark.errors import InputError
 from densecut_spark.escape_time.goals import OUTSIDE, Detection, Goal
 from densecut_spark.escape_time.labels import Labels
 from densecut_spark.inputs.vertices.tables import read_labels
 from densecut_spark.runtime.exchange import Mail
-from densecut_spark.store.graph import UNKNOWN, Store
+from densecut_spark.steps.work import Work
+from densecut_spark.store.graph import UNKNOWN
 from densecut_spark.tables import scatter
 
 _MEMBERSHIP = dict.fromkeys(("1", "1.0", "true", "in"), 0) | dict.fromkeys(
@@ -21,13 +21,11 @@ _MEMBERSHIP = dict.fromkeys(("1", "1.0", "true", "in"), 0) | dict.fromkeys(
 )
 
 
-def load_labels(
-    spark: SparkSession, store: Store, source: Any, goals: Sequence[Goal], encoding: str | None = None
-) -> Labels:
+def load_labels(work: Work, source: Any, goals: Sequence[Goal]) -> Labels:
     """`source` is None, a path, a DataFrame, or a dictionary from id to label."""
     if source is None:
         return Labels()
-    rows = _distinct_rows(spark, store, source, encoding)  # in the order of the ids, and so of the shards
+    store, rows = work.store, _distinct_rows(work, source)  # in the order of the ids, and so of the shards
     by_shard = scatter(rows, store.shard_of_ids(rows["vertex"]))
     vertices = np.concatenate([store.vertices_of(part["vertex"]) for _, part in by_shard])
     known, unknown = rows.filter(vertices != UNKNOWN), rows["vertex"].filter(vertices == UNKNOWN)
@@ -45,11 +43,11 @@ def load_labels(
     return Labels(vertices[vertices != UNKNOWN], codes, names, len(unknown), pc.min(unknown).as_py())
 
 
-def _distinct_rows(spark: SparkSession, store: Store, source: Any, encoding: str | None) -> pa.Table:
+def _distinct_rows(work: Work, source: Any) -> pa.Table:
     if isinstance(source, Mapping):
         pairs = [(str(vertex), str(label)) for vertex, label in source.items() if label is not None]
-        source = spark.createDataFrame(pairs, "vertex string, label string")
-    frame = read_labels(spark, source, store.id_type, store.fold_ids, encoding)
+        source = work.spark.createDataFrame(pairs, "vertex string, label string")
+    frame = read_labels(work.spark, source, work.store.id_type, work.store.fold_ids, work.encoding)
     inbox = Mail.from_rows(frame, lambda rows: [(0, "labels", rows)], 1 << 20).collect()
     if not inbox:
         raise InputError("Every label is empty. Label at least one vertex, or leave --labels out.")

@@ -8,8 +8,9 @@ from densecut_spark.runtime.output import Output
 from densecut_spark.steps.publish.review import checked_review
 from densecut_spark.steps.publish.step import with_catalog
 from densecut_spark.steps.report import never_fatal, write_report_again
-from densecut_spark.steps.shell import Job, Needs, begin_work, start_session
+from densecut_spark.steps.shell import Needs, begin_work, start_session
 from densecut_spark.steps.traits.tables import with_traits, without_traits
+from densecut_spark.steps.work import Job
 from densecut_spark.storage.ownership import REPORT
 
 
@@ -22,11 +23,11 @@ def add_attributes(job: Job, output: Output, manifest: ResultManifest) -> None:
             "`densecut measure --clusters`, or sweep again, with --attributes."
         )
     spark, store = start_session(job.spark, output, Needs(), job.review), store_for(manifest.graph, root)
-    work = begin_work(spark, output, store, manifest.seconds, job.attributes, job.review.encoding)
+    work = begin_work(job, spark, output, store, manifest.seconds)
     manifest = with_traits(work, without_traits(manifest), root)
     manifest = manifest.amended(seconds=work.watch.seconds, **{"names": names} if names else {})
     manifest = manifest.amended(encoding=work.encoding) if work.encoding else manifest
     keep = [name for name in manifest.contents if name not in (TRAITS, FLAGGED, REPORT)]
-    output.publish(with_catalog(work, manifest, job.review, keep).json, keep)
+    output.publish(with_catalog(work, manifest, keep).json, keep)
     with never_fatal(root):
         write_report_again(root, None)

@@ -24,12 +24,12 @@ from densecut_spark.settings import names_of, values_of
 from densecut_spark.steps.build.staged import Recipe
 from densecut_spark.steps.chunks.seeds import choose_seeds, seed_files, seed_request
 from densecut_spark.steps.kernels import for_running, for_sweeping
-from densecut_spark.steps.options import MatchOptions, MergeOptions, ReviewOptions, SweepOptions
+from densecut_spark.steps.options import MatchOptions, MergeOptions, SweepOptions
 from densecut_spark.steps.publish.review import checked_review
 from densecut_spark.steps.publish.step import graph_entry
-from densecut_spark.steps.shell import Job, Needs, Resuming, write_result
+from densecut_spark.steps.shell import Needs, Resuming, write_result
 from densecut_spark.steps.traits.join import ATTRIBUTES
-from densecut_spark.steps.work import Work
+from densecut_spark.steps.work import Job, Work
 from densecut_spark.storage.audit import seal
 from densecut_spark.storage.location import Location
 from densecut_spark.storage.manifest import stamped, write_manifest
@@ -58,14 +58,7 @@ class Sweep:
 
     def settings(self, work: Work) -> Json:
         algorithm = self.algorithm_on(work.store)
-        seeds = choose_seeds(
-            work.spark,
-            work.store,
-            self.seeds,
-            self.options.sample,
-            algorithm.method.random_seed,
-            work.encoding,
-        )
+        seeds = choose_seeds(work, self.seeds, self.options.sample, algorithm.method.random_seed)
         return chunk_settings(algorithm, seeds, self.options)
 
 
@@ -78,7 +71,7 @@ def run_sweep(job: Job, graph: Store | Recipe, asked: Sweep) -> None:
         kernels = for_sweeping(map(type, asked.algorithm_on(graph).searches), nested)
     needs = Needs(seed_files(asked.seeds), kernels, graphframes=asked.merging.merge_engine == "graphframes")
     resuming = Resuming(seeds and repr((seeds, methods, asked.options, asked.merging)), asked.settings)
-    write_result(job, graph, lambda work: _sweep_and_merge(work, job, asked), needs, resuming=resuming)
+    write_result(job, graph, lambda work: _sweep_and_merge(work, asked), needs, resuming=resuming)
 
 
 def _is_nested(method: Method, asked: bool | None) -> bool:
@@ -94,10 +87,10 @@ def _is_nested(method: Method, asked: bool | None) -> bool:
     return asked or is_auto
 
 
-def _sweep_and_merge(work: Work, job: Job, asked: Sweep) -> Json:
+def _sweep_and_merge(work: Work, asked: Sweep) -> Json:
     """In between, a finished sweep lies in the stage, with its manifest (`Swept`)."""
     algorithm, merging = asked.algorithm_on(work.store), asked.merging
-    review = checked_review(job.review, algorithm.name)
+    review = checked_review(work.job.review, algorithm.name)
     with work.watch.step("sweep"):
         swept = sweep_seeds(work, algorithm, asked.seeds, asked.options, merging)
     swept |= {"graph": graph_entry(work), "seconds": work.watch.seconds, "review": review}
@@ -106,12 +99,10 @@ def _sweep_and_merge(work: Work, job: Job, asked: Sweep) -> Json:
     swept |= {ATTRIBUTES: work.joined.summary} if work.joined else {}
     write_manifest(work.output.stage / SWEEP, stamped("sweep", FORMAT_VERSION, swept))
     seal(work.output.stage / SWEEP)
-    return merge_sweep(work, work.output.stage / SWEEP, merging, job.review, {})
+    return merge_sweep(work, work.output.stage / SWEEP, merging, {})
 
 
-def merge_sweep(
-    work: Work, folder: Location, merging: MergeOptions, review: ReviewOptions, changed: Json
-) -> Json:
+def merge_sweep(work: Work, folder: Location, merging: MergeOptions, changed: Json) -> Json:
     """Write the tables of the sweep in the folder, with some settings of its method `changed`."""
     swept = Swept.of(saved_json(folder, "sweep"))
     settings = swept.settings | changed
@@ -119,7 +110,7 @@ def merge_sweep(
     known = {name: value for name, value in settings.items() if value is not None}
     algorithm = algorithm_for(CHOICES[settings["method"]].among(known), store)
     merging = dataclasses.replace(merging, nested=_is_nested(algorithm.method, merging.nested))
-    settings |= dataclasses.asdict(merging) | values_of(names_of(MatchOptions), review)
+    settings |= dataclasses.asdict(merging) | values_of(names_of(MatchOptions), work.job.review)
     with work.watch.step("aggregate"):
         summary = aggregate_chunks(work, algorithm, folder, swept, merging)
     return {"command": "sweep", "method": algorithm.name, "settings": settings, **summary}

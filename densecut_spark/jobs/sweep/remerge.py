@@ -17,7 +17,8 @@ from densecut_spark.steps.options import MergeOptions, ReviewOptions
 from densecut_spark.steps.publish.names import clear_stage, result_names
 from densecut_spark.steps.publish.review import checked_review
 from densecut_spark.steps.publish.step import publish_result
-from densecut_spark.steps.shell import Job, Needs, begin_work, start_session
+from densecut_spark.steps.shell import Needs, begin_work, start_session
+from densecut_spark.steps.work import Job
 from densecut_spark.storage.audit import adopt
 from densecut_spark.storage.location import Location, PathLike
 from densecut_spark.storage.manifest import MANIFEST, WORK, read_manifest
@@ -71,16 +72,9 @@ def aggregate(out: PathLike, given: Mapping[str, Any], attributes: Any, spark: S
 
         store = store_for(swept.graph, home, root)
         needs = Needs((store,), graphframes=merging.merge_engine == "graphframes")
-        work = begin_work(
-            start_session(spark, output, needs, review),
-            output,
-            store,
-            swept.seconds,
-            attributes,
-            review.encoding,
-        )
-        body = merge_sweep(work, home / SWEEP, merging, review, {"max_score": settings["max_score"]})
-        publish_result(work, body, review)
+        job = Job(out, True, review, attributes, spark)
+        work = begin_work(job, start_session(spark, output, needs, review), output, store, swept.seconds)
+        publish_result(work, merge_sweep(work, home / SWEEP, merging, {"max_score": settings["max_score"]}))
 
 
 def _require_sweep(root: Location, result: ResultManifest | None) -> None:

@@ -30,7 +30,7 @@ def sweep_seeds(
 ) -> Json:
     """Commit every chunk that is not yet in the stage, and return the sweep's description."""
     spark, method = work.spark, algorithm.method
-    seeds = choose_seeds(spark, work.store, source, options.sample, method.random_seed, work.encoding)
+    seeds = choose_seeds(work, source, options.sample, method.random_seed)
     plane, runs = algorithm.plane, seeds.count * max(1, len(algorithm.volumes))
     check_engine(spark, merging.merge_engine, runs)
     volume = sum(total_volume(search, seeds.count) for search in algorithm.searches)

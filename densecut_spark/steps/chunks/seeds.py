@@ -27,6 +27,7 @@ from densecut_spark.runtime.bundle import read_bundle, write_bundle
 from densecut_spark.runtime.exchange import Inbox, Letter, Mail, to_boxes
 from densecut_spark.runtime.progress import log
 from densecut_spark.runtime.session import cores
+from densecut_spark.steps.work import Work
 from densecut_spark.storage.location import Location, PathLike
 from densecut_spark.store.graph import ARROW_ID_TYPES, SIDES, Plane, Store
 from densecut_spark.store.ids import tags_of
@@ -100,23 +101,15 @@ def seed_files(source: Any) -> tuple[PathLike, ...]:
     return (source,) if isinstance(source, str | os.PathLike) and source != "all" else ()
 
 
-def choose_seeds(
-    spark: SparkSession,
-    store: Store,
-    source: Any,
-    sample: int | None,
-    random_seed: int,
-    encoding: str | None = None,
-) -> Seeds:
+def choose_seeds(work: Work, source: Any, sample: int | None, random_seed: int) -> Seeds:
     """`source` is None or "all", a path, a table of any library, or a list of ids."""
+    spark, store = work.spark, work.store
     if source is None or (isinstance(source, str) and source == "all"):
         count = min(sample or store.vertices, store.vertices)
         return Seeds(count, f"{count} of all")
     if not isinstance(source, str | os.PathLike) and not hasattr(type(source), "columns"):
         source = _listed(spark, store, source)
-    frame = read_seeds(spark, source, store.id_type, store.fold_ids, encoding).select(
-        "vertex", "group", "weight", "volume"
-    )
+    frame = read_seeds(spark, source, store.id_type, store.fold_ids, work.encoding)
     if sample:
         unit = F.coalesce(F.concat(F.lit("g"), "group"), F.concat(F.lit("v"), F.col("vertex").cast("string")))
         frame = frame.withColumn("unit", unit)

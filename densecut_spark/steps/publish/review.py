@@ -38,9 +38,9 @@ def check_before_work(options: ReviewOptions, output: Output, method: str | None
             output.reserve(REPLACED)
 
 
-def add_review(work: Work, manifest: ResultManifest, options: ReviewOptions) -> ResultManifest:
+def add_review(work: Work, manifest: ResultManifest) -> ResultManifest:
     """Add to the tables in the stage, and return their manifest with what was added."""
-    spark, output, store = work.spark, work.output, work.store
+    spark, output, store, options = work.spark, work.output, work.store, work.job.review
     if options.previous:
         old = SavedResult.at(options.previous)
         with work.watch.step("diff"):

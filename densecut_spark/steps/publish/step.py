@@ -14,7 +14,6 @@ from densecut_spark.results.manifest import (
 )
 from densecut_spark.results.saved import GRAPH, SWEEP
 from densecut_spark.results.tables import FLAGGED, TRAITS
-from densecut_spark.steps.options import ReviewOptions
 from densecut_spark.steps.publish.catalog import Catalog
 from densecut_spark.steps.publish.names import TABLE_NAMES
 from densecut_spark.steps.publish.review import add_review
@@ -23,15 +22,15 @@ from densecut_spark.steps.work import Work
 from densecut_spark.storage.manifest import stamped
 
 
-def publish_result(work: Work, body: Json, review: ReviewOptions) -> None:
+def publish_result(work: Work, body: Json) -> None:
     """Complete the result whose tables are in the stage. `body` is the job's own part of the manifest."""
     output, store = work.output, work.store
     head = {"spark_version": pyspark.__version__, "graph": graph_entry(work)}
     manifest = manifest_of(stamped("result", FORMAT_VERSION, head | body | {"seconds": work.watch.seconds}))
     if isinstance(manifest, ResultManifest):
-        manifest = add_review(work, with_traits(work, manifest, output.stage), review)
+        manifest = add_review(work, with_traits(work, manifest, output.stage))
     keep = [SWEEP] * isinstance(manifest, SweepManifest) + [GRAPH] * (store.location == output.root / GRAPH)
-    manifest = with_catalog(work, manifest, review, keep)
+    manifest = with_catalog(work, manifest, keep)
     if store.location != output.stage / GRAPH:
         (output.stage / GRAPH).delete()  # left by an unfinished `run`
     if SWEEP not in keep:
@@ -39,15 +38,15 @@ def publish_result(work: Work, body: Json, review: ReviewOptions) -> None:
     output.publish(manifest.json, keep)
 
 
-def with_catalog(work: Work, manifest: Manifest, review: ReviewOptions, keep: Collection[str]) -> Manifest:
+def with_catalog(work: Work, manifest: Manifest, keep: Collection[str]) -> Manifest:
     """--to-catalog. It comes before the result is complete, so that the same command can try again."""
-    if not review.to_catalog:
+    if not (target := work.job.review.to_catalog):
         return manifest
     output, names = work.output, [*TABLE_NAMES, TRAITS, FLAGGED]
     homes = {name: output.root if name in keep else output.stage for name in names}
     tables = {name: home / name for name, home in homes.items() if name in keep or (home / name).written()}
     with work.watch.step("catalog"):
-        return manifest.amended(catalog=Catalog(work.spark, review.to_catalog, names).save(tables))
+        return manifest.amended(catalog=Catalog(work.spark, target, names).save(tables))
 
 
 def graph_entry(work: Work) -> Json:

@@ -26,9 +26,9 @@ ATTRIBUTES = "attributes"
 """The name of the step, and the manifest's key for what is said of them."""
 
 
-def join_attributes(work: Work, given: Any) -> Joined | None:
-    """`given` is what `sources_in` takes. None if it names no table."""
-    if not (sources := sources_in(given)):
+def join_attributes(work: Work) -> Joined | None:
+    """None if the job has none."""
+    if not (sources := sources_in(work.job.attributes)):
         return None
     blocks, attributes, columns = Blocks.of(work.store), list[Attribute](), list[Column]()
     names, warnings, matched = list[str](), list[str](), 0
