@@ -12,20 +12,8 @@ import numpy as np
 from markupsafe import Markup
 
 from densecut_spark.report.portrait import Ties
-from densecut_spark.report.svg import (
-    BLUE,
-    FAINT,
-    ORANGE,
-    RED,
-    TEAL,
-    Figure,
-    canvas,
-    clipped,
-    element,
-    text,
-    tip,
-)
-from densecut_spark.report.wording import sought
+from densecut_spark.report.svg import BLUE, FAINT, ORANGE, RED, TEAL, Figure, element, rect, text, tip
+from densecut_spark.report.wording import clipped, sought
 
 _SIZE, _MARGIN, _NAMES = 330, 26, 84
 _LEAST_ROW, _RULED_ROW, _NAMED_ROW = 2.5, 7, 12
@@ -98,7 +86,7 @@ def adjacency_figure(
     if len(ties.ids) < cluster["size"]:
         caption += f" Drawn from a sample of {len(ties.ids):,} members."
     extent = _SIZE + _MARGIN + 1
-    return Figure(canvas(extent + _NAMES * named, extent, caption, *parts), extent, caption)
+    return Figure(extent + _NAMES * named, extent, caption, parts)
 
 
 def _bands(ties: Ties, cluster: Mapping[str, Any]) -> list[_Band]:
@@ -148,7 +136,7 @@ def _names(band: _Band, ties: Ties, names: Mapping[Any, str]) -> Iterator[Markup
 
 
 def _label(band: _Band, start: int) -> Iterator[Markup]:
-    yield element("rect", x=start + 1, y=_MARGIN - 6, width=band.length - 2, height=3, fill=band.colour)
+    yield rect(start + 1, _MARGIN - 6, band.length - 2, 3, fill=band.colour)
     yield text(start + band.length / 2, 9, band.title, anchor="middle", fill=band.colour, font_weight=600)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 from markupsafe import Markup
 
-from densecut_spark.report.svg import BLUE, FAINT, MUTED, ORANGE, canvas, element, text, tip
+from densecut_spark.report.svg import BLUE, FAINT, MUTED, ORANGE, Figure, circle, element, text, tip
 from densecut_spark.report.wording import number
 from densecut_spark.tables import run_starts
 
@@ -67,28 +67,16 @@ def profile(clusters: pa.Table) -> Markup:
     best = order[run_starts(bins[order])]
     some = order[:: -(-len(order) // _DOTS)]
     opacity = 0.3 if len(some) > 100 else 0.6
-    return canvas(
-        WIDTH,
-        HEIGHT,
-        "Score against cluster size",
+    parts = [
         *_axes(x, y, "Members", "Score (lower is better)"),
-        *(
-            element("circle", cx=x(sizes[at]), cy=y(scores[at]), r=2.2, fill=MUTED, opacity=opacity)
-            for at in some
-        ),
+        *(circle(x(sizes[at]), y(scores[at]), 2.2, fill=MUTED, opacity=opacity) for at in some),
         _line([(x(sizes[at]), y(scores[at])) for at in best], BLUE),
-        *(
-            element(
-                "circle",
-                tip(f"{sizes[at]:,} members, score {number(scores[at])}"),
-                cx=x(sizes[at]),
-                cy=y(scores[at]),
-                r=3.5,
-                fill=BLUE,
-            )
-            for at in best
-        ),
-    )
+    ]
+    for size, score in zip(sizes[best], scores[best], strict=True):
+        parts.append(
+            circle(x(size), y(score), 3.5, tip(f"{size:,} members, score {number(score)}"), fill=BLUE)
+        )
+    return Figure(WIDTH, HEIGHT, "Score against cluster size", parts).drawing
 
 
 def energy_chart(energy: pa.Table) -> Markup:
@@ -103,13 +91,12 @@ def energy_chart(energy: pa.Table) -> Markup:
     starts = [rows[(epsilons[rows] == epsilons[rows[-1]]) & np.isfinite(values[rows])] for rows in starts]
     shown = np.concatenate(starts)
     x, y = _Axis.over(steps[shown], _LEFT, _RIGHT, True), _Axis.over(values[shown], _BOTTOM, _TOP, False)
-    drawn = []
+    parts = list(_axes(x, y, "Step", "Energy"))
     for won, colour in ((False, _PALE), (True, ORANGE)):
         for rows in [rows for rows in starts if len(rows) and chosen[rows[0]] == won][:_LINES]:
             points = [(x(steps[at]), y(values[at])) for at in (*rows[:: -(-len(rows) // _POINTS)], rows[-1])]
-            drawn.append(_line(points, colour))
-            drawn.append(element("circle", cx=points[-1][0], cy=points[-1][1], r=3, fill=colour))
-    return canvas(WIDTH, HEIGHT, "Energy at each step", *_axes(x, y, "Step", "Energy"), *drawn)
+            parts += [_line(points, colour), circle(*points[-1], 3, fill=colour)]
+    return Figure(WIDTH, HEIGHT, "Energy at each step", parts).drawing
 
 
 def _line(points: list[tuple[float, float]], colour: str) -> Markup:

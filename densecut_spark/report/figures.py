@@ -23,13 +23,13 @@ from densecut_spark.report.svg import (
     RED,
     TEAL,
     Figure,
-    canvas,
-    clipped,
+    circle,
     element,
+    rect,
     text,
     tip,
 )
-from densecut_spark.report.wording import number, percent, sought
+from densecut_spark.report.wording import clipped, number, percent, sought
 from densecut_spark.store.graph import Store
 
 WIDTH = 520
@@ -75,7 +75,7 @@ def _portrait_figure(portrait: Portrait, cluster: Mapping[str, Any], names: Mapp
             key += " Green ones are friendly, and red, dashed ones hostile."
         elif any(portrait.weights[np.ix_(side, side)].any() for side in sides):
             key += " Red ones stay within a side."
-    return Figure(canvas(WIDTH, height, f"{which}. {key}", *parts), height, f"{which}. {key}")
+    return Figure(WIDTH, height, f"{which}. {key}", list(parts))
 
 
 def _cell_for(members: int) -> int:
@@ -113,7 +113,7 @@ def _pair(
         for member in side:
             name, about = labels[member]
             radius = 2.5 + 4 * (portrait.strengths[member] / strongest) ** 0.5
-            yield element("circle", about, cx=column, cy=y[member], r=radius, fill=colour)
+            yield circle(column, y[member], radius, about, fill=colour)
             yield text(
                 column + 12 * outward, y[member], name, about, anchor="end" if outward < 0 else "start"
             )
@@ -150,27 +150,20 @@ def _matrix(portrait: Portrait, labels: list[tuple[str, Markup]]) -> Iterator[Ma
     left = max(6.0 * _LABEL + 8, (WIDTH - extent) / 2 - 20)
     bars, bar_width = left + extent + 12, 70
     yield text(left, _TOP - 14, "Who links to whom", fill=MUTED)
-    yield element("rect", x=left, y=_TOP, width=extent, height=extent, fill="#f3f5f8")
+    yield rect(left, _TOP, extent, extent, fill="#f3f5f8")
     for row, column in np.argwhere(portrait.weights).tolist():
         weight = portrait.weights[row, column]
-        yield element(
-            "rect",
-            tip(f"{labels[row][0]} – {labels[column][0]}: {number(weight)}"),
-            x=left + cell * column + 0.5,
-            y=_TOP + cell * row + 0.5,
-            width=cell - 1,
-            height=cell - 1,
-            fill=BLUE,
-            fill_opacity=0.2 + 0.7 * (weight / heaviest) ** 0.5,
+        told = tip(f"{labels[row][0]} – {labels[column][0]}: {number(weight)}")
+        x, y = left + cell * column + 0.5, _TOP + cell * row + 0.5
+        yield rect(
+            x, y, cell - 1, cell - 1, told, fill=BLUE, fill_opacity=0.2 + 0.7 * (weight / heaviest) ** 0.5
         )
     for row, (name, about) in enumerate(labels):
         top, inside = _TOP + cell * row, min(1.0, portrait.strengths[row] / portrait.degrees[row])
         yield text(left - 6, top + cell / 2, name, about, anchor="end", font_size=10.5)
         if portrait.whole:
             told = tip(f"{name}: {percent(inside)} of its edges stay in the cluster")
-            yield element("rect", told, x=bars, y=top + cell / 2 - 4, width=bar_width, height=8, fill=FAINT)
-            yield element(
-                "rect", told, x=bars, y=top + cell / 2 - 4, width=bar_width * inside, height=8, fill=TEAL
-            )
+            yield rect(bars, top + cell / 2 - 4, bar_width, 8, told, fill=FAINT)
+            yield rect(bars, top + cell / 2 - 4, bar_width * inside, 8, told, fill=TEAL)
     if portrait.whole:
         yield text(max(bars, left + 140), _TOP - 14, "Share inside", fill=MUTED)

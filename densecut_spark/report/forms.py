@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 
 from densecut_spark.report.network import MOST_HUBS, Network
-from densecut_spark.report.svg import clipped
-from densecut_spark.report.wording import counted
+from densecut_spark.report.wording import clipped, counted
 
 _LONGEST_NAME = 44
 

@@ -19,13 +19,12 @@ from densecut_spark.report.svg import (
     RED,
     TEAL,
     Figure,
-    canvas,
-    clipped,
+    circle,
     element,
     text,
     tip,
 )
-from densecut_spark.report.wording import counted, number, sought
+from densecut_spark.report.wording import clipped, counted, number, sought
 
 _HEIGHT, _MARGIN, _KEY = 350, 14, 20
 _ALL_NAMED, _BUSIEST_NAMED = 24, 5
@@ -93,7 +92,7 @@ def node_link_figure(
         element("g", *_labels(network, lines, marks, points, width), font_size=11, **_HALO),
         *_key(marks, cluster),
     ]
-    return Figure(canvas(width, _HEIGHT, caption, *parts), _HEIGHT, caption)
+    return Figure(width, _HEIGHT, caption, parts)
 
 
 def _mark(network: Network, members: np.ndarray, flagged: np.ndarray, names: Mapping[Any, str]) -> _Mark:
@@ -160,12 +159,12 @@ def _disc(mark: _Mark, x: float, y: float) -> Markup:
         about = f"{clipped(mark.name, _TOOLTIP)}: {counted(mark.links, 'link')}" + ", flagged" * mark.flagged
         if mark.flagged:
             return _diamond(x, y, mark.radius + 1, tip(about))
-        return element("circle", tip(about), cx=x, cy=y, r=round(mark.radius, 1), fill=colour)
+        return circle(x, y, round(mark.radius, 1), tip(about), fill=colour)
     fill, ink, edge = (RED, "white", RED) if mark.flagged else ("white", colour, colour)
     return element(
         "g",
         tip(mark.name + ", all flagged" * mark.flagged),
-        element("circle", cx=x, cy=y, r=mark.radius, fill=fill, stroke=edge, stroke_width=2),
+        circle(x, y, mark.radius, fill=fill, stroke=edge, stroke_width=2),
         text(x, y, f"{mark.members:,}", anchor="middle", fill=ink, font_size=11, font_weight=600),
     )
 
@@ -211,7 +210,7 @@ def _key(marks: list[_Mark], cluster: Mapping[str, Any]) -> Iterator[Markup]:
     )
     x, y = 8.0, _HEIGHT - _KEY / 2
     for side in sorted({mark.side for mark in marks} - {0}):
-        yield element("circle", cx=x, cy=y, r=4, fill=_COLOURS[side])
+        yield circle(x, y, 4, fill=_COLOURS[side])
         yield text(x + 8, y, titles[side], fill=MUTED)
         x += 28 + _LETTER * len(titles[side])
     if any(mark.flagged for mark in marks):

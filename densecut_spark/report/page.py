@@ -22,7 +22,6 @@ from densecut_spark.report.findings import read_findings
 from densecut_spark.report.network import Network
 from densecut_spark.report.portrait import Portrait
 from densecut_spark.report.sample import RowsOf, first_rows, members_of
-from densecut_spark.report.svg import clipped
 from densecut_spark.report.wording import Names
 from densecut_spark.results.manifest import DiffManifest, EscapeManifest, ResultManifest
 from densecut_spark.settings import flag
@@ -168,7 +167,7 @@ def _environment() -> jinja2.Environment:
         wording.section_title,
         wording.tally,
         wording.flagged_as,
-        clipped,
+        wording.clipped,
         flag,
     )
     environment.filters |= {each.__name__: each for each in filters} | {"typed": _typed}

@@ -1,7 +1,7 @@
 """SVG elements. Whatever is not Markup already is escaped, so a vertex's name is only ever text."""
 
 import html
-import unicodedata
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from markupsafe import Markup
@@ -13,9 +13,23 @@ BLUE, ORANGE, TEAL, RED, PURPLE = "#2563b8", "#d9700f", "#0f766e", "#c2344d", "#
 
 
 class Figure(NamedTuple):
-    drawing: Markup
+    width: int
     height: int
     caption: str
+    parts: Sequence[Markup]
+
+    @property
+    def drawing(self) -> Markup:
+        return element(
+            "svg",
+            *self.parts,
+            viewBox=f"0 0 {self.width} {self.height}",
+            role="img",
+            aria_label=self.caption,
+            font_family="system-ui, sans-serif",
+            font_size=12,
+            fill=INK,
+        )
 
 
 def element(name: str, *children: Any, **attributes: Any) -> Markup:
@@ -30,17 +44,12 @@ def _escaped(value: Any) -> str:
     return value if isinstance(value, Markup) else html.escape(printable(value))
 
 
-def canvas(width: int, height: int, description: str, *children: Markup) -> Markup:
-    return element(
-        "svg",
-        *children,
-        viewBox=f"0 0 {width} {height}",
-        role="img",
-        aria_label=description,
-        font_family="system-ui, sans-serif",
-        font_size=12,
-        fill=INK,
-    )
+def circle(x: float, y: float, radius: float, *children: Markup, **attributes: Any) -> Markup:
+    return element("circle", *children, cx=x, cy=y, r=radius, **attributes)
+
+
+def rect(x: float, y: float, width: float, height: float, *children: Markup, **attributes: Any) -> Markup:
+    return element("rect", *children, x=x, y=y, width=width, height=height, **attributes)
 
 
 def text(x: float, y: float, *content: Any, anchor: str = "start", **attributes: Any) -> Markup:
@@ -51,13 +60,3 @@ def text(x: float, y: float, *content: Any, anchor: str = "start", **attributes:
 def tip(content: str) -> Markup:
     """Shown when the pointer rests on the parent."""
     return element("title", content)
-
-
-def clipped(name: str, columns: int) -> str:
-    """The start of a name, about as wide as so many Latin letters."""
-    name, used = printable(name), 0
-    for place, char in enumerate(name):
-        used += 2 if unicodedata.east_asian_width(char) in "WF" else 1
-        if used > columns:
-            return name[: place - 1] + "…"
-    return name

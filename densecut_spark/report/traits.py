@@ -8,8 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from densecut_spark.report.sample import batches_of, best_rows, of_clusters
-from densecut_spark.report.svg import clipped
-from densecut_spark.report.wording import flagged_as, percent
+from densecut_spark.report.wording import clipped, flagged_as, percent
 from densecut_spark.storage.location import Location
 from densecut_spark.store.graph import SIDES
 

@@ -1,11 +1,13 @@
 """Numbers and terms, as the report says them to someone who has not read the manual."""
 
 import decimal
+import unicodedata
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 from densecut_spark.methods import AUTO, COMMUNITIES, shape_of
 from densecut_spark.methods.shapes import CAMPS, COMMUNITY, FLOW, PAIR, TRAP
+from densecut_spark.plain_text import printable
 from densecut_spark.results.manifest import Changes, ResultManifest
 
 ALL_BUT_CUT_OFF = 1e-4
@@ -240,6 +242,16 @@ def tally(changes: Changes) -> str:
         return counts
     more = " and more" if changes.kinds["new"] > len(ranks) else ""
     return f"{counts}. New: No. {', '.join(map(str, ranks))}{more}"
+
+
+def clipped(name: str, columns: int) -> str:
+    """The start of a name, about as wide as so many Latin letters."""
+    name, used = printable(name), 0
+    for place, char in enumerate(name):
+        used += 2 if unicodedata.east_asian_width(char) in "WF" else 1
+        if used > columns:
+            return name[: place - 1] + "…"
+    return name
 
 
 def counted(count: int, noun: str) -> str:
