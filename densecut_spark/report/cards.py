@@ -15,6 +15,7 @@ from densecut_spark.report.network import Network
 from densecut_spark.report.node_link import node_link_figure
 from densecut_spark.report.portrait import Ties, most_tied, ties_among
 from densecut_spark.report.svg import Figure
+from densecut_spark.results.manifest import Row
 from densecut_spark.store.graph import Store
 
 SHOWN, SHOWN_LEADS = 8, 12
@@ -22,8 +23,6 @@ SHOWN, SHOWN_LEADS = 8, 12
 PLOTTED = 2000
 """The members of a dense finding whose edges are read, besides its hubs."""
 _WIDTH = 370
-
-Row = dict[str, Any]
 
 
 class Card(NamedTuple):

@@ -40,19 +40,19 @@ def notable_changes(folder: Location, changes: Changes, new: Location | str) -> 
     return [row | {"seed": seeds.get(cluster)} for row, cluster in zip(rows, ids, strict=True)]
 
 
-def kinds_of(folder: Location, clusters: list[dict[str, Any]]) -> dict[str, str]:
+def kinds_of(folder: Location, clusters: list[str]) -> dict[str, str]:
     """How each of some clusters of a result has changed."""
-    table = first_rows(folder / "changes", ["new_id", "kind"])
-    rows = table.filter(
-        pc.is_in(table["new_id"], pa.array([row["cluster_id"] for row in clusters], pa.string()))
-    )
-    return {row["new_id"]: row["kind"] for row in rows.to_pylist()}
+    return _look_up(folder / CHANGES, "new_id", "kind", clusters)
 
 
 def _best_seeds(result: Location | str, table: str, ids: list[str]) -> dict[str, Any]:
     try:
-        clusters = first_rows(Location.of(result, local=True) / table, ["cluster_id", "best_seed"])
+        return _look_up(Location.of(result, local=True) / table, "cluster_id", "best_seed", ids)
     except (InputError, OSError):  # old results get deleted
         return {}
-    found = clusters.filter(pc.is_in(clusters["cluster_id"], pa.array(ids, pa.string())))
-    return {row["cluster_id"]: row["best_seed"] for row in found.to_pylist()}
+
+
+def _look_up(folder: Location, key: str, value: str, ids: list[str]) -> dict[str, Any]:
+    table = first_rows(folder, [key, value])
+    found = table.filter(pc.is_in(table[key], pa.array(ids, pa.string())))
+    return {row[key]: row[value] for row in found.to_pylist()}

@@ -12,13 +12,13 @@ import pyarrow.compute as pc
 from densecut_spark.plain_text import printable
 from densecut_spark.report.cards import Card, card_of, with_degrees, with_picture
 from densecut_spark.report.changes import kinds_of
-from densecut_spark.report.forms import busiest, describe_form, name_busiest
-from densecut_spark.report.listing import Listing, Row, listings
+from densecut_spark.report.forms import describe_form, name_busiest
+from densecut_spark.report.listing import Section, listings
 from densecut_spark.report.network import SURVEYED, could_be_sparse, networks_of
 from densecut_spark.report.sample import RowsOf, by_cluster
 from densecut_spark.report.traits import FLAGGED, flag_counts, most_striking, traits_of, with_flags
 from densecut_spark.report.wording import Names, bits, flagged_as, mode_names, sizes, sought
-from densecut_spark.results.manifest import ResultManifest
+from densecut_spark.results.manifest import ResultManifest, Row
 from densecut_spark.storage.location import Location
 from densecut_spark.store.graph import Store
 
@@ -37,24 +37,11 @@ Members = dict[str, pa.Table]
 """By cluster id: rows of `members`, with `percent` for the strength, and the columns of `with_flags`."""
 
 
-class Section(NamedTuple):
-    about: Mapping[str, Any]
-    """As in a Listing."""
-    listed: list[Row]
-    """Rows of `findings`, with `traits`. If known, also the count of `leads`, the `form`, and a sentence on
-    the `links`."""
-    later: int
-    """So many of them are listed only for their traits."""
-    cards: list[Card]
-
-    @property
-    def columns(self) -> set[str]:
-        """Those that apply to some finding."""
-        return {name for row in self.listed for name, value in row.items() if value not in (None, [])}
-
-
 class Findings(NamedTuple):
     sections: list[Section]
+    """Their rows have `traits`; if known, the count of `leads`, the `form`, and a sentence on the `links`."""
+    cards: dict[str, Card]
+    """By cluster id."""
     kinds: dict[str, str]
     """How each has changed, if there is a table `changes`."""
     names: dict[Any, str]
@@ -73,9 +60,8 @@ class Findings(NamedTuple):
         """For each rank, what a member of either side is called."""
         return {row["rank"]: sought(row).sides for row in self.listed}
 
-    @property
-    def cards(self) -> list[Card]:
-        return [card for section in self.sections for card in section.cards]
+    def cards_of(self, section: Section) -> list[Card]:
+        return [self.cards[row["cluster_id"]] for row in section.listed if row["cluster_id"] in self.cards]
 
     @property
     def facts(self) -> list[dict[str, Any]]:
@@ -105,7 +91,7 @@ class Findings(NamedTuple):
 class _Choice(NamedTuple):
     """What a page shows of the findings."""
 
-    parts: list[Listing]
+    sections: list[Section]
     listed: dict[str, Row]
     """By cluster id, in the order of the page."""
     kinds: dict[str, str]
@@ -117,7 +103,7 @@ class _Choice(NamedTuple):
     @property
     def by_urgency(self) -> list[Row]:
         """The order in which findings get room for their members. Some come twice."""
-        lists = [self.flagged, *(part.first + part.later for part in self.parts)]
+        lists = [self.flagged, *(section.listed for section in self.sections)]
         return [*self.to_open, *self.carded, *filter(None, itertools.chain(*itertools.zip_longest(*lists)))]
 
 
@@ -148,7 +134,7 @@ def read_findings(
     cards |= {cluster: card_of(listed[cluster], members[cluster], modes) for cluster in drawn}
     shown = [card.ids for card in cards.values()] + [networks[each].ids for each in drawn if each in networks]
     shown += [members[cluster]["vertex"].to_pylist() for cluster in searched]
-    shown += [busiest(network) for network in networks.values()]
+    shown += [[network.ids[at] for at in network.busiest] for network in networks.values()]
     named = names(list(dict.fromkeys(itertools.chain(*shown))))
     for cluster, network in networks.items():
         listed[cluster] |= {
@@ -161,16 +147,15 @@ def read_findings(
         )
 
     index = _index({listed[cluster]["rank"]: members[cluster] for cluster in searched}, named, share)
-    sections = [_section(part, cards) for part in choice.parts]
     counts = flag_counts(folder, modes) if choice.flagged else {}
-    return Findings(sections, choice.kinds, named, index, choice.to_open, counts)
+    return Findings(choice.sections, cards, choice.kinds, named, index, choice.to_open, counts)
 
 
 def _choose(folder: Location, manifest: ResultManifest, modes: Mapping[str, str], share: float) -> _Choice:
     most_listed, most_drawn, more_drawn = (math.ceil(share * most) for most in (LISTED, DRAWN, DRAWN_MORE))
     striking = most_striking(folder, most_listed) if manifest.attributes else []
-    parts = listings(folder, manifest, most_listed, most_drawn, striking)
-    listed = {row["cluster_id"]: row for part in parts for row in part.first + part.later}
+    sections = listings(folder, manifest, most_listed, most_drawn, striking)
+    listed = {row["cluster_id"]: row for section in sections for row in section.listed}
     traits = traits_of(folder, list(listed), modes) if striking else {}
     for cluster, row in listed.items():
         row |= {"traits": traits.get(cluster, []), "form": None, "links": "", "leads": None}
@@ -178,19 +163,13 @@ def _choose(folder: Location, manifest: ResultManifest, modes: Mapping[str, str]
     flags = {cluster: [each for each in traits.get(cluster, ()) if each.flag] for cluster in striking}
     flagged = [listed[cluster] for cluster in striking if flags[cluster]]
     to_open = [row for row in flagged if any(each.is_above for each in flags[row["cluster_id"]])][:more_drawn]
-    kinds = kinds_of(folder, list(listed.values())) if manifest.changes else {}
-    first = {row["cluster_id"] for part in parts for row in part.drawn}
+    kinds = kinds_of(folder, list(listed)) if manifest.changes else {}
+    first = {row["cluster_id"] for section in sections for row in section.drawn}
     new = [cluster for cluster in listed if cluster not in first and kinds.get(cluster) == "new"]
     carded = first.union(new[:more_drawn], (row["cluster_id"] for row in to_open))
     return _Choice(
-        parts, listed, kinds, flagged, to_open, [listed[each] for each in listed if each in carded]
+        sections, listed, kinds, flagged, to_open, [listed[each] for each in listed if each in carded]
     )
-
-
-def _section(part: Listing, cards: Mapping[str, Card]) -> Section:
-    rows = part.first + part.later
-    own = [cards[row["cluster_id"]] for row in rows if row["cluster_id"] in cards]
-    return Section(part.about, rows, len(part.later), own)
 
 
 def _within(findings: list[Row], room: int, small_first: bool = False) -> list[str]:

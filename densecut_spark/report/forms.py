@@ -1,33 +1,26 @@
 """The form of a cluster's links, in a sentence."""
 
+import functools
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from densecut_spark.report.network import MOST_HUBS, Network
+from densecut_spark.report.network import Network
 from densecut_spark.report.wording import clipped, counted
 
 _LONGEST_NAME = 44
 
 
-def busiest(network: Network) -> list[Any]:
-    """The ids of the few members with the most links."""
-    return [network.ids[at] for at in np.argsort(-network.degrees, kind="stable")[:MOST_HUBS]]
-
-
 def name_busiest(network: Network, names: Mapping[Any, str]) -> str:
-    labels = (clipped(names.get(vertex, str(vertex)), _LONGEST_NAME) for vertex in busiest(network))
-    return f"The members with the most links: {', '.join(labels)}."
+    return (
+        f"The members with the most links: {', '.join(_name(network, names, at) for at in network.busiest)}."
+    )
 
 
 def describe_form(network: Network, names: Mapping[Any, str]) -> str:
     """Empty if it has no form."""
-
-    def name(member: Any) -> str:
-        vertex = network.ids[member]
-        return clipped(names.get(vertex, str(vertex)), _LONGEST_NAME)
-
+    name = functools.partial(_name, network, names)
     count, hub = len(network.ids), network.degrees.argmax()
     sent, received = (np.bincount(ends, minlength=count) for ends in (network.edges.src, network.edges.dst))
     one_way = sent.max() == received.max() == 1
@@ -59,3 +52,8 @@ def describe_form(network: Network, names: Mapping[Any, str]) -> str:
     opening = {"star": "A star", "near star": "Nearly a star", "hub": around}[network.form]
     among = counted(rest, "link") if (rest := network.links_without(hubs)) else "no link"
     return f"{opening}: {'; '.join(map(ties, hubs))}. The rest have {among} among them."
+
+
+def _name(network: Network, names: Mapping[Any, str], member: Any) -> str:
+    vertex = network.ids[member]
+    return clipped(names.get(vertex, str(vertex)), _LONGEST_NAME)

@@ -1,6 +1,6 @@
 """What is said of a result of `near`."""
 
-from densecut_spark.plain_text import duration
+from densecut_spark.report.summary import describe_times
 from densecut_spark.report.wording import counted, percent
 from densecut_spark.results.manifest import NearManifest
 
@@ -26,7 +26,4 @@ def describe_near(manifest: NearManifest, path: str) -> str:
         lines.append(
             f"Left out as no vertex: {counted(unknown, 'seed')}, with the status unknown_vertex in `runs`."
         )
-    lines.append(
-        "Time: " + ", ".join(f"{step} {duration(taken)}" for step, taken in manifest.seconds.items())
-    )
-    return "\n".join([*lines, f"Tables in {path}: nearest, runs"])
+    return "\n".join([*lines, describe_times(manifest.seconds), f"Tables in {path}: nearest, runs"])

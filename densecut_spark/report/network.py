@@ -49,9 +49,13 @@ class Network:
         return np.diff(self.links.indptr)
 
     @functools.cached_property
+    def busiest(self) -> np.ndarray:
+        """The few members with the most links."""
+        return np.argsort(-self.degrees, kind="stable")[:MOST_HUBS]
+
+    @functools.cached_property
     def hubs(self) -> np.ndarray:
-        busiest = np.argsort(-self.degrees, kind="stable")[:MOST_HUBS]
-        return busiest[self.degrees[busiest] >= max(HUB_LINKS, HUB_SHARE * len(self.ids))]
+        return self.busiest[self.degrees[self.busiest] >= max(HUB_LINKS, HUB_SHARE * len(self.ids))]
 
     @functools.cached_property
     def is_sparse(self) -> bool:

@@ -1,15 +1,13 @@
 """Nested findings as a reader meets them: a section for each shape, and children under their parent."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from densecut_spark.methods import SHAPES
-
-Row = dict[str, Any]
+from densecut_spark.results.manifest import Row
 
 SUMMARY_ROWS, SUMMARY_CHILDREN = 24, 2
 """The lines of a summary's section, and the children that it shows of each finding."""

@@ -3,6 +3,7 @@
 import base64
 import functools
 import hashlib
+import inspect
 import re
 from typing import Any
 
@@ -21,7 +22,7 @@ from densecut_spark.report.figures import figure_of, subject_of
 from densecut_spark.report.findings import read_findings
 from densecut_spark.report.network import Network
 from densecut_spark.report.portrait import Portrait
-from densecut_spark.report.sample import RowsOf, first_rows, members_of
+from densecut_spark.report.sample import RowsOf, by_cluster, first_rows, members_of
 from densecut_spark.report.wording import Names
 from densecut_spark.results.manifest import DiffManifest, EscapeManifest, ResultManifest
 from densecut_spark.settings import flag
@@ -59,25 +60,20 @@ def result_page(
     sample = first_rows(folder / "clusters", _COLUMNS)
     scored = sample.filter(pc.is_finite(sample["score"]))
     listed = _best_of(sample, manifest.best)
-    has_findings = manifest.findings
-    drawn = manifest.best[:DRAWN] if store and not has_findings and manifest.method != COMMUNITIES else []
-    portraits = _portraits(folder, manifest, store, drawn) if store and drawn else {}
+    subjects = _best_subjects(folder, manifest, store) if store else {}
     changes = notable_changes(folder, manifest.changes, folder) if manifest.changes else None
     shown = [row["best_seed"] for row in listed] + [row["seed"] for row in changes or ()]
-    shown += [vertex for portrait in portraits.values() for vertex in portrait.ids]
+    shown += [vertex for subject in subjects.values() for vertex in subject.ids]
     named = names([vertex for vertex in dict.fromkeys(shown) if vertex is not None])
     energy = first_rows(folder / "energy") if isinstance(manifest, EscapeManifest) else None
     page_of = functools.partial(
         render,
         "result.html",
-        manifest=manifest,
-        sought=wording.sought_by(manifest),
-        headline=wording.headline(manifest),
-        advice=list(advice_for(manifest)),
+        **_said_of(manifest),
         cards=[
-            (rank, cluster, figure_of(portraits[cluster["cluster_id"]], cluster, named))
-            for rank, cluster in enumerate(drawn, 1)
-            if cluster["cluster_id"] in portraits
+            (rank, cluster, figure_of(subjects[cluster["cluster_id"]], cluster, named))
+            for rank, cluster in enumerate(manifest.best, 1)
+            if cluster["cluster_id"] in subjects
         ],
         has_store=store is not None,
         listed=listed,
@@ -87,7 +83,7 @@ def result_page(
         energy=energy_chart(energy) if energy else None,
         changes=changes,
     )
-    if not has_findings:
+    if not manifest.findings:
         return page_of(findings=None)
     for share in _SHARES:
         page = page_of(findings=read_findings(folder, manifest, store, rows_of, names, share))
@@ -102,18 +98,17 @@ def diff_page(folder: Location, manifest: DiffManifest) -> str:
 
 
 def notebook_summary(manifest: ResultManifest, path: str) -> str:
-    return render(
-        "notebook.html",
-        manifest=manifest,
-        path=path,
-        sought=wording.sought_by(manifest),
-        headline=wording.headline(manifest),
-        advice=advice_for(manifest),
-    )
+    return render("notebook.html", path=path, **_said_of(manifest))
 
 
 def render(template: str, **values: Any) -> str:
     return _environment().get_template(template).render(**values)
+
+
+def _said_of(manifest: ResultManifest) -> dict[str, Any]:
+    """What both the report and the notebook's summary are given."""
+    words = {"sought": wording.sought_by(manifest), "headline": wording.headline(manifest)}
+    return words | {"manifest": manifest, "advice": list(advice_for(manifest))}
 
 
 def _best_of(sample: pa.Table, best: list[dict[str, Any]]) -> list[dict[str, Any]]:
@@ -124,15 +119,15 @@ def _best_of(sample: pa.Table, best: list[dict[str, Any]]) -> list[dict[str, Any
     return (best + others)[:LISTED]
 
 
-def _portraits(
-    folder: Location, manifest: ResultManifest, store: Store, drawn: list[dict[str, Any]]
-) -> dict[str, Network | Portrait]:
-    members = members_of(folder / "members", drawn, best_first=manifest.command == "sweep")
-    portraits = {}
-    for cluster in drawn:
-        if own := members.filter(pc.equal(members["cluster_id"], cluster["cluster_id"])):
-            portraits[cluster["cluster_id"]] = subject_of(store, cluster, own)
-    return portraits
+def _best_subjects(folder: Location, manifest: ResultManifest, store: Store) -> dict[str, Network | Portrait]:
+    """What is drawn of the best clusters, by their ids, where there are no findings to draw."""
+    best = {cluster["cluster_id"]: cluster for cluster in manifest.best[:DRAWN]}
+    if not best or manifest.findings or manifest.method == COMMUNITIES:
+        return {}
+    members = by_cluster(members_of(folder / "members", list(best), best_first=manifest.command == "sweep"))
+    return {
+        name: subject_of(store, cluster, members[name]) for name, cluster in best.items() if name in members
+    }
 
 
 def _typed(sentence: str) -> Markup:
@@ -151,26 +146,9 @@ def _environment() -> jinja2.Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    numbers = (wording.counted, wording.number, wording.percent, wording.in_bytes, wording.bits, duration)
-    clusters = (wording.sought, wording.sizes, wording.claim, wording.remarks, wording.edge_shares)
-    partitions = (
-        communities.verdict,
-        communities.figures,
-        communities.share_in_findings,
-        communities.size_range,
-    )
-    filters = (
-        *numbers,
-        *clusters,
-        *partitions,
-        wording.rankings,
-        wording.section_title,
-        wording.tally,
-        wording.flagged_as,
-        wording.clipped,
-        flag,
-    )
-    environment.filters |= {each.__name__: each for each in filters} | {"typed": _typed}
+    environment.filters |= {"duration": duration, "flag": flag, "typed": _typed}
+    for words in (wording, communities):  # templates may use any of their functions
+        environment.filters.update(inspect.getmembers(words, inspect.isfunction))
     style, *scripts = (
         loader.get_source(environment, name)[0]
         for name in ("style.css", "sort.js", "members.js", "search.js", "filter.js")

@@ -68,8 +68,7 @@ class Ties(NamedTuple):
 
 def ties_among(store: Store, method: str, members: pa.Table) -> Ties:
     """`members` has `vertex` and `side`."""
-    ids = members["vertex"].combine_chunks().cast(store.wide_id_type)
-    right = members["side"].combine_chunks().cast(pa.string()).to_numpy(zero_copy_only=False) == "R"
+    ids, right = _ids(store, members), members["side"].cast(pa.string()).to_numpy() == "R"
     shape, vertices = shape_of(method), store.vertices_of(ids)
     rows, places = np.unique(token_for(vertices, right) if shape.directed else vertices, return_index=True)
     read = read_rows(store, store.plane(COVER if shape.directed else BOTH), rows, MAX_ENTRIES)
@@ -84,11 +83,8 @@ def ties_among(store: Store, method: str, members: pa.Table) -> Ties:
 
 def most_tied(store: Store, members: pa.Table, sample: np.ndarray, count: int) -> np.ndarray:
     """The places of the members to which the edges of those at the places `sample` bring the most weight."""
-    ids = members["vertex"].combine_chunks().cast(store.wide_id_type)
-    read = read_rows(store, store.plane(BOTH), np.unique(store.vertices_of(ids.take(sample))), MAX_ENTRIES)
-    neighbours, which = np.unique(read.neighbours, return_inverse=True)
-    closest = neighbours[np.argsort(-np.bincount(which, abs(read.weights)), kind="stable")[:MAX_READ]]
-    order = pc.index_in(ids, store.ids(closest)).fill_null(MAX_READ).to_numpy()
+    ids = _ids(store, members)
+    order = pc.index_in(ids, _closest(store, ids.take(sample), MAX_READ)).fill_null(MAX_READ).to_numpy()
     places = np.argsort(order, kind="stable")[:count]
     return places[order[places] < MAX_READ]
 
@@ -96,7 +92,7 @@ def most_tied(store: Store, members: pa.Table, sample: np.ndarray, count: int) -
 def portrait_of(store: Store, method: str, members: pa.Table, size: int) -> Portrait:
     """`members` has `vertex` and `side`, for the `size` members of a cluster or for some of them."""
     if len(members) > MAX_READ:
-        members = members.take(_around(store, members["vertex"].combine_chunks().cast(store.wide_id_type)))
+        members = members.take(_around(store, _ids(store, members)))
     ties = ties_among(store, method, members)
     wanted, right = ties.matrix(ties.wanted), ties.right
     if right is None:
@@ -115,20 +111,29 @@ def portrait_of(store: Store, method: str, members: pa.Table, size: int) -> Port
 
 def _around(store: Store, ids: pa.Array) -> np.ndarray:
     """The places of some members that lie together. A random few of a large cluster would share no edge."""
-    plane, chosen = store.plane(BOTH), np.zeros(len(ids), bool)
-    frontier = np.arange(1)
+    chosen, frontier = np.zeros(len(ids), bool), np.arange(1)
     for _ in range(6):
         chosen[frontier] = True
         room = MAX_READ - chosen.sum()
         if not room or not len(frontier):
             break
-        read = read_rows(store, plane, store.vertices_of(ids.take(frontier)), MAX_ENTRIES)
-        neighbours, ties = np.unique(read.neighbours, return_counts=True)
-        closest = neighbours[np.argsort(-ties, kind="stable")[: 2 * MAX_READ]]
-        reached = pc.is_in(ids, store.ids(closest)).to_numpy(zero_copy_only=False)
+        reached = pc.is_in(ids, _closest(store, ids.take(frontier), 2 * MAX_READ)).to_numpy(
+            zero_copy_only=False
+        )
         frontier = np.flatnonzero(reached & ~chosen)[:room]
     chosen[np.flatnonzero(~chosen)[: MAX_READ - chosen.sum()]] = True
     return np.flatnonzero(chosen)
+
+
+def _closest(store: Store, ids: pa.Array, count: int) -> pa.Array:
+    """The ids of the vertices to which the edges of these bring the most weight, in that order."""
+    read = read_rows(store, store.plane(BOTH), np.unique(store.vertices_of(ids)), MAX_ENTRIES)
+    neighbours, which = np.unique(read.neighbours, return_inverse=True)
+    return store.ids(neighbours[np.argsort(-np.bincount(which, abs(read.weights)), kind="stable")[:count]])
+
+
+def _ids(store: Store, members: pa.Table) -> pa.Array:
+    return members["vertex"].combine_chunks().cast(store.wide_id_type)
 
 
 def _leading(weights: np.ndarray, right: np.ndarray, per_side: int) -> np.ndarray:

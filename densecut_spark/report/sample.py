@@ -1,9 +1,8 @@
 """Bounded reads of a result's tables. Their files are ordered best first, so the start of each often does."""
 
-import collections
+import itertools
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -15,7 +14,8 @@ from densecut_spark.tables import scatter
 MAX_ROWS = 1 << 19
 """Of one table, in memory."""
 MAX_FILES = 64
-_BATCH = 1 << 12
+_BATCH, _SCANNED = 1 << 12, 1 << 16
+"""The rows read at a time: where reading may stop early, and in a scan."""
 _THREADS = 8
 SCANNED_BYTES = 128 << 20
 """Up to this size, one process scans `members` sooner than Spark would."""
@@ -27,7 +27,7 @@ RowsOf = Callable[[str, list[str]], pa.Table]
 def batches_of(folder: Location, columns: list[str] | None = None) -> Iterator[pa.Table]:
     """The whole table, a little at a time. There is at least one batch."""
     for file in parts_of(folder):
-        yield from scan_part(file, columns, 16 * _BATCH)
+        yield from scan_part(file, columns, _SCANNED)
 
 
 def of_clusters(batches: Iterable[pa.Table], clusters: list[str]) -> Iterator[pa.Table]:
@@ -54,24 +54,9 @@ def leading_rows(folder: Location, count: int) -> pa.Table:
     return pa.concat_tables(tables)[:count]
 
 
-def leading_rows_of_each_method(folder: Location, count: int) -> pa.Table:
-    """Like `leading_rows`. It reads the whole table, a little at a time."""
-    tables, taken = [], collections.Counter[str]()
-    for table in batches_of(folder):
-        for method in table["method"].unique().to_pylist():
-            tables.append(table.filter(pc.equal(table["method"], method))[: count - taken[method]])
-            taken[method] += len(tables[-1])
-    return pa.concat_tables(tables).sort_by("rank")
-
-
 def all_rows_of(folder: Location, clusters: list[str]) -> pa.Table:
     """The rows of some clusters. It reads the whole table, a little at a time."""
-
-    def scan(file: Location) -> pa.Table:
-        return pa.concat_tables(of_clusters(scan_part(file, None, 16 * _BATCH), clusters))
-
-    with ThreadPoolExecutor(_THREADS) as pool:
-        return pa.concat_tables(pool.map(scan, parts_of(folder)))
+    return _from_each(parts_of(folder), lambda file: of_clusters(scan_part(file, None, _SCANNED), clusters))
 
 
 def by_cluster(rows: pa.Table) -> dict[str, pa.Table]:
@@ -84,32 +69,28 @@ def first_rows(folder: Location, columns: list[str] | None = None) -> pa.Table:
     """The whole table if it is small, and else the first rows of some of its files."""
     files = parts_of(folder)
     files = files[:: -(-len(files) // MAX_FILES)]
-    share = MAX_ROWS // len(files)
-
-    def head(file: Location) -> pa.Table:
-        return next(scan_part(file, columns, share))
-
-    with ThreadPoolExecutor(_THREADS) as pool:
-        return pa.concat_tables(pool.map(head, files))
+    return _from_each(files, lambda file: [next(scan_part(file, columns, MAX_ROWS // len(files)))])
 
 
-def members_of(folder: Location, best: list[dict[str, Any]], best_first: bool) -> pa.Table:
+def members_of(folder: Location, clusters: list[str], best_first: bool) -> pa.Table:
     """The members of the best clusters, or of very large ones some. Each file is a shard of the vertices.
 
     If the files are known to be ordered, reading one stops at the first row of another cluster.
     """
-    files, wanted = parts_of(folder), pa.array([cluster["cluster_id"] for cluster in best], pa.string())
-    share = max(1, 4 * MAX_ROWS // len(files) // _BATCH)
+    files, wanted = parts_of(folder), pa.array(clusters, pa.string())
+    share = 4 * MAX_ROWS // len(files)
 
-    def head(file: Location) -> pa.Table:
-        found = []
-        for _, table in zip(
-            range(share), scan_part(file, ["cluster_id", "vertex", "side"], _BATCH), strict=False
-        ):
-            found.append(table.filter(pc.is_in(table["cluster_id"], wanted)))
-            if best_first and len(found[-1]) < len(table):
-                break
-        return pa.concat_tables(found)[: 4 * MAX_ROWS // len(files)]
+    def head(file: Location) -> Iterator[pa.Table]:
+        batches = scan_part(file, ["cluster_id", "vertex", "side"], _BATCH)
+        for batch in itertools.islice(batches, max(1, share // _BATCH)):
+            own = batch.filter(pc.is_in(batch["cluster_id"], wanted))
+            yield own[:share]
+            if best_first and len(own) < len(batch):
+                return
 
+    return _from_each(files, head)
+
+
+def _from_each(files: list[Location], read: Callable[[Location], Iterable[pa.Table]]) -> pa.Table:
     with ThreadPoolExecutor(_THREADS) as pool:
-        return pa.concat_tables(pool.map(head, files))
+        return pa.concat_tables(pool.map(lambda file: pa.concat_tables(read(file)), files))

@@ -102,14 +102,16 @@ def describe_result(manifest: ResultManifest, path: str) -> str:
         lines.append(describe_changes(manifest.changes))
     lines += manifest.warnings
     lines += [" ".join(advice).replace(" OUT ", f" {path} ") for advice in first_advice(manifest)]
-    lines.append(
-        "Time: " + ", ".join(f"{step} {duration(taken)}" for step, taken in manifest.seconds.items())
-    )
+    lines.append(describe_times(manifest.seconds))
     tables = [name for name in manifest.contents if name not in ("graph", "sweep", REPLACED, REPORT)]
     lines.append(f"Tables in {path}: {', '.join(tables)}")
     if REPORT in manifest.contents:
         lines.append(f"Report: {path}/report.html")
     return "\n".join(lines)
+
+
+def describe_times(seconds: dict[str, float]) -> str:
+    return "Time: " + ", ".join(f"{step} {duration(taken)}" for step, taken in seconds.items())
 
 
 def describe_traits(attributes: Attributes) -> list[str]:
