@@ -133,7 +133,7 @@ class Output:
         }
         ready |= {"files": new, "manifest": manifest}
         self._ready.write_json(ready, indent=None)
-        self._move_in(ready, new)
+        self._move_in(self.stage, ready, new)
 
     def _finish_earlier(self) -> None:
         self.scratch.delete()  # so that tasks of the earlier job copy no more
@@ -143,7 +143,7 @@ class Output:
                 f"Another version of densecut was interrupted as it moved an output into {self.root}. Run "
                 "the same command with that version, or remove the whole folder."
             )
-        stage = self._stage_of(ready)
+        stage = self.root / WORK / ready["stage"]
         homes = [stage] if ready["old"] else [stage, self.root]
         new = {name: from_json(files) for name, files in ready["files"].items()}
         lost = [name for name in new if not any(is_whole(home / name, new[name]) for home in homes)]
@@ -152,7 +152,7 @@ class Output:
             for name in self.root.names():
                 if name.startswith(f".{MANIFEST}.") and name.endswith(PARTIAL):
                     (self.root / name).delete()
-            self._move_in(ready, new)
+            self._move_in(stage, ready, new)
             self.done = self._request is not None and ready["request"] == self._request
         elif (self.root / MANIFEST).exists():
             log.warning("that output has lost files of %s since; what is there stays", lost[0])
@@ -163,7 +163,7 @@ class Output:
                 "are lost. Restore them, or remove the whole folder, and run the same command again."
             )
 
-    def _move_in(self, ready: dict[str, Any], new: dict[str, Files]) -> None:
+    def _move_in(self, stage: Location, ready: dict[str, Any], new: dict[str, Files]) -> None:
         """Every step can be repeated."""
         if ready["old"]:
             for name in (MANIFEST, *ready["old"]):
@@ -172,7 +172,7 @@ class Output:
                     raise Incomplete(f"{self.root / name} was removed, and is still there. {TRY_AGAIN}")
             self._ready.write_json(ready | {"old": []}, indent=None)
         for name, files in new.items():
-            staged, target = self._stage_of(ready) / name, self.root / name
+            staged, target = stage / name, self.root / name
             if is_whole(staged, files):
                 staged.vouch(files)
                 _drop_strays(staged, files)
@@ -180,12 +180,9 @@ class Output:
                 staged.move_to(target, functools.partial(copy_in_tasks, self.scratch))
             _drop_strays(target, files)
         write_manifest(self.root, ready["manifest"])
-        self._stage_of(ready).delete()
-        self._fresh_stage |= self._stage_of(ready).name == self.stage.name
+        stage.delete()
+        self._fresh_stage |= stage.name == self.stage.name
         self._ready.delete()
-
-    def _stage_of(self, ready: dict[str, Any]) -> Location:
-        return self.root / WORK / ready["stage"]
 
     def _check_before_claiming(self) -> None:
         work = self.root / WORK

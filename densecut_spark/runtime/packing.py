@@ -12,7 +12,7 @@ import zipfile
 from collections.abc import Iterator
 from pathlib import Path, PurePath
 from types import ModuleType
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
@@ -63,11 +63,8 @@ def write_archive(stream: BinaryIO, compressed: bool) -> None:
     launcher = _LAUNCHER.format(name=name, fallback=shlex.quote(os.path.realpath(sys.executable)))
     made = {_PYTHON: launcher.encode(), _CUSTOMISER: _SITE.encode()}
     made |= {f"lib/{name}": content for name, content in _compiled_kernels()}
-    with (
-        tarfile.open(fileobj=stream, mode="w:gz", dereference=True, compresslevel=1)
-        if compressed
-        else tarfile.open(fileobj=stream, mode="w", dereference=True)
-    ) as archive:
+    how: dict[str, Any] = {"mode": "w:gz", "compresslevel": 1} if compressed else {"mode": "w"}
+    with tarfile.open(fileobj=stream, dereference=True, **how) as archive:
         for name, content in made.items():
             entry = tarfile.TarInfo(name)
             entry.size, entry.mode = len(content), 0o755 if name.startswith("bin/") else 0o644

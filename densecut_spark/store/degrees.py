@@ -1,6 +1,6 @@
 """The degrees of many vertices, read from their records, without their edges."""
 
-from typing import Annotated, NamedTuple
+from typing import Annotated
 
 import numpy as np
 
@@ -12,18 +12,11 @@ from densecut_spark.store.transport.ranges import Range
 from densecut_spark.tables import run_starts
 
 
-class Degrees(NamedTuple):
-    """A row for each vertex, and a column for each of its rows in the plane."""
-
-    unweighted: np.ndarray
-    weighted: np.ndarray
-
-
-def read_degrees(store: Store, plane: Plane, vertices: np.ndarray) -> Degrees:
-    width = ROWS_PER_VERTEX[plane.name]
-    rows, places = np.unique((vertices[:, None] * width + np.arange(width)).ravel(), return_inverse=True)
-    found = read_records(store, plane, rows)[places].reshape(-1, width)
-    return Degrees(found["edges"], found["degree"])
+def read_degrees(store: Store, plane: Plane, vertices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Unweighted and weighted: a row for each vertex, and a column for each of its rows in the plane."""
+    rows, places = np.unique(plane.rows_of(vertices), return_inverse=True)
+    found = read_records(store, plane, rows)[places].reshape(-1, ROWS_PER_VERTEX[plane.name])
+    return found["edges"], found["degree"]
 
 
 def read_records(store: Store, plane: Plane, rows: np.ndarray) -> np.ndarray:

@@ -53,6 +53,11 @@ class Plane(NamedTuple):
     def rows(self) -> int:
         return int(self.ends[-1])
 
+    def rows_of(self, vertices: np.ndarray) -> np.ndarray:
+        """The rows of one vertex after another."""
+        width = ROWS_PER_VERTEX[self.name]
+        return (vertices[:, None] * width + np.arange(width)).ravel()
+
 
 class Store:
     """What kernels and tasks need of a store. It is light, and pickles without what it has read."""

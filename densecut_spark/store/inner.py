@@ -44,7 +44,7 @@ def vertices_of_many(store: Store, ids: pa.Array) -> np.ndarray:
 def edge_counts(store: Store, vertices: np.ndarray) -> np.ndarray:
     """The edges of each vertex, in and out."""
     plane = _plane(store)
-    lengths = [row_lengths(store, plane, _rows(plane, vertices[batch])) for batch in _batches(len(vertices))]
+    lengths = [row_lengths(store, plane, plane.rows_of(vertices[batch])) for batch in _batches(len(vertices))]
     return np.concatenate(lengths).reshape(len(vertices), -1).sum(axis=1)
 
 
@@ -60,7 +60,7 @@ def edges_among(store: Store, vertices: np.ndarray, counts: np.ndarray, read: np
     width = ROWS_PER_VERTEX[plane.name]
     batches = np.cumsum(counts[places]) // BATCH_ENTRIES + np.arange(len(places)) // BATCH_VERTICES
     for batch in np.split(places, run_starts(batches))[1:]:
-        rows = read_rows(store, plane, _rows(plane, vertices[batch]), math.inf)
+        rows = read_rows(store, plane, plane.rows_of(vertices[batch]), math.inf)
         own, neighbours = batch[rows.owners // width], rows.neighbours // width
         other = np.searchsorted(vertices, neighbours).clip(max=len(vertices) - 1)
         # An edge is in the rows of both its ends. It is taken from its source's, unless that is not read.
@@ -72,11 +72,6 @@ def edges_among(store: Store, vertices: np.ndarray, counts: np.ndarray, read: np
 
 def _plane(store: Store) -> Plane:
     return store.plane(COVER if store.directed else BOTH)
-
-
-def _rows(plane: Plane, vertices: np.ndarray) -> np.ndarray:
-    width = ROWS_PER_VERTEX[plane.name]
-    return (vertices[:, None] * width + np.arange(width)).ravel()
 
 
 def _batches(count: int) -> Iterator[slice]:
