@@ -118,10 +118,6 @@ class Location:
         """What either of two listings shows: for when harm follows from taking a name to be absent."""
         return sorted({*self.names(), *self.names()})
 
-    def walk(self) -> list["Location"]:
-        """All files below the folder."""
-        return [self / path for path in self.sizes()]
-
     def sizes(self) -> dict[str, int]:
         """Of all files below the folder, by their paths from it."""
         files = (entry for entry in self.entries(recursive=True) if entry.is_file)

@@ -32,9 +32,14 @@ def planted_edges(vertices, side=10):
 
 def upload(folder, uri):
     source, target = Location.of(folder), Location.of(uri)
-    for file in source.walk():
-        (target / file.uri.removeprefix(f"{source}/")).write(file.read())
+    for path in source.sizes():
+        (target / path).write((source / path).read())
     return target
+
+
+def contents_of(folder):
+    """The bytes of each file below it."""
+    return [(folder / path).read().to_pybytes() for path in folder.sizes()]
 
 
 def tables_of(path):

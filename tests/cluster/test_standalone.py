@@ -12,6 +12,7 @@ from cluster.sample import (
     CHUNKS,
     LAYOUT,
     SETTINGS,
+    contents_of,
     long_form,
     tables_of,
     upload,
@@ -95,7 +96,7 @@ def test_the_cluster_on_s3_gives_the_embedded_tables_and_shows_no_secret(cluster
     assert tables_of(out) == embedded.tables
     assert is_tidy(out)
     assert list(cluster.cache.glob("shards/*.data"))
-    assert not any(SECRET.encode() in file.read().to_pybytes() for file in Location.of(out).walk())
+    assert not any(SECRET.encode() in content for content in contents_of(Location.of(out)))
     assert SECRET not in cluster.logs()
 
 
@@ -154,7 +155,7 @@ def test_a_run_killed_at_every_step_in_turn_never_repeats_finished_work(cluster,
             open_result(out)
         assert not finished & set(commits(s3))
         assert bool(s3.seen(r"^PUT .*/next/graph/shards/.")) == (step in ("build", "sweep"))
-        finished = {file.name for file in Location.of(out).walk() if file.name.endswith(".chunk")}
+        finished = {path.rpartition("/")[2] for path in Location.of(out).sizes() if path.endswith(".chunk")}
     assert len(finished) == CHUNKS
 
     s3.requests.clear()

@@ -65,7 +65,7 @@ def assert_holds(root, rows):
     stated = {name: {"files": len(counts), "rows": sum(counts)} for name, counts in rows.items()}
     assert read_manifest(root)["tables"] == stated
     assert root.names() == sorted([*rows, "manifest.json", "report.html"])
-    assert len(root.walk()) == sum(map(len, rows.values())) + 2
+    assert len(root.sizes()) == sum(map(len, rows.values())) + 2
     for name, counts in rows.items():
         assert [len(pq.read_table(part.open())) for part in parts_of(root / name)] == counts
     assert (root / "report.html").read().to_pybytes() == report_of(rows)
@@ -77,7 +77,7 @@ def test_listing(tree):
     assert tree.sizes() == {path: len(path) for path in TREE}
     assert (tree / "day=1").info().type == pafs.FileType.Directory
     assert not (tree / "day").exists()
-    assert (tree / "day").names() == (tree / "day").walk() == []
+    assert (tree / "day").names() == list((tree / "day").sizes()) == []
     with pytest.raises(FileNotFoundError):
         (tree / "day").read()
 

@@ -1,6 +1,7 @@
 """Publishing a large output on an object store."""
 
 import pytest
+from cluster.sample import contents_of
 
 from densecut_spark.errors import DensecutError
 from densecut_spark.runtime import copying
@@ -30,7 +31,7 @@ def publish(out, letter):
 
 
 def contents(out):
-    return [file.read().to_pybytes() for file in (Location.of(out) / "shards").walk()]
+    return contents_of(Location.of(out) / "shards")
 
 
 def test_tasks_copy_what_is_large_and_one_that_outlives_its_job_copies_nothing(s3, bucket, stages):

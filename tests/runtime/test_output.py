@@ -46,7 +46,7 @@ def job(root, version, names, overwrite=True):
 
 
 def contents(root):
-    return {file.uri.removeprefix(f"{root}/") for file in root.walk()} - {"manifest.json"}
+    return root.sizes().keys() - {"manifest.json"}
 
 
 def die_at(monkeypatch, step):
@@ -183,7 +183,7 @@ def test_the_users_files_are_never_replaced(local, name):
     (local / name).write(b"{}")
     with pytest.raises(InputError, match=name.partition("/")[0]):
         job(local, "1", "a")
-    assert local.walk() == [local / name]
+    assert list(local.sizes()) == [name]
 
 
 def test_a_second_job_is_refused_and_the_first_is_unharmed(root, monkeypatch):

@@ -164,4 +164,4 @@ def test_a_build_on_s3_without_the_connector_says_which_package(spark, bucket, t
     (tmp_path / "edges.csv").write_text("1,2\n2,3\n")
     assert main(["build", str(tmp_path / "edges.csv"), f"{bucket}/store"]) == 2
     assert "--packages org.apache.hadoop:hadoop-aws:3." in capsys.readouterr().err
-    assert not Location.of(bucket).walk()
+    assert not Location.of(bucket).sizes()

@@ -80,4 +80,4 @@ def test_a_refused_job_has_written_nothing(spark, s3, bucket, tmp_path, capsys, 
     setting = f"spark.hadoop.fs.s3a.encryption.algorithm={algorithm}"
     assert main(["run", str(tmp_path / "edges.csv"), f"{bucket}/out", "--conf", setting]) == 2
     assert "fs.s3a.encryption.algorithm asks for" in capsys.readouterr().err
-    assert not Location.of(bucket).walk()
+    assert not Location.of(bucket).sizes()

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 from cluster.processes import PATIENCE
 from cluster.s3 import SECRET, Flaky
-from cluster.sample import planted_edges, upload
+from cluster.sample import contents_of, planted_edges, upload
 from graphs import stored
 
 import densecut_spark as dc
@@ -87,7 +87,7 @@ def test_failures_that_pass_are_survived_by_reads_writes_and_moves(s3, bucket, f
             (old / "deep" / name).write(name.encode(), CONTENT)
         old.move_to(new)
     assert not old.exists()
-    assert [file.read().to_pybytes() for file in new.walk()] == [name.encode() + CONTENT for name in "abc"]
+    assert contents_of(new) == [name.encode() + CONTENT for name in "abc"]
 
 
 def test_an_outage_longer_than_pyarrow_waits_is_survived(s3, fetcher):
