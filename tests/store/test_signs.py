@@ -72,9 +72,9 @@ def test_a_sign_changes_the_fingerprint_and_the_salt(tmp_path):
     assert one.manifest["fingerprint"] != other.manifest["fingerprint"] and one.salt != other.salt
 
 
-def test_an_unsigned_store_keeps_format_1(tmp_path):
+def test_an_unsigned_store_has_the_newest_format_too(tmp_path):
     graph = stored(tmp_path, [0], [1], [2])
-    assert (store_of(graph).manifest["format_version"], graph.signed) == (1, False)
+    assert (store_of(graph).manifest["format_version"], graph.signed) == (2, False)
 
 
 def test_the_store_of_format_2_still_opens(tmp_path):
