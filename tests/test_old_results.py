@@ -1,4 +1,4 @@
-"""Every kind of result that a release wrote is still described and drawn. test_formats.py reads the tables."""
+"""Every kind of result that a release wrote is still described and drawn."""
 
 import shutil
 from pathlib import Path
