@@ -2,7 +2,7 @@
 
 from densecut_spark.errors import InputError
 from densecut_spark.methods.algorithm import Algorithm
-from densecut_spark.methods.auto import AUTO, Auto, AutoAlgorithm, pairs_for
+from densecut_spark.methods.auto import AUTO, Auto, AutoAlgorithm, pairs_where
 from densecut_spark.methods.base import Method
 from densecut_spark.methods.bipartite import Bipartite, BipartiteAlgorithm
 from densecut_spark.methods.directed import Directed, DirectedAlgorithm
@@ -52,7 +52,7 @@ __all__ = [
 
 def default_method(store: Store) -> str:
     """The method that a scale alone asks for."""
-    return pairs_for(store).name
+    return pairs_where(store.signed, store.directed).name
 
 
 def algorithm_for(method: Method | None, store: Store) -> Algorithm:

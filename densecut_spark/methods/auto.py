@@ -95,7 +95,7 @@ class AutoAlgorithm(Algorithm[Auto]):
     shape = PAIR
 
     def __init__(self, method: Auto, store: Store) -> None:
-        kind = pairs_for(store)
+        kind = pairs_where(store.signed, store.directed)
         self._searches: list[Algorithm] = [kind(kind.settings(**_common_settings(method)), store)]
         if not (store.signed or store.two_mode):  # there a community is a camp with no enemy, or a pair
             self._searches.append(_FirstSearch.on(store, method, quick=store.edges >= FEW_EDGES))
@@ -110,12 +110,8 @@ class AutoAlgorithm(Algorithm[Auto]):
         return self._searches[0].plane.name
 
 
-def pairs_for(store: Store) -> type[Algorithm]:
-    """The method for the two-sided shape that suits the store."""
-    return pairs_where(store.signed, store.directed)
-
-
 def pairs_where(signed: bool, directed: bool) -> type[Algorithm]:
+    """The method for the two-sided shape that suits such a store."""
     return SignedAlgorithm if signed else DirectedAlgorithm if directed else BipartiteAlgorithm
 
 

@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Iterator
-from typing import Any, Literal
+from typing import Literal
 
 from densecut_spark.settings import Settings, option
 
@@ -17,14 +17,6 @@ _DEFAULT_MAX_SCORE = _Unset(0.5)
 def score_limit(method: "Method") -> float | None:
     """With every scale, evidence decides what is kept, and the score does so only if asked."""
     return None if method.size == "auto" and isinstance(method.max_score, _Unset) else float(method.max_score)
-
-
-def alpha_option(default: float) -> Any:
-    return option(default, "the lazy walk's chance to return to the seed", above=0, most=1)
-
-
-def epsilon_option() -> Any:
-    return option(None, "residual left per degree (default: 1 / (5 x volume))", above=0)
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -73,3 +65,11 @@ class Method(Settings):
         if self.size == "auto" and score_limit(self) == _DEFAULT_MAX_SCORE:
             changed.append("max_score")
         return f"{type(self).__name__}({', '.join(f'{name}={getattr(self, name)!r}' for name in changed)})"
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True, repr=False)
+class Pushing(Method):
+    """A method that starts with a PageRank push."""
+
+    alpha: float = option(0.01, "the lazy walk's chance to return to the seed", above=0, most=1)
+    epsilon: float | None = option(None, "residual left per degree (default: 1 / (5 x volume))", above=0)

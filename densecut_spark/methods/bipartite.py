@@ -24,13 +24,13 @@ from densecut_spark.local.push import FLIP_SIGN, push
 from densecut_spark.local.scores import BIPARTITENESS
 from densecut_spark.local.sweep_cut import BY_VALUE_PER_DEGREE, sweep_cut
 from densecut_spark.methods.algorithm import Algorithm
-from densecut_spark.methods.base import Method, alpha_option, epsilon_option
+from densecut_spark.methods.base import Pushing
 from densecut_spark.methods.shapes import PAIR
 from densecut_spark.store.tokens import LEFT
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, repr=False)
-class Bipartite(Method):
+class Bipartite(Pushing):
     """Two sets tied densely to each other and loosely to the rest. Score: 1 - 2 w(L, R) / vol(L ∪ R).
 
     Three vertices face three others, and one edge ties them to a clique:
@@ -42,9 +42,6 @@ class Bipartite(Method):
     >>> found.left, found.right
     ([0, 1, 2], [3, 4, 5])
     """
-
-    alpha: float = alpha_option(0.01)
-    epsilon: float | None = epsilon_option()
 
 
 class BipartiteAlgorithm(Algorithm[Bipartite]):

@@ -42,7 +42,7 @@ from densecut_spark.local.ranking import in_order, rank_by_id, rank_by_merit
 from densecut_spark.local.scores import EXIT_RATE, fits
 from densecut_spark.local.sweep_cut import join
 from densecut_spark.methods.algorithm import Algorithm
-from densecut_spark.methods.base import Method, alpha_option, epsilon_option
+from densecut_spark.methods.base import Pushing
 from densecut_spark.methods.escape_solver import WalkSystem, new_system, solve
 from densecut_spark.methods.shapes import TRAP
 from densecut_spark.store.format import BOTH, COVER
@@ -63,7 +63,7 @@ GAIN = 1e-6
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, repr=False)
-class Escape(Method):
+class Escape(Pushing):
     """The `size` vertices that a random walk is slowest to leave. Score: 1 / their mean exit time.
 
     A walk in one of two cliques takes about 24 steps to find the edge that joins them:
@@ -73,9 +73,6 @@ class Escape(Method):
     >>> found.members, round(found.escape_time)
     ([0, 1, 2, 3, 4], 24)
     """
-
-    alpha: float = alpha_option(0.01)
-    epsilon: float | None = epsilon_option()
 
 
 class EscapeAlgorithm(Algorithm[Escape]):

@@ -11,7 +11,7 @@ from densecut_spark.local.push import KEEP_SIGN, count_residuals, drop_residuals
 from densecut_spark.local.scores import CONDUCTANCE
 from densecut_spark.local.sweep_cut import BY_VALUE_PER_DEGREE, sweep_cut
 from densecut_spark.methods.algorithm import Algorithm
-from densecut_spark.methods.base import Method, alpha_option, epsilon_option
+from densecut_spark.methods.base import Pushing
 from densecut_spark.methods.shapes import COMMUNITY
 from densecut_spark.settings import option
 
@@ -23,7 +23,7 @@ would fill the seed's whole bloc, and go on mixing it for a hundred rounds."""
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, repr=False)
-class PageRank(Method):
+class PageRank(Pushing):
     """A set with few edges leaving it. Score: conductance, cut / min(vol, total - vol).
 
     One of two cliques that one edge joins:
@@ -34,8 +34,6 @@ class PageRank(Method):
     ([0, 1, 2, 3, 4], 1.0, 21.0)
     """
 
-    alpha: float = alpha_option(0.01)
-    epsilon: float | None = epsilon_option()
     l1: bool = option(False, "solve the l1-regularised problem, with epsilon as its penalty")
     boundary: bool = option(
         False, "also sweep the vertices that the push reached and did not expand; much faster among hubs"

@@ -22,7 +22,7 @@ from densecut_spark.local.sweep_cut import BY_VALUE_PER_DEGREE, join, sweep_cut,
 from densecut_spark.local.tally import tally_set
 from densecut_spark.local.verdict import joint_evidence
 from densecut_spark.methods.algorithm import Algorithm
-from densecut_spark.methods.base import Method, alpha_option, epsilon_option
+from densecut_spark.methods.base import Pushing
 from densecut_spark.methods.faint import drop_faint_members
 from densecut_spark.methods.shapes import CAMPS
 from densecut_spark.methods.signed_moves import resplit, swap_member
@@ -34,7 +34,7 @@ SETTLED = 0.9
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, repr=False)
-class Signed(Method):
+class Signed(Pushing):
     """Two camps, friendly within and hostile across. Score: 1 - 2 (weight that agrees) / vol(L ∪ R).
 
     Two friends are hostile to two other friends:
@@ -45,9 +45,6 @@ class Signed(Method):
     >>> found.left, found.right, found.agreement
     ([0, 1], [2, 3], 1.0)
     """
-
-    alpha: float = alpha_option(0.01)
-    epsilon: float | None = epsilon_option()
 
 
 class SignedAlgorithm(Algorithm[Signed]):
