@@ -27,7 +27,7 @@ from densecut_spark.local.scores import BIPARTITENESS, CONDUCTANCE, FLOW_RATIO, 
 from densecut_spark.local.sharpen import is_plainly_cramped, sharpen
 from densecut_spark.local.surroundings import measure_surroundings
 from densecut_spark.local.sweep_cut import truncate
-from densecut_spark.local.tally import begin_tallies, count_member, end_tallies, enter
+from densecut_spark.local.tally import begin_tallies, count_member, cut_imbalance, end_tallies, enter
 from densecut_spark.local.verdict import weigh
 from densecut_spark.store.tokens import LEFT, RIGHT, token_for
 
@@ -196,6 +196,8 @@ def record_result(hood: Hood, batch: Batch, run: Annotated[Any, RUN]) -> None:
         tally, cut = batch.tallies[WEIGHTED], volume - state.inner
         tally.observed = tally.inner = tally.unit = state.inner / 2
     end_tallies(hood, batch.tallies)
+    if state.objective == FLOW_RATIO:
+        run.cut_imbalance = cut_imbalance(hood, batch.tallies[WEIGHTED], order)
     measure_surroundings(hood, batch.tallies, order)
     weigh(run, batch.tallies[WEIGHTED], batch.tallies[UNWEIGHTED], state.weighted)
 

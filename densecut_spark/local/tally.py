@@ -105,6 +105,18 @@ def enter(tally: Any, degree: float, in_right: bool, change: int) -> None:
 
 
 @step
+def cut_imbalance(hood: Hood, tally: Any, order: np.ndarray) -> float:
+    """Of a tallied flow: ½ |w(L → R) - w(R → L)| / (w(L → R) + w(R → L)). `order` has the members by id."""
+    forward = 0.0
+    for place in range(hood.state[0].size):
+        row = hood.nodes[order[place].node]
+        if side_of(row.row) == RIGHT:
+            for entry in range(uint64(row.start), uint64(row.stop)):
+                forward += weight_at(hood, entry) * hood.sides[hood.targets[entry]]
+    return 0.5 * abs(forward - tally.backward) / (forward + tally.backward)
+
+
+@step
 def _count_row(hood: Hood, weighted: Any, unweighted: Any, node: int) -> tuple[float, float]:
     """An inner edge is met from both ends, and counts half at each. A listed boundary has the counts."""
     row, side = hood.nodes[node], partner(hood.state[0], int64(hood.sides[node]))

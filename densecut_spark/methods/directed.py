@@ -32,9 +32,8 @@ from densecut_spark.local.hood import (
     seeds,
     unlist_all,
 )
-from densecut_spark.local.loading import ABSENT, add_twin, load, twin_of
+from densecut_spark.local.loading import ABSENT, load, twin_of
 from densecut_spark.local.moves import tell_neighbours
-from densecut_spark.local.ranking import in_order, rank_by_id
 from densecut_spark.local.refine import UNTIL_DONE, refine
 from densecut_spark.local.scores import FLOW_RATIO, TOLERANCE, fits, score_of
 from densecut_spark.local.sharpen import sharpen
@@ -44,7 +43,7 @@ from densecut_spark.methods.base import Method
 from densecut_spark.methods.shapes import FLOW
 from densecut_spark.settings import option
 from densecut_spark.store.format import COVER
-from densecut_spark.store.tokens import LEFT, RIGHT, side_of
+from densecut_spark.store.tokens import LEFT, RIGHT
 
 OFF_TARGET = 0.02
 """A union of two pairs scores as one does. So a volume e times off the target counts as this much worse."""
@@ -150,7 +149,6 @@ def _find_flows(
         if run.refine and size and run.sharp_volume:
             load_seeds(hood, batch, run, best_side)
             run.cramped = sharpen(hood, batch.tallies, run.sharp_volume, False)
-        run.cut_imbalance = cut_imbalance(hood)
         record_result(hood, batch, run)
 
 
@@ -330,26 +328,3 @@ def _seed_by_degree(hood: Hood, remaining: float) -> int:
 def _uniform(stream: int, number: int) -> float:
     """The stream's number-th draw from [0, 1)."""
     return (mix(stream + uint64(number)) >> uint64(11)) / 2.0**53
-
-
-@step
-def cut_imbalance(hood: Hood) -> float:
-    """½ |w(L → R) - w(R → L)| / (w(L → R) + w(R → L)). It reads the edges that leave R."""
-    senders, count, forward, backward = hood.lists[WANTED], 0, 0.0, 0.0
-    for node in members(hood):
-        if side_of(hood.nodes[node].row) == RIGHT:
-            senders[count] = add_twin(hood, node)
-            count += 1
-    load(hood, senders[:count], np.inf)
-    for place in range(count):
-        rank_by_id(hood, place, senders[place])
-    order = in_order(hood, count)  # so that the sums do not depend on how the pair was found
-    for place in range(count):
-        leaving = hood.nodes[order[place].node]
-        entering = hood.nodes[twin_of(hood, order[place].node)]
-        for entry in range(uint64(entering.start), uint64(entering.stop)):
-            forward += weight_at(hood, entry) * hood.sides[hood.targets[entry]]
-        for entry in range(uint64(leaving.start), uint64(leaving.stop)):
-            twin = twin_of(hood, hood.targets[entry])
-            backward += weight_at(hood, entry) * (twin != ABSENT and hood.sides[twin])
-    return 0.5 * abs(forward - backward) / (forward + backward)

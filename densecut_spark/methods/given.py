@@ -24,7 +24,6 @@ from densecut_spark.local.sweep_cut import join
 from densecut_spark.methods import GIVEN, IMPROVED
 from densecut_spark.methods.algorithm import Algorithm
 from densecut_spark.methods.base import Method
-from densecut_spark.methods.directed import cut_imbalance
 from densecut_spark.methods.escape import Space, exit_time, new_space, record_trap
 from densecut_spark.methods.escape_solver import WalkSystem, new_system
 from densecut_spark.methods.runner import Finished, Starts, run_all
@@ -160,8 +159,6 @@ def _measure_sets(hood: Hood, batch: Batch, objective: int) -> None:
     while unfinished(hood, batch):
         run = begin_run(hood, batch, objective)
         _take_members(hood, batch, run)
-        if objective == FLOW_RATIO:
-            run.cut_imbalance = cut_imbalance(hood)
         record_result(hood, batch, run)
 
 
