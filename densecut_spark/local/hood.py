@@ -176,6 +176,14 @@ def members(hood: Hood) -> np.ndarray:
 
 
 @step
+def copy_nodes(nodes: np.ndarray, target: np.ndarray) -> int:
+    """To the front of another list. Return how many they are."""
+    for place in range(len(nodes)):
+        target[place] = nodes[place]
+    return len(nodes)
+
+
+@step
 def out_of_work(hood: Hood) -> bool:
     """Ask before more work is begun: a yes marks the run as cut short."""
     state = hood.state[0]

@@ -10,15 +10,13 @@ A walk at a sink goes back to the seeds. That only scales the vector, so such ma
 and residuals count relative to the mass that is `kept`.
 """
 
-from typing import Any
-
 import numpy as np
 
-from densecut_spark.jit import bits_of, float_of, int64, prefetch, step, uint64
+from densecut_spark.jit import bits_of, float_of, int64, step, uint64
 from densecut_spark.local.edges import target_at
 from densecut_spark.local.hood import FRONTIER, WAITING, WANTED, Hood, enlist, listed, seeds, unlist_all
-from densecut_spark.local.loading import add_twin, load
-from densecut_spark.local.push import spread
+from densecut_spark.local.loading import load
+from densecut_spark.local.push import load_frontier, spread, walker
 
 NEGLIGIBLE = 1e-100
 """Less mass is not spread. Near the smallest float, rounding would keep it moving for ever."""
@@ -81,9 +79,12 @@ def _push(hood: Hood, teleport: float, epsilon: float) -> float:
             frontier[count], flow.gate = node, np.inf
             count += 1
     while count:
+        if hood.state[0].cover:
+            count = _keep_due(hood, frontier[:count], epsilon)
+        load_frontier(hood, frontier[:count], True, True)
         due = 0
-        for node in frontier[: _load_rows(hood, frontier[:count], epsilon)]:
-            cell, flow, row = hood.nodes[node], hood.flow[node], _departure(hood, node)
+        for node in frontier[:count]:
+            cell, flow, row = hood.nodes[node], hood.flow[node], walker(hood, node)
             mass, flow.gate, cell.forced = flow.residual, _gate_of(hood, row), False
             if mass > NEGLIGIBLE:
                 if cell.value == 0:
@@ -96,38 +97,15 @@ def _push(hood: Hood, teleport: float, epsilon: float) -> float:
 
 
 @step
-def _load_rows(hood: Hood, frontier: np.ndarray, epsilon: float) -> int:
-    """Keep at the front those that are due by their own degree, load their rows, and return how many."""
-    rows, count, fresh = hood.lists[WANTED], len(frontier), 0
-    if hood.state[0].cover:
-        count = _keep_due(hood, frontier, epsilon)
-    for node in frontier[:count]:
-        row = rows[uint64(fresh)] = _departure(hood, node)
-        prefetch(hood.targets, hood.nodes[row].start)
-        fresh += hood.nodes[node].value == 0
-    load(hood, rows[:fresh], np.inf)
-    _prefetch_neighbours(hood, rows[:fresh])
-    return count
-
-
-@step
-def _prefetch_neighbours(hood: Hood, rows: np.ndarray) -> None:
-    """Rows that are new to this run reach cells that are in no cache. Ask for all before any is needed."""
-    for row in rows:
-        for entry in range(uint64(hood.nodes[row].start), uint64(hood.nodes[row].stop)):
-            prefetch(hood.flow, target_at(hood, entry))
-            prefetch(hood.nodes, target_at(hood, entry))
-
-
-@step
 def _keep_due(hood: Hood, frontier: np.ndarray, epsilon: float) -> int:
+    """Keep at the front those that are due by their own degree, and return how many."""
     rows, unknown, count = hood.lists[WANTED], 0, 0
     for node in frontier:
-        row = rows[uint64(unknown)] = _departure(hood, node)
+        row = rows[uint64(unknown)] = walker(hood, node)
         unknown += hood.nodes[row].degree == 0
     load(hood, rows[:unknown], 0.0)  # only the degrees
     for node in frontier:
-        gate = _gate_of(hood, _departure(hood, node))
+        gate = _gate_of(hood, walker(hood, node))
         if hood.flow[node].residual >= epsilon * gate or hood.nodes[node].forced:
             frontier[count] = node
             count += 1
@@ -143,11 +121,6 @@ def _meet_neighbours(hood: Hood, row: int) -> None:
         if hood.state[0].cover and not hood.nodes[target].listed:
             hood.flow[target].gate = _mean_weight(hood)
         enlist(hood, target)
-
-
-@step
-def _departure(hood: Hood, node: int) -> Any:
-    return add_twin(hood, node) if hood.state[0].cover else np.uint32(node)
 
 
 @step

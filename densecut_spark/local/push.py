@@ -6,10 +6,18 @@ import numpy as np
 
 from densecut_spark.jit import ONE, int64, prefetch, step, uint64
 from densecut_spark.local.edges import target_at
-from densecut_spark.local.hood import FRONTIER, WAITING, WANTED, Hood, enlist, listed, out_of_work, seeds
-from densecut_spark.local.loading import load, node_for
-from densecut_spark.local.scores import EXIT_RATE
-from densecut_spark.store.tokens import LEFT, token_for, vertex_of
+from densecut_spark.local.hood import (
+    FRONTIER,
+    WAITING,
+    WANTED,
+    Hood,
+    copy_nodes,
+    enlist,
+    listed,
+    out_of_work,
+    seeds,
+)
+from densecut_spark.local.loading import add_twin, load
 
 KEEP_SIGN, FLIP_SIGN = 1.0, -1.0
 """What a step along an edge does to the mass."""
@@ -69,20 +77,14 @@ def push_only(hood: Hood, alpha: float, epsilon: float, sign: float, kept: float
     problem.
     """
     state, teleport = hood.state[0], 2 * alpha / (1 + alpha)
-    frontier, waiting, rows = hood.lists[FRONTIER], hood.lists[WAITING], hood.lists[WANTED]
-    count = state.seeds
-    for place in range(count):
-        frontier[place] = seeds(hood)[place]
-        hood.flow[frontier[place]].gate = np.inf
-        enlist(hood, frontier[place])
-    fresh = count
-    for place in range(count):
-        rows[place] = walker(hood, frontier[place])
+    frontier, waiting = hood.lists[FRONTIER], hood.lists[WAITING]
+    count = copy_nodes(seeds(hood), frontier)
+    for node in seeds(hood):
+        hood.flow[node].gate = np.inf
+        enlist(hood, node)
     while count:
         if not out_of_work(hood):
-            load(hood, rows[:fresh], np.inf)
-            if state.nodes > _CACHED_NODES:
-                _prefetch_flows(hood, rows[:fresh])
+            load_frontier(hood, frontier[:count], state.nodes > _CACHED_NODES, False)
         due = 0
         for node in frontier[:count]:
             cell, flow = hood.nodes[node], hood.flow[node]
@@ -94,28 +96,33 @@ def push_only(hood: Hood, alpha: float, epsilon: float, sign: float, kept: float
             cell.value += teleport * mass
             enlist(hood, node)
             due = spread(hood, walker(hood, node), sign * (1 - teleport) * mass, epsilon, waiting, due)
-        frontier, waiting, count, fresh = waiting, frontier, due, 0
-        for node in frontier[:count]:
-            row = rows[uint64(fresh)] = walker(hood, node)
-            prefetch(hood.targets, hood.nodes[row].start)
-            fresh += not hood.nodes[node].listed
+        frontier, waiting, count = waiting, frontier, due
 
 
 @step
-def _prefetch_flows(hood: Hood, rows: np.ndarray) -> None:
-    """Rows that are new to this run reach cells that are in no cache. Ask for all before any is needed."""
-    for node in rows:
-        row = hood.nodes[node]
-        for entry in range(uint64(row.start), uint64(row.stop)):
-            prefetch(hood.flow, target_at(hood, entry))
+def load_frontier(hood: Hood, frontier: np.ndarray, ask_for_flows: bool, ask_for_nodes: bool) -> None:
+    """Load the rows of the nodes that have not passed on mass yet.
+
+    Such rows reach cells that are in no cache, so it may pay to ask for all before any is needed.
+    """
+    rows, fresh = hood.lists[WANTED], 0
+    for node in frontier:
+        row = rows[uint64(fresh)] = walker(hood, node)
+        prefetch(hood.targets, hood.nodes[row].start)
+        fresh += hood.nodes[node].value == 0
+    load(hood, rows[:fresh], np.inf)
+    if ask_for_flows:
+        for row in rows[:fresh]:
+            for entry in range(uint64(hood.nodes[row].start), uint64(hood.nodes[row].stop)):
+                prefetch(hood.flow, target_at(hood, entry))
+                if ask_for_nodes:
+                    prefetch(hood.nodes, target_at(hood, entry))
 
 
 @step
 def walker(hood: Hood, node: int) -> Any:
-    """The node whose row a walk takes next: itself, or on a directed walk, its vertex's edges out."""
-    if hood.state[0].objective != EXIT_RATE or not hood.state[0].cover:
-        return np.uint32(node)
-    return node_for(hood, token_for(vertex_of(int64(hood.nodes[node].row)), LEFT), 0.0)
+    """The node whose row a walk takes next: itself, or in the cover, its twin."""
+    return add_twin(hood, node) if hood.state[0].cover else np.uint32(node)
 
 
 @step

@@ -25,6 +25,7 @@ from densecut_spark.local.hood import (
     WAITING,
     WANTED,
     Hood,
+    copy_nodes,
     enlist,
     listed,
     members,
@@ -140,7 +141,7 @@ def _find_flows(
                     cost = _cost(hood, run)
                 if cost < best - TOLERANCE:
                     confirmed *= cost > best - AS_GOOD
-                    best, size, best_side = cost, _copy_members(hood, champion), side
+                    best, size, best_side = cost, copy_nodes(members(hood), champion), side
                 is_full = 2 * hood.state[0].volume >= run.target_volume  # a small trap may yet be left
                 confirmed = confirmed + 1 if is_full and cost < min(best + AS_GOOD, NO_FLOW) else 0
                 truncate(hood, 0)
@@ -169,7 +170,8 @@ def _evolve(hood: Hood, run: Any, steps: int, stream: int) -> None:
     for number in range(steps + 1):
         cost = _cost(hood, run) if changed else np.inf
         if cost < best - TOLERANCE:
-            best, size, best_volume, best_inner = cost, _copy_members(hood, kept), state.volume, state.inner
+            best, best_volume, best_inner = cost, state.volume, state.inner
+            size = copy_nodes(members(hood), kept)
         if number == steps or volume == 0 or out_of_work(hood):
             break
         step_draw, level_draw = _uniform(stream, 2 * number + 1), _uniform(stream, 2 * number + 2)
@@ -306,13 +308,6 @@ def _cost(hood: Hood, run: Any) -> float:
             astray += weight_at(hood, entry) * (hood.sides[hood.targets[entry]] == 0)
     distance = abs(math.log(state.volume / run.target_volume))
     return score_of(state, state.volume, state.inner) + OFF_TARGET * distance + OFF_SEED * astray / total
-
-
-@step
-def _copy_members(hood: Hood, target: np.ndarray) -> int:
-    for place in range(hood.state[0].size):
-        target[place] = members(hood)[place]
-    return hood.state[0].size
 
 
 @step

@@ -28,6 +28,7 @@ from densecut_spark.local.hood import (
     FRONTIER,
     WANTED,
     Hood,
+    copy_nodes,
     enlist,
     listed,
     members,
@@ -143,9 +144,7 @@ def _trap(hood: Hood, run: Any, space: Space, system: WalkSystem) -> None:
         tried = _top(hood, count, k, space.trial)
         time = exit_time(hood, space.trial[:tried], space, system)
         if time > longest * (1 + GAIN):
-            longest, size = time, tried
-            for place in range(size):
-                space.best[place] = space.trial[place]
+            longest, size = time, copy_nodes(space.trial[:tried], space.best)
         elif stage < len(PRICES) or swaps <= 1:
             stage += 1
         else:

@@ -18,7 +18,8 @@ from densecut_spark.local.batch import Batch, begin_run, record_result, unfinish
 from densecut_spark.local.flow import Network, flow_improve, network_for
 from densecut_spark.local.hood import FRONTIER, Hood
 from densecut_spark.local.hood_cache import HoodCache
-from densecut_spark.local.loading import add_twin, load, node_for
+from densecut_spark.local.loading import load, node_for
+from densecut_spark.local.push import walker
 from densecut_spark.local.scores import BIPARTITENESS, CONDUCTANCE, EXIT_RATE, FLOW_RATIO
 from densecut_spark.local.sweep_cut import join
 from densecut_spark.methods import GIVEN, IMPROVED
@@ -177,8 +178,7 @@ def _measure_traps(hood: Hood, batch: Batch, space: Space, system: WalkSystem) -
         run = begin_run(hood, batch, EXIT_RATE)
         arrivals = space.best[: _take_members(hood, batch, run)]
         for place in range(len(arrivals)):
-            node = hood.lists[FRONTIER, place]
-            arrivals[place] = add_twin(hood, node) if hood.state[0].cover else node
+            arrivals[place] = walker(hood, hood.lists[FRONTIER, place])
         time = exit_time(hood, arrivals, space, system)
         run.score = 1 / time if time > 0 else np.nan
         record_trap(hood, batch, run)

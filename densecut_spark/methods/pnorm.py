@@ -16,6 +16,7 @@ from densecut_spark.local.batch import Batch, begin_run, improve, record_result,
 from densecut_spark.local.edges import weight_at
 from densecut_spark.local.hood import FRONTIER, WAITING, Hood, enlist, listed, out_of_work, seeds
 from densecut_spark.local.loading import load
+from densecut_spark.local.push import drop_residuals
 from densecut_spark.local.scores import CONDUCTANCE
 from densecut_spark.local.sweep_cut import BY_VALUE, sweep_cut
 from densecut_spark.methods.algorithm import Algorithm
@@ -107,11 +108,9 @@ def diffuse(hood: Hood, space: np.ndarray, power: float, passes: int, cheap: int
         frontier, waiting, count = waiting, frontier, due
         if outlet == 0 and _closed(hood):
             break
-    for node in listed(hood):
-        row = hood.nodes[node]
-        hood.flow[node].residual, hood.flow[node].gate = 0.0, row.degree
-        for target in hood.targets[row.start : row.stop]:
-            hood.flow[target].residual, hood.flow[target].gate = 0.0, hood.nodes[target].degree
+    for node in frontier[:count]:
+        hood.flow[node].gate = hood.nodes[node].degree
+    drop_residuals(hood)
 
 
 @step
