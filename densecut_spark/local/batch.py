@@ -21,7 +21,7 @@ from densecut_spark.local.edges import UNWEIGHTED, WEIGHTED
 from densecut_spark.local.evidence import TALLY
 from densecut_spark.local.hood import SEEDS, Hood, is_on_right, members, seeds, unlist_all
 from densecut_spark.local.loading import load, node_for
-from densecut_spark.local.ranking import in_order, rank_by_id
+from densecut_spark.local.ranking import by_id
 from densecut_spark.local.refine import refine_and_list
 from densecut_spark.local.scores import BIPARTITENESS, CONDUCTANCE, FLOW_RATIO, TOLERANCE, fits
 from densecut_spark.local.sharpen import is_plainly_cramped, sharpen
@@ -170,9 +170,7 @@ def record_result(hood: Hood, batch: Batch, run: Annotated[Any, RUN]) -> None:
     """
     state, cursor = hood.state[0], batch.cursor[0]
     begin_tallies(hood, batch.tallies)
-    for place in range(state.size):
-        rank_by_id(hood, place, members(hood)[place])
-    order = in_order(hood, state.size)
+    order = by_id(hood, members(hood))
     key, right_size, volume, cut = uint64(0), 0, 0.0, 0.0
     # Without weights the state's `inner` is exact, unless sharpening has come between.
     is_counted = (

@@ -58,16 +58,10 @@ def _slot_of(hood: Hood, row: int) -> Any:
 
 
 @step
-def known_node(hood: Hood, row: int) -> int:
-    """The row's node, or ABSENT."""
-    held = hood.slots[_slot_of(hood, row)]
-    return int64(held & NODE_BITS) if held else ABSENT
-
-
-@step
 def twin_of(hood: Hood, node: int) -> int:
     """In the semi-double cover, the same vertex on the other side, or ABSENT."""
-    return known_node(hood, int64(hood.nodes[node].row) ^ RIGHT)
+    held = hood.slots[_slot_of(hood, int64(hood.nodes[node].row) ^ RIGHT)]
+    return int64(held & NODE_BITS) if held else ABSENT
 
 
 @step

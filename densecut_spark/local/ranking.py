@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import numpy as np
+
 from densecut_spark.jit import ONE, bits_of, int64, step, subkernel, uint64
 from densecut_spark.local.hood import MOST_BITS, Hood
 
@@ -21,16 +23,19 @@ def rank_by_merit(hood: Hood, place: int, node: int, merit: float) -> None:
 
 
 @step
-def rank_by_id(hood: Hood, place: int, node: int) -> None:
-    entry = hood.ranked[0, place]
-    entry.key, entry.node = hood.nodes[node].row, node
-
-
-@step
 def in_order(hood: Hood, count: int) -> Any:
     """Sort the first entries and return them. They last until the next are entered."""
     _sort(hood, count)
     return hood.ranked[0]
+
+
+@step
+def by_id(hood: Hood, nodes: np.ndarray) -> Any:
+    """`in_order`, of these nodes by their vertex ids."""
+    for place in range(len(nodes)):
+        entry = hood.ranked[0, place]
+        entry.key, entry.node = hood.nodes[nodes[place]].row, nodes[place]
+    return in_order(hood, len(nodes))
 
 
 @subkernel

@@ -39,7 +39,7 @@ from densecut_spark.local.hood import (
 from densecut_spark.local.loading import add_twin, load
 from densecut_spark.local.moves import tell_neighbours
 from densecut_spark.local.push import KEEP_SIGN, push, walker
-from densecut_spark.local.ranking import in_order, rank_by_id, rank_by_merit
+from densecut_spark.local.ranking import by_id, in_order, rank_by_merit
 from densecut_spark.local.scores import EXIT_RATE, fits
 from densecut_spark.local.sweep_cut import join
 from densecut_spark.methods.algorithm import Algorithm
@@ -138,9 +138,12 @@ def _trap(hood: Hood, run: Any, space: Space, system: WalkSystem) -> None:
     while stage < len(PRICES) + run.refine and not out_of_work(hood):
         width = _widen(hood, space.best[:size], space.window[: WINDOW * k])
         if stage < len(PRICES):
-            count = _rank_by_gradient(hood, space, system, size, width, PRICES[stage])
+            _solve_both(hood, space, system, size, width, PRICES[stage])
+            count = _rank_by_gradient(hood, space, width, 0)
         else:
-            count, swaps = _rank_for_swaps(hood, space, system, size, width, swaps)
+            _solve_both(hood, space, system, size, width, SWAP_PRICE)
+            swaps = _rank_outsiders(hood, space, size, width, swaps)
+            count = _rank_by_gradient(hood, space, size, swaps)
         tried = _top(hood, count, k, space.trial)
         time = exit_time(hood, space.trial[:tried], space, system)
         if time > longest * (1 + GAIN):
@@ -164,9 +167,7 @@ def _top(hood: Hood, count: int, k: int, chosen: np.ndarray) -> int:
         if size < k and fits(hood.state[0], volume + degree):
             chosen[size] = node
             size, volume = size + 1, volume + degree
-    for place in range(size):
-        rank_by_id(hood, place, chosen[place])
-    order = in_order(hood, size)
+    order = by_id(hood, chosen[:size])
     for place in range(size):
         chosen[place] = order[place].node
     return size
@@ -196,12 +197,11 @@ def _widen(hood: Hood, trap: np.ndarray, window: np.ndarray) -> int:
 
 
 @step
-def _rank_by_gradient(
-    hood: Hood, space: Space, system: WalkSystem, size: int, width: int, price: float
-) -> int:
-    """Rank the window by times * visits: how much the relaxed exit time gains by each vertex being in."""
-    _solve_both(hood, space, system, size, width, price)
-    count = 0
+def _rank_by_gradient(hood: Hood, space: Space, width: int, count: int) -> int:
+    """Rank the first `width` of the window, after the `count` that are ranked. Return the new count.
+
+    The merit is times * visits: how much the relaxed exit time gains by the vertex being in.
+    """
     for place in range(width):
         if not hood.nodes[space.window[place]].pinned:
             rank_by_merit(hood, count, space.window[place], space.times[place] * space.visits[place])
@@ -210,24 +210,13 @@ def _rank_by_gradient(
 
 
 @step
-def _rank_for_swaps(hood: Hood, space: Space, system: WalkSystem, size: int, width: int, most: int) -> Any:
-    """Rank so that at most so many outsiders displace members, each judged as if it alone joined.
-
-    Return the count ranked and the outsiders among them.
-    """
-    _solve_both(hood, space, system, size, width, SWAP_PRICE)
+def _rank_outsiders(hood: Hood, space: Space, size: int, width: int, most: int) -> int:
+    """Rank at most so many that may displace members, each judged as if it alone joined. Return how many."""
     for place in range(size, width):
         merit = space.times[place] * space.visits[place] * (1 + SWAP_PRICE) ** 2
         rank_by_merit(hood, place - size, space.window[place], merit)
-    order, outsiders = in_order(hood, width - size), min(most, width - size)
-    for place in range(outsiders):
-        hood.ranked[0, place] = order[place]
-    count = outsiders
-    for place in range(size):
-        if not hood.nodes[space.window[place]].pinned:
-            rank_by_merit(hood, count, space.window[place], space.times[place] * space.visits[place])
-            count += 1
-    return count, outsiders
+    in_order(hood, width - size)
+    return min(most, width - size)
 
 
 @step

@@ -13,7 +13,7 @@ import numpy as np
 
 from densecut_spark.jit import int64, step, uint64
 from densecut_spark.local.edges import UNWEIGHTED, WEIGHTED, side_at, weight_at
-from densecut_spark.local.hood import MEMBERS, WANTED, Hood, members
+from densecut_spark.local.hood import MEMBERS, Hood, members
 from densecut_spark.local.moves import keep_connected
 from densecut_spark.local.sweep_cut import truncate
 from densecut_spark.local.tally import tally_set
@@ -33,23 +33,18 @@ def drop_faint_members(hood: Hood, tallies: np.ndarray) -> None:
         return
     unit = tallies[WEIGHTED].unit
     mean, deviation = _lean(hood, unit)
-    faint, count, has_seed = hood.lists[WANTED], 0, False
+    has_seed = False
     for node in members(hood):
         cell, edges = hood.nodes[node], _ties(hood, node, unit)[3]
         if cell.leaning < FAINT * mean and (mean - cell.leaning) * math.sqrt(edges) > CLEARLY * deviation:
-            faint[count], has_seed = node, has_seed or cell.pinned
-            count += 1
-    for node in members(hood):
-        hood.nodes[node].leaning = 0.0
+            hood.sides[node], has_seed = 0, has_seed or cell.pinned
+    size, state.size = state.size, 0
+    for node in hood.lists[MEMBERS][:size]:
+        hood.lists[MEMBERS, state.size], hood.nodes[node].leaning = node, 0.0
+        state.size += hood.sides[node] != 0
     if has_seed:
         truncate(hood, 0)
-    elif count:
-        for node in faint[:count]:
-            hood.sides[node] = 0
-        size, state.size = state.size, 0
-        for node in hood.lists[MEMBERS][:size]:
-            hood.lists[MEMBERS, state.size] = node
-            state.size += hood.sides[node] != 0
+    elif state.size < size:
         keep_connected(hood)
 
 
@@ -64,11 +59,9 @@ def _lean(hood: Hood, unit: float) -> tuple[float, float]:
         for node in members(hood):
             own_total, own_weights, own_squares, _edges = _ties(hood, node, unit)
             own = hood.nodes[node].leaning = max(own_weights, 0.0) / own_total if own_total else 0.0
-            total, weights, squares = (
-                total + own * own_total,
-                weights + own * own_weights,
-                squares + own * own_squares,
-            )
+            total += own * own_total
+            weights += own * own_weights
+            squares += own * own_squares
     mean = weights / total if total else 0.0
     return mean, math.sqrt(max(squares / total - mean * mean, 0.0)) if total else 0.0
 
