@@ -57,17 +57,15 @@ class Rings(Settings):
     noun = "ring"
 
     def _conflicts(self) -> Iterator[str]:
-        found = [_SHAPE.fullmatch(word) for word in self._words()]
-        if not all(shape and min(map(int, shape.groups("1"))) > 0 for shape in found):
+        if not all(map(all, self._shapes())):
             yield f"--shapes takes sides such as 8x8,20x60*3 (three of the second), not {self.shapes!r}"
         elif sum((left + right) * copies for left, right, copies in self._shapes()) > _MOST_ACCOUNTS:
             yield f"--shapes may have {_MOST_ACCOUNTS:,} accounts in all"
 
-    def _words(self) -> list[str]:
-        return "".join(self.shapes.lower().split()).split(",")
-
     def _shapes(self) -> list[list[int]]:
-        return [[*map(int, re.split("[x*]", word)), 1][:3] for word in self._words()]
+        """The two sides and the copies of each. A word that is no shape gives zeros."""
+        found = map(_SHAPE.fullmatch, "".join(self.shapes.lower().split()).split(","))
+        return [list(map(int, shape.groups("1"))) if shape else [0, 0, 0] for shape in found]
 
     def sides(self) -> list[tuple[int, int]]:
         return [(left, right) for left, right, copies in self._shapes() for _ in range(copies)]
@@ -116,15 +114,10 @@ class Rings(Settings):
             inner = inner.append_column("weight", pa.array(abs(weights) * factor * self.weight_factor))
         degrees = np.bincount(np.concatenate([src, dst]), minlength=len(ids))
         outer = np.repeat(np.arange(len(ids)), rng.poisson(degrees * self.camouflage / (1 - self.camouflage)))
-        edges = [
-            inner,
-            _to_strangers(
-                rng, host, ids.take(outer[outer < len(left)]), "src", right if host.two_mode else ids
-            ),
-            _to_strangers(
-                rng, host, ids.take(outer[outer >= len(left)]), "dst", left if host.two_mode else ids
-            ),
-        ]
+        edges = [inner]
+        for end, own, facing in (("src", outer < len(left), right), ("dst", outer >= len(left), left)):
+            friends = facing if host.two_mode else ids
+            edges.append(_to_strangers(rng, host, ids.take(outer[own]), end, friends))
         sides = ["L"] * len(left) + ["R"] * len(right)
         if host.two_mode:
             ends = ["src"] * len(left) + ["dst"] * len(right)

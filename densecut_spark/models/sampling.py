@@ -20,19 +20,8 @@ class Ends(NamedTuple):
     weight: np.ndarray | float = 1.0
 
 
-class Piece:
-    """Some of a model's edges."""
-
-    @property
-    def expected(self) -> float:
-        raise NotImplementedError
-
-    def draw(self, rng: np.random.Generator, part: int, parts: int) -> Ends:
-        raise NotImplementedError
-
-
 @dataclasses.dataclass(frozen=True)
-class Block(Piece):
+class Block:
     """Each pair from `rows` and `columns`, which may be the same range, is an edge with one chance."""
 
     rows: range
@@ -65,7 +54,7 @@ class Block(Piece):
 
 
 @dataclasses.dataclass(frozen=True)
-class PowerLaw(Piece):
+class PowerLaw:
     """Edges whose ends are drawn so that degrees follow a power law. They may repeat."""
 
     vertices: range
@@ -86,7 +75,7 @@ class PowerLaw(Piece):
 
 
 @dataclasses.dataclass(frozen=True)
-class Path(Piece):
+class Path:
     """An edge from each vertex of `sources` to the vertex `shift` after it."""
 
     sources: range
@@ -100,6 +89,10 @@ class Path(Piece):
     def draw(self, rng: np.random.Generator, part: int, parts: int) -> Ends:
         src = np.arange(self.sources.start + part, self.sources.stop, parts)
         return Ends(src, src + self.shift, self.weight)
+
+
+Piece = Block | PowerLaw | Path
+"""Some of a model's edges. It knows how many are `expected`, and can `draw` one of so many parts of them."""
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)

@@ -131,7 +131,8 @@ class Attribute:
 
     def codes(self, column: pa.Array) -> np.ndarray:
         if self.kind == "text":
-            texts = column if pa.types.is_dictionary(column.type) else _as_text(column).dictionary_encode()
+            is_encoded = pa.types.is_dictionary(column.type)
+            texts = column if is_encoded else column.cast(pa.string()).dictionary_encode()
             return _spread(tags_of(texts.dictionary).view(np.int64), texts, UNKNOWN)
         numbers = as_numbers(column, self.kind)
         if self.is_list:
@@ -155,7 +156,9 @@ class Attribute:
 
     def examples(self, column: pa.Array, rows: np.ndarray) -> pa.Array:
         """What `label` needs besides the code of each of these rows: the text, for no hash gives it back."""
-        return _as_text(column.take(rows)) if self.kind == "text" else pa.nulls(len(rows), pa.string())
+        return (
+            column.take(rows).cast(pa.string()) if self.kind == "text" else pa.nulls(len(rows), pa.string())
+        )
 
     def label(self, code: int, example: str | None) -> str:
         """The value as the table `traits` has it."""
@@ -175,10 +178,6 @@ class Attribute:
         if self.kind == "day":
             return str(np.datetime64(int(number), "D"))
         return repr(number).removesuffix(".0")
-
-
-def _as_text(column: pa.Array) -> pa.Array:
-    return column.cast(pa.string())
 
 
 def range_edges(sample: np.ndarray, kind: Kind) -> tuple[float, ...]:
