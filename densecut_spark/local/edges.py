@@ -52,11 +52,9 @@ def neighbours_in_set(hood: Hood, node: int, side: int) -> tuple[int, int]:
         for ahead in range(_STRIDE):
             total += int64(np.uint8(hood.sides[hood.targets[entry + ahead]]))
         negative = (total + 128) >> 8
-        inside, balance, entry = (
-            inside + total - 254 * negative,
-            balance + total - 256 * negative,
-            entry + _STRIDE,
-        )
+        inside += total - 254 * negative
+        balance += total - 256 * negative
+        entry += _STRIDE
     for rest in range(entry, stop):
         theirs = int64(hood.sides[target_at(hood, rest)])
         inside, balance = inside + (theirs & 1), balance + theirs

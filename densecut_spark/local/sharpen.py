@@ -273,10 +273,8 @@ def _gain(hood: Hood, tally: Any, node: int, degree: float, old: int, new: int, 
     left, right, observed, inner, price = tally.left, tally.right, tally.observed, tally.inner, 0.0
     for side, change in ((old, -1), (new, 1)):
         if side:
-            in_right, link = (
-                is_on_right(hood, node, side),
-                inner_weight(hood.state[0], hood.nodes[node], side),
-            )
+            in_right = is_on_right(hood, node, side)
+            link = inner_weight(hood.state[0], hood.nodes[node], side)
             left, right = left + change * degree * (not in_right), right + change * degree * in_right
             observed += change * link
             inner += change * (hood.nodes[node].to_left + hood.nodes[node].to_right)

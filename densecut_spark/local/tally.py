@@ -149,10 +149,8 @@ def _count_across(hood: Hood, weighted: Any, unweighted: Any, node: int) -> None
         for entry in range(uint64(row.start), uint64(row.stop)):
             if hood.sides[hood.targets[entry]] < 0:
                 weight, hostile = weight_at(hood, entry), side_at(hood, entry, 1) > 0
-                unweighted.across, unweighted.hostile_across = (
-                    unweighted.across + 1,
-                    unweighted.hostile_across + hostile,
-                )
+                unweighted.across += 1
+                unweighted.hostile_across += hostile
                 weighted.across += weight
                 weighted.hostile_across += weight * hostile
 
