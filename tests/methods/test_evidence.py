@@ -70,9 +70,12 @@ def test_a_refined_result_is_connected(tmp_path, name):
     matrix = (matrix if name == "directed" else np.triu(matrix) + np.triu(matrix).T) * (1 - np.eye(400))
     graph = stored_matrix(tmp_path, matrix, directed=name == "directed")
 
+    quick = {"passes": 10} if name == "pnorm" else {}  # refinement must connect a rough diffusion's set too
+
     def in_pieces(**options):
-        found = dc.cluster_each(graph, range(400), KINDS[name](**options))
-        return sum(not oracles.is_connected(matrix, each.members) for each in found if each.members)
+        found = dc.cluster_each(graph, range(400), KINDS[name](**options, **quick))
+        distinct = {tuple(each.members) for each in found if each.members}
+        return sum(not oracles.is_connected(matrix, members) for members in distinct)
 
     assert in_pieces(size=10) == in_pieces(size=40) == in_pieces(size="auto") == 0
     assert name == "pnorm" or in_pieces(size=10, refine=False) > 0

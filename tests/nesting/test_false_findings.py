@@ -5,6 +5,7 @@ import pyarrow as pa
 import pytest
 
 import densecut_spark as dc
+from benchmarks import in_process
 from benchmarks.common import f1
 from benchmarks.false_findings import correlated_camps, random_communities, ring_and_rest
 from benchmarks.in_process import findings_in
@@ -13,6 +14,20 @@ from densecut_spark.store.writing.memory import store_in_memory
 
 PAIRS, COMMUNITIES, FLOWS = (kind(size="auto") for kind in (dc.Bipartite, dc.PageRank, dc.Directed))
 RING = list(range(5000, 5030))
+
+
+@pytest.fixture(autouse=True)
+def each_search_once(monkeypatch):
+    """The first search of `auto` is the method for pairs, which a test may just have run by itself."""
+    findings_of_all, done = in_process.findings_of_all, {}
+
+    def once(search, cache, *limits):
+        key = type(search), search.method, search.store, limits
+        if key not in done:
+            done[key] = findings_of_all(search, cache, *limits)
+        return done[key]
+
+    monkeypatch.setattr(in_process, "findings_of_all", once)
 
 
 def store_of(src, dst, weight=None, directed=False):
