@@ -25,6 +25,7 @@ from densecut_spark.local.hood import (
     WAITING,
     WANTED,
     Hood,
+    copy_nodes,
     enlist,
     listed,
     members,
@@ -32,9 +33,8 @@ from densecut_spark.local.hood import (
     seeds,
     unlist_all,
 )
-from densecut_spark.local.loading import ABSENT, add_twin, load, twin_of
+from densecut_spark.local.loading import ABSENT, load, twin_of
 from densecut_spark.local.moves import tell_neighbours
-from densecut_spark.local.ranking import in_order, rank_by_id
 from densecut_spark.local.refine import UNTIL_DONE, refine
 from densecut_spark.local.scores import FLOW_RATIO, TOLERANCE, fits, score_of
 from densecut_spark.local.sharpen import sharpen
@@ -44,7 +44,7 @@ from densecut_spark.methods.base import Method
 from densecut_spark.methods.shapes import FLOW
 from densecut_spark.settings import option
 from densecut_spark.store.format import COVER
-from densecut_spark.store.tokens import LEFT, RIGHT, side_of
+from densecut_spark.store.tokens import LEFT, RIGHT
 
 OFF_TARGET = 0.02
 """A union of two pairs scores as one does. So a volume e times off the target counts as this much worse."""
@@ -141,7 +141,7 @@ def _find_flows(
                     cost = _cost(hood, run)
                 if cost < best - TOLERANCE:
                     confirmed *= cost > best - AS_GOOD
-                    best, size, best_side = cost, _copy_members(hood, champion), side
+                    best, size, best_side = cost, copy_nodes(members(hood), champion), side
                 is_full = 2 * hood.state[0].volume >= run.target_volume  # a small trap may yet be left
                 confirmed = confirmed + 1 if is_full and cost < min(best + AS_GOOD, NO_FLOW) else 0
                 truncate(hood, 0)
@@ -150,7 +150,6 @@ def _find_flows(
         if run.refine and size and run.sharp_volume:
             load_seeds(hood, batch, run, best_side)
             run.cramped = sharpen(hood, batch.tallies, run.sharp_volume, False)
-        run.cut_imbalance = cut_imbalance(hood)
         record_result(hood, batch, run)
 
 
@@ -171,7 +170,8 @@ def _evolve(hood: Hood, run: Any, steps: int, stream: int) -> None:
     for number in range(steps + 1):
         cost = _cost(hood, run) if changed else np.inf
         if cost < best - TOLERANCE:
-            best, size, best_volume, best_inner = cost, _copy_members(hood, kept), state.volume, state.inner
+            best, best_volume, best_inner = cost, state.volume, state.inner
+            size = copy_nodes(members(hood), kept)
         if number == steps or volume == 0 or out_of_work(hood):
             break
         step_draw, level_draw = _uniform(stream, 2 * number + 1), _uniform(stream, 2 * number + 2)
@@ -311,13 +311,6 @@ def _cost(hood: Hood, run: Any) -> float:
 
 
 @step
-def _copy_members(hood: Hood, target: np.ndarray) -> int:
-    for place in range(hood.state[0].size):
-        target[place] = members(hood)[place]
-    return hood.state[0].size
-
-
-@step
 def _seed_by_degree(hood: Hood, remaining: float) -> int:
     for node in seeds(hood):
         remaining -= hood.nodes[node].degree
@@ -330,26 +323,3 @@ def _seed_by_degree(hood: Hood, remaining: float) -> int:
 def _uniform(stream: int, number: int) -> float:
     """The stream's number-th draw from [0, 1)."""
     return (mix(stream + uint64(number)) >> uint64(11)) / 2.0**53
-
-
-@step
-def cut_imbalance(hood: Hood) -> float:
-    """½ |w(L → R) - w(R → L)| / (w(L → R) + w(R → L)). It reads the edges that leave R."""
-    senders, count, forward, backward = hood.lists[WANTED], 0, 0.0, 0.0
-    for node in members(hood):
-        if side_of(hood.nodes[node].row) == RIGHT:
-            senders[count] = add_twin(hood, node)
-            count += 1
-    load(hood, senders[:count], np.inf)
-    for place in range(count):
-        rank_by_id(hood, place, senders[place])
-    order = in_order(hood, count)  # so that the sums do not depend on how the pair was found
-    for place in range(count):
-        leaving = hood.nodes[order[place].node]
-        entering = hood.nodes[twin_of(hood, order[place].node)]
-        for entry in range(uint64(entering.start), uint64(entering.stop)):
-            forward += weight_at(hood, entry) * hood.sides[hood.targets[entry]]
-        for entry in range(uint64(leaving.start), uint64(leaving.stop)):
-            twin = twin_of(hood, hood.targets[entry])
-            backward += weight_at(hood, entry) * (twin != ABSENT and hood.sides[twin])
-    return 0.5 * abs(forward - backward) / (forward + backward)

@@ -18,13 +18,13 @@ from densecut_spark.local.batch import Batch, begin_run, record_result, unfinish
 from densecut_spark.local.flow import Network, flow_improve, network_for
 from densecut_spark.local.hood import FRONTIER, Hood
 from densecut_spark.local.hood_cache import HoodCache
-from densecut_spark.local.loading import add_twin, load, node_for
+from densecut_spark.local.loading import load, node_for
+from densecut_spark.local.push import walker
 from densecut_spark.local.scores import BIPARTITENESS, CONDUCTANCE, EXIT_RATE, FLOW_RATIO
 from densecut_spark.local.sweep_cut import join
 from densecut_spark.methods import GIVEN, IMPROVED
 from densecut_spark.methods.algorithm import Algorithm
 from densecut_spark.methods.base import Method
-from densecut_spark.methods.directed import cut_imbalance
 from densecut_spark.methods.escape import Space, exit_time, new_space, record_trap
 from densecut_spark.methods.escape_solver import WalkSystem, new_system
 from densecut_spark.methods.runner import Finished, Starts, run_all
@@ -160,8 +160,6 @@ def _measure_sets(hood: Hood, batch: Batch, objective: int) -> None:
     while unfinished(hood, batch):
         run = begin_run(hood, batch, objective)
         _take_members(hood, batch, run)
-        if objective == FLOW_RATIO:
-            run.cut_imbalance = cut_imbalance(hood)
         record_result(hood, batch, run)
 
 
@@ -180,8 +178,7 @@ def _measure_traps(hood: Hood, batch: Batch, space: Space, system: WalkSystem) -
         run = begin_run(hood, batch, EXIT_RATE)
         arrivals = space.best[: _take_members(hood, batch, run)]
         for place in range(len(arrivals)):
-            node = hood.lists[FRONTIER, place]
-            arrivals[place] = add_twin(hood, node) if hood.state[0].cover else node
+            arrivals[place] = walker(hood, hood.lists[FRONTIER, place])
         time = exit_time(hood, arrivals, space, system)
         run.score = 1 / time if time > 0 else np.nan
         record_trap(hood, batch, run)
