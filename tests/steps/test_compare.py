@@ -1,17 +1,24 @@
 """Findings from night to night, and against the truth."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
+from faults import run_tasks_here
 from graphs import stored
 from tables import table
 from written import Page, written
 
 import densecut_spark as dc
 from densecut_spark.models import Mickee, Rings, draw, plant
-from densecut_spark.steps.diff import lineage, one_task
+from densecut_spark.runtime.parts import write_part
+from densecut_spark.steps.diff import boxes, lineage
+from densecut_spark.storage.ledger import Ledger
+from densecut_spark.storage.location import Location
+from densecut_spark.storage.manifest import read_manifest
 
 pytestmark = pytest.mark.usefixtures("spark")
 
@@ -31,7 +38,9 @@ def nights(spark, tmp_path_factory):
     for name, edges in (("old", before), ("new", pd.concat([after.query("src != dst"), joiner]))):
         graph = stored(home / f"{name}-graph", edges["src"].to_numpy(), edges["dst"].to_numpy())
         previous = results[0] if results else None
-        results.append(dc.sweep(graph, home / name, dc.Bipartite(size="auto"), previous=previous))
+        with pytest.MonkeyPatch.context() as patch:
+            run_tasks_here(patch)
+            results.append(dc.sweep(graph, home / name, dc.Bipartite(size="auto"), previous=previous))
     return *results, truth
 
 
@@ -71,22 +80,42 @@ def test_findings_clusters_and_the_manifest_agree_on_lineage(nights):
 
 def test_results_too_large_for_one_task_give_the_same_tables(nights, tmp_path, monkeypatch):
     old, new, _ = nights
-    monkeypatch.setattr(one_task, "MOST_ROWS", 0)
+    run_tasks_here(monkeypatch)
+    monkeypatch.setattr(boxes, "ONE_TASK_ROWS", 0)
+    monkeypatch.setattr(boxes, "BOX_ROWS", new.manifest["tables"]["members"]["rows"])
     again = dc.sweep(new.graph, tmp_path, dc.Bipartite(size="auto"), previous=old)
     for name in ("changes", "findings", "clusters"):
         assert pq.read_table(f"{again.path}/{name}") == pq.read_table(f"{new.path}/{name}")
     assert all(again.manifest[key] == new.manifest[key] for key in ("changes", "top", "best"))
 
 
-def test_a_cluster_does_not_take_the_name_of_a_line_that_a_finding_carries_on(spark):
-    clusters = spark.createDataFrame([("was",), ("now",), ("other",)], "cluster_id string")
-    changes = spark.createDataFrame([("now", "was")], "new_id string, lineage_id string")
-    lines = dict(lineage._with_lines(clusters, changes, "graph").collect())
-    assert (lines["now"], lines["other"]) == ("was", "other") and lines["was"] not in lines
-    in_one_task = one_task.with_lines(
-        pa.table({"cluster_id": list(lines)}), pa.table({"new_id": ["now"], "lineage_id": ["was"]}), "graph"
-    )
-    assert in_one_task["lineage_id"].to_pylist() == list(lines.values())
+@pytest.mark.parametrize("one_task_rows", [boxes.ONE_TASK_ROWS, 0])
+def test_a_cluster_does_not_take_the_name_of_a_line_that_a_finding_carries_on(
+    nights, tmp_path, monkeypatch, one_task_rows
+):
+    run_tasks_here(monkeypatch)
+    monkeypatch.setattr(boxes, "ONE_TASK_ROWS", one_task_rows)
+    monkeypatch.setattr(boxes, "BOX_ROWS", 2)
+    monkeypatch.setattr(lineage, "PART_ROWS", 2)
+    stage = tmp_path / "stage"
+    ranks = [{}, {"rank": 3}, {}, {"rank": 1}, {"rank": 2}]
+    clusters = [
+        {"members": [place, 9], "best_seed": 2**60 + 1 if place else None} | rank
+        for place, rank in enumerate(ranks)
+    ]
+    was, now, *others = written(stage, nights[1].graph, clusters, "pagerank", parts=2)
+    output = SimpleNamespace(stage=Location.of(stage), scratch=Location.of(tmp_path / "scratch"))
+    with Ledger():
+        write_part(
+            output.stage / "changes", 0, pa.table({"new_id": [now, None], "lineage_id": [was, "gone"]})
+        )
+        lineage.carry_lineage(None, output, read_manifest(output.stage))
+    carried = pq.read_table(stage / "clusters").to_pydict()
+    lines = dict(zip(carried["cluster_id"], carried["lineage_id"], strict=True))
+    assert [lines[cluster] for cluster in (now, *others)] == [was, *others] and lines[was] not in lines
+    assert set(carried["best_seed"]) == {None, 2**60 + 1}
+    parts = [pq.read_table(file).to_pydict() for file in sorted(stage.glob("findings/*.parquet"))]
+    assert [part["rank"] for part in parts] == [[1, 2], [3]] and parts[1]["lineage_id"] == [was]
 
 
 def test_a_result_without_findings_serves_as_the_old_one_but_not_as_the_new(nights, tmp_path):

@@ -1,5 +1,8 @@
 """The awkward cases of matching, side by side in one diff. Each has vertices of its own."""
 
+import hashlib
+import json
+
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -10,10 +13,12 @@ from pyspark.sql import functions as F
 from written import written
 
 import densecut_spark as dc
-from densecut_spark.steps.diff import arrays, one_task, step
+from densecut_spark.steps.diff import boxes, rows, step
 from densecut_spark.steps.diff.hashing import xxhash64
-from densecut_spark.steps.diff.step import KINDS
-from densecut_spark.storage.location import Location
+from densecut_spark.steps.diff.matching import KINDS
+from densecut_spark.steps.diff.step import diff_results
+from densecut_spark.steps.options import MatchOptions
+from densecut_spark.steps.results.saved import SavedResult
 
 
 def pair(start, stop, **columns):
@@ -113,7 +118,7 @@ def test_a_line_is_carried_on_and_never_shared(changes):
     }
     pieces = changes["more pieces than candidates"]
     assert sum(row["lineage_id"] != row["new_id"] for row in pieces) == 1
-    lines = {row["new_id"]: row["lineage_id"] for rows in changes.values() for row in rows if row["new_id"]}
+    lines = {row["new_id"]: row["lineage_id"] for case in changes.values() for row in case if row["new_id"]}
     assert len(set(lines.values())) == len(lines) and None not in lines.values()
 
 
@@ -133,57 +138,104 @@ def tangled(rng, count):
     return list(clusters.values())
 
 
-def test_one_task_finds_the_changes_that_spark_does(spark, graph, tmp_path, monkeypatch):
-    rng = np.random.default_rng(0)
+@pytest.fixture(scope="module")
+def tangle(spark, graph, tmp_path_factory):
+    """The folder of two such results, their clusters by id, and the changes that one task finds."""
+    home, rng = tmp_path_factory.mktemp("tangle"), np.random.default_rng(0)
     old, new = tangled(rng, 150), tangled(rng, 150)
     new += [cluster for cluster in old[:10] if cluster not in new]
-    ids = written(tmp_path / "new", graph, new, "auto", parts=2)
+    ids = written(home / "new", graph, new, "auto", parts=2)
     lines = [
         ids[-place] if place % 3 == 1 else f"line {place} " * (place % 7 + 1) for place in range(len(old))
     ]
     old = [cluster | {"lineage_id": line} for cluster, line in zip(old, lines, strict=True)]
-    written(tmp_path / "old", graph, old, "auto", parts=2)
-
-    def changes(name):
-        dc.diff(tmp_path / "old", tmp_path / "new", tmp_path / name)
-        return pq.read_table(tmp_path / name / "changes")
-
-    monkeypatch.setattr(arrays, "BLOCK_ROWS", 500)
-    with monkeypatch.context() as patch:
+    ids += written(home / "old", graph, old, "auto", parts=2)
+    with pytest.MonkeyPatch.context() as patch:
         run_tasks_here(patch)
-        patch.setattr(step, "_changes", None)
-        in_one_task = changes("one")
-    monkeypatch.setattr(one_task, "MOST_ROWS", 0)
-    assert in_one_task == changes("many")
-    assert set(in_one_task["kind"].to_pylist()) == set(KINDS)
+        return home, dict(zip(ids, new + old, strict=True)), changes_in(home, home / "out")
 
 
-def test_one_task_declines_more_members_than_it_can_hold(graph, tmp_path, monkeypatch):
-    written(tmp_path / "old", graph, [pair(0, 100), pair(200, 204)])
-    written(tmp_path / "new", graph, [pair(0, 100), pair(200, 206)])
-    old, new = (one_task.Compared.of(Location.of(tmp_path / name), "clusters") for name in ("old", "new"))
-    monkeypatch.setattr(one_task, "MOST_MEMBERS", 10)
-    assert one_task.changes_between(old, new, 0.3, "")["kind"].to_pylist() == ["changed", "same"]
-    monkeypatch.setattr(one_task, "MOST_MEMBERS", 9)
-    assert one_task.changes_between(old, new, 0.3, "") is None
+def changes_in(home, out):
+    diff_results(*(SavedResult.at(home / name) for name in ("old", "new")), out, MatchOptions(), False, None)
+    return pq.read_table(out / "changes")
 
 
+def shared_by(old, new):
+    """By the rules of the manual, on sets."""
+
+    def members(cluster, sides):
+        named = zip(("left", "right", "members"), (*sides, None), strict=True)
+        return {(vertex, side) for name, side in named for vertex in cluster.get(name, ())}
+
+    if "directed" in (old["method"], new["method"]):
+        return len(members(old, "LR") & members(new, "LR")) if old["method"] == new["method"] else 0
+    if old["method"] == new["method"]:
+        return max(len(members(old, "LR") & members(new, sides)) for sides in ("LR", "RL"))
+    return len(members(old, [None, None]) & members(new, [None, None]))
+
+
+def test_the_figures_of_every_match_are_exact(tangle):
+    _, clusters, changes = tangle
+    assert set(changes["kind"].to_pylist()) == set(KINDS)
+    assert {*changes["old_id"].to_pylist(), *changes["new_id"].to_pylist()} == {*clusters, None}
+    for row in changes.filter(changes["jaccard"].is_valid()).to_pylist():
+        shared = shared_by(clusters[row["old_id"]], clusters[row["new_id"]])
+        assert (row["lost"], row["gained"]) == (row["old_size"] - shared, row["new_size"] - shared)
+        assert row["jaccard"] == shared / (shared + row["lost"] + row["gained"])
+
+
+def test_ties_are_broken_and_lines_are_named_as_in_earlier_releases(tangle):
+    """The digest is that of the table which Spark's joins and its `xxhash64` gave."""
+    assert hashlib.sha256(repr(tangle[2].to_pylist()).encode()).hexdigest()[:16] == "1fca77aab3bbf3b3"
+
+
+def test_stages_of_spark_find_the_changes_that_one_task_does(tangle, tmp_path, monkeypatch):
+    home, _, in_one_task = tangle
+    monkeypatch.setattr(boxes, "ONE_TASK_ROWS", 0)
+    monkeypatch.setattr(boxes, "BOX_ROWS", 4000)
+    assert changes_in(home, tmp_path) == in_one_task
+
+
+def test_a_task_that_cannot_hold_the_results_leaves_them_to_many(tangle, tmp_path, monkeypatch):
+    home, _, in_one_task = tangle
+    run_tasks_here(monkeypatch)
+    monkeypatch.setattr(boxes, "ONE_TASK_BYTES", 20_000)
+    monkeypatch.setattr(boxes, "BOX_ROWS", 1300)
+    monkeypatch.setattr(rows, "BLOCK_ROWS", 500)
+    held, drop_same = [], step.drop_same
+    monkeypatch.setattr(step, "drop_same", lambda box: held.append(len(box["old"])) or drop_same(box))
+    assert changes_in(home, tmp_path) == in_one_task
+    assert len(held) == 5 and max(held) < sum(held) / 3
+
+
+def test_the_rows_of_one_event_go_to_one_part(tangle, tmp_path, monkeypatch):
+    home, _, in_one_part = tangle
+    run_tasks_here(monkeypatch)
+    monkeypatch.setattr(step, "PART_ROWS", 70)
+    order = [("old_id", "ascending"), ("new_id", "ascending")]
+    assert changes_in(home, tmp_path).sort_by(order) == in_one_part.sort_by(order)
+    assert len(list(tmp_path.glob("changes/*.parquet"))) == 5
+    counted = (json.loads((out / "manifest.json").read_text())["changes"] for out in (tmp_path, home / "out"))
+    assert next(counted) == next(counted)
+
+
+@pytest.mark.parametrize("one_task_rows", [boxes.ONE_TASK_ROWS, -1])
 @pytest.mark.parametrize(
     ("old", "new", "kinds"), [(0, 0, []), (0, 1, ["new"]), (1, 0, ["gone"]), (1, 1, ["same"])]
 )
-def test_results_with_nothing_to_match(spark, graph, tmp_path, monkeypatch, old, new, kinds):
+def test_results_with_nothing_to_match(spark, graph, tmp_path, monkeypatch, old, new, kinds, one_task_rows):
     run_tasks_here(monkeypatch)
+    monkeypatch.setattr(boxes, "ONE_TASK_ROWS", one_task_rows)
     written(tmp_path / "old", graph, [pair(0, 4)] * old)
     written(tmp_path / "new", graph, [pair(0, 4)] * new)
-    dc.diff(tmp_path / "old", tmp_path / "new", tmp_path / "out")
-    assert pq.read_table(tmp_path / "out/changes")["kind"].to_pylist() == kinds
+    assert changes_in(tmp_path, tmp_path / "out")["kind"].to_pylist() == kinds
 
 
 def test_a_task_hashes_as_spark_does(spark):
-    rows = [("é" * (length % 3) + "x" * length, length * 7**20 % 2**63 - 2**62) for length in range(80)]
-    rows += [(None, 0)]
-    hashed = spark.createDataFrame(rows, "text string, number long").select(F.xxhash64("text", "number"))
-    text, numbers = zip(*rows, strict=True)
+    pairs = [("é" * (length % 3) + "x" * length, length * 7**20 % 2**63 - 2**62) for length in range(80)]
+    pairs += [(None, 0)]
+    hashed = spark.createDataFrame(pairs, "text string, number long").select(F.xxhash64("text", "number"))
+    text, numbers = zip(*pairs, strict=True)
     assert xxhash64(pa.array(text), np.array(numbers)).tolist() == [row[0] for row in hashed.collect()]
 
 

@@ -1,4 +1,7 @@
-"""Spark's `xxhash64`, for a task. The diff breaks ties by it, and must do so alike in one task."""
+"""XXH64, the hash by which a diff picks its probes, breaks ties, names some lines and deals rows to parts.
+
+Another hash would change the tables.
+"""
 
 from typing import Any
 
@@ -14,18 +17,21 @@ _P4, _P5 = uint64(0x85EBCA77C2B2AE63), uint64(0x27D4EB2F165667C5)
 _STRIPE = 32
 
 
-def xxhash64(*columns: pa.Array | np.ndarray) -> np.ndarray:
+def xxhash64(*columns: pa.Array | pa.ChunkedArray | np.ndarray, seeds: Any = _SEED) -> np.ndarray:
     """Of each row of Arrow strings and numpy int64s. Each column is hashed with the hash so far as its seed.
 
     A null leaves the hash as it is.
     """
-    hashes = np.full(len(columns[0]), _SEED, np.uint64)
+    hashes = np.full(len(columns[0]), seeds, np.int64).view(np.uint64)
     for column in columns:
         if isinstance(column, np.ndarray):
             _hash_on(8 * np.arange(len(column) + 1), column.astype("<i8").view(np.uint8), hashes)
         else:
             known = column.is_valid().to_numpy(zero_copy_only=False)
-            text, own = column.drop_null().cast(pa.large_string()), hashes[known]
+            text, own = (
+                pa.chunked_array(column).drop_null().cast(pa.large_string()).combine_chunks(),
+                hashes[known],
+            )
             if len(text):
                 offsets = np.frombuffer(text.buffers()[1], np.int64, len(text) + 1, 8 * text.offset)
                 _hash_on(offsets, np.frombuffer(text.buffers()[2] or b"", np.uint8), own)

@@ -1,45 +1,37 @@
 """The id that a cluster keeps from night to night while its members change."""
 
+import functools
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
+import pandas as pd
 import pyarrow as pa
-import pyarrow.compute as pc
-from pyspark.sql import Column, DataFrame, SparkSession, Window
-from pyspark.sql import functions as F
+from pandas.arrays import ArrowExtensionArray
+from pyspark.sql import SparkSession
 
-from densecut_spark.runtime.exchange import Inbox, Letter, Mail, to_boxes
 from densecut_spark.runtime.output import Output
-from densecut_spark.runtime.parts import PART_ROWS, write_ordered, write_part
-from densecut_spark.runtime.session import read_table
+from densecut_spark.runtime.parts import PART_ROWS, write_part
 from densecut_spark.steps.aggregate.clusters import merit
-from densecut_spark.steps.diff.matching import is_best
-from densecut_spark.steps.diff.one_task import in_one_task, read_all, suits_one_task, with_lines
+from densecut_spark.steps.diff.boxes import Box, Stages, Tables, as_arrow, share_of
+from densecut_spark.steps.diff.hashing import xxhash64
 from densecut_spark.steps.results.compared import CLUSTERS
-from densecut_spark.steps.results.tables import FINDINGS, as_table
+from densecut_spark.steps.results.tables import FINDINGS, as_table, cluster_ids, schema_of
 from densecut_spark.storage.location import Location
 from densecut_spark.storage.table_parts import parts_of, stated_rows
+from densecut_spark.tables import scatter
+
+_CHANGES = pa.schema(dict.fromkeys(("new_id", "lineage_id"), pa.string())).empty_table()
 
 
-def with_lineage(changes: DataFrame, old_lineages: DataFrame, old_graph: str) -> DataFrame:
-    """Add `lineage_id` to changes that have `old_lineage`. No two new clusters get the same one.
+def fresh_lines(box: Box, rows: pd.DataFrame, columns: list[str], graph: str) -> pd.Series:
+    """The names of the lines that these clusters would start: their ids, which are the first of the columns.
 
-    A line goes on where an old and a new cluster are each other's closest match. Any other new cluster starts
-    one, named by its own id; if a line that has since moved on bears that name, by a hash of it.
+    Where one of the box's `lines` has that name, it is a hash of the columns and the graph's fingerprint.
     """
-    taken = old_lineages.toDF("new_key").distinct().withColumn("taken", F.lit(True))
-    other_name = _hashed("new_id", "old_lineage", F.lit(old_graph))
-    fresh = F.when(F.col("taken"), other_name).otherwise(F.col("new_id"))
-    heir = is_best("old_key", "new_id") & is_best("new_key", "old_id")
-    # Rows that lack a cluster on one side must not all meet in one window.
-    keys = {"old_key": F.coalesce("old_id", "new_id"), "new_key": F.coalesce("new_id", "old_id")}
-    of_new = Window.partitionBy("new_key")
-    return (
-        changes.withColumns(keys)
-        .join(taken, "new_key", "left")
-        .withColumn("inherited", F.when(heir, F.col("old_lineage")))
-        .withColumn("lineage_id", F.coalesce(F.max("inherited").over(of_new), F.min(fresh).over(of_new)))
-    )
+    hashes = xxhash64(*as_arrow(rows[columns]).columns, pa.repeat(graph, len(rows)))
+    other_names = ArrowExtensionArray(cluster_ids(hashes.view(np.uint64)))
+    return rows[columns[0]].mask(rows["cluster"].isin(box["lines"]["cluster"]), other_names)
 
 
 def carry_lineage(spark: SparkSession, output: Output, manifest: dict[str, Any]) -> dict[str, Any]:
@@ -47,77 +39,63 @@ def carry_lineage(spark: SparkSession, output: Output, manifest: dict[str, Any])
 
     Return the manifest's rows of those tables, with theirs.
     """
-    stage, scratch = output.stage, output.scratch
-    id_type, graph = manifest["graph"]["id_type"], manifest["graph"]["fingerprint"]
-    lines: dict[str, str] = {}
+    stage, scratch, graph = output.stage, output.scratch, manifest["graph"]
+    counts = {table: manifest[table] for table in (CLUSTERS, FINDINGS) if manifest.get(table)}
     shown = {name: manifest[name] for name in ("best", "top") if manifest.get(name)}
-    asked = pa.array([row["cluster_id"] for rows in shown.values() for row in rows], pa.string())
-
-    def arrange(rows: pa.Table) -> tuple[pa.Table, Any]:
-        rows = rows.append_column("merit", pa.array(merit(rows["score"])))
-        rows = rows.sort_by([("merit", "ascending"), ("cluster_id", "ascending")])
-        wanted = rows.filter(pc.is_in(rows["cluster_id"], asked))
-        told = {row["cluster_id"]: row["lineage_id"] for row in wanted.to_pylist()}
-        return as_table(CLUSTERS, id_type, {name: rows[name] for name in rows.column_names}), told
-
-    tables = [table for table in (CLUSTERS, FINDINGS) if manifest.get(table)]
-    if suits_one_task(max(manifest[CLUSTERS], stated_rows(stage / "changes") or 0)):
-        files = {table: parts_of(stage / table) for table in ("changes", *tables)}
-
-        def write_both() -> dict[str, str]:
-            changes = read_all(files["changes"], ["new_id", "lineage_id"])
-            told: dict[str, str] = {}
-            for table in tables:
-                rows = with_lines(read_all(files[table]), changes, graph)
-                rows, said = arrange(rows) if table == CLUSTERS else (_by_rank(rows, id_type), {})
-                write_part(scratch / table, 0, rows)
-                told |= said
-            return told
-
-        lines = in_one_task(spark, write_both)
-    else:
-        changes = read_table(spark, stage / "changes")
-        for table in tables:
-            frame = _with_lines(read_table(spark, stage / table), changes, graph)
-            if table == CLUSTERS:
-                for told in write_ordered(frame, "cluster_id", manifest[table], scratch / table, arrange):
-                    lines |= told
-            else:
-                _write_by_rank(frame, manifest[table], scratch / table, id_type)
-    for table in tables:
+    asked = [row["cluster_id"] for rows in shown.values() for row in rows]
+    files = {table: parts_of(stage / table) for table in counts}
+    stages = Stages(
+        functools.partial(_read, parts_of(stage / "changes"), files, graph["id_type"]),
+        [functools.partial(_add_lines, counts, graph["fingerprint"])],
+        functools.partial(_write, list(counts), scratch, graph["id_type"], asked),
+    )
+    lines = dict(stages.run(spark, sum(counts.values()) + (stated_rows(stage / "changes") or 0), scratch))
+    for table in counts:
         (stage / table).delete()
         (scratch / table).move_to(stage / table)
     return {name: [row | {"lineage_id": lines[row["cluster_id"]]} for row in shown[name]] for name in shown}
 
 
-def _with_lines(clusters: DataFrame, changes: DataFrame, graph: str) -> DataFrame:
-    """A cluster that was not compared, as it is no finding, starts a line that no finding has."""
-    lines = changes.select(F.col("new_id").alias("cluster_id"), F.col("lineage_id").alias("line"))
-    taken = changes.select(F.col("lineage_id").alias("cluster_id"), F.lit(True).alias("taken"))
-    fresh = F.when(F.col("taken"), _hashed("cluster_id", F.lit(graph))).otherwise(F.col("cluster_id"))
-    return (
-        clusters.join(lines.dropna().distinct(), "cluster_id", "left")
-        .join(taken.distinct(), "cluster_id", "left")
-        .withColumn("lineage_id", F.coalesce("line", fresh))
-        .drop("line", "taken")
-    )
+def _read(
+    changes: list[Location], tables: dict[str, list[Location]], id_type: str, number: int, count: int
+) -> Iterator[tuple[str, pa.Table]]:
+    for rows in share_of(changes, _CHANGES, number, count, _CHANGES.column_names):
+        yield "lines", pa.table({"cluster": xxhash64(rows["lineage_id"])})
+        rows = rows.drop_null()
+        yield "compared", pa.table({"cluster": xxhash64(rows["new_id"]), "line": rows["lineage_id"]})
+    for table, files in tables.items():
+        for rows in share_of(files, schema_of(table, id_type).empty_table(), number, count):
+            yield table, rows.append_column("cluster", pa.array(xxhash64(rows["cluster_id"])))
 
 
-def _hashed(*columns: Column | str) -> Column:
-    return F.format_string("%016x", F.xxhash64(*columns))
+def _add_lines(counts: dict[str, int], graph: str, box: Box) -> Tables:
+    """Send each row to its part. A cluster that was not compared starts a line that no finding has."""
+    sent = {}
+    for table, count in counts.items():
+        rows = box[table].merge(box["compared"].drop_duplicates("cluster"), how="left", on="cluster")
+        lines = rows["line"].fillna(fresh_lines(box, rows, ["cluster_id"], graph))
+        parts = (
+            (rows["rank"] - 1) // PART_ROWS
+            if table == FINDINGS
+            else rows["cluster"] % (count // PART_ROWS + 1)
+        )
+        sent[table] = rows.assign(lineage_id=lines, to=parts)
+    return sent
 
 
-def _by_rank(findings: pa.Table, id_type: str) -> pa.Table:
-    rows = findings.sort_by("rank")
-    return as_table(FINDINGS, id_type, {name: rows[name] for name in rows.column_names})
-
-
-def _write_by_rank(findings: DataFrame, count: int, folder: Location, id_type: str) -> None:
-    def deal(rows: pa.Table) -> Iterator[Letter]:
-        return to_boxes("rows", rows, (rows["rank"].to_numpy() - 1) // PART_ROWS)
-
-    def write(part: int, inbox: Inbox) -> list[Letter]:
-        write_part(folder, part, _by_rank(inbox["rows"], id_type))
-        return []
-
-    Mail.from_rows(findings, deal, PART_ROWS).deliver(-(-count // PART_ROWS), write).collect()
+def _write(tables: list[str], folder: Location, id_type: str, asked: list[str], box: Box) -> list[list[str]]:
+    """Return each of the `asked` ids that the box has, beside its line."""
+    told = []
+    for table in tables:
+        frame = box[table].assign(
+            order=box[table]["rank"] if table == FINDINGS else merit(box[table]["score"])
+        )
+        for part, rows in scatter(as_arrow(frame), frame["to"].to_numpy()):
+            rows = rows.sort_by([("order", "ascending"), ("cluster_id", "ascending")])
+            write_part(
+                folder / table,
+                part,
+                as_table(table, id_type, {name: rows[name] for name in rows.column_names}),
+            )
+        told += frame.loc[frame["cluster_id"].isin(asked), ["cluster_id", "lineage_id"]].to_numpy().tolist()
+    return told

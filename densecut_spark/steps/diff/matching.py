@@ -1,66 +1,73 @@
-"""From the overlaps between old and new clusters to the kind of each change.
+"""From the links between old and new clusters (overlap.py) to the table `matches`: links with a `kind`."""
 
-A *link* is a row of `overlaps`. The links that make a change are given a `kind`; the others are dropped.
-"""
+import functools
 
-from pyspark.sql import Column, DataFrame, Window
-from pyspark.sql import functions as F
+import numpy as np
+import pandas as pd
 
-from densecut_spark.steps.diff.overlap import shared_members
+from densecut_spark.steps.diff.boxes import Box, Stage, Tables
+from densecut_spark.steps.diff.overlap import both_ways, shared_members, turned, visit
+from densecut_spark.steps.diff.rows import among_first
 
+KINDS = ("new", "gone", "split", "merged", "changed", "same")
+NEW, GONE, SPLIT, MERGED, CHANGED, SAME = range(len(KINDS))
 ROUNDS = 2
 """Of pairing. A cluster whose best match went to another gets one more try."""
 
 
-def matches(links: DataFrame, old: DataFrame, new: DataFrame, least_jaccard: float) -> DataFrame:
-    """The links that are `same`, `split`, `merged` or `changed`. `old` and `new` are their member rows."""
-    pieces = _pieces(links, old, new, whole="old", piece="new").withColumn("kind", F.lit("split"))
-    parts = _pieces(links, old, new, whole="new", piece="old").withColumn("kind", F.lit("merged"))
-    regrouped = pieces.union(parts).groupBy("old", "new").agg(F.max("kind").alias("kind"))
-    links = links.join(regrouped, ["old", "new"], "left")
-    paired = F.when(F.col("jaccard") == 1, "same").otherwise("changed")
-    for _ in range(ROUNDS):
-        free = _untaken("old") & _untaken("new") & (F.col("jaccard") >= least_jaccard)
-        links = links.withColumn("free", free).where(F.col("free") | F.col("kind").isNotNull())
-        mutual = F.col("free") & is_best("old", "new", "free") & is_best("new", "old", "free")
-        links = links.withColumn("kind", F.when(mutual, paired).otherwise(F.col("kind")))
-    return links.where(F.col("kind").isNotNull()).drop("free")
+def stages(least_jaccard: float) -> list[Stage]:
+    """Splits and mergers come first. The clusters that they leave are paired."""
+    pairing: list[Stage] = [functools.partial(_offer, least_jaccard), _choose, _pair]
+    return [_visit_wholes, _regroup, *pairing * ROUNDS]
 
 
-def is_best(cluster: str, other: str, *among: str) -> Column:
-    """Whether a link is the closest one of its `cluster`."""
-    return _rank(cluster, other, *among) == 1
+def closest(links: pd.DataFrame, tie_breaker: str = "other") -> np.ndarray:
+    """Whether each link is the closest one of its cluster."""
+    return among_first(1, links["cluster"], -links["jaccard"], links[tie_breaker])
 
 
-def _rank(cluster: str, other: str, *among: str) -> Column:
-    return F.row_number().over(Window.partitionBy(cluster, *among).orderBy(F.desc("jaccard"), other))
+def _visit_wholes(box: Box) -> Tables:
+    """A cluster may be a piece of its closest match, if most of it lies there."""
+    links = box["links"]
+    return visit(box, links[closest(links) & (2 * links["shared"] > links["size"])])
 
 
-def _untaken(cluster: str) -> Column:
-    return F.count("kind").over(Window.partitionBy(cluster)) == 0
-
-
-def _pieces(links: DataFrame, old: DataFrame, new: DataFrame, whole: str, piece: str) -> DataFrame:
+def _regroup(box: Box) -> Tables:
     """The links of each whole that falls into two or more pieces, which hold most of it between them.
 
-    A piece's best match is the whole, and most of the piece lies in the whole but in no closer piece. So a
-    cluster within another, or two near-copies, make no split.
+    Most of a piece lies in the whole but in no closer piece. So a cluster within another, or two near-copies,
+    make no split. An old whole is split, and a new one is merged.
     """
-    of_whole = Window.partitionBy(whole)
-    pairs = (
-        links.withColumn("best", is_best(piece, whole))
-        .where(F.col("best") & (2 * F.col("shared") > F.col(f"{piece}_size")))
-        .select("old", "new", _rank(whole, piece).alias("rank"), F.count("*").over(of_whole).alias("rivals"))
-        .where("rivals > 1")
-    )
-    return (
-        shared_members(pairs, old, new)
-        .withColumn("closest", F.min("rank").over(Window.partitionBy(whole, "member")))
-        .where("rank = closest")
-        .groupBy("old", "new", "old_size", "new_size")
-        .count()
-        .where(2 * F.col("count") > F.col(f"{piece}_size"))
-        .withColumns({"pieces": F.count("*").over(of_whole), "held": F.sum("count").over(of_whole)})
-        .where((F.col("pieces") > 1) & (2 * F.col("held") > F.col(f"{whole}_size")))
-        .select("old", "new")
-    )
+    links = _several(box["visits"]).sort_values(["jaccard", "other"], ascending=[False, True])
+    link, _, member = map(np.concatenate, zip(*shared_members(box, links), strict=True))
+    links = links.assign(held=np.bincount(link[~pd.Index(member).duplicated()], minlength=len(links)))
+    links = _several(links[2 * links["held"] > links["other_size"]])
+    links = links[2 * links.groupby("cluster")["held"].transform("sum") > links["size"]].drop(columns="held")
+    kinds = np.where(links["cluster"].isin(box["old"]["cluster"]), SPLIT, MERGED)
+    return {"matches": both_ways(links.assign(kind=kinds))}
+
+
+def _offer(least_jaccard: float, box: Box) -> Tables:
+    """Each cluster that has no match tells those that are close enough."""
+    links = _unmatched(box, box["links"])
+    return {"matches": box["matches"], "offers": turned(links[links["jaccard"] >= least_jaccard])}
+
+
+def _choose(box: Box) -> Tables:
+    offers = _unmatched(box, box["offers"])
+    return {"matches": box["matches"], "choices": both_ways(offers[closest(offers)])}
+
+
+def _pair(box: Box) -> Tables:
+    """Two clusters that chose each other are a match. A link that is both split and merged is split."""
+    mutual = box["choices"][box["choices"].duplicated(["cluster", "other"])]
+    matches = pd.concat([box["matches"], mutual.assign(kind=np.where(mutual["jaccard"] == 1, SAME, CHANGED))])
+    return {"matches": matches.sort_values("kind", kind="stable").drop_duplicates(["cluster", "other"])}
+
+
+def _several(links: pd.DataFrame) -> pd.DataFrame:
+    return links[links.duplicated("cluster", keep=False)]
+
+
+def _unmatched(box: Box, links: pd.DataFrame) -> pd.DataFrame:
+    return links[~links["cluster"].isin(box["matches"]["cluster"])]

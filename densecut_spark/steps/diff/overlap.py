@@ -2,10 +2,19 @@
 
 Joining all members would pair every two clusters that meet at a hub. So each cluster looks up a few of its
 members in the other result, and only its likeliest matches are counted in full.
+
+The outcome is the table `links`. A *link* is a `cluster` and an `other` one of the other result, with their
+`size` and `other_size`, `shared` and `jaccard`. Both clusters hold it, each as the `cluster` of its own row.
 """
 
-from pyspark.sql import Column, DataFrame, Window
-from pyspark.sql import functions as F
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from densecut_spark.steps.diff.boxes import Box, Tables
+from densecut_spark.steps.diff.hashing import xxhash64
+from densecut_spark.steps.diff.rows import among_first, equal_keys
 
 PROBES = 16
 """Members that a cluster looks up. They all miss a match that holds half of it once in 65,536 times."""
@@ -13,64 +22,110 @@ HOLDERS = 64
 """Clusters that one look-up returns, at most."""
 CANDIDATES = 4
 """Matches of one cluster that are counted in full."""
+_TURNED = {"cluster": "other", "other": "cluster", "size": "other_size", "other_size": "size"}
 
 
-def member_rows(members: DataFrame, clusters: DataFrame) -> DataFrame:
-    """`cluster`, `size`, `member`, `shape` and `right` for the members of the clusters that have those `id`s.
+def turned(links: pd.DataFrame) -> pd.DataFrame:
+    """The links as their other clusters see them. Sent on, they go to the boxes of those."""
+    return links.rename(columns=_TURNED)
 
-    A flow's member is a vertex on a side. Any other pair may have been turned round, so its sides are kept
-    apart, in `right`.
+
+def both_ways(links: pd.DataFrame) -> pd.DataFrame:
+    return pd.concat([links, turned(links)], ignore_index=True)
+
+
+def visit(box: Box, links: pd.DataFrame) -> Tables:
+    """Send links to their other clusters as `visits`, and the members of their own clusters as `guests`."""
+    trips = links[["cluster"]].assign(to=links["other"] % box.count).drop_duplicates()
+    guests = box["members"][["cluster", "member", "right", "shape"]].merge(trips, on="cluster")
+    return {"visits": turned(links), "guests": guests}
+
+
+def shared_members(box: Box, visits: pd.DataFrame) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+    """For each member of both clusters of a visit: its places in `visits`, `guests` and `members`."""
+    members, guests = box["members"], box["guests"]
+    (cluster, clusters), (member, names) = pd.factorize(members["cluster"]), pd.factorize(members["member"])
+    hosts, visitors = clusters.get_indexer(visits["cluster"]), names.get_indexer(guests["member"])
+    order = np.argsort(held := cluster << 32 | member)
+    held = held[order]
+    for link, guest in equal_keys(visits["other"], guests["cluster"], np.arange(len(visits))):
+        wanted = hosts[link] << 32 | visitors[guest]  # -1 if no cluster of this box has the member
+        places = np.searchsorted(held, wanted).clip(max=len(held) - 1)
+        found = held[places] == wanted
+        yield link[found], guest[found], order[places[found]]
+
+
+def _look_up(box: Box) -> Tables:
+    """A `key` is a member in one result. A box asks for a key once, however many of its clusters want it."""
+    members = box["members"]
+    cluster, member = members["cluster"].to_numpy(), members["member"].to_numpy()
+    probes = members[["cluster", "size"]].assign(key=member + ~members["is_new"])
+    probes = probes[among_first(PROBES, cluster, xxhash64(member))]
+    holders = turned(members[["cluster", "size"]]).assign(to=member + members["is_new"])
+    questions = pd.DataFrame({"to": probes["key"].unique(), "asker": box.number})
+    return {
+        "probes": probes,
+        "questions": questions,
+        "holders": holders.assign(order=xxhash64(cluster, member)),
+    }
+
+
+def _answer(box: Box) -> Tables:
+    holders = box["holders"]
+    holders = holders[among_first(HOLDERS, holders["to"], holders["order"])].drop(columns="order")
+    return {"answers": holders.merge(box["questions"], on="to").rename(columns={"to": "key", "asker": "to"})}
+
+
+def _nominate(box: Box) -> Tables:
+    """Each cluster's matches of the highest estimated Jaccard similarity, and then of the lowest hash.
+
+    A pair goes to its smaller cluster, whose members are the fewer to send and to look up.
     """
-    member = F.xxhash64(F.col("vertex").cast("string"), F.when(F.col("shape.directed"), F.col("side")))
-    rows = members.join(clusters, members["cluster_id"] == clusters["id"])
-    rows = rows.select(F.xxhash64("id"), "size", member, "shape.name", F.col("side").eqNullSafe("R"))
-    return rows.toDF("cluster", "size", "member", "shape", "right")
-
-
-def overlaps(old: DataFrame, new: DataFrame) -> DataFrame:
-    """`old`, `new`, their sizes, `shared` and `jaccard`, for each cluster's likeliest matches.
-
-    Sides count where two clusters have the same shape.
-    """
-    pairs = _candidates(old, new).toDF("old", "new").unionByName(_candidates(new, old).toDF("new", "old"))
-    agreeing = F.count_if(F.expr("old_right = new_right OR old_shape != new_shape"))
-    counted = (
-        shared_members(pairs.distinct(), old, new)
-        .groupBy("old", "new", "old_size", "new_size")
-        .agg(F.greatest(agreeing, F.count("*") - agreeing).alias("shared"))
+    probes, answers = box["probes"].sort_values("cluster", kind="stable"), box["answers"]
+    (own, clusters), (their, others) = (
+        _numbered(probes, "cluster", "size"),
+        _numbered(answers, "other", "other_size"),
     )
-    return counted.withColumn("jaccard", F.expr("shared / (old_size + new_size - shared)"))
+    found = []
+    for probe, answer in equal_keys(probes["key"], answers["key"], own):
+        pairs, hits = np.unique(own[probe] << 32 | their[answer], return_counts=True)
+        a, b = pairs >> 32, pairs & 0xFFFFFFFF
+        size, other_size = clusters["size"].to_numpy()[a], others["other_size"].to_numpy()[b]
+        shared = np.minimum(hits * np.maximum(size / PROBES, 1), other_size)
+        found.append(pairs[among_first(CANDIDATES, a, -shared / (size + other_size - shared))])
+    pairs = np.concatenate(found)
+    ends = clusters.take(pairs >> 32), others.take(pairs & 0xFFFFFFFF)
+    links = both_ways(pd.concat([end.reset_index(drop=True) for end in ends], axis=1))
+    is_tie = links["size"] == links["other_size"]
+    return {
+        "candidates": links[
+            np.where(is_tie, links["cluster"] < links["other"], links["size"] < links["other_size"])
+        ]
+    }
 
 
-def shared_members(pairs: DataFrame, old: DataFrame, new: DataFrame) -> DataFrame:
-    """A row for each member that the `old` and the `new` cluster of a pair both have."""
-    return pairs.join(old.toDF("old", "old_size", "member", "old_shape", "old_right"), "old").join(
-        new.toDF("new", "new_size", "member", "new_shape", "new_right"), ["new", "member"]
-    )
+def _numbered(rows: pd.DataFrame, key: str, size: str) -> tuple[np.ndarray, pd.DataFrame]:
+    """The clusters that the rows name, in the order of their hashes, and each row's place among them."""
+    clusters = rows[[key, size]].drop_duplicates(key).sort_values(key)
+    return pd.Index(clusters[key]).get_indexer(rows[key]), clusters
 
 
-def _candidates(ours: DataFrame, theirs: DataFrame) -> DataFrame:
-    """Each of our clusters, beside those of theirs with the highest estimated Jaccard similarity."""
-    probes = _first(ours, "cluster", F.xxhash64("member"), PROBES)
-    holder = F.struct(F.col("cluster").alias("other"), F.col("size").alias("other_size"))
-    holders = (
-        _first(theirs, "member", F.xxhash64("cluster", "member"), HOLDERS)
-        .groupBy("member")
-        .agg(F.sort_array(F.collect_list(holder)))  # the same list on every attempt of a task
-        .toDF("member", "holders")
-    )
-    hits = (
-        probes.join(holders, "member")
-        .repartition("cluster")  # while the lists are still packed
-        .select("cluster", "size", F.inline("holders"))
-        .groupBy("cluster", "size", "other", "other_size")
-        .count()
-    )
-    shared = F.least(F.col("count") * F.greatest(F.col("size") / PROBES, F.lit(1)), F.col("other_size"))
-    likeness = shared / (F.col("size") + F.col("other_size") - shared)
-    return _first(hits, "cluster", F.struct(-likeness, "other"), CANDIDATES).select("cluster", "other")
+def _visit_candidates(box: Box) -> Tables:
+    return visit(box, box["candidates"].drop_duplicates())
 
 
-def _first(rows: DataFrame, group: str, order: Column, count: int) -> DataFrame:
-    place = F.row_number().over(Window.partitionBy(group).orderBy(order))
-    return rows.withColumn("place", place).where(F.col("place") <= count).drop("place")
+def _count(box: Box) -> Tables:
+    """Sides count where two clusters have the same shape. A pair may be turned round as a whole."""
+    links, guests, members = box["visits"], box["guests"], box["members"]
+    counts = np.zeros(2 * len(links), np.int64)
+    for link, guest, member in shared_members(box, links):
+        same_side, same_shape = (
+            guests[name].to_numpy()[guest] == members[name].to_numpy()[member] for name in ("right", "shape")
+        )
+        counts += np.bincount(2 * link + (same_side | ~same_shape), minlength=len(counts))
+    shared = counts.reshape(-1, 2).max(axis=1)
+    jaccard = shared / (links["size"] + links["other_size"] - shared)
+    return {"links": both_ways(links.assign(shared=shared, jaccard=jaccard))}
+
+
+STAGES = [_look_up, _answer, _nominate, _visit_candidates, _count]

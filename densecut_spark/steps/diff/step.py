@@ -1,47 +1,33 @@
 """The diff step: the findings or clusters of two results are matched, and the table `changes` is written."""
 
+from functools import partial
 from typing import Any
 
-import pyarrow as pa
-import pyarrow.compute as pc
-from pyspark.sql import DataFrame, SparkSession
-from pyspark.sql import functions as F
+from pyspark.sql import SparkSession
 
 from densecut_spark.errors import InputError
 from densecut_spark.methods import AUTO, shape_of
-from densecut_spark.report.changes import best_first
 from densecut_spark.runtime.options import SparkOptions
 from densecut_spark.runtime.output import Output
-from densecut_spark.runtime.parts import read_back, write_ordered, write_part
+from densecut_spark.runtime.parts import PART_ROWS, write_part
 from densecut_spark.runtime.preflight import preflight
 from densecut_spark.runtime.progress import Stopwatch
-from densecut_spark.runtime.session import get_session, read_table
-from densecut_spark.steps.diff import hashing
-from densecut_spark.steps.diff.lineage import with_lineage
-from densecut_spark.steps.diff.matching import matches
-from densecut_spark.steps.diff.one_task import Compared, changes_between, in_one_task, suits_one_task
-from densecut_spark.steps.diff.overlap import member_rows, overlaps
+from densecut_spark.runtime.session import get_session
+from densecut_spark.steps.diff import changes, hashing, matching, overlap
+from densecut_spark.steps.diff.boxes import Stages
+from densecut_spark.steps.diff.changes import NAMED, SCHEMA
+from densecut_spark.steps.diff.matching import KINDS
+from densecut_spark.steps.diff.reading import Compared, drop_same, read_results
 from densecut_spark.steps.options import MatchOptions
 from densecut_spark.steps.report import never_fatal
-from densecut_spark.steps.results.compared import CLUSTERS, compared_table, has_findings, with_shapes
+from densecut_spark.steps.results.compared import CLUSTERS, compared_table, has_findings
 from densecut_spark.steps.results.saved import FORMAT_VERSION, SavedResult
 from densecut_spark.storage.location import Location, PathLike
 from densecut_spark.storage.manifest import stamped
 from densecut_spark.storage.ownership import REPORT
+from densecut_spark.storage.table_parts import parts_of, stated_rows
 
 CHANGES = "changes"
-KINDS = ("new", "gone", "split", "merged", "changed", "same")
-SCHEMA = pa.schema(
-    dict.fromkeys(("old_id", "new_id", "kind"), pa.string())
-    | {"jaccard": pa.float64()}
-    | dict.fromkeys(("gained", "lost", "old_size", "new_size"), pa.int64())
-    | dict.fromkeys(("old_score", "new_score"), pa.float64())
-    | {"lineage_id": pa.string()}
-    | dict.fromkeys(("old_rank", "new_rank"), pa.int64())
-    | dict.fromkeys(("old_evidence", "new_evidence"), pa.float64())
-)
-NAMED = 24
-"""So many new findings are named in the manifest."""
 
 
 def diff_results(
@@ -87,17 +73,30 @@ def write_changes(
     table = compared_table(new.manifest, options.compare)
     old_table = table if has_findings(old.manifest) else CLUSTERS
     folder, rows = output.stage / CHANGES, old.manifest[old_table] + new.manifest[table]
-    parts = None
-    if suits_one_task(rows, old.folder, new.folder):
-        parts = _write_in_one_task(spark, old, new, (old_table, table), folder, options)
-    if parts is None:
-        changes = _changes(spark, old, new, (old_table, table), output.scratch / "diff", options)
-        parts = write_ordered(changes, "event", rows, folder, _arrange)
+    old_graph = old.manifest["graph"]["fingerprint"]
+    results = {
+        side: Compared(parts_of(result.folder / name), parts_of(result.folder / "members"))
+        for side, result, name in (("old", old, old_table), ("new", new, table))
+    }
+    stages = Stages(
+        partial(read_results, results),
+        [
+            drop_same,
+            *overlap.STAGES,
+            *matching.stages(options.match_jaccard),
+            changes.describe_new,
+            changes.describe_old,
+            partial(changes.name_lines, old_graph, rows // PART_ROWS + 1),
+        ],
+        partial(changes.write, folder),
+        kept=("old", "new", "lines", "members", "probes", "links"),
+    )
+    parts = stages.run(spark, rows + _member_count(old) + _member_count(new), output.scratch / "diff")
     if not parts:
         write_part(folder, 0, SCHEMA.empty_table())
     return {
         "old": old.folder.resolved().uri,  # a link such as `latest` moves on
-        "old_graph": old.manifest["graph"]["fingerprint"],
+        "old_graph": old_graph,
         "old_table": old_table,
         "new_table": table,
         "old_clusters": old.manifest[old_table],
@@ -108,102 +107,7 @@ def write_changes(
     }
 
 
-def _write_in_one_task(
-    spark: SparkSession,
-    old: SavedResult,
-    new: SavedResult,
-    tables: tuple[str, str],
-    folder: Location,
-    options: MatchOptions,
-) -> Any:
-    """Return what `write_ordered` would, or None if the task finds that it is too much."""
-    before, after = map(Compared.of, (old.folder, new.folder), tables)
-    old_graph = old.manifest["graph"]["fingerprint"]
-
-    def write() -> list[dict[str, Any]] | None:
-        if (changes := changes_between(before, after, options.match_jaccard, old_graph)) is None:
-            return None
-        changes, remark = _arrange(changes)
-        write_part(folder, 0, changes)
-        return [remark]
-
-    return in_one_task(spark, write)
-
-
-def _changes(
-    spark: SparkSession,
-    old: SavedResult,
-    new: SavedResult,
-    tables: tuple[str, str],
-    scratch: Location,
-    options: MatchOptions,
-) -> DataFrame:
-    """The columns of SCHEMA, and `event`: the cluster whose rows make one change."""
-    before, after = (
-        _clusters(read_table(spark, at)) for at in (old.folder / tables[0], new.folder / tables[1])
-    )
-    pairs = _pairs(spark, old, new, before, after, scratch, options)
-    changes = (
-        before.toDF(*(f"old_{name}" for name in before.columns))
-        .withColumn("old", F.xxhash64("old_id"))
-        .join(pairs, "old", "left")
-        .withColumn("new", F.coalesce("new", F.xxhash64("old_id", F.lit("gone"))))  # nulls would share a task
-        .join(
-            after.toDF(*(f"new_{name}" for name in after.columns)).withColumn("new", F.xxhash64("new_id")),
-            "new",
-            "full",
-        )
-    )
-    shared, lone = F.coalesce("shared", F.lit(0)), F.when(F.isnull("old_id"), "new").otherwise("gone")
-    changes = changes.withColumns(
-        {
-            "kind": F.coalesce("kind", lone),
-            "gained": F.coalesce("new_size", F.lit(0)) - shared,
-            "lost": F.coalesce("old_size", F.lit(0)) - shared,
-        }
-    )
-    changes = with_lineage(changes, before.select("lineage"), old.manifest["graph"]["fingerprint"])
-    event = F.when(F.col("kind").isin("split", "gone"), F.col("old_id")).otherwise(F.col("new_id"))
-    return changes.select(*SCHEMA.names, event.alias("event"))
-
-
-def _clusters(table: DataFrame) -> DataFrame:
-    lineage = "lineage_id" if "lineage_id" in table.columns else "cluster_id"
-    absent = {"rank": F.lit(None).cast("long"), "evidence": F.lit(None).cast("double")}
-    table = table.withColumns({name: null for name, null in absent.items() if name not in table.columns})
-    table = with_shapes(table).withColumns({"id": F.col("cluster_id"), "lineage": F.col(lineage)})
-    return table.select("id", "size", "score", "lineage", "shape", *absent)
-
-
-def _pairs(
-    spark: SparkSession,
-    old: SavedResult,
-    new: SavedResult,
-    before: DataFrame,
-    after: DataFrame,
-    scratch: Location,
-    options: MatchOptions,
-) -> DataFrame:
-    """`old`, `new`, `kind`, `shared` and `jaccard`. Equal ids are equal members, and need no work."""
-
-    def kept(frame: DataFrame, name: str) -> DataFrame:
-        frame.write.parquet((scratch / name).for_spark)
-        return read_back(spark, scratch / name, frame.schema)
-
-    old_members, new_members = (read_table(spark, result.folder / "members") for result in (old, new))
-    left = kept(member_rows(old_members, before.join(after, "id", "anti")), "old")
-    came = kept(member_rows(new_members, after.join(before, "id", "anti")), "new")
-    matched = matches(kept(overlaps(left, came), "links"), left, came, options.match_jaccard)
-    same = before.join(after, "id", "semi").select(
-        F.xxhash64("id"), F.xxhash64("id"), F.lit("same"), "size", F.lit(1.0)
-    )
-    return matched.select("old", "new", "kind", "shared", "jaccard").union(same)
-
-
-def _arrange(rows: pa.Table) -> tuple[pa.Table, dict[str, Any]]:
-    """Put what happened before what did not, by rank or else by score. A split or a merger counts once."""
-    rows = rows.append_column("quiet", pc.equal(rows["kind"], "same"))
-    rows = best_first(rows).sort_by("quiet")
-    events = {kind: len(rows["event"].filter(pc.equal(rows["kind"], kind)).unique()) for kind in KINDS}
-    ranks = rows["new_rank"].filter(pc.equal(rows["kind"], "new")).drop_null()[:NAMED].to_pylist()
-    return rows.select(SCHEMA.names).cast(SCHEMA), events | {"new_ranks": ranks}
+def _member_count(result: SavedResult) -> int:
+    """The earliest manifests do not state it, and then a guess will do."""
+    members = result.folder / "members"
+    return stated_rows(members) or PART_ROWS * len(parts_of(members))
