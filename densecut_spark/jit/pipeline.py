@@ -2,14 +2,15 @@
 
 Kernels count no references, build no closures, and have no expressions of whole arrays. And they are made of
 many small steps, which numba would optimise one by one and then again in each caller.
+
+This buys time to compile, and no speed: with numba's own passes a first query takes 7 to 9 s more of
+processor time, and the kernels of a first run take half as long again.
 """
 
 from typing import Any, ClassVar
 
 from numba.core import codegen, compiler, typed_passes, untyped_passes
 from numba.core.compiler_machinery import PassManager, register_pass
-
-from densecut_spark.jit.lowering import Lower
 
 
 class Compiler(compiler.CompilerBase):
@@ -26,7 +27,7 @@ class Compiler(compiler.CompilerBase):
             _InferTypes,
             typed_passes.PreLowerStripPhis,
             typed_passes.InlineOverloads,
-            _GenerateCode,
+            typed_passes.NativeLowering,
             typed_passes.NoPythonBackend,
         ):
             passes.add_pass(each)
@@ -65,15 +66,6 @@ class _Remembering:
         if self._signatures.get(call) is None:
             self._signatures[call] = self._context.resolve_function_type(function, arguments, keywords)
         return self._signatures[call]
-
-
-@register_pass(mutates_CFG=True, analysis_only=False)
-class _GenerateCode(typed_passes.NativeLowering):
-    _name = "densecut_generate_code"
-
-    @property
-    def lowering_class(self) -> type:
-        return Lower
 
 
 class _StepLibrary(codegen.JITCodeLibrary):
