@@ -26,7 +26,7 @@ BOX_ROWS = 1 << 20
 ONE_TASK_ROWS = 64 << 20
 """One task tries a job whose input has at most so many rows, of which it may need few."""
 ONE_TASK_BYTES = 96 << 20
-"""It gives up once it holds so much of the input. The stages would need about eight times that."""
+"""It gives up once it holds so much of the input. The stages would need about ten times that."""
 
 Tables = dict[str, pd.DataFrame]
 
@@ -130,6 +130,5 @@ def _posted(tables: Iterable[tuple[str, pa.Table]], number: int, count: int) -> 
     """A box sends itself each table without its rows, so that no stage finds a table missing."""
     for name, table in tables:
         yield number, name, table.schema.empty_table()
-        yield from to_boxes(
-            name, table, table["to" if "to" in table.column_names else "cluster"].to_numpy() % count
-        )
+        addresses = table["to" if "to" in table.column_names else "cluster"]
+        yield from to_boxes(name, table, addresses.to_numpy() % count)

@@ -41,13 +41,13 @@ def describe_new(box: Box) -> Tables:
     rest = rest[~rest["cluster"].isin(matches["cluster"])]
     kinds = np.select([~rest["cluster"].isin(old), ~rest["cluster"].isin(new)], [NEW, GONE], SAME)
     rest = rest.assign(other=rest["cluster"], kind=kinds, shared=rest["size"] * (kinds == SAME))
-    rows = pd.concat(
-        [matches[matches["cluster"].isin(new)], rest.assign(jaccard=np.where(kinds == SAME, 1, np.nan))]
-    )
+    rest["jaccard"] = np.where(kinds == SAME, 1, np.nan)
+    rows = pd.concat([matches[matches["cluster"].isin(new)], rest])
     return {"changes": turned(_described(rows.drop(columns=["size", "other_size"]), box, "new"))}
 
 
 def describe_old(box: Box) -> Tables:
+    """Add the columns of the old cluster, and mark the row of its closest match."""
     rows = _described(box["changes"], box, "old")
     return {"changes": turned(rows.assign(is_heir=closest(rows, "new_id")))}
 
@@ -89,6 +89,5 @@ def write(folder: Location, box: Box) -> list[dict[str, Any]]:
 
 
 def _described(rows: pd.DataFrame, box: Box, side: str) -> pd.DataFrame:
-    return rows.join(box[side].set_index("cluster").add_prefix(f"{side}_"), on="cluster").reset_index(
-        drop=True
-    )
+    columns = box[side].set_index("cluster").add_prefix(f"{side}_")
+    return rows.join(columns, on="cluster").reset_index(drop=True)

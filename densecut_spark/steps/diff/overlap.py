@@ -56,18 +56,19 @@ def shared_members(box: Box, visits: pd.DataFrame) -> Iterator[tuple[np.ndarray,
 
 
 def _look_up(box: Box) -> Tables:
-    """A `key` is a member in one result. A box asks for a key once, however many of its clusters want it."""
+    """Ask the other result for the clusters that hold each probe.
+
+    A `key` is a member in one result: its hash, plus 1 in the new one. A box asks for a key once, however
+    many of its clusters want it, so a hub gets few questions.
+    """
     members = box["members"]
     cluster, member = members["cluster"].to_numpy(), members["member"].to_numpy()
     probes = members[["cluster", "size"]].assign(key=member + ~members["is_new"])
     probes = probes[among_first(PROBES, cluster, xxhash64(member))]
-    holders = turned(members[["cluster", "size"]]).assign(to=member + members["is_new"])
+    holders = turned(members[["cluster", "size"]])
+    holders = holders.assign(to=member + members["is_new"], order=xxhash64(cluster, member))
     questions = pd.DataFrame({"to": probes["key"].unique(), "asker": box.number})
-    return {
-        "probes": probes,
-        "questions": questions,
-        "holders": holders.assign(order=xxhash64(cluster, member)),
-    }
+    return {"probes": probes, "questions": questions, "holders": holders}
 
 
 def _answer(box: Box) -> Tables:
@@ -82,10 +83,8 @@ def _nominate(box: Box) -> Tables:
     A pair goes to its smaller cluster, whose members are the fewer to send and to look up.
     """
     probes, answers = box["probes"].sort_values("cluster", kind="stable"), box["answers"]
-    (own, clusters), (their, others) = (
-        _numbered(probes, "cluster", "size"),
-        _numbered(answers, "other", "other_size"),
-    )
+    own, clusters = _numbered(probes, "cluster", "size")
+    their, others = _numbered(answers, "other", "other_size")
     found = []
     for probe, answer in equal_keys(probes["key"], answers["key"], own):
         pairs, hits = np.unique(own[probe] << 32 | their[answer], return_counts=True)
@@ -96,12 +95,8 @@ def _nominate(box: Box) -> Tables:
     pairs = np.concatenate(found)
     ends = clusters.take(pairs >> 32), others.take(pairs & 0xFFFFFFFF)
     links = both_ways(pd.concat([end.reset_index(drop=True) for end in ends], axis=1))
-    is_tie = links["size"] == links["other_size"]
-    return {
-        "candidates": links[
-            np.where(is_tie, links["cluster"] < links["other"], links["size"] < links["other_size"])
-        ]
-    }
+    excess = links["size"] - links["other_size"]
+    return {"candidates": links[(excess < 0) | (excess == 0) & (links["cluster"] < links["other"])]}
 
 
 def _numbered(rows: pd.DataFrame, key: str, size: str) -> tuple[np.ndarray, pd.DataFrame]:
