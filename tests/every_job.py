@@ -51,10 +51,11 @@ LOWERED = {
     "steps.generate.drawn.DRIVER_PARTS": 0,
 }
 """Limits, so that a small graph meets the stages of a large one."""
+IN_BOXES = {"steps.diff.boxes.ONE_TASK_ROWS": 0, "steps.diff.boxes.BOX_ROWS": 400}
 LOWERED_FOR = {
     "communities in passes": {"steps.communities.labels.IN_ONE_TASK_BYTES": 0},
-    "previous": {"steps.diff.one_task.MOST_ROWS": 0},
-    "diff in many tasks": {"steps.diff.one_task.MOST_ROWS": 0},
+    "previous": IN_BOXES,
+    "diff in many tasks": IN_BOXES,
     "partition over shards": {
         "escape_time.budget.LEAST_TASK_BYTES": 60_000,
         "escape_time.multilevel.coarsen.ROUNDS": 1,

@@ -7,7 +7,7 @@ import json
 import densecut_spark as dc
 from densecut_spark.cli.main import COMMANDS, command
 from densecut_spark.settings import Settings
-from densecut_spark.steps.diff.step import SCHEMA as CHANGES
+from densecut_spark.steps.diff.changes import SCHEMA as CHANGES
 from densecut_spark.steps.partition.tables import ENERGY
 from densecut_spark.steps.results.tables import FINDINGS, TABLES, schema_of
 

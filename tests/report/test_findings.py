@@ -19,7 +19,8 @@ from written import Page, written
 import densecut_spark as dc
 from densecut_spark.report import cards, findings, sample
 from densecut_spark.runtime.parts import write_part
-from densecut_spark.steps.diff.step import KINDS, SCHEMA
+from densecut_spark.steps.diff.changes import SCHEMA
+from densecut_spark.steps.diff.matching import KINDS
 from densecut_spark.storage.location import Location
 
 LEFT, RIGHT = [0, 1, 2], [3, 4]
