@@ -8,6 +8,7 @@ from densecut_spark.results.tables import CHANGES
 from densecut_spark.runtime.options import SparkOptions
 from densecut_spark.runtime.output import Output
 from densecut_spark.runtime.progress import Stopwatch
+from densecut_spark.steps.diff import hashing
 from densecut_spark.steps.diff.step import check_comparable, write_changes
 from densecut_spark.steps.options import MatchOptions
 from densecut_spark.steps.report import never_fatal
@@ -41,5 +42,5 @@ def diff_results(
             (output.stage / REPORT).write(diff_page(output.stage, DiffManifest.of(manifest)).encode())
         return manifest
 
-    write_output(output, spark, Needs(through_spark=True), write)
+    write_output(output, spark, Needs(kernels=[hashing]), write)
     return output.root

@@ -22,6 +22,7 @@ from densecut_spark.runtime.preflight import preflight
 from densecut_spark.runtime.progress import Stopwatch
 from densecut_spark.runtime.session import get_session, require_graphframes
 from densecut_spark.steps.build.staged import Recipe, staged_store
+from densecut_spark.steps.diff import hashing
 from densecut_spark.steps.options import ReviewOptions
 from densecut_spark.steps.publish.catalog import Catalog
 from densecut_spark.steps.publish.names import TABLE_NAMES, result_names
@@ -104,14 +105,14 @@ def start_session(options: SparkOptions, output: Output, needs: Needs, review: R
     """The session, once it is known that the cluster can do the job. Call it inside `with output`."""
     target = review.to_catalog
     in_hive = target is not None and target.count(".") == 1
-    spark = get_session(options, needs.graphframes, in_hive, needs.kernels)
+    kernels = [*needs.kernels, hashing] if review.previous else needs.kernels
+    spark = get_session(options, needs.graphframes, in_hive, kernels)
     if needs.graphframes and is_connect(spark):
         require_graphframes(spark, "--merge-engine graphframes")
     if target:
         Catalog(spark, target, TABLE_NAMES).check()
     if not output.done:
-        through_spark = needs.through_spark or bool(review.previous or target)
-        preflight(spark, output, samples(*needs.inputs), through_spark)
+        preflight(spark, output, samples(*needs.inputs), needs.through_spark or bool(target))
     return spark
 
 

@@ -26,8 +26,13 @@ def write_part(folder: Location, part: int, table: pa.Table) -> None:
 
 
 def read_part(file: Location, columns: list[str] | None = None) -> pa.Table:
-    """Columns that it lacks are left out. It is fetched first, so that a failure of storage is no damage."""
-    return pa.concat_tables(_pieces(file, pa.BufferReader(file.read()), columns, PART_ROWS))
+    """Columns that it lacks are left out."""
+    return pa.concat_tables(pieces_of_part(file, columns))
+
+
+def pieces_of_part(file: Location, columns: list[str] | None) -> Iterator[pa.Table]:
+    """All of it is fetched first, so that a failure of storage is not taken for damage."""
+    return _pieces(file, pa.BufferReader(file.read()), columns, PART_ROWS)
 
 
 def scan_part(file: Location, columns: list[str] | None, rows: int) -> Iterator[pa.Table]:

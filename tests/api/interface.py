@@ -9,7 +9,7 @@ from densecut_spark.cli.main import COMMANDS, command
 from densecut_spark.jobs.partition.tables import ENERGY
 from densecut_spark.results.tables import FINDINGS, TABLES, schema_of
 from densecut_spark.settings import Settings
-from densecut_spark.steps.diff.step import SCHEMA as CHANGES
+from densecut_spark.steps.diff.changes import SCHEMA as CHANGES
 
 
 def parameters(function):

@@ -18,7 +18,8 @@ from written import Page, written
 
 import densecut_spark as dc
 from densecut_spark.report import cards, findings, sample
-from densecut_spark.steps.diff.step import KINDS, SCHEMA
+from densecut_spark.steps.diff.changes import SCHEMA
+from densecut_spark.steps.diff.matching import KINDS
 from densecut_spark.storage.location import Location
 from densecut_spark.storage.table_parts import write_part
 
