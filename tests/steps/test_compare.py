@@ -14,10 +14,10 @@ from written import Page, written
 
 import densecut_spark as dc
 from densecut_spark.models import Mickee, Rings, draw, plant
+from densecut_spark.results.saved import SavedResult
 from densecut_spark.steps.diff import boxes, lineage
 from densecut_spark.storage.ledger import Ledger
 from densecut_spark.storage.location import Location
-from densecut_spark.storage.manifest import read_manifest
 from densecut_spark.storage.table_parts import write_part
 
 pytestmark = pytest.mark.usefixtures("spark")
@@ -109,7 +109,7 @@ def test_a_cluster_does_not_take_the_name_of_a_line_that_a_finding_carries_on(
         write_part(
             output.stage / "changes", 0, pa.table({"new_id": [now, None], "lineage_id": [was, "gone"]})
         )
-        lineage.carry_lineage(None, output, read_manifest(output.stage))
+        lineage.carry_lineage(None, output, SavedResult.at(output.stage).manifest)
     carried = pq.read_table(stage / "clusters").to_pydict()
     lines = dict(zip(carried["cluster_id"], carried["lineage_id"], strict=True))
     assert [lines[cluster] for cluster in (now, *others)] == [was, *others] and lines[was] not in lines
