@@ -12,8 +12,9 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from benchmarks.drawing import draw
 from densecut_spark.api.graph import Graph, open_graph
-from densecut_spark.models import Model, draw
+from densecut_spark.models import Model
 from densecut_spark.storage.location import Location
 from densecut_spark.storage.manifest import write_manifest
 from densecut_spark.store.writing import assemble

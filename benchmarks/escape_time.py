@@ -20,6 +20,7 @@ import pandas as pd
 import pyarrow as pa
 
 from benchmarks.common import arguments, communities, edge_table, show
+from benchmarks.drawing import draw
 from benchmarks.scale import densecut
 from benchmarks.usage import Usage
 from densecut_spark.escape_time.estimate import estimate
@@ -38,7 +39,7 @@ from densecut_spark.escape_time.walk import Walk, walk_in_memory
 from densecut_spark.escape_time.window import Windows
 from densecut_spark.levels.passes import InMemory
 from densecut_spark.local.hood_cache import HoodCache
-from densecut_spark.models import Cycle, Mickee, Model, draw
+from densecut_spark.models import Cycle, Mickee, Model
 from densecut_spark.store.graph import Store
 from densecut_spark.store.scan import read_whole_rows
 from densecut_spark.store.writing.memory import store_in_memory

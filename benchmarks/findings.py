@@ -19,9 +19,10 @@ from scipy import sparse
 import densecut_spark as dc
 from benchmarks import rivals
 from benchmarks.common import arguments, edge_table, f1, on_disk, show
+from benchmarks.drawing import draw, plant
 from benchmarks.in_process import findings_in
 from benchmarks.labelled import GRAPHS, Labelled
-from densecut_spark.models import CbmPlus, Model, Rings, Sbm, draw, plant
+from densecut_spark.models import CbmPlus, Model, Rings, Sbm
 from densecut_spark.store.writing.memory import store_in_memory
 
 FIRST = 24

@@ -21,7 +21,8 @@ from scipy.sparse import csgraph, linalg
 
 import densecut_spark as dc
 from benchmarks.common import arguments, edge_table, on_disk, show
-from densecut_spark.models import Camps, plant
+from benchmarks.drawing import plant
+from densecut_spark.models import Camps
 
 DRAWS = range(100, 103)
 PLANTINGS: dict[str, dict[str, Any]] = {

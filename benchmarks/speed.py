@@ -21,10 +21,11 @@ from scipy import sparse
 import densecut_spark as dc
 from benchmarks import speed_kernels
 from benchmarks.common import arguments, edge_table, on_disk, real_graph, show
+from benchmarks.drawing import draw
 from benchmarks.speed_kernels import ALPHA, ask_peer, mean_conductance, our_runs, saved, seconds_of
 from densecut_spark.api.graph import store_of
 from densecut_spark.jobs.generate.drawn import generate_graph
-from densecut_spark.models import Pairs, draw
+from densecut_spark.models import Pairs
 from densecut_spark.runtime.options import SparkOptions
 from densecut_spark.runtime.session import GRAPHFRAMES_PACKAGE, get_session
 from densecut_spark.store.scan import read_slab

@@ -12,7 +12,7 @@ from densecut_spark.report.wording import is_partition
 from densecut_spark.results.saved import SavedResult
 from densecut_spark.results.tables import CLUSTERS, FINDINGS
 from densecut_spark.runtime.session import read_table
-from densecut_spark.steps.tables.compared import compared_table, with_shapes
+from densecut_spark.steps.tables.compared import compared_table
 
 FIGURES = ("precision", "recall", "f1", "ari", "misclassified")
 RECOVERED = 0.9
@@ -134,7 +134,7 @@ def _score_clusters(
     right = F.coalesce(F.col("side") == "R", F.lit(False)).cast("long")
     by_label = members.join(truth, "vertex").groupBy("cluster_id", "label")
     shared = by_label.agg(F.sum(1 - right).alias("l"), F.sum(right).alias("r")).join(sizes, "label")
-    clusters = with_shapes(clusters).select(
+    clusters = _with_shapes(clusters).select(
         *("cluster_id", "rank", "score", "size", "support"),
         F.expr("IF(shape.sided, left_size, size)").alias("left"),
         F.expr("IF(shape.sided, right_size, 0)").alias("right"),
@@ -172,6 +172,15 @@ def _score_clusters(
         F.when(F.lit(disjoint) | ~both, ari).alias("ari"),
         (1 - hits / (found + wanted - hits)).alias("misclassified"),
     )
+
+
+def _with_shapes(clusters: DataFrame) -> DataFrame:
+    """Add the column `shape`: a struct of the fields of each cluster's Shape."""
+    shape = F.raise_error(F.format_string("This densecut lacks the method %s.", "method"))
+    for method, its in SHAPES.items():
+        fields = F.struct(*(F.lit(value).alias(name) for name, value in its._asdict().items()))
+        shape = F.when(F.col("method") == method, fields).otherwise(shape)
+    return clusters.withColumn("shape", shape)
 
 
 def _score_assignment(vertices: DataFrame, truth: DataFrame, disjoint: bool) -> dict[str, Any]:

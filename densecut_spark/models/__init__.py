@@ -2,8 +2,8 @@
 
 from densecut_spark.models.camps import Camps
 from densecut_spark.models.catalogue import MODELS, Cbm, CbmPlus, Cycle, Mickee, Pairs, Sbm
-from densecut_spark.models.rings import Rings, plant
-from densecut_spark.models.sampling import Model, draw
+from densecut_spark.models.rings import Rings
+from densecut_spark.models.sampling import Model
 
 PLANTINGS: dict[str, type[Rings]] = {"rings": Rings, "camps": Camps}
 """The models that are added to a graph."""
@@ -20,6 +20,4 @@ __all__ = [
     "Pairs",
     "Rings",
     "Sbm",
-    "draw",
-    "plant",
 ]

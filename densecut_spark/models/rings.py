@@ -128,29 +128,6 @@ class Rings(Settings):
         return pa.concat_tables(edges), truth.filter(degrees > 0)
 
 
-def plant(
-    rings: Rings, edges: pa.Table, directed: bool = False, two_mode: bool = False
-) -> tuple[pa.Table, pa.Table]:
-    """Add rings to a graph in memory: `src`, `dst` and perhaps `weight`. Return all edges, and the truth."""
-    kind = pa.int64() if pa.types.is_integer(edges["src"].type) else pa.string()
-    columns = {"src": kind, "dst": kind} | (
-        {"weight": pa.float64()} if "weight" in edges.column_names else {}
-    )
-    edges = edges.select(list(columns)).cast(pa.schema(columns)).combine_chunks()
-    everyone = pa.chunked_array([*edges["src"].chunks, *edges["dst"].chunks]).unique()
-    rng = np.random.default_rng([rings.random_seed, 0])
-    if two_mode:
-        left, right = (_shuffled(rng, edges[end].unique()) for end in ("src", "dst"))
-    else:
-        left, right = dealt(_shuffled(rng, everyone))
-    if kind == pa.string():
-        numbered = everyone.filter(pc.match_substring_regex(everyone, NEW_TEXT_ID))
-        everyone = pc.replace_substring_regex(numbered, NEW_TEXT_ID, r"\1").cast(pa.int64())
-    free = first_free(rings, *(bound.as_py() for bound in pc.min_max(everyone).values()))
-    added, truth = rings.draw(Host(edges, (left, right), free, directed, two_mode))
-    return pa.concat_tables([edges, added]), truth
-
-
 def dealt(vertices: pa.Array) -> tuple[pa.Array, pa.Array]:
     """`Host.accounts` of a graph that is not two-mode."""
     return vertices[::2], vertices[1::2]
@@ -166,10 +143,6 @@ def first_free(rings: Rings, lowest: int | None, highest: int | None) -> int:
     if lowest - count >= -(2**63):
         return lowest - count
     raise InputError("The ids reach both ends of the 64-bit integers, and leave no room for new accounts.")
-
-
-def _shuffled(rng: np.random.Generator, ids: pa.Array) -> pa.Array:
-    return ids.sort().take(rng.permutation(len(ids)))
 
 
 def _some(rng: np.random.Generator, edges: pa.Table, count: int) -> pa.Table:

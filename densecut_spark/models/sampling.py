@@ -151,11 +151,6 @@ class Model(Settings):
         return ids
 
 
-def draw(model: Model) -> tuple[pa.Table, pa.Table]:
-    """The whole of a graph that fits in memory: its edges and its truth table."""
-    return pa.concat_tables(model.edges(number) for number in range(len(model.parts()))), model.truth()
-
-
 def _successes(rng: np.random.Generator, start: int, stop: int, chance: float) -> np.ndarray:
     """The trials from start to stop that succeed, found by jumping from one to the next."""
     found, last = [np.zeros(0, np.int64)], start - 1

@@ -9,6 +9,7 @@ import pyarrow as pa
 import pytest
 from graphs import random_matrix, stored_matrix
 
+from benchmarks.drawing import draw
 from densecut_spark.api.graph import store_of
 from densecut_spark.escape_time import estimate
 from densecut_spark.escape_time.budget import takes_whole_way
@@ -26,7 +27,7 @@ from densecut_spark.escape_time.window import Windows
 from densecut_spark.levels.passes import InMemory
 from densecut_spark.local.hood_cache import HoodCache
 from densecut_spark.methods.escape import LEAK
-from densecut_spark.models import Cycle, Mickee, draw
+from densecut_spark.models import Cycle, Mickee
 from densecut_spark.store.scan import Block, read_whole_rows
 from densecut_spark.store.writing.memory import store_in_memory
 

@@ -7,6 +7,7 @@ import pandas as pd
 import pyarrow as pa
 import pytest
 
+from benchmarks.drawing import draw
 from densecut_spark.errors import InputError
 from densecut_spark.escape_time.budget import vector_bytes
 from densecut_spark.escape_time.goals import FREE, OUTSIDE, Detection, Partition
@@ -14,7 +15,7 @@ from densecut_spark.escape_time.measure import measure
 from densecut_spark.escape_time.options import SearchOptions
 from densecut_spark.escape_time.search import best_start, run_start
 from densecut_spark.escape_time.walk import walk_in_memory
-from densecut_spark.models import Cycle, Mickee, draw
+from densecut_spark.models import Cycle, Mickee
 from densecut_spark.store.writing.memory import store_in_memory
 
 

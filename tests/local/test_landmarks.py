@@ -4,10 +4,11 @@ import numpy as np
 import pytest
 from graphs import random_matrix, stored, stored_matrix
 
+from benchmarks.drawing import draw
 from densecut_spark.api.graph import store_of
 from densecut_spark.local import landmarks as module
 from densecut_spark.local.landmarks import NEIGHBOURS, landmarks
-from densecut_spark.models import Pairs, draw
+from densecut_spark.models import Pairs
 
 
 @pytest.mark.parametrize("hood_bytes", [1000, 1 << 20])

@@ -12,7 +12,8 @@ from graphs import random_matrix, stored_matrix, with_signs
 from scipy import sparse
 
 import densecut_spark as dc
-from densecut_spark.models import Camps, plant
+from benchmarks.drawing import plant
+from densecut_spark.models import Camps
 
 
 @pytest.mark.parametrize("scale", [{"size": 12}, {"size": 12, "refine": False}, {"size": "auto"}], ids=str)

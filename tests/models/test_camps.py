@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from densecut_spark.models import Camps, plant
+from benchmarks.drawing import plant
+from densecut_spark.models import Camps
 
 
 @pytest.mark.parametrize("flipped", [0, 0.15])

@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from densecut_spark.models import MODELS, Cbm, CbmPlus, Cycle, Mickee, Pairs, Sbm, draw, sampling
+from benchmarks.drawing import draw
+from densecut_spark.models import MODELS, Cbm, CbmPlus, Cycle, Mickee, Pairs, Sbm, sampling
 
 
 def block_counts(model):

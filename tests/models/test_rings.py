@@ -3,8 +3,9 @@ import pandas as pd
 import pyarrow as pa
 import pytest
 
+from benchmarks.drawing import plant
 from densecut_spark.errors import InputError
-from densecut_spark.models import Rings, plant
+from densecut_spark.models import Rings
 
 COUNT = 20_000
 

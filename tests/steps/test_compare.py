@@ -13,7 +13,8 @@ from tables import table
 from written import Page, written
 
 import densecut_spark as dc
-from densecut_spark.models import Mickee, Rings, draw, plant
+from benchmarks.drawing import draw, plant
+from densecut_spark.models import Mickee, Rings
 from densecut_spark.results.saved import SavedResult
 from densecut_spark.steps.diff import boxes, lineage
 from densecut_spark.storage.ledger import Ledger

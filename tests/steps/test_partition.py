@@ -10,6 +10,7 @@ from faults import run_tasks_here
 from graphs import stored
 
 import densecut_spark as dc
+from benchmarks.drawing import draw
 from densecut_spark.api.graph import store_of
 from densecut_spark.cli.main import main
 from densecut_spark.escape_time import budget, estimate, solve
@@ -17,7 +18,7 @@ from densecut_spark.escape_time import parts as parts_of_large_graphs
 from densecut_spark.escape_time.measure import measure
 from densecut_spark.escape_time.walk import walk_in_memory
 from densecut_spark.levels import contract
-from densecut_spark.models import Mickee, draw
+from densecut_spark.models import Mickee
 
 CLIQUES = [[f"{letter}{at}" for at in range(size)] for letter, size in zip("abc", (4, 6, 8), strict=True)]
 

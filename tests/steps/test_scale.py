@@ -9,9 +9,10 @@ from graphs import stored
 from tables import assert_same_tables
 
 import densecut_spark as dc
+from benchmarks.drawing import draw
 from densecut_spark.jobs.sweep.aggregate import engine
 from densecut_spark.jobs.sweep.aggregate import step as aggregate
-from densecut_spark.models import Pairs, draw
+from densecut_spark.models import Pairs
 from densecut_spark.runtime import exchange, passes
 from densecut_spark.runtime.bundle import read_bundle
 from densecut_spark.runtime.exchange import Mail, note, notes

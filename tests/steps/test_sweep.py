@@ -9,9 +9,10 @@ from graphs import stored, stored_matrix, with_signs
 from tables import assert_same_tables, sides_by_cluster, table
 
 import densecut_spark as dc
+from benchmarks.drawing import draw
 from densecut_spark.methods import METHODS, kind_of
 from densecut_spark.methods.outcomes import METRICS
-from densecut_spark.models import Pairs, draw
+from densecut_spark.models import Pairs
 
 pytestmark = pytest.mark.usefixtures("spark")
 

@@ -16,6 +16,7 @@ from densecut_spark.inputs.columns.faults import MAX_BAD_ROW_CHARACTERS, BadRow,
 from densecut_spark.inputs.columns.judge import Rules
 from densecut_spark.inputs.columns.roles import Roles, choose_roles, with_id_spaces
 from densecut_spark.inputs.columns.sample import Sample
+from densecut_spark.inputs.columns.sides import Spans
 from densecut_spark.inputs.columns.typed_rows import EXACT_BELOW, judge_columns
 from densecut_spark.inputs.options import EdgeOptions
 from densecut_spark.inputs.sources.frames import INTEGER_TYPES, Typed, explained
@@ -130,6 +131,23 @@ def exact_id(frame: DataFrame, name: str) -> Column:
 
 
 def _tally(rows: DataFrame, rules: Rules) -> Tally:
+    """Handing rows to Python costs more than reading them. So Spark counts the plainest edges itself."""
+    src, dst, types = F.col("src"), F.col("dst"), dict(rows.dtypes)
+    if not {types["src"], types["dst"]} <= {*INTEGER_TYPES} or types.get("weight") in ("string", "boolean"):
+        return _judged(rows, rules)
+    is_plain = src != dst
+    if "weight" in types:
+        is_plain &= (F.col("weight") > 0) & (F.col("weight").cast("double") < float("inf"))
+    is_plain = F.coalesce(is_plain, F.lit(False))
+    spans = F.min(src), F.min(dst), F.max(src), F.max(dst), F.max(src < dst), F.max(src > dst)
+    groups = {row[0]: row[1:] for row in rows.groupBy(is_plain).agg(F.count("*"), *spans).collect()}
+    tally = _judged(rows.where(~is_plain), rules) if False in groups else Tally()
+    if plain := groups.get(True):
+        tally.add(Tally(kept=plain[0], spans=Spans(plain[1:3], plain[3:5], *plain[5:])))
+    return tally
+
+
+def _judged(rows: DataFrame, rules: Rules) -> Tally:
     def count(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
         tally = Tally()
         for batch in batches:
