@@ -36,3 +36,8 @@ def data():
     if not DATA.is_dir():
         pytest.skip("the public graphs are absent: set DENSECUT_DATA (see docs/measurements.md)")
     return DATA
+
+
+def pytest_make_parametrize_id(val, argname):
+    """Bytes such as gzip's hold the time, and the workers of `make test` must agree on every test's name."""
+    return argname if isinstance(val, bytes) else None

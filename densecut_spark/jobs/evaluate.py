@@ -7,7 +7,7 @@ from pyspark.sql import functions as F
 
 from densecut_spark.grouping.agreement import adjusted_mutual_information
 from densecut_spark.inputs.vertices.tables import read_truth
-from densecut_spark.methods import AUTO, shape_of
+from densecut_spark.methods import AUTO, SHAPES, shape_of
 from densecut_spark.report.wording import is_partition
 from densecut_spark.results.saved import SavedResult
 from densecut_spark.results.tables import CLUSTERS, FINDINGS
