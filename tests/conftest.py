@@ -8,16 +8,23 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its threads spin, on cores
 pytest_plugins = ["cluster.fixtures"]
 
 DATA = Path(os.environ.get("DENSECUT_DATA", Path(__file__).parents[2] / "shared" / "data"))
+FOR_SMALL_JOBS = (
+    "spark.driver.memory=2g",
+    "spark.sql.codegen.wholeStage=false",
+    "spark.sql.artifact.isolation.enabled=false",
+    "spark.python.sql.dataFrameDebugging.enabled=false",
+)
+"""No job here repays generated code. The tests that start a Spark of their own keep its defaults."""
 
 
 @pytest.fixture(scope="session")
 def spark():
-    """The one session that all Spark tests share. It has GraphFrames' JVM package."""
+    """The one session that the Spark tests of a process share. It has GraphFrames' JVM package."""
     from densecut_spark.runtime.options import SparkOptions
     from densecut_spark.runtime.session import GRAPHFRAMES_PACKAGE, get_session
 
-    os.environ.setdefault("SPARK_SUBMIT_OPTS", "-XX:TieredStopAtLevel=1")  # no job here repays the optimiser
-    session = get_session(SparkOptions(packages=GRAPHFRAMES_PACKAGE, conf=("spark.driver.memory=2g",)))
+    os.environ.setdefault("SPARK_SUBMIT_OPTS", "-XX:TieredStopAtLevel=1 -XX:ReservedCodeCacheSize=256m")
+    session = get_session(SparkOptions(packages=GRAPHFRAMES_PACKAGE, conf=FOR_SMALL_JOBS))
     yield session
     session.stop()
 

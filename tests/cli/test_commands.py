@@ -15,7 +15,7 @@ from densecut_spark.jobs.generate import drawn as generate
 from densecut_spark.models import Pairs
 from densecut_spark.runtime.exchange import _routes
 
-pytestmark = pytest.mark.usefixtures("spark")
+pytestmark = pytest.mark.usefixtures("here")
 
 
 @pytest.fixture
@@ -131,6 +131,7 @@ def test_a_plain_run_finds_the_conferences(data, tmp_path, densecut):
     assert densecut("run", data / "football/edges.csv", tmp_path)["findings"] >= 10
 
 
+@pytest.mark.long
 def test_the_demo_replaces_itself_and_nothing_else(tmp_path, densecut, monkeypatch):
     monkeypatch.setattr("densecut_spark.cli.commands.demo.DEMO_MODEL", Pairs(background=100))
     assert densecut("demo", tmp_path)["clusters"] == densecut("demo", tmp_path)["clusters"]

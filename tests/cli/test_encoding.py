@@ -8,6 +8,8 @@ import pytest
 
 from densecut_spark.cli.main import command, main
 
+pytestmark = pytest.mark.usefixtures("here")
+
 READERS = "run build sweep aggregate communities near measure detect partition evaluate query report export"
 RINGS = [[f"{word}{at}" for at in range(12)] for word in ("аз", "буки", "веди", "глаголь", "добро")]
 

@@ -10,7 +10,7 @@ from written import Page
 import densecut_spark as dc
 from densecut_spark.cli.main import main
 
-pytestmark = pytest.mark.usefixtures("spark")
+pytestmark = pytest.mark.usefixtures("here")
 ROWS = [("a", "b", 2), ("b", "a", -3), ("b", "c", 1), ("c", "d", 1), ("d", "c", -1), ("a", "c", -1)]
 
 

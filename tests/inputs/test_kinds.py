@@ -332,7 +332,7 @@ def test_a_lesser_doubt_is_noted(saved, parse, text, note):
     assert re.search(note, " ".join(parse(saved(text)).notes))
 
 
-def test_ends_that_seem_numbered_apart_are_not_joined_unasked(saved, read):
+def test_ends_that_seem_numbered_apart_are_not_joined_unasked(here, saved, read):
     file = saved("".join(f"{user} {user % 7 + 1}\n" for user in range(1, 90)))
     with pytest.raises(InputError, match=r"up to 89 and targets up to 7.*--two-mode.*--no-two-mode"):
         read(file)

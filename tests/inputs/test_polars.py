@@ -9,6 +9,8 @@ from graphs import schools
 
 import densecut_spark as dc
 
+pytestmark = pytest.mark.usefixtures("here")
+
 KINDS = [pl.String, pl.Categorical, pl.Enum([*(f"v{at}" for at in range(320)), "a", "b"])]
 EDGES = pd.DataFrame(dict(zip(("src", "dst"), schools(2), strict=True))).map("v{}".format)
 PEOPLE = pd.DataFrame(

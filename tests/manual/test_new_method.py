@@ -20,6 +20,8 @@ from written import Page
 
 import densecut_spark as dc
 
+pytestmark = pytest.mark.long
+
 LEFT, RIGHT, TURNCOAT = list(range(10)), list(range(10, 20)), 20
 NIGHTS = """
 import json

@@ -13,6 +13,7 @@ from densecut_spark.runtime.output import Output
 
 
 @pytest.mark.parametrize(("fault", "kind"), [("403", InputError), ("drop", DensecutError)])
+@pytest.mark.long
 def test_a_refusal_is_bad_settings_and_a_network_that_stays_down_is_not(s3, bucket, monkeypatch, fault, kind):
     def run_here(spark, parcel):
         probe, *arguments = pickle.loads(parcel)

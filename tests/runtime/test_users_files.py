@@ -85,6 +85,7 @@ def test_every_command_that_writes_is_tried():
 
 
 @pytest.mark.parametrize("name", WRITERS)
+@pytest.mark.long
 def test_the_users_files_survive_byte_for_byte(name, inputs, tmp_path, capsys, monkeypatch):
     monkeypatch.setattr("densecut_spark.cli.commands.demo.DEMO_MODEL", Pairs(background=100))
     out, rng = tmp_path / "out", random.Random(name)

@@ -95,6 +95,7 @@ def test_every_seed_has_a_row_and_only_evidence_makes_a_cluster(swept, matrix):
     assert swept.manifest["settings"]["max_score"] is None and not swept.manifest["warnings"]
 
 
+@pytest.mark.long
 def test_findings_depend_on_no_partitions_bands_engine_or_unit(swept, matrix, tmp_path, monkeypatch):
     monkeypatch.setattr(bands, "BAND_BYTES", 4000)
     dc.sweep(swept.graph, tmp_path / "same", AUTO, partitions=5, cache_mb=0.01, merge_engine="graphframes")

@@ -126,6 +126,7 @@ def test_a_previous_whose_folder_now_holds_another_result_is_refused(swept, out,
         dc.aggregate(out)
 
 
+@pytest.mark.long
 def test_the_replaced_result_is_kept_on_an_object_store_too(swept, bucket):
     out = upload(swept.path, f"{bucket}/out")
     store = upload(swept.graph.path, f"{bucket}/store")

@@ -92,6 +92,7 @@ def test_the_tables_agree_with_single_queries_and_with_the_edges(tmp_path, name)
     assert not (out / "_work").exists()
 
 
+@pytest.mark.long
 def test_the_tables_depend_on_no_partitioning_row_order_cache_or_engine(tmp_path, spark):
     matrix = ring_matrix()
     src, dst = np.nonzero(np.triu(matrix))

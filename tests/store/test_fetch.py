@@ -98,6 +98,7 @@ def test_an_outage_longer_than_pyarrow_waits_is_survived(s3, fetcher):
 
 @pytest.mark.parametrize("fault", ["503", "drop", "cut"])
 @pytest.mark.parametrize(("kind", "pack"), [(None, bytes), ("gzip", gzip.compress), ("xz", lzma.compress)])
+@pytest.mark.long
 def test_an_input_file_is_read_whole_through_an_outage(s3, bucket, monkeypatch, fault, kind, pack):
     for pauses in ("PAUSES", "BUSY_PAUSES"):
         monkeypatch.setattr(retry, pauses, (0.01,) * 8)
