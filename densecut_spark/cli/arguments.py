@@ -74,9 +74,10 @@ class Command:
         keywords = {each.name: each.annotation for each in parameters if each.kind is each.KEYWORD_ONLY}
         self._groups = {name: group for name, group in keywords.items() if group is not Given}
         self._given = keywords.keys() - self._groups.keys()
-        self.fields = {
-            name: field for group in self._groups.values() for name, field in _fields(group, not self._given)
-        }
+        self.fields: dict[str, _Field] = {}
+        for group in self._groups.values():
+            for name, field in _fields(group, not self._given):
+                self.fields.setdefault(name, field)  # the help shows a shared option with its first group
 
     def run(self, arguments: list[str], every_setting: Callable[[], set[str]]) -> tuple[Reply, bool]:
         """Check all settings, call the function, and say whether its reply is wanted as JSON."""
