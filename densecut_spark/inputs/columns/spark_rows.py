@@ -68,7 +68,7 @@ def _chosen(source: Typed, roles: Roles, options: EdgeOptions) -> DataFrame:
     if options.where:
         with explained(f"--where {options.where!r} cannot be applied"):
             frame = frame.where(options.where)
-            _ = frame.schema  # Spark Connect checks a condition only when asked for that
+            _ = frame.select("*").schema  # Spark Connect checks a condition only when asked for this
     used = {role: at for role, at in zip(_ROLES, roles, strict=False) if isinstance(at, int)}
     frame = frame.toDF(*(f"c{at}" for at in range(len(fields))), *located)
     frame = frame.select(*(F.col(f"c{at}").alias(role) for role, at in used.items()), *located)
