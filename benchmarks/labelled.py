@@ -112,6 +112,7 @@ GRAPHS: dict[str, Callable[[Path], Labelled]] = {
     "lfr": _lfr,
     "colgate": _with_communities("colgate/edges.txt", "colgate/communities.txt", is_partition=True),
     "polblogs": _with_labels("polblogs"),
-    "cora": _with_labels("cora"),
+    **{name: _with_labels(name) for name in ("cora", "citeseer", "pubmed", "digits", "school")},
+    **{name: _with_labels(name) for name in ("eurosis", "lastfm")},
     "campus": _campus,
 }
