@@ -6,11 +6,12 @@ from typing import Annotated
 import numpy as np
 import pyarrow as pa
 
-from densecut_spark.jit import Int32s, Matrix, ReadOnly, kernel, mixed, record, uint64
+from densecut_spark.jit import Float64s, Int32s, Matrix, ReadOnly, kernel, mixed, record, uint64
 from densecut_spark.local import factorials
 from densecut_spark.local.batch import LIGHTEST, RUN
 from densecut_spark.local.edges import UNWEIGHTED, WEIGHTED
 from densecut_spark.local.evidence import AS_COMMUNITY, TALLY
+from densecut_spark.local.shuffle import compare_ends, shuffle_evidence
 from densecut_spark.local.verdict import MOST_HEAVIER, weigh
 from densecut_spark.methods.runner import Finished
 from densecut_spark.store.format import BOTH
@@ -19,8 +20,8 @@ from densecut_spark.store.scan import Block, weight_of
 from densecut_spark.store.tokens import LEFT, token_for
 
 _TIES = record(
-    # A vertex's weight within its community and out of it, and Σw² / Σw over the edges within.
-    inside="f8", outside="f8", unit="f8", edges_inside="i4",
+    # A vertex's weight within its community and out of it, and Σw² / Σw over the edges of either kind.
+    inside="f8", outside="f8", unit="f8", outside_unit="f8", edges_inside="i4",
 )  # fmt: skip
 
 
@@ -68,8 +69,8 @@ def _add_evidence(
     plane, tallies = store.plane(BOTH), np.zeros((len(runs), 2), TALLY)
     tallies["factorials"], tallies["last_degrees"] = factorials.TABLE, 1.0
     mean = runs["volume"] / total(of["edges"])
-    inside, outside, units = (
-        of[name] / np.repeat(mean, runs["size"]) for name in ("inside", "outside", "unit")
+    inside, outside, units, outside_units = (
+        of[name] / np.repeat(mean, runs["size"]) for name in ("inside", "outside", "unit", "outside_unit")
     )
     views = (
         (WEIGHTED, inside + outside, inside),
@@ -88,6 +89,9 @@ def _add_evidence(
     weighted["total"] = np.minimum(volume, MOST_HEAVIER * plane.entries * mean) / mean
     squares = total(units * inside) / 2
     np.divide(squares, weighted["inner"], out=weighted["unit"], where=squares > 0)
+    weighted["squares"] = squares + total(outside_units * outside)
+    inner_edges, cut_edges = views[UNWEIGHTED][2], (of["edges"] - of["edges_inside"]).astype(np.float64)
+    _compare_members(runs, tallies, np.column_stack([inside, inner_edges, outside, cut_edges]))
     _weigh_all(runs, tallies, store.weighted)
     runs["observed"] *= mean
     runs["expected"] *= mean
@@ -136,6 +140,19 @@ def _count_ties(block: Block, labels: ReadOnly[Int32s], ties: Annotated[np.ndarr
                 of_row.edges_inside += 1
             else:
                 of_row.outside += weight
+                of_row.outside_unit += (weight - of_row.outside_unit) * (weight / of_row.outside)
+
+
+@kernel
+def _compare_members(
+    runs: Annotated[np.ndarray, RUN], tallies: Matrix[Annotated[np.ndarray, TALLY]], ties: Matrix[Float64s]
+) -> None:
+    """Each row of `ties` has what `compare_ends` takes of a member."""
+    for place in range(len(runs)):
+        weighted, first = tallies[place, WEIGHTED], runs[place].first_token
+        for row in range(first, first + runs[place].size):
+            compare_ends(weighted, ties[row, 0], ties[row, 1], ties[row, 2], ties[row, 3])
+        weighted.shuffled = shuffle_evidence(weighted, tallies[place, UNWEIGHTED])
 
 
 @kernel

@@ -49,6 +49,10 @@ TALLY = record(
     within_left="f8", within_right="f8", backward="f8",
     # Of camps: the edges between the sides, the hostile ones among them, and the graph's share of such.
     across="f8", hostile_across="f8", hostility="f8",
+    # For shuffle.py: Σw² over the edges that touch a member, and the sums of `compare_ends`.
+    squares="f8", like_cut="f8", like_cut_error="f8",
+    # What it makes of them: the evidence of its view, and the two figures of `guide_search`.
+    shuffled="f8", fill="f8", loops="f8",
 )  # fmt: skip
 Tally = Annotated[Any, TALLY]
 Tallies = Annotated[np.ndarray, TALLY]
@@ -117,14 +121,20 @@ def _surprise_of_edges(tally: Any, left: float, right: float, observed: float) -
     return log_falling(table, every, b) - log_factorial(table, b) - ways
 
 
+@step
+def description_length(tally: Any) -> float:
+    """In nats."""
+    nats = (tally.left_size + tally.right_size) * math.log(ends(tally))
+    nats -= tally.log_degrees + math.log(tally.last_degrees)
+    for size in (tally.left_size, tally.right_size):
+        nats += 2 * math.log(size + 1) - log_factorial(tally.factorials, float(size))
+    return nats
+
+
 @subkernel
 def density(tally: Tally) -> float:
     """The bits by which the set is denser than chance."""
-    description_length = (tally.left_size + tally.right_size) * math.log(ends(tally))
-    description_length -= tally.log_degrees + math.log(tally.last_degrees)
-    for size in (tally.left_size, tally.right_size):
-        description_length += 2 * math.log(size + 1) - log_factorial(tally.factorials, float(size))
-    return BITS * (surprise(tally, tally.left, tally.right, tally.observed) - description_length)
+    return BITS * (surprise(tally, tally.left, tally.right, tally.observed) - description_length(tally))
 
 
 @subkernel
@@ -169,9 +179,9 @@ def lopsidedness(tally: Any, left: float, right: float, observed: float, inner: 
 
 @step
 def worth(tally: Any, left: float, right: float, observed: float, inner: float) -> float:
-    """The nats of a set with these sums, before its description length."""
+    """The nats of a set with these sums, before its description length. They guide sharpening."""
     sides = lopsidedness(tally, left, right, observed, inner) if tally.model == AS_PAIR else 0.0
-    return surprise(tally, left, right, observed) + sides
+    return surprise(tally, left, right, observed + tally.loops * left) / (1 - tally.fill) + sides
 
 
 @step

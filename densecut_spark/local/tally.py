@@ -14,6 +14,7 @@ from densecut_spark.local.evidence import AS_CAMPS, AS_COMMUNITY, AS_FLOW, AS_PA
 from densecut_spark.local.hood import WANTED, Hood, is_on_right, members
 from densecut_spark.local.loading import ABSENT, add_twin, load, twin_of
 from densecut_spark.local.scores import BIPARTITENESS, EXIT_RATE, FLOW_RATIO, partner
+from densecut_spark.local.shuffle import compare_ends, guide_search, shuffle_evidence
 from densecut_spark.local.verdict import limit_total
 from densecut_spark.store.tokens import RIGHT, side_of
 
@@ -41,6 +42,7 @@ def begin_tallies(hood: Hood, tallies: Tallies) -> None:
         tally.left = tally.right = tally.observed = tally.inner = tally.unit = tally.surroundings = 0.0
         tally.log_degrees, tally.last_degrees = 0.0, 1.0
         tally.across = tally.hostile_across = tally.within_left = tally.within_right = tally.backward = 0.0
+        tally.squares = tally.like_cut = tally.like_cut_error = tally.fill = tally.loops = 0.0
     tallies[WEIGHTED].hostility = state.hostile_volume / state.total_volume
     tallies[UNWEIGHTED].hostility = state.hostile_entries / state.total_entries
     tallies[WEIGHTED].total, tallies[UNWEIGHTED].total = _coarse(state.total_volume), state.total_entries
@@ -86,6 +88,8 @@ def end_tallies(hood: Hood, tallies: np.ndarray) -> None:
     tallies[UNWEIGHTED].unit = 1.0
     if hood.state[0].weighted:
         limit_total(weighted, tallies[UNWEIGHTED])
+        weighted.shuffled = shuffle_evidence(weighted, tallies[UNWEIGHTED])
+        guide_search(weighted, hood.state[0].rows)
     else:
         tallies[UNWEIGHTED] = tallies[WEIGHTED]
 
@@ -127,7 +131,7 @@ def _count_row(hood: Hood, weighted: Any, unweighted: Any, node: int) -> tuple[f
         inside, hits = neighbours_in_set(hood, node, side)
     cut, wanted, inner, squares = row.degree - inside, float(hits), float(inside), float(inside)
     if len(hood.weights):
-        cut = wanted = inner = squares = 0.0
+        cut = wanted = inner = squares = all_squares = 0.0
         for entry in range(uint64(row.start), uint64(row.stop)):
             theirs, weight = hood.sides[hood.targets[entry]], abs(hood.weights[entry])
             inside, hits = inside + (theirs != 0), hits + (theirs == side_at(hood, entry, side))
@@ -135,6 +139,9 @@ def _count_row(hood: Hood, weighted: Any, unweighted: Any, node: int) -> tuple[f
             wanted += weight * (theirs == side_at(hood, entry, side))
             inner += weight * (theirs != 0)
             squares += weight * weight * (theirs != 0)
+            all_squares += weight * weight
+        weighted.squares += all_squares - squares / 2
+        compare_ends(weighted, inner, float(inside), cut, float(row.stop - row.start) - inside)
     unweighted.observed, unweighted.inner = unweighted.observed + hits / 2, unweighted.inner + inside / 2
     weighted.observed, weighted.inner = weighted.observed + wanted / 2, weighted.inner + inner / 2
     weighted.unit += squares / 2

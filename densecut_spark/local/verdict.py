@@ -46,9 +46,8 @@ def signs_need_weights(weighted: Any, unweighted: Any) -> bool:
 def joint_evidence(weighted: Any, unweighted: Any, has_weights: bool) -> float:
     if not has_weights:
         return evidence(weighted)
-    return either(
-        evidence(weighted), -math.inf if signs_need_weights(weighted, unweighted) else evidence(unweighted)
-    )
+    by_edges = -math.inf if signs_need_weights(weighted, unweighted) else evidence(unweighted)
+    return max(either(evidence(weighted), by_edges), weighted.shuffled)
 
 
 @step
@@ -56,7 +55,7 @@ def weigh(run: Any, weighted: Any, unweighted: Any, has_weights: bool) -> None:
     """Give the run its figures against chance, from the finished tallies of its result."""
     run.density, run.evidence = density(weighted), joint_evidence(weighted, unweighted, has_weights)
     if has_weights and not signs_need_weights(weighted, unweighted):
-        run.density = (run.density + density(unweighted)) / 2
+        run.density = max((run.density + density(unweighted)) / 2, weighted.shuffled)
     run.observed, run.expected = weighted.observed, expected(weighted, weighted.left, weighted.right)
     run.edges, run.astray = unweighted.left + unweighted.right, weighted.inner - weighted.observed
     run.held_share = 2 * unweighted.inner / unweighted.total
