@@ -65,6 +65,7 @@ from densecut_spark.jit import (
     step,
     uint64,
 )
+from densecut_spark.local.crowding import Crowd
 from densecut_spark.store.tokens import RIGHT, side_of
 
 NODE = record(
@@ -128,6 +129,7 @@ class Hood(NamedTuple):
     """Two rows of numbers for the sort."""
     hopeless: Float64s
     """For sharpening: by a node's edges to the set, a degree at which it has been seen not to gain."""
+    crowd: Crowd
 
 
 SEEDS, MEMBERS, LISTED, FRONTIER, WAITING, WANTED, PAST, WATCHED = range(8)

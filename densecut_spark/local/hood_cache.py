@@ -12,6 +12,7 @@ from densecut_spark.jit import untouched
 from densecut_spark.local import factorials
 from densecut_spark.local import hood as layout
 from densecut_spark.local.batch import room_for
+from densecut_spark.local.crowding import crowd_of
 from densecut_spark.local.hood import Hood
 from densecut_spark.local.loading import IN_PLACE, NODE_BITS, SCATTERED, Damaged, FetchFailed, Full
 from densecut_spark.store.format import COVER
@@ -129,6 +130,7 @@ class HoodCache:
             ranked=untouched((2, nodes), layout.RANKED),
             buckets=untouched((2, max(nodes, 1 << layout.MOST_BITS)), np.uint32),
             hopeless=np.empty(_MOST_LINKS),
+            crowd=crowd_of(self.store, plane.name),
         )
 
     def _fetch(self, count: int) -> int:
