@@ -6,9 +6,10 @@ from typing import Annotated
 import numpy as np
 import pyarrow as pa
 
-from densecut_spark.jit import Float64s, Int32s, Matrix, ReadOnly, kernel, mixed, record, uint64
+from densecut_spark.jit import Float64s, Int32s, Matrix, ReadOnly, int64, kernel, mixed, record, uint64
 from densecut_spark.local import factorials
 from densecut_spark.local.batch import LIGHTEST, RUN
+from densecut_spark.local.crowding import Crowd, add_row, crowd_of, settle_crowding
 from densecut_spark.local.edges import UNWEIGHTED, WEIGHTED
 from densecut_spark.local.evidence import AS_COMMUNITY, TALLY
 from densecut_spark.local.shuffle import compare_ends, shuffle_evidence
@@ -90,8 +91,8 @@ def _add_evidence(
     squares = total(units * inside) / 2
     np.divide(squares, weighted["inner"], out=weighted["unit"], where=squares > 0)
     weighted["squares"] = squares + total(outside_units * outside)
-    inner_edges, cut_edges = views[UNWEIGHTED][2], (of["edges"] - of["edges_inside"]).astype(np.float64)
-    _compare_members(runs, tallies, np.column_stack([inside, inner_edges, outside, cut_edges]))
+    members = np.column_stack([of["vertex"], of["edges"], of["edges_inside"], inside, outside])
+    _enter_members(runs, tallies, members, crowd_of(store, BOTH))
     _weigh_all(runs, tallies, store.weighted)
     runs["observed"] *= mean
     runs["expected"] *= mean
@@ -144,15 +145,22 @@ def _count_ties(block: Block, labels: ReadOnly[Int32s], ties: Annotated[np.ndarr
 
 
 @kernel
-def _compare_members(
-    runs: Annotated[np.ndarray, RUN], tallies: Matrix[Annotated[np.ndarray, TALLY]], ties: Matrix[Float64s]
+def _enter_members(
+    runs: Annotated[np.ndarray, RUN],
+    tallies: Matrix[Annotated[np.ndarray, TALLY]],
+    members: Matrix[Float64s],
+    crowd: Crowd,
 ) -> None:
-    """Each row of `ties` has what `compare_ends` takes of a member."""
+    """Add to the tallies what is no plain sum over the members."""
     for place in range(len(runs)):
-        weighted, first = tallies[place, WEIGHTED], runs[place].first_token
-        for row in range(first, first + runs[place].size):
-            compare_ends(weighted, ties[row, 0], ties[row, 1], ties[row, 2], ties[row, 3])
-        weighted.shuffled = shuffle_evidence(weighted, tallies[place, UNWEIGHTED])
+        weighted, unweighted = tallies[place, WEIGHTED], tallies[place, UNWEIGHTED]
+        for row in range(runs[place].first_token, runs[place].first_token + runs[place].size):
+            vertex, edges, inner_edges, inside, outside = members[row]
+            compare_ends(weighted, inside, inner_edges, outside, edges - inner_edges)
+            add_row(crowd, int64(vertex), False, int64(edges), False)
+        weighted.shuffled = shuffle_evidence(weighted, unweighted)
+        if crowd.is_crowded:
+            settle_crowding(crowd, weighted, unweighted)
 
 
 @kernel

@@ -17,6 +17,8 @@ Logs are base 2, and the graph has m edges. M is 2m, or m for a flow or a two-mo
     sidedness, where a share s of the n inner edges run across
         n KL(s ‖ 2ab / (a + b)²) - k; a flow has half that usual share, and the volumes out of L and into R
 
+Where hubs crowd each other, the two probabilities take a smaller M: see crowding.py.
+
 The evidence of a community or a trap is its density. That of a pair is the lesser of density and sidedness.
 In a two-mode store every edge runs across, so sides prove nothing and density stands alone.
 """
@@ -45,6 +47,8 @@ TALLY = record(
     observed="f8", inner="f8", log_degrees="f8", last_degrees="f8",
     # Of a pair or a flow: the volume of the community around it (surroundings.py), or 0 if none is known.
     surroundings="f8",
+    # The share by which a graph without repeated edges would have more of the wanted ones (crowding.py).
+    crowding="f8",
     # Of a flow: the edges within L, within R, and back from R to L.
     within_left="f8", within_right="f8", backward="f8",
     # Of camps: the edges between the sides, the hostile ones among them, and the graph's share of such.
@@ -76,7 +80,7 @@ def expected(tally: Any, left: float, right: float) -> float:
     if tally.model == AS_CAMPS:
         within = (left * left + right * right) / 2
         return ((1 - tally.hostility) * within + tally.hostility * left * right) / ends(tally)
-    return left * (left / 2 if tally.model == AS_COMMUNITY else right) / ends(tally)
+    return left * (left / 2 if tally.model == AS_COMMUNITY else right) / ends(tally) * (1 + tally.crowding)
 
 
 @subkernel
@@ -99,10 +103,11 @@ def _surprise_of_edges(tally: Any, left: float, right: float, observed: float) -
     whole, table = tally.model in (AS_COMMUNITY, AS_CAMPS), tally.factorials
     if whole:
         left, right = left + right, 0.0
-    if observed * ends(tally) <= left * (left / 2 if whole else right):
+    every = ends(tally) / (1 + tally.crowding)
+    if observed * every <= left * (left / 2 if whole else right):
         return 0.0
     per_unit = 1 / tally.unit
-    every, a, b, e = ends(tally) * per_unit, left * per_unit, right * per_unit, observed * per_unit
+    every, a, b, e = every * per_unit, left * per_unit, right * per_unit, observed * per_unit
     if whole:
         cut = max(0.0, a - 2 * e)
         ways = (

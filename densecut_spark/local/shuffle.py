@@ -1,14 +1,14 @@
 """Whether a set's inner edges are heavier than a shuffle of the weights would make them.
 
-In a matrix of similarities nearly every pair has an edge, so the edges say nothing. And weights of 0.6 against
+In a matrix of similarities nearly every pair has an edge, so the edges say nothing. And weights of 0.6 and
 0.4, counted as so many edges, say little. This third view takes the edges as given, and tests the weights
 against their own spread. With n inner edges that are on average d heavier than usual, the surprise is
 
     n / 2 ln(1 + d² / variance)
 
-That is Student's test, whose logarithm keeps skewed weights from being taken for a group. The variance is that
-of the inner edges or of all the members' edges, whichever is more. The usual weight is read from the members'
-other edges, and n is lowered for the error of that estimate.
+That is Student's test, whose logarithm keeps skewed weights from being taken for a group. The variance is
+that of the inner edges or of all the members' edges, whichever is more. The usual weight is read from the
+members' other edges, and n is lowered for the error of that estimate.
 """
 
 import math

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from densecut_spark.jit import bits_of, float_of, int64, step, subkernel, uint64
+from densecut_spark.local.crowding import add_row, settle_crowding
 from densecut_spark.local.edges import UNWEIGHTED, WEIGHTED, neighbours_in_set, side_at, weight_at
 from densecut_spark.local.evidence import AS_CAMPS, AS_COMMUNITY, AS_FLOW, AS_PAIR, AS_TWO_MODE, Tallies
 from densecut_spark.local.hood import WANTED, Hood, is_on_right, members
@@ -42,7 +43,9 @@ def begin_tallies(hood: Hood, tallies: Tallies) -> None:
         tally.left = tally.right = tally.observed = tally.inner = tally.unit = tally.surroundings = 0.0
         tally.log_degrees, tally.last_degrees = 0.0, 1.0
         tally.across = tally.hostile_across = tally.within_left = tally.within_right = tally.backward = 0.0
-        tally.squares = tally.like_cut = tally.like_cut_error = tally.fill = tally.loops = 0.0
+        tally.squares = tally.like_cut = tally.like_cut_error = tally.fill = tally.loops = tally.crowding = (
+            0.0
+        )
     tallies[WEIGHTED].hostility = state.hostile_volume / state.total_volume
     tallies[UNWEIGHTED].hostility = state.hostile_entries / state.total_entries
     tallies[WEIGHTED].total, tallies[UNWEIGHTED].total = _coarse(state.total_volume), state.total_entries
@@ -92,6 +95,20 @@ def end_tallies(hood: Hood, tallies: np.ndarray) -> None:
         guide_search(weighted, hood.state[0].rows)
     else:
         tallies[UNWEIGHTED] = tallies[WEIGHTED]
+    if hood.crowd.is_crowded:
+        _measure_crowding(hood, tallies)
+
+
+@subkernel
+def _measure_crowding(hood: Hood, tallies: Tallies) -> None:
+    state = hood.state[0]
+    for node in members(hood):
+        cell, in_right = hood.nodes[node], is_on_right(hood, node, int64(hood.sides[node]))
+        add_row(hood.crowd, int64(cell.row), state.cover, int64(cell.stop - cell.start), in_right)
+        if state.cover and state.objective == EXIT_RATE:  # a trap's member has its edges in as well
+            cell = hood.nodes[twin_of(hood, node)]
+            add_row(hood.crowd, int64(cell.row), True, int64(cell.stop - cell.start), in_right)
+    settle_crowding(hood.crowd, tallies[WEIGHTED], tallies[UNWEIGHTED])
 
 
 @step

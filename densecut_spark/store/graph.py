@@ -4,7 +4,7 @@ import bisect
 import functools
 import numbers
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,8 +14,10 @@ import pyarrow.compute as pc
 from densecut_spark.errors import InputError
 from densecut_spark.storage.location import Location
 from densecut_spark.storage.manifest import read_manifest
+from densecut_spark.store import census
 from densecut_spark.store import ids as id_blocks
 from densecut_spark.store.format import (
+    COVER,
     FORMAT_VERSION,
     RECORD,
     ROWS_PER_VERTEX,
@@ -23,6 +25,7 @@ from densecut_spark.store.format import (
     ids_file,
     rows_file,
 )
+from densecut_spark.store.tokens import side_of
 from densecut_spark.store.transport.fetch import Caching, Fetcher, with_fresh_copies
 from densecut_spark.store.transport.ranges import File, Range
 
@@ -84,7 +87,7 @@ class Store:
         self.ends = self.firsts + self.manifest["shards"]["count"]
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self.location, self.manifest, self.caching)
+        return type(self), (self.location, self.manifest, self.caching), {"censuses": self.censuses}
 
     def cached(self, caching: Caching) -> "Store":
         """The same store, for tasks that may keep its files on their nodes."""
@@ -118,6 +121,24 @@ class Store:
         return bisect.bisect_left(
             range(self.vertices), SIDES[0], key=lambda vertex: self.ids(np.array([vertex]))[0].as_py()
         )
+
+    @functools.cached_property
+    def censuses(self) -> dict[str, census.Census]:
+        """For each plane. An early manifest has none, and then every record is read: here, and by no task."""
+        return {
+            name: described.get("census") or census.joined(self._count_rows(self.plane(name)))
+            for name, described in self.manifest["planes"].items()
+        }
+
+    def _count_rows(self, plane: Plane) -> Iterator[dict[str, Any]]:
+        store, entries = Store(self.location, self.manifest), self.manifest["planes"][plane.name]["entries"]
+        for file, first, end, stated in zip(plane.files, plane.firsts, plane.ends, entries, strict=True):
+            (records,) = store.fetcher.read([Range(file, 0, int(end - first) * RECORD.itemsize)])
+            edges, rows = np.frombuffer(records, RECORD)["count"], np.arange(first, end)
+            if edges.sum() != stated:
+                raise store.fetcher.damaged(file, "a checksum does not match")
+            sides = side_of(rows) if plane.name == COVER else rows >= (self.two_mode and store.first_source)
+            yield census.of_shard(first, edges, sides)
 
     def plane(self, name: str) -> Plane:
         described, scale = self.manifest["planes"][name], ROWS_PER_VERTEX[name]

@@ -26,6 +26,7 @@ from densecut_spark.errors import InputError
 from densecut_spark.jit import Int64s, ReadOnly, Uint16s, kernel
 from densecut_spark.storage.location import Location
 from densecut_spark.storage.manifest import stamped
+from densecut_spark.store import census
 from densecut_spark.store import ids as id_blocks
 from densecut_spark.store.format import (
     BOTH,
@@ -176,6 +177,10 @@ def finish(plan: Blueprint, shard: int, summaries: pa.Table, mirrors: pa.Table) 
         write_rows(plan.root / rows_file(name, shard), rows, salt)
         volume = len(rows.neighbours) if rows.weights is None else plan.sizes(rows.weights).sum()
         report[name] = {"entries": len(rows.neighbours), "volume": float(volume)}
+        numbers = rows.first + np.arange(len(rows.counts))
+        # In a two-mode graph all targets come first, so a source is a vertex with a neighbour before it.
+        sides = side_of(numbers) if name == COVER else neighbours[starts] < numbers
+        report[name] |= census.of_shard(rows.first, rows.counts, sides)
     return report | {"digest": f"{digest(planes[COVER if plan.directed else BOTH]):x}"}
 
 
@@ -189,6 +194,7 @@ def manifest_of(plan: Blueprint, reports: list[dict[str, Any]], id_type: str) ->
         name: {
             "volume": sum(report[name]["volume"] for report in reports),
             "entries": [report[name]["entries"] for report in reports],
+            "census": census.joined(report[name] for report in reports),
         }
         for name in ((BOTH, COVER) if plan.directed else (BOTH,))
     }

@@ -4,10 +4,12 @@ import dataclasses
 from collections import defaultdict
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 
 from densecut_spark.errors import InputError
 from densecut_spark.storage.location import Location
+from densecut_spark.store.census import census_of
 from densecut_spark.store.format import BOTH, rows_file
 from densecut_spark.store.graph import Store
 from densecut_spark.store.transport.fetch import Fetcher
@@ -51,7 +53,8 @@ def store_of_rows(rows: Rows) -> Store:
     """An undirected store for kernels alone: it has no ids. Each edge is in both its rows."""
     folder, count = _Folder("memory"), len(rows.counts)
     write_rows(folder / rows_file(BOTH, 0), rows, 0)
-    plane = {"volume": float(rows.degrees.sum()), "entries": [len(rows.neighbours)]}
+    plane: dict[str, Any] = {"volume": float(rows.degrees.sum()), "entries": [len(rows.neighbours)]}
+    plane["census"] = census_of(rows.counts, np.zeros(count))
     manifest: dict[str, Any] = {
         "vertices": count,
         "edges": len(rows.neighbours) // 2,
