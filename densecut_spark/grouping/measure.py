@@ -6,11 +6,13 @@ from typing import Annotated
 import numpy as np
 import pyarrow as pa
 
-from densecut_spark.jit import Int32s, Matrix, ReadOnly, kernel, mixed, record, uint64
+from densecut_spark.jit import Float64s, Int32s, Matrix, ReadOnly, int64, kernel, mixed, record, uint64
 from densecut_spark.local import factorials
 from densecut_spark.local.batch import LIGHTEST, RUN
+from densecut_spark.local.crowding import Crowd, add_row, crowd_of, settle_crowding
 from densecut_spark.local.edges import UNWEIGHTED, WEIGHTED
 from densecut_spark.local.evidence import AS_COMMUNITY, TALLY
+from densecut_spark.local.shuffle import compare_ends, shuffle_evidence
 from densecut_spark.local.verdict import MOST_HEAVIER, weigh
 from densecut_spark.methods.runner import Finished
 from densecut_spark.store.format import BOTH
@@ -19,8 +21,8 @@ from densecut_spark.store.scan import Block, weight_of
 from densecut_spark.store.tokens import LEFT, token_for
 
 _TIES = record(
-    # A vertex's weight within its community and out of it, and Σw² / Σw over the edges within.
-    inside="f8", outside="f8", unit="f8", edges_inside="i4",
+    # A vertex's weight within its community and out of it, and Σw² / Σw over the edges of either kind.
+    inside="f8", outside="f8", unit="f8", outside_unit="f8", edges_inside="i4",
 )  # fmt: skip
 
 
@@ -68,8 +70,8 @@ def _add_evidence(
     plane, tallies = store.plane(BOTH), np.zeros((len(runs), 2), TALLY)
     tallies["factorials"], tallies["last_degrees"] = factorials.TABLE, 1.0
     mean = runs["volume"] / total(of["edges"])
-    inside, outside, units = (
-        of[name] / np.repeat(mean, runs["size"]) for name in ("inside", "outside", "unit")
+    inside, outside, units, outside_units = (
+        of[name] / np.repeat(mean, runs["size"]) for name in ("inside", "outside", "unit", "outside_unit")
     )
     views = (
         (WEIGHTED, inside + outside, inside),
@@ -88,6 +90,9 @@ def _add_evidence(
     weighted["total"] = np.minimum(volume, MOST_HEAVIER * plane.entries * mean) / mean
     squares = total(units * inside) / 2
     np.divide(squares, weighted["inner"], out=weighted["unit"], where=squares > 0)
+    weighted["squares"] = squares + total(outside_units * outside)
+    members = np.column_stack([of["vertex"], of["edges"], of["edges_inside"], inside, outside])
+    _enter_members(runs, tallies, members, crowd_of(store, BOTH))
     _weigh_all(runs, tallies, store.weighted)
     runs["observed"] *= mean
     runs["expected"] *= mean
@@ -136,6 +141,26 @@ def _count_ties(block: Block, labels: ReadOnly[Int32s], ties: Annotated[np.ndarr
                 of_row.edges_inside += 1
             else:
                 of_row.outside += weight
+                of_row.outside_unit += (weight - of_row.outside_unit) * (weight / of_row.outside)
+
+
+@kernel
+def _enter_members(
+    runs: Annotated[np.ndarray, RUN],
+    tallies: Matrix[Annotated[np.ndarray, TALLY]],
+    members: Matrix[Float64s],
+    crowd: Crowd,
+) -> None:
+    """Add to the tallies what is no plain sum over the members."""
+    for place in range(len(runs)):
+        weighted, unweighted = tallies[place, WEIGHTED], tallies[place, UNWEIGHTED]
+        for row in range(runs[place].first_token, runs[place].first_token + runs[place].size):
+            vertex, edges, inner_edges, inside, outside = members[row]
+            compare_ends(weighted, inside, inner_edges, outside, edges - inner_edges)
+            add_row(crowd, int64(vertex), False, int64(edges), False)
+        weighted.shuffled = shuffle_evidence(weighted, unweighted)
+        if crowd.is_crowded:
+            settle_crowding(crowd, weighted, unweighted)
 
 
 @kernel

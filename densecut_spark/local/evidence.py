@@ -17,6 +17,8 @@ Logs are base 2, and the graph has m edges. M is 2m, or m for a flow or a two-mo
     sidedness, where a share s of the n inner edges run across
         n KL(s ‖ 2ab / (a + b)²) - k; a flow has half that usual share, and the volumes out of L and into R
 
+Where hubs crowd each other, the two probabilities take a smaller M: see crowding.py.
+
 The evidence of a community or a trap is its density. That of a pair is the lesser of density and sidedness.
 In a two-mode store every edge runs across, so sides prove nothing and density stands alone.
 """
@@ -45,10 +47,16 @@ TALLY = record(
     observed="f8", inner="f8", log_degrees="f8", last_degrees="f8",
     # Of a pair or a flow: the volume of the community around it (surroundings.py), or 0 if none is known.
     surroundings="f8",
+    # The share by which a graph without repeated edges would have more of the wanted ones (crowding.py).
+    crowding="f8",
     # Of a flow: the edges within L, within R, and back from R to L.
     within_left="f8", within_right="f8", backward="f8",
     # Of camps: the edges between the sides, the hostile ones among them, and the graph's share of such.
     across="f8", hostile_across="f8", hostility="f8",
+    # For shuffle.py: Σw² over the edges that touch a member, and the sums of `compare_ends`.
+    squares="f8", like_cut="f8", like_cut_error="f8",
+    # What it makes of them: the evidence of its view, and the two figures of `guide_search`.
+    shuffled="f8", fill="f8", loops="f8",
 )  # fmt: skip
 Tally = Annotated[Any, TALLY]
 Tallies = Annotated[np.ndarray, TALLY]
@@ -72,7 +80,7 @@ def expected(tally: Any, left: float, right: float) -> float:
     if tally.model == AS_CAMPS:
         within = (left * left + right * right) / 2
         return ((1 - tally.hostility) * within + tally.hostility * left * right) / ends(tally)
-    return left * (left / 2 if tally.model == AS_COMMUNITY else right) / ends(tally)
+    return left * (left / 2 if tally.model == AS_COMMUNITY else right) / ends(tally) * (1 + tally.crowding)
 
 
 @subkernel
@@ -95,10 +103,11 @@ def _surprise_of_edges(tally: Any, left: float, right: float, observed: float) -
     whole, table = tally.model in (AS_COMMUNITY, AS_CAMPS), tally.factorials
     if whole:
         left, right = left + right, 0.0
-    if observed * ends(tally) <= left * (left / 2 if whole else right):
+    every = ends(tally) / (1 + tally.crowding)
+    if observed * every <= left * (left / 2 if whole else right):
         return 0.0
     per_unit = 1 / tally.unit
-    every, a, b, e = ends(tally) * per_unit, left * per_unit, right * per_unit, observed * per_unit
+    every, a, b, e = every * per_unit, left * per_unit, right * per_unit, observed * per_unit
     if whole:
         cut = max(0.0, a - 2 * e)
         ways = (
@@ -117,14 +126,20 @@ def _surprise_of_edges(tally: Any, left: float, right: float, observed: float) -
     return log_falling(table, every, b) - log_factorial(table, b) - ways
 
 
+@step
+def description_length(tally: Any) -> float:
+    """In nats."""
+    nats = (tally.left_size + tally.right_size) * math.log(ends(tally))
+    nats -= tally.log_degrees + math.log(tally.last_degrees)
+    for size in (tally.left_size, tally.right_size):
+        nats += 2 * math.log(size + 1) - log_factorial(tally.factorials, float(size))
+    return nats
+
+
 @subkernel
 def density(tally: Tally) -> float:
     """The bits by which the set is denser than chance."""
-    description_length = (tally.left_size + tally.right_size) * math.log(ends(tally))
-    description_length -= tally.log_degrees + math.log(tally.last_degrees)
-    for size in (tally.left_size, tally.right_size):
-        description_length += 2 * math.log(size + 1) - log_factorial(tally.factorials, float(size))
-    return BITS * (surprise(tally, tally.left, tally.right, tally.observed) - description_length)
+    return BITS * (surprise(tally, tally.left, tally.right, tally.observed) - description_length(tally))
 
 
 @subkernel
@@ -169,9 +184,9 @@ def lopsidedness(tally: Any, left: float, right: float, observed: float, inner: 
 
 @step
 def worth(tally: Any, left: float, right: float, observed: float, inner: float) -> float:
-    """The nats of a set with these sums, before its description length."""
+    """The nats of a set with these sums, before its description length. They guide sharpening."""
     sides = lopsidedness(tally, left, right, observed, inner) if tally.model == AS_PAIR else 0.0
-    return surprise(tally, left, right, observed) + sides
+    return surprise(tally, left, right, observed + tally.loops * left) / (1 - tally.fill) + sides
 
 
 @step
