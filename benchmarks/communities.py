@@ -25,7 +25,7 @@ from scipy.sparse.csgraph import connected_components
 import densecut_spark as dc
 from benchmarks import scale
 from benchmarks.common import arguments, on_disk, show
-from benchmarks.labelled import GRAPHS, Labelled
+from benchmarks.labelled import GRAPHS, MORE_GRAPHS, Labelled
 from benchmarks.speed import session
 from densecut_spark.steps.options import MatchOptions
 
@@ -53,7 +53,7 @@ class Partition(NamedTuple):
 @functools.lru_cache(2)
 def labelled(data: Path, name: str, dropped: float = 0) -> Labelled:
     """With this share of its edges removed, each with all its rows."""
-    graph = GRAPHS[name](data)
+    graph = (GRAPHS | MORE_GRAPHS)[name](data)
     edges, numbers = np.unique(_ends(graph.edges).T @ [graph.span, 1], return_inverse=True)
     kept = np.random.default_rng(0).random(len(edges)) >= dropped
     return graph._replace(edges=graph.edges.filter(kept[numbers]))
@@ -63,20 +63,25 @@ def _ends(edges: pa.Table) -> np.ndarray:
     return np.sort([edges["src"].to_numpy(), edges["dst"].to_numpy()], axis=0)
 
 
-@functools.cache
-def by_peer(peer: str, data: Path, name: str, dropped: float = 0) -> Partition:
-    """On the graph that `build` makes of the edges. The time is of the search alone."""
+def as_igraph(edges: pa.Table) -> tuple[Any, list[float] | None, np.ndarray]:
+    """The graph that `build` makes of the edges, its weights, and its ids."""
     import igraph
 
-    edges = labelled(data, name, dropped).edges
     ids, ends = np.unique(_ends(edges), return_inverse=True)
     weighted = "weight" in edges.column_names
     weights = edges["weight"].to_numpy() if weighted else np.ones(len(edges))
     upper = sparse.csr_array((weights, tuple(ends.reshape(2, -1))), (len(ids), len(ids))).tocoo()
-    graph = igraph.Graph(len(ids), np.column_stack([upper.row, upper.col]))
     random.seed(0)
+    graph = igraph.Graph(len(ids), np.column_stack([upper.row, upper.col]))
+    return graph, upper.data.tolist() if weighted else None, ids
+
+
+@functools.cache
+def by_peer(peer: str, data: Path, name: str, dropped: float = 0) -> Partition:
+    """The time is of the search alone."""
+    graph, weights, ids = as_igraph(labelled(data, name, dropped).edges)
     started = time.perf_counter()
-    found = PEERS[peer](graph, upper.data.tolist() if weighted else None)
+    found = PEERS[peer](graph, weights)
     return Partition(pd.Series(found.membership, ids), time.perf_counter() - started)
 
 
@@ -88,11 +93,11 @@ def by_us(graph: Labelled, out: Path, **options: Any) -> Partition:
     taken = time.perf_counter() - started
     rows = pd.read_parquet(out / "vertices").merge(pd.read_parquet(out / "clusters"), on="cluster_id")
     labels = rows.set_index("vertex").lineage_id
-    _check(graph, labels)
+    check_connected(graph, labels)
     return Partition(labels, taken)
 
 
-def _check(graph: Labelled, labels: pd.Series) -> None:
+def check_connected(graph: Labelled, labels: pd.Series) -> None:
     """Every vertex is in one community, and every community is connected."""
     src, dst = (labels.index.get_indexer(ends) for ends in _ends(graph.edges))
     assert min(src.min(), dst.min()) >= 0
@@ -141,10 +146,10 @@ def steadiness(data: Path, folder: Path) -> None:
             labelled(data, name, 0.01), folder / f"{name}-new", previous=folder / f"{name}-old"
         ).labels
         peers = (
-            _matched(by_peer(peer, data, name).labels, by_peer(peer, data, name, 0.01).labels)
+            matched(by_peer(peer, data, name).labels, by_peer(peer, data, name, 0.01).labels)
             for peer in PEERS
         )
-        return [name, float((before[after.index] == after).mean()), _matched(before, after), *peers]
+        return [name, float((before[after.index] == after).mean()), matched(before, after), *peers]
 
     session()
     header = ["graph", "densecut, by `lineage_id`", "densecut, by best match", *PEERS]
@@ -153,7 +158,7 @@ def steadiness(data: Path, folder: Path) -> None:
     )
 
 
-def _matched(before: pd.Series, after: pd.Series) -> float:
+def matched(before: pd.Series, after: pd.Series) -> float:
     """The share of the vertices whose old and new community are each other's best match, and alike."""
     pairs = pd.DataFrame({"old": before[after.index], "new": after}).value_counts().reset_index(name="shared")
     sizes = pairs.old.map(before.value_counts()) + pairs.new.map(after.value_counts())

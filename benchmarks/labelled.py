@@ -112,7 +112,9 @@ GRAPHS: dict[str, Callable[[Path], Labelled]] = {
     "lfr": _lfr,
     "colgate": _with_communities("colgate/edges.txt", "colgate/communities.txt", is_partition=True),
     "polblogs": _with_labels("polblogs"),
-    **{name: _with_labels(name) for name in ("cora", "citeseer", "pubmed", "digits", "school")},
-    **{name: _with_labels(name) for name in ("eurosis", "lastfm")},
+    "cora": _with_labels("cora"),
     "campus": _campus,
+}
+MORE_GRAPHS = {
+    name: _with_labels(name) for name in ("citeseer", "pubmed", "eurosis", "lastfm", "digits", "school")
 }

@@ -82,6 +82,8 @@ class Sweep(_Chunks, _Merge, _Output, total=False):
 
 
 class Communities(_Chunks, Build, _Review, total=False):
+    size: int | None
+    min_size: int | None
     max_size: int | None
     min_evidence: float
     random_seed: int

@@ -73,6 +73,16 @@ class Result:
         return self._table("vertices")
 
     @property
+    def levels(self) -> "DataFrame":
+        """Of `communities`: each vertex's `path`, its community at each level, coarsest first."""
+        return self._table("levels")
+
+    @property
+    def hierarchy(self) -> "DataFrame":
+        """Of `communities`: a row for each level and community, with its `parent_id` and its figures."""
+        return self._table("hierarchy")
+
+    @property
     def traits(self) -> "DataFrame":
         """With `attributes`: the values that each finding's members share, and its count of each flag."""
         return self._table("traits")

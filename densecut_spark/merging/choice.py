@@ -33,8 +33,8 @@ def choose(
         selection = Selection(rows, MAX_OVERLAP)
         for offers in map(read, range(bands)):
             selection.offer(offers, offers.needed_share <= 1)
-        lenders = Lenders(selection, vertices)
-        return [lenders.can_do_without(read(band)) for band in range(bands)]
+        lenders = Lenders(selection.books, vertices)
+        return [lenders.can_do_without(read(band), selection.owners) for band in range(bands)]
 
     allowed = on_own_evidence()
     kept = select(Selection(rows, max_overlap), allowed)

@@ -12,7 +12,7 @@ from densecut_spark.store.graph import ARROW_ID_TYPES
 
 TABLES = ["runs", "clusters", "members", "vertices"]
 CLUSTERS, FINDINGS, NEAREST, CHANGES = "clusters", "findings", "nearest", "changes"
-TRAITS, FLAGGED = "traits", "flagged"
+TRAITS, FLAGGED, LEVELS, HIERARCHY = "traits", "flagged", "levels", "hierarchy"
 _HEX = np.frombuffer("".join(f"{byte:02x}" for byte in range(256)).encode(), np.uint16)
 
 
@@ -39,6 +39,9 @@ def schema_of(table: str, id_type: str) -> pa.Schema:
         | {"old_score": real, "new_score": real, "lineage_id": text}
         | {"old_rank": whole, "new_rank": whole, "old_evidence": real, "new_evidence": real},
         FLAGGED: {"cluster_id": text, "vertex": vertex, "attribute": text},
+        LEVELS: {"vertex": vertex, "path": pa.list_(text)},
+        HIERARCHY: {"level": whole, "cluster_id": text, "parent_id": text, "size": whole}
+        | dict.fromkeys(("volume", "cut", "conductance", "evidence"), real),
     }
     columns["findings"] = {"rank": whole} | columns["clusters"] | {"parent_id": text, "local_evidence": real}
     return pa.schema(columns[table])
@@ -58,9 +61,8 @@ def as_table(table: str, id_type: str, columns: Mapping[str, Any]) -> pa.Table:
         elif not isinstance(column, pa.Array | pa.ChunkedArray):
             column = pa.array(column, from_pandas=True)
         is_large = (column.type, field.type) == (pa.large_string(), pa.string())
-        arrays[field.name] = (
-            column if is_large or pa.types.is_dictionary(column.type) else column.cast(field.type)
-        )
+        is_coded = pa.types.is_dictionary(column.type) or pa.types.is_list(column.type)
+        arrays[field.name] = column if is_large or is_coded else column.cast(field.type)
     return pa.table(arrays | {name: columns[name] for name in ("label",) if name in columns})  # of `measure`
 
 

@@ -8,9 +8,9 @@ from collections.abc import Callable, Iterable
 from types import ModuleType
 
 from densecut_spark.errors import InputError
-from densecut_spark.grouping import claim, measure, settle, split
+from densecut_spark.grouping import claim, louvain, measure, nest, settle, split
 from densecut_spark.inputs.options import EdgeOptions
-from densecut_spark.levels import moves, tally
+from densecut_spark.levels import contract, moves, tally
 from densecut_spark.merging import forest, lists, selection, similarity
 from densecut_spark.methods import AUTO, Algorithm, Method, kind_of, pagerank
 from densecut_spark.methods.auto import pairs_where
@@ -30,10 +30,12 @@ COMMUNITIES = [
     settle,
     moves,
     split,
+    lists,
+    louvain,
+    nest,
+    contract,
     measure,
     bitpack,
-    lists,
-    selection,
     *REPORTING,
 ]
 

@@ -57,9 +57,17 @@ class SweepOptions(ChunkOptions):
 class CommunityOptions(ChunkOptions):
     """Communities"""
 
+    size: int | None = option(
+        None, "use the level whose communities have about this size (default: from the graph)", least=1
+    )
+    min_size: int | None = option(None, "a smaller community joins a neighbour", least=1, most=2**31)
     max_size: int | None = option(None, "no community has more vertices", least=1, most=2**31)
     min_evidence: float = _min_evidence_option()
     random_seed: int = option(0, "draws the seeds, and the order of the moves", least=0, most=2**63 - 1)
+
+    def _conflicts(self) -> Iterator[str]:
+        if self.max_size and max(self.min_size or 0, self.size or 0) > self.max_size:
+            yield "--size and --min-size must not be above --max-size"
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)

@@ -23,6 +23,8 @@ FORMAT_VERSION = 2
 """Version 1 is the same, but has no signed stores."""
 MAX_VERTICES = 2**31 - 1
 
+ISOLATED = "isolated"
+"""A Parquet table of the ids that have no edge, if there are any."""
 BOTH, COVER = "both", "cover"
 ROWS_PER_VERTEX = {BOTH: 1, COVER: 2}
 

@@ -14,11 +14,13 @@ import pyarrow.compute as pc
 from densecut_spark.errors import InputError
 from densecut_spark.storage.location import Location
 from densecut_spark.storage.manifest import read_manifest
+from densecut_spark.storage.table_parts import part_file
 from densecut_spark.store import census
 from densecut_spark.store import ids as id_blocks
 from densecut_spark.store.format import (
     COVER,
     FORMAT_VERSION,
+    ISOLATED,
     RECORD,
     ROWS_PER_VERTEX,
     entry_type,
@@ -81,6 +83,8 @@ class Store:
         self.two_mode: bool = self.manifest.get("input", {}).get("two_mode", False)
         self.fold_ids: bool = self.manifest.get("input", {}).get("fold_ids", False)
         self.signed: bool = self.manifest.get("signed", False)
+        self.isolated: int = self.manifest.get(ISOLATED, {}).get("vertices", 0)
+        """The ids whose rows were all dropped. They have no number, and only `communities` lists them."""
         self.id_type: str = self.manifest["id_type"]
         self.salt: int = self.manifest["salt"]
         self.firsts = np.array(self.manifest["shards"]["first"], np.int64)
@@ -101,6 +105,11 @@ class Store:
     @property
     def shards(self) -> int:
         return len(self.firsts)
+
+    @property
+    def isolated_parts(self) -> list[Location]:
+        parts = self.manifest.get(ISOLATED, {}).get("parts", ())
+        return [part_file(self.location / ISOLATED, part) for part in parts]
 
     @property
     def textual(self) -> bool:

@@ -17,7 +17,8 @@ from tables import sides_by_cluster, table
 
 import densecut_spark as dc
 from densecut_spark.cli.main import main
-from densecut_spark.jobs.communities import job, labels, tables
+from densecut_spark.grouping import atoms
+from densecut_spark.jobs.communities import job, labels
 from densecut_spark.runtime import bands, lock
 from densecut_spark.storage.location import Location
 
@@ -101,7 +102,7 @@ def test_the_tables_and_the_manifest_agree_with_dense_algebra(result, matrix):
         (16, 1),
         (32, 1),
     ]
-    assert manifest["contents"] == ["clusters", "findings", "members", "report.html", "vertices"]
+    assert manifest["contents"] == sorted([*TABLES, "hierarchy", "levels", "report.html"])
 
 
 def test_a_community_has_the_id_that_a_query_gives_the_same_set(result, graph):
@@ -127,7 +128,7 @@ def test_partitions_shards_bands_boxes_and_row_order_change_nothing(here, tmp_pa
     assert_same(tmp_path / "plain", tmp_path / "one task")
     monkeypatch.setattr(labels, "IN_ONE_TASK_BYTES", 0)
     monkeypatch.setattr(bands, "BAND_BYTES", 20_000)
-    monkeypatch.setattr(tables, "BOX_VERTICES", 100)
+    monkeypatch.setattr(atoms, "BOX_COSTS", (1, 2000))
     dc.communities(many, tmp_path / "spread", partitions=3)
     assert_same(tmp_path / "plain", tmp_path / "spread")
 

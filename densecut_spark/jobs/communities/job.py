@@ -9,6 +9,8 @@ from densecut_spark.errors import InputError
 from densecut_spark.inputs.options import EdgeOptions
 from densecut_spark.inputs.sources.paths import paths_of
 from densecut_spark.jobs.communities.labels import find_labels
+from densecut_spark.jobs.communities.members import VertexWriter
+from densecut_spark.jobs.communities.nesting import nest
 from densecut_spark.jobs.communities.proposals import chunk_settings, make_proposals
 from densecut_spark.jobs.communities.tables import write_tables
 from densecut_spark.methods import COMMUNITIES
@@ -17,9 +19,8 @@ from densecut_spark.results.saved import GRAPH
 from densecut_spark.settings import flag
 from densecut_spark.steps import kernels
 from densecut_spark.steps.build.staged import Recipe
-from densecut_spark.steps.options import BuildOptions, CommunityOptions, MergeOptions
+from densecut_spark.steps.options import BuildOptions, CommunityOptions
 from densecut_spark.steps.shell import Needs, Resuming, write_result
-from densecut_spark.steps.tables.findings import Judging
 from densecut_spark.steps.work import Job, Work
 from densecut_spark.storage.location import Location
 from densecut_spark.storage.manifest import MANIFEST
@@ -79,10 +80,10 @@ def _store_in(source: Any, reading: EdgeOptions, layout: BuildOptions) -> Store 
 def _find(work: Work, options: CommunityOptions) -> Json:
     with work.watch.step("propose"):
         proposals = make_proposals(work, options)
-    labels, merging = find_labels(work, proposals), MergeOptions(min_evidence=options.min_evidence)
+    nested = nest(work, proposals, find_labels(work, proposals), options)
     with work.watch.step("write"):
-        judging = Judging(proposals.proposer, merging, work.output.scratch, work.tables)
-        tables = write_tables(work.spark, judging, labels)
+        writer = VertexWriter(work.tables, nested, nested.level_for(options.size))
+        tables = write_tables(work.spark, proposals.proposer, writer, options.min_evidence)
     return {
         "command": COMMUNITIES,
         "method": COMMUNITIES,

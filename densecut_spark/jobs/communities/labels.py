@@ -29,8 +29,8 @@ IN_ONE_TASK_BYTES = 320 << 20
 def find_labels(work: Work, proposals: Proposals) -> SharedArrays:
     """Claim and settle, as far as no earlier attempt has."""
     claimed, settled = proposals.chunks.folder / "claimed", proposals.chunks.folder / "settled"
-    if not _taken_over(work, settled):
-        if not _taken_over(work, claimed):
+    if not taken_over(work, settled):
+        if not taken_over(work, claimed):
             with work.watch.step("claim"):
                 _claim(work, proposals, claimed)
         with work.watch.step("settle"):
@@ -41,7 +41,7 @@ def find_labels(work: Work, proposals: Proposals) -> SharedArrays:
 def _claim(work: Work, proposals: Proposals, file: Location) -> None:
     bands = in_bands(work.spark, proposals.chunks.folder, proposals.summaries, work.output.scratch / "claim")
     store = Store(work.store.location, work.store.manifest)  # only its records are read, so it is not cached
-    in_one_task(work.spark, lambda: _commit(proposals.chunks, file, claim(store, map(read_band, bands))))
+    in_one_task(work.spark, lambda: commit(proposals.chunks, file, claim(store, map(read_band, bands))))
     (work.output.scratch / "claim").delete()
 
 
@@ -51,18 +51,18 @@ def _settle(work: Work, proposals: Proposals, claimed: SharedArrays, file: Locat
 
     def all_in_one() -> None:
         level = InMemory(*map(read, range(store.shards)))
-        _commit(proposals.chunks, file, *settle(level, claimed.read(), method.max_size, method.random_seed))
+        commit(proposals.chunks, file, *settle(level, claimed.read(), method.max_size, method.random_seed))
 
     if sum(each.size for each in plane.files) <= IN_ONE_TASK_BYTES:
         in_one_task(work.spark, all_in_one)
     else:
         level = Scratch(work.spark, store, work.output.scratch / "settle").finest(read, plane.entries)
         settled = settle(level, claimed, method.max_size, method.random_seed)
-        in_one_task(work.spark, lambda: _commit(proposals.chunks, file, *settled.read()))
+        in_one_task(work.spark, lambda: commit(proposals.chunks, file, *settled.read()))
 
 
-def _taken_over(work: Work, file: Location) -> bool:
-    """Whether an earlier attempt left these labels, whole."""
+def taken_over(work: Work, file: Location) -> bool:
+    """Whether an earlier attempt left this file, whole."""
 
     def is_whole() -> bool:
         try:
@@ -76,6 +76,6 @@ def _taken_over(work: Work, file: Location) -> bool:
     return whole
 
 
-def _commit(chunks: Chunks, file: Location, labels: np.ndarray) -> None:
+def commit(chunks: Chunks, file: Location, *arrays: np.ndarray) -> None:
     chunks.confirm_wanted()
-    write_arrays(file, [labels])
+    write_arrays(file, arrays)

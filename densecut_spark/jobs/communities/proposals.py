@@ -30,8 +30,9 @@ class Proposals(NamedTuple):
 
 
 def chunk_settings(options: CommunityOptions) -> Json:
-    """All that decides the proposals, and so the labels."""
-    return {"method": COMMUNITIES, "max_size": options.max_size, "random_seed": options.random_seed}
+    """All that decides the proposals and the levels."""
+    sizes = {"min_size": options.min_size, "max_size": options.max_size}
+    return {"method": COMMUNITIES, **sizes, "random_seed": options.random_seed}
 
 
 def make_proposals(work: Work, options: CommunityOptions) -> Proposals:

@@ -5,11 +5,20 @@ from typing import Any
 
 from densecut_spark.inputs.vertices.attributes import sources_in
 from densecut_spark.results.saved import SWEEP
-from densecut_spark.results.tables import CHANGES, FINDINGS, FLAGGED, NEAREST, TABLES, TRAITS
+from densecut_spark.results.tables import (
+    CHANGES,
+    FINDINGS,
+    FLAGGED,
+    HIERARCHY,
+    LEVELS,
+    NEAREST,
+    TABLES,
+    TRAITS,
+)
 from densecut_spark.runtime.output import Output
 from densecut_spark.storage.ownership import REPLACED, REPORT
 
-TABLE_NAMES = [FINDINGS, *TABLES, "energy", CHANGES, NEAREST]
+TABLE_NAMES = [FINDINGS, *TABLES, "energy", CHANGES, NEAREST, LEVELS, HIERARCHY]
 
 
 def result_names(attributes: Any) -> list[str]:

@@ -22,13 +22,17 @@ def merit(scores: Any) -> np.ndarray:
 
 def results_table(finished: Finished, chosen: np.ndarray, worthy: np.ndarray) -> pa.Table:
     """The results of the chosen runs, in that order. Only those that are worthy have their `degrees`."""
-    columns = {
-        name: finished.runs[name][chosen] for name in (*_MEASURES, *_OF_EVIDENCE, *_OF_EDGES, "cramped")
-    }
+    table = figures_table(finished.runs[chosen])
     for name in ("tokens", "strengths", "degrees"):
         places = pa.array(chosen, mask=~worthy if name == "degrees" else None)
-        columns[name] = pa.LargeListArray.from_arrays(finished.offsets, getattr(finished, name)).take(places)
-    return pa.table(columns)
+        lists = pa.LargeListArray.from_arrays(finished.offsets, getattr(finished, name))
+        table = table.append_column(name, lists.take(places))
+    return table
+
+
+def figures_table(runs: np.ndarray) -> pa.Table:
+    """A `results_table` without the members."""
+    return pa.table({name: runs[name].copy() for name in (*_MEASURES, *_OF_EVIDENCE, *_OF_EDGES, "cramped")})
 
 
 def cluster_rows(algorithm: Algorithm, results: pa.Table, **columns: Any) -> pa.Table:

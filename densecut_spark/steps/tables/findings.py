@@ -6,7 +6,7 @@ band by band (runtime/bands.py).
 
 import dataclasses
 import functools
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -54,19 +54,13 @@ def nominate(judging: Judging, box: int, results: pa.Table, clusters: pa.Table) 
         yield note("candidates", write_sets(judging.scratch / f"candidates-{box:05d}", candidates))
 
 
-def write_findings(
-    spark: SparkSession,
-    judging: Judging,
-    nominated: list[Summary],
-    describe: Callable[[pa.Table], dict[str, Any]] = lambda findings: {},
-) -> dict[str, Any]:
-    """From the notes of `nominate`. Return what the manifest says of the table, and what `describe` does."""
+def write_findings(spark: SparkSession, judging: Judging, nominated: list[Summary]) -> dict[str, Any]:
+    """From the notes of `nominate`. Return what the manifest says of the table."""
     bands = in_bands(spark, judging.scratch, nominated, judging.scratch)
 
     def write() -> dict[str, Any]:
         kept = [each.drop_columns(_LISTS) for each in chosen(judging, bands)]
-        findings, summary = write_ranked(judging.tables, kept)
-        return summary | describe(findings)
+        return write_ranked(judging.tables, kept)[1]
 
     return in_one_task(spark, write) if bands else write()
 

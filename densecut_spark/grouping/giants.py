@@ -1,0 +1,41 @@
+"""Communities too large to have been proposed. They settle in pieces, which the coarser levels join again."""
+
+import numpy as np
+
+from densecut_spark.grouping.louvain import alone
+from densecut_spark.grouping.measure import entropy_terms
+from densecut_spark.grouping.propose import merit
+from densecut_spark.levels.tally import weigh
+from densecut_spark.store.scan import Block
+
+
+class Giants:
+    """The sets with more edge ends than `reach` that would have won, had they been proposed.
+
+    Such a set has at least the merit of its parts, and makes the map equation shorter than they do.
+    """
+
+    def __init__(self, graph: Block, edges: np.ndarray, reach: float) -> None:
+        self.labels, self._now = alone(graph), alone(graph)
+        """For each vertex of the first graph: its giant or itself, and its set in the latest graph."""
+        self._reach, self._all_edges, self._volume = reach, int(edges.sum()), graph.weights.sum()
+        worth, cuts, lengths = self._judged(graph, edges)
+        self._of_parts, self._all_cuts = np.array([edges, worth, cuts, lengths]), cuts.sum()
+
+    def consider(self, labels: np.ndarray, graph: Block) -> None:
+        """The sets of the next step."""
+        self._now = labels[self._now]
+        self._of_parts = np.array([np.bincount(labels, each) for each in self._of_parts])
+        edges, best, their_cuts, their_lengths = self._of_parts
+        if edges.max() > self._reach:
+            worth, cuts, lengths = self._judged(graph, edges)
+            lengths += entropy_terms(self._all_cuts) - entropy_terms(self._all_cuts - their_cuts + cuts)
+            wins = (edges > self._reach) & (worth >= best) & (lengths < their_lengths - 1e-9)
+            best[wins] = worth[wins]
+            self.labels = np.where(wins[self._now], self.labels.max() + 1 + self._now, self.labels)
+
+    def _judged(self, graph: Block, edges: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Each set's merit times its edge ends, its share of the cuts, and its terms of the map equation."""
+        volumes, cuts = (each / self._volume for each in weigh(graph, alone(graph)))
+        worth = edges * merit(graph.sizes, edges, cuts / volumes, self._all_edges).clip(0)
+        return worth, cuts, 2 * entropy_terms(cuts) - entropy_terms(cuts + volumes)

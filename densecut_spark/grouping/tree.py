@@ -1,0 +1,119 @@
+"""The tree of all levels: which sets are the middle one, and which of the others are worth keeping."""
+
+import itertools
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from densecut_spark.grouping.atoms import Layout
+from densecut_spark.grouping.giants import Giants
+from densecut_spark.grouping.louvain import alone, contracted, in_order, within
+from densecut_spark.grouping.measure import entropy_terms
+from densecut_spark.grouping.nest import joinings
+from densecut_spark.jit import mixed
+from densecut_spark.store.scan import Block
+
+APART = math.log2(1.25)
+"""Kept levels differ by so many bits in the entropy of their sizes: a factor of 1.25 in their grain."""
+STEADY = 0.05
+"""If the two levels beside one differ by fewer bits, it holds for many resolutions, and is kept first."""
+
+
+class Tree(NamedTuple):
+    """The kept levels, coarsest first: some above the atoms, and then some `depths`."""
+
+    upper: np.ndarray
+    """A row for each atom, with its community at each level above. They are numbered together."""
+    keys: np.ndarray
+    """Of those communities."""
+    depths: np.ndarray
+    """How many times the atoms are split, for each further level."""
+
+
+class Grain(NamedTuple):
+    """The sizes of a level's communities, ascending, and how many have each."""
+
+    sizes: np.ndarray
+    counts: np.ndarray
+
+    @classmethod
+    def of(cls, sizes: np.ndarray) -> "Grain":
+        return cls(*np.unique(sizes, return_counts=True))
+
+    @classmethod
+    def joined(cls, parts: "list[Grain]") -> "Grain":
+        sizes, counts = map(np.concatenate, zip(*parts, strict=True))
+        sizes, places = np.unique(sizes, return_inverse=True)
+        return cls(sizes, np.bincount(places, counts))
+
+    @property
+    def entropy(self) -> float:
+        return float(self.counts @ entropy_terms(self.sizes / (self.counts @ self.sizes)))
+
+    @property
+    def typical(self) -> int:
+        vertices = np.cumsum(self.counts * self.sizes)
+        return int(self.sizes[vertices.searchsorted(vertices[-1] / 2)])
+
+
+def grow(
+    graph: Block, masses: np.ndarray, layout: Layout, below: list[Grain], most: int, reach: float
+) -> tuple[Tree, list[int], int]:
+    """From the graph of the atoms, and the grain of each depth. `reach` is as for `Giants`.
+
+    Return also the typical size at each level, and which level is the middle.
+    """
+    homes = np.array(layout.homes)
+    above, whole = _climb(graph, masses, layout.edges, homes, most, reach)
+    if whole.max() < homes.max():
+        homes = whole[homes]
+        above, _ = _climb(graph, masses, layout.edges, homes, most, math.inf)
+    between = [labels for labels, _ in joinings(within(graph, homes), masses, most)]
+    if homes.max() + 1 < graph.rows:
+        *_, highest = _of_atoms(graph, between)
+        between.append(homes[np.unique(highest, return_index=True)[1]])
+
+    steps = between + above
+    grains = [Grain.of(np.bincount(labels, layout.sizes)) for labels in _of_atoms(graph, steps)]
+    grains = grains[:0:-1] + below
+    kept = _worth_keeping(np.array([grain.entropy for grain in grains]), middle=len(above))
+    levels = [each for height, each in enumerate(_of_atoms(graph, steps)) if len(steps) - height in kept]
+    levels = levels[len(steps) in kept :][::-1]
+    upper, keys = np.empty((graph.rows, len(levels)), np.int32), np.zeros(0, np.uint64)
+    for level, labels in enumerate(levels):
+        np.add.at(tags := np.zeros(labels.max() + 1, np.uint64), labels, layout.tags)
+        upper[:, level], keys = len(keys) + labels, np.append(keys, mixed(tags))
+    tree = Tree(upper, keys, kept[len(levels) :] - len(steps))
+    return tree, [grains[level].typical for level in kept], kept.tolist().index(len(above))
+
+
+def _climb(
+    graph: Block, masses: np.ndarray, edges: np.ndarray, homes: np.ndarray, most: int, reach: float
+) -> tuple[list[np.ndarray], np.ndarray]:
+    """The steps that join the communities `homes`, and labels for those that make the giants whole."""
+    start = graph if homes.max() + 1 == graph.rows else contracted(graph, homes)
+    giants, steps = Giants(start, np.bincount(homes, edges), reach), []
+    for labels, joined in joinings(start, np.bincount(homes, masses), most):
+        giants.consider(labels, joined)
+        steps.append(labels)
+    return steps, in_order(giants.labels)
+
+
+def _of_atoms(graph: Block, steps: list[np.ndarray]) -> Iterator[np.ndarray]:
+    """Each atom's label, before the first step and after each."""
+    return itertools.accumulate(steps, lambda labels, step: step[labels], initial=alone(graph))
+
+
+def _worth_keeping(entropies: np.ndarray, middle: int) -> np.ndarray:
+    """The middle level, and others that are APART from it, from each other and from the undivided graph.
+
+    After the steady ones come those at an even distance from the middle, as they will on another night.
+    """
+    beside, distances = np.pad(entropies, 1, "edge"), abs(np.arange(len(entropies)) - middle)
+    kept = [middle]
+    for level in np.lexsort((distances, distances % 2, np.minimum(beside[2:] - beside[:-2], STEADY))):
+        if abs(np.append(entropies[kept], 0) - entropies[level]).min() >= APART:
+            kept.append(level)
+    return np.sort(kept)
