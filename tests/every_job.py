@@ -33,7 +33,7 @@ JOBS = {
     "attributes": "aggregate {copy_of_old} --attributes {truth} --attributes {seeds}",
     "previous": "sweep {store} {out} --size 20 --partitions 2 --previous {old}",
     "communities": "communities {store} {out} " + SWEEP,
-    "communities in passes": "communities {store} {out} --partitions 1",
+    "communities in passes": "communities {store} {out} --partitions 1 --size 500 --min-size 3",
     "detect": "detect {store} {out} --size 20 " + WALK,
     "partition": "partition {store} {out} --parts 2 --labels {labels} " + WALK,
     "partition over shards": "partition {store} {out} --parts 2 --task-memory-mb 0.001 " + WALK,
@@ -53,7 +53,10 @@ LOWERED = {
 """Limits, so that a small graph meets the stages of a large one."""
 IN_BOXES = {"steps.diff.boxes.ONE_TASK_ROWS": 0, "steps.diff.boxes.BOX_ROWS": 400}
 LOWERED_FOR = {
-    "communities in passes": {"jobs.communities.labels.IN_ONE_TASK_BYTES": 0},
+    "communities in passes": {
+        "jobs.communities.labels.IN_ONE_TASK_BYTES": 0,
+        "grouping.atoms.BOX_COSTS": (1, 5000),
+    },
     "previous": IN_BOXES,
     "diff in many tasks": IN_BOXES,
     "partition over shards": {

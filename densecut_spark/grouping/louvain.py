@@ -10,6 +10,7 @@ from typing import Annotated, NamedTuple
 import numpy as np
 
 from densecut_spark.jit import (
+    Bools,
     Float64s,
     Int32s,
     ReadOnly,
@@ -41,19 +42,23 @@ class _Bout(NamedTuple):
     communities: Annotated[np.ndarray, _COMMUNITY]
     queue: Int32s
     """A ring of the vertices to visit."""
-    waiting: Int32s
+    waiting: Bools
     """Whether each vertex is in the queue."""
     met: Int32s
     """The communities that have a `link`."""
 
 
 def louvain(graph: Block, masses: np.ndarray, most: int) -> np.ndarray:
-    """Connected communities of at most so many members. The vertices move again once their groups have."""
-    labels = _moved(graph, masses, most, alone(graph))
+    """Connected communities of at most so many members. No component has a say in another's.
+
+    Once whole communities have moved, the vertices of those that were joined may move again.
+    """
+    labels = _moved(graph, masses, most, alone(graph), np.ones(graph.rows, bool))
     if labels.max() + 1 == graph.rows:
         return labels
     coarser = louvain(contracted(graph, labels), np.bincount(labels, masses), most)
-    return labels if coarser.max() == labels.max() else _moved(graph, masses, most, coarser[labels])
+    is_joined = np.bincount(coarser)[coarser] > 1
+    return _moved(graph, masses, most, coarser[labels], is_joined[labels]) if is_joined.any() else labels
 
 
 def alone(graph: Block) -> np.ndarray:
@@ -92,20 +97,20 @@ def in_order(labels: np.ndarray) -> np.ndarray:
     return numbered(firsts[places])
 
 
-def _moved(graph: Block, masses: np.ndarray, most: int, labels: np.ndarray) -> np.ndarray:
-    waiting, met = np.ones((2, graph.rows), np.int32)
-    _move(graph, _Bout(labels, masses, np.zeros(graph.rows, _COMMUNITY), alone(graph), waiting, met), most)
+def _moved(graph: Block, masses: np.ndarray, most: int, labels: np.ndarray, is_due: np.ndarray) -> np.ndarray:
+    due, (queue, met) = np.flatnonzero(is_due), np.empty((2, graph.rows + 1), np.int32)
+    queue[: len(due)] = due
+    _move(graph, _Bout(labels, masses, np.zeros(graph.rows, _COMMUNITY), queue, is_due, met), len(due), most)
     return pieces(graph, labels)
 
 
 @kernel
-def _move(graph: Block, bout: _Bout, most: int) -> None:
-    """Visit every vertex, and again whenever a neighbour has gone elsewhere."""
+def _move(graph: Block, bout: _Bout, tail: int, most: int) -> None:
+    """Visit the first `tail` vertices of the queue, and any vertex whenever a neighbour has gone elsewhere."""
     count, head = len(bout.labels), 0
     for vertex in range(count):
         bout.communities[bout.labels[vertex]].mass += bout.masses[vertex]
         bout.communities[bout.labels[vertex]].size += graph.sizes[vertex]
-    tail = count
     while head < min(tail, MOST_VISITS * count):
         vertex, head = bout.queue[head % count], head + 1
         own, choice = bout.labels[vertex], _best_community(graph, bout, vertex, most)

@@ -10,13 +10,12 @@ import numpy as np
 from densecut_spark.grouping.atoms import Layout
 from densecut_spark.grouping.giants import Giants
 from densecut_spark.grouping.louvain import alone, contracted, in_order, within
-from densecut_spark.grouping.measure import entropy_terms
 from densecut_spark.grouping.nest import joinings
 from densecut_spark.jit import mixed
 from densecut_spark.store.scan import Block
 
 APART = math.log2(1.25)
-"""Kept levels differ by so many bits in the entropy of their sizes: a factor of 1.25 in their grain."""
+"""Kept levels differ by so many bits in the entropy of their sizes: a factor of 1.25 in typical size."""
 STEADY = 0.05
 """If the two levels beside one differ by fewer bits, it holds for many resolutions, and is kept first."""
 
@@ -32,38 +31,18 @@ class Tree(NamedTuple):
     """How many times the atoms are split, for each further level."""
 
 
-class Grain(NamedTuple):
-    """The sizes of a level's communities, ascending, and how many have each."""
-
-    sizes: np.ndarray
-    counts: np.ndarray
-
-    @classmethod
-    def of(cls, sizes: np.ndarray) -> "Grain":
-        return cls(*np.unique(sizes, return_counts=True))
-
-    @classmethod
-    def joined(cls, parts: "list[Grain]") -> "Grain":
-        sizes, counts = map(np.concatenate, zip(*parts, strict=True))
-        sizes, places = np.unique(sizes, return_inverse=True)
-        return cls(sizes, np.bincount(places, counts))
-
-    @property
-    def entropy(self) -> float:
-        return float(self.counts @ entropy_terms(self.sizes / (self.counts @ self.sizes)))
-
-    @property
-    def typical(self) -> int:
-        vertices = np.cumsum(self.counts * self.sizes)
-        return int(self.sizes[vertices.searchsorted(vertices[-1] / 2)])
+def log_sizes(sizes: np.ndarray) -> float:
+    """The sum, over the members of these communities, of the bits of their community's size."""
+    return float(sizes @ np.log2(sizes))
 
 
 def grow(
-    graph: Block, masses: np.ndarray, layout: Layout, below: list[Grain], most: int, reach: float
-) -> tuple[Tree, list[int], int]:
-    """From the graph of the atoms, and the grain of each depth. `reach` is as for `Giants`.
+    graph: Block, masses: np.ndarray, layout: Layout, below: np.ndarray, most: int, reach: float
+) -> tuple[Tree, list[float], int]:
+    """From the graph of the atoms, and the `log_sizes` of each depth. `reach` is as for `Giants`.
 
-    Return also the typical size at each level, and which level is the middle.
+    Return also each level's *typical size*, the geometric mean over the vertices of their community's size,
+    and which level is the middle.
     """
     homes = np.array(layout.homes)
     above, whole = _climb(graph, masses, layout.edges, homes, most, reach)
@@ -76,9 +55,9 @@ def grow(
         between.append(homes[np.unique(highest, return_index=True)[1]])
 
     steps = between + above
-    grains = [Grain.of(np.bincount(labels, layout.sizes)) for labels in _of_atoms(graph, steps)]
-    grains = grains[:0:-1] + below
-    kept = _worth_keeping(np.array([grain.entropy for grain in grains]), middle=len(above))
+    grains = [log_sizes(np.bincount(labels, layout.sizes)) for labels in _of_atoms(graph, steps)]
+    typical = 2 ** (np.append(grains[:0:-1], below) / len(layout.places))
+    kept = _worth_keeping(np.log2(len(layout.places) / typical), middle=len(above))
     levels = [each for height, each in enumerate(_of_atoms(graph, steps)) if len(steps) - height in kept]
     levels = levels[len(steps) in kept :][::-1]
     upper, keys = np.empty((graph.rows, len(levels)), np.int32), np.zeros(0, np.uint64)
@@ -86,7 +65,7 @@ def grow(
         np.add.at(tags := np.zeros(labels.max() + 1, np.uint64), labels, layout.tags)
         upper[:, level], keys = len(keys) + labels, np.append(keys, mixed(tags))
     tree = Tree(upper, keys, kept[len(levels) :] - len(steps))
-    return tree, [grains[level].typical for level in kept], kept.tolist().index(len(above))
+    return tree, typical[kept].tolist(), kept.tolist().index(len(above))
 
 
 def _climb(

@@ -1,5 +1,6 @@
 """The evaluate step: a result is scored against known communities. docs/evaluation.md defines the figures."""
 
+import collections
 from typing import Any
 
 from pyspark.sql import Column, DataFrame, SparkSession, Window
@@ -10,7 +11,7 @@ from densecut_spark.inputs.vertices.tables import read_truth
 from densecut_spark.methods import AUTO, SHAPES, shape_of
 from densecut_spark.report.wording import is_partition
 from densecut_spark.results.saved import SavedResult
-from densecut_spark.results.tables import CLUSTERS, FINDINGS
+from densecut_spark.results.tables import CLUSTERS, FINDINGS, HIERARCHY, LEVELS
 from densecut_spark.runtime.session import read_table
 from densecut_spark.steps.tables.compared import compared_table
 
@@ -52,8 +53,10 @@ def evaluate_result(
         best = scored.orderBy("rank", "score", "cluster_id").limit(LISTED).collect()
         whole = _score_assignment(vertices, truth, disjoint)
         comparable = is_partition(result.manifest) and table == CLUSTERS and disjoint and whole["covered"]
-        ami = _mutual_information(vertices, truth) if comparable else None
+        one_level = vertices.withColumn("level", F.lit(0))
+        ami = _mutual_information(one_level.join(truth, "vertex"))[0] if comparable else None
         sets = _score_true_sets(clusters, members, truth)
+        sets |= _score_levels(spark, result, truth, disjoint) if LEVELS in result.manifest.contents else {}
     finally:
         truth.unpersist()
         scored.unpersist()
@@ -125,6 +128,32 @@ def _score_true_sets(clusters: DataFrame, members: DataFrame, truth: DataFrame) 
     finally:
         scored.unpersist()
     return {"true_sets": count, "found_sets": found, "truth_f1": mean, "sets": listed}
+
+
+def _score_levels(
+    spark: SparkSession, result: SavedResult, truth: DataFrame, disjoint: bool
+) -> dict[str, Any]:
+    """For each level, the mean F1 of the true sets' best matches, and the AMI if they are disjoint."""
+    paths, hierarchy = (read_table(spark, result.folder / name) for name in (LEVELS, HIERARCHY))
+    places = F.posexplode("path").alias("level", "cluster_id")
+    joined = paths.join(truth, "vertex").select("vertex", "label", places).cache()
+    name = F.regexp_replace("label", _SIDE, "").alias("name")
+    known = truth.groupBy(name).agg(F.countDistinct("vertex").alias("known"))
+    shared = joined.groupBy(name, "level", "cluster_id").agg(F.countDistinct("vertex").alias("shared"))
+    matches = shared.join(known, "name").join(hierarchy, ["level", "cluster_id"])
+    best = matches.groupBy("level", "name").agg(F.max(F.expr("2 * shared / (size + known)")).alias("f1"))
+    try:
+        sums, count = dict(map(tuple, best.groupBy("level").sum("f1").collect())), known.count()
+        amis = _mutual_information(joined) if disjoint else {}
+    finally:
+        joined.unpersist()
+    levels: list[dict[str, Any]] = [
+        {name: level[name] for name in ("level", "communities", "typical_size")}
+        | {"truth_f1": round(sums.get(number, 0) / count, _DIGITS), "ami": amis.get(number)}
+        for number, level in enumerate(result.manifest.json["levels"])
+    ]
+    best_level = max(levels, key=lambda level: level["truth_f1"])["level"]
+    return {"levels": levels, "level": result.manifest.json["level"], "best_level": best_level}
 
 
 def _score_clusters(
@@ -202,16 +231,14 @@ def _score_assignment(vertices: DataFrame, truth: DataFrame, disjoint: bool) -> 
     return {"covered": covered, "purity": round(largest) / covered, "ari": agreement if disjoint else None}
 
 
-def _mutual_information(vertices: DataFrame, truth: DataFrame) -> float:
-    """Adjusted for chance, over the labelled vertices of the graph."""
-    joined = vertices.join(truth, "vertex")
-    histograms = (
-        joined.groupBy(*sets).agg(F.count("*").alias("size")).groupBy("size").count().collect()
-        for sets in (["cluster_id"], ["label"], ["cluster_id", "label"])
-    )
-    return round(
-        adjusted_mutual_information(*({row[0]: row[1] for row in rows} for rows in histograms)), _DIGITS
-    )
+def _mutual_information(labelled: DataFrame) -> dict[int, float]:
+    """Adjusted for chance, for each `level` of the vertices' `cluster_id` and `label`."""
+    histograms: dict[int, list[dict[int, int]]] = collections.defaultdict(lambda: [{}, {}, {}])
+    for place, sets in enumerate((["cluster_id"], ["label"], ["cluster_id", "label"])):
+        sizes = labelled.groupBy("level", *sets).agg(F.count("*").alias("size"))
+        for level, size, count in sizes.groupBy("level", "size").count().collect():
+            histograms[level][place][size] = count
+    return {level: round(adjusted_mutual_information(*each), _DIGITS) for level, each in histograms.items()}
 
 
 def _natural(name: str) -> Column:

@@ -15,7 +15,7 @@ _BAR = 30
 
 
 def share_in_findings(manifest: CommunitiesManifest) -> float:
-    return float(manifest.vertices_in_findings / manifest.graph.vertices)
+    return float(manifest.vertices_in_findings / manifest.covered_vertices)
 
 
 def verdict(manifest: CommunitiesManifest) -> str:
@@ -72,4 +72,28 @@ def describe_communities(manifest: CommunitiesManifest) -> list[str]:
         for row in manifest.sizes
     )
     histogram = grid(["members", "communities", "beat chance", "vertices", ""], rows)
-    return [verdict(manifest), figures(manifest), "", *map(str.rstrip, histogram.split("\n"))]
+    levels = f"\n\n{about_levels(manifest)}\n{grid(*level_rows(manifest))}" * (len(manifest.levels) > 1)
+    return [verdict(manifest), figures(manifest), "", *map(str.rstrip, (histogram + levels).split("\n"))]
+
+
+def about_levels(manifest: CommunitiesManifest) -> str:
+    return (
+        f"Level {manifest.level} is in use. The tables `levels` and `hierarchy` have every level. To use "
+        "another, run again with `--size` and its typical size."
+    )
+
+
+def level_rows(manifest: CommunitiesManifest) -> tuple[list[str], list[list[str]]]:
+    """The headings, and a row for each level. The last two cells count communities and their vertices."""
+    inside = "weight inside" if manifest.graph.weighted else "edges inside"
+    rows = [
+        [
+            "in use: " * (level["level"] == manifest.level) + str(level["level"]),
+            *(f"{level[name]:,}" for name in ("communities", "typical_size")),
+            percent(level["inside_share"]),
+            f"{level['findings']:,}",
+            percent(level["vertices_in_findings"] / manifest.covered_vertices),
+        ]
+        for level in manifest.levels
+    ]
+    return ["level", "communities", "typical size", inside, "beat chance", "their vertices"], rows

@@ -1,5 +1,7 @@
 """The inner edges of one cluster of a saved result, without Spark."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import pyarrow as pa
 
@@ -25,7 +27,7 @@ def edges_of(result: SavedResult, cluster_id: str) -> pa.Table:
         )
     store = store_of_result(result)
     ids, vertices = distinct_members(result, store, members)
-    edges, ids = Edges.joined(inner_edges(store, vertices)), ids.cast(ARROW_ID_TYPES[store.id_type])
+    edges, ids = Edges.joined(edges_of_members(store, vertices)), ids.cast(ARROW_ID_TYPES[store.id_type])
     return pa.table({"src": ids.take(edges.src), "dst": ids.take(edges.dst), "weight": edges.weights})
 
 
@@ -37,10 +39,17 @@ def store_of_result(result: SavedResult) -> Store:
 
 
 def distinct_members(result: SavedResult, store: Store, members: pa.Table) -> tuple[pa.Array, np.ndarray]:
-    """Their ids and their vertices, both ascending. A member of a flow may have been on both sides."""
+    """Their ids, ascending, and their vertices: UNKNOWN for one with no edge. A flow may list one twice."""
     ids = members["vertex"].cast(store.wide_id_type).unique().sort()
     vertices = vertices_of_many(store, ids)
-    if UNKNOWN in vertices:
+    if (vertices == UNKNOWN).sum() > store.isolated:
         stray = ids[vertices.argmin()].as_py()
         raise DamagedError.at(result.folder / "members", f"{stray!r} is no vertex of the graph")
     return ids, vertices
+
+
+def edges_of_members(store: Store, vertices: np.ndarray) -> Iterator[Edges]:
+    """The inner edges, by their ends' places among the `distinct_members`."""
+    places = np.flatnonzero(vertices != UNKNOWN)
+    for src, dst, weights in inner_edges(store, vertices[places]) if len(places) else ():
+        yield Edges(places[src], places[dst], weights)

@@ -23,8 +23,9 @@ from densecut_spark.report.findings import read_findings
 from densecut_spark.report.network import Network
 from densecut_spark.report.portrait import Portrait
 from densecut_spark.report.sample import RowsOf, by_cluster, first_rows, members_of
+from densecut_spark.report.tree import read_tree
 from densecut_spark.report.wording import Names
-from densecut_spark.results.manifest import DiffManifest, EscapeManifest, ResultManifest
+from densecut_spark.results.manifest import CommunitiesManifest, DiffManifest, EscapeManifest, ResultManifest
 from densecut_spark.settings import flag
 from densecut_spark.storage.location import Location
 from densecut_spark.store.graph import Store
@@ -82,6 +83,7 @@ def result_page(
         profile=profile(scored) if len(scored) else None,
         energy=energy_chart(energy) if energy else None,
         changes=changes,
+        tree=read_tree(folder, manifest) if isinstance(manifest, CommunitiesManifest) else None,
     )
     if not manifest.findings:
         return page_of(findings=None)

@@ -140,7 +140,7 @@ def is_partition(manifest: ResultManifest) -> bool:
 
 def headline(manifest: ResultManifest) -> str:
     noun, count = sought_by(manifest).noun, manifest.findings
-    among = f"among {counted(manifest.graph.vertices, 'vertex')}"
+    among = f"among {counted(max(manifest.graph.vertices, manifest.covered_vertices), 'vertex')}"
     if count is None or is_partition(manifest):
         return f"{counted(manifest.clusters, noun)} {among}"
     found = " and ".join(map(_count_of, manifest.sections or [manifest.json])) if count else f"No {noun}"

@@ -179,6 +179,10 @@ class CommunitiesManifest(ResultManifest):
     map_length_undivided: float
     largest: int
     sizes: list[dict[str, int]]
+    levels: Sequence[Json] = ()
+    """The figures of each, coarsest first. An early result has no levels."""
+    level: int = 0
+    """The one in use."""
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)

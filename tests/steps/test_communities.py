@@ -32,6 +32,7 @@ FIGURES = (
     "best",
     "top",
     "vertices_in_findings",
+    "levels",
 )
 SIZES = [4, 12, 12, 30, 60]
 
@@ -57,6 +58,11 @@ def result(spark, graph, tmp_path_factory):
 def assert_same(out, other):
     for name in TABLES:
         pd.testing.assert_frame_equal(table(out, name), table(other, name), check_exact=True)
+    ours, theirs = (
+        pd.read_parquet(f"{each}/levels").set_index("vertex").path.map(tuple) for each in (out, other)
+    )
+    assert ours.to_dict() == theirs.to_dict()
+    pd.testing.assert_frame_equal(table(out, "hierarchy"), table(other, "hierarchy"))
     ours, theirs = (dc.open_result(each).manifest for each in (out, other))
     assert [ours[name] for name in FIGURES] == [theirs[name] for name in FIGURES]
 
@@ -166,7 +172,7 @@ def test_a_kill_at_any_storage_call_is_resumed(here, result, graph, tmp_path, mo
             assert main(command) == 0, storage.struck
         assert_same(out, result.path)
         left_to_do.add(tuple(json.loads((out / "manifest.json").read_text())["seconds"])[1:])
-    assert left_to_do == {("claim", "settle", "write"), ("settle", "write"), ("write",)}
+    assert left_to_do == {("claim", "settle", "nest", "write")[done:] for done in range(4)}
 
 
 def test_only_the_same_job_resumes_and_torn_files_are_made_again(here, result, graph, tmp_path, monkeypatch):
@@ -177,7 +183,7 @@ def test_only_the_same_job_resumes_and_torn_files_are_made_again(here, result, g
         dc.communities(graph, tmp_path, max_size=9)
     with pytest.raises(dc.InputError, match="--method was communities"):
         dc.sweep(graph, tmp_path)
-    for name in ("0-00001.chunk", "claimed", "settled"):
+    for name in ("0-00001.chunk", "claimed", "settled", "rows-00000"):
         (tmp_path / "_work/next/sweep" / name).write_bytes(b"")
     assert dc.communities(graph, tmp_path).manifest["resumed_chunks"] == 2
     assert_same(tmp_path, result.path)

@@ -57,7 +57,19 @@ def describe_figures(figures: dict[str, Any]) -> str:
         lines.append(grid([*columns, "matches"], rows))
     elif figures["clusters"]:
         lines += ["", "If you expected some, check that the truth's ids are this graph's."]
-    return "\n".join(lines)
+    return "\n".join(lines + describe_levels(figures) if "levels" in figures else lines)
+
+
+def describe_levels(figures: dict[str, Any]) -> list[str]:
+    levels, best = figures["levels"], figures["best_level"]
+    verdict = f"Level {best} matches the true sets best"
+    if best == figures["level"]:
+        verdict += ", and is the one in use."
+    else:
+        verdict += (
+            f". Level {figures['level']} is in use; run with --size {levels[best]['typical_size']} to change."
+        )
+    return ["", verdict, grid(list(levels[0]), (list(level.values()) for level in levels))]
 
 
 def describe_sets(figures: dict[str, Any]) -> str:

@@ -9,7 +9,7 @@ SPREADSHEET_ROWS = 2**20 - 1
 
 
 def export(out: str, folder: str, *, asked: ExportOptions) -> Reply:
-    """Write the findings of OUT, with their members and inner edges, as CSV files in FOLDER."""
+    """Write the findings or communities of OUT, with members and inner edges, as CSV files in FOLDER."""
     files = export_result(out, folder, asked)
     lines = [f"{file}: {counted(rows, 'row')}" for file, rows in files.items()]
     if max(files.values()) > SPREADSHEET_ROWS:

@@ -12,7 +12,7 @@ from densecut_spark.grouping.atoms import Layout, graph_of_atoms
 from densecut_spark.grouping.louvain import within
 from densecut_spark.grouping.measure import mean_weight
 from densecut_spark.grouping.nest import SPLITS, splittings
-from densecut_spark.grouping.tree import Grain
+from densecut_spark.grouping.tree import log_sizes
 from densecut_spark.levels.contract import Clusters, contract
 from densecut_spark.levels.tally import weigh
 from densecut_spark.merging.lists import take_rows
@@ -55,20 +55,18 @@ class Boxes:
         tables = read_bundle(self.chunks.folder / self.rows_name(box))
         return tables["rows"], _block_of(tables["rows"]), np.array(tables["depths"].columns)
 
-    def read_links(self, links: int) -> tuple[Block, np.ndarray, list[Grain]]:
-        """The graph of all the atoms, their masses, and the grain of each depth."""
+    def read_links(self, links: int) -> tuple[Block, np.ndarray, np.ndarray]:
+        """The graph of all the atoms, their masses, and the `log_sizes` of each depth."""
         masses, grains = {}, {}
 
         def blocks() -> Iterator[Block]:
             for box in range(self.count):
                 (first,), *arrays = map(np.array, read_arrays(self.links_file(box)))
-                offsets, neighbours, weights, sizes, masses[box], *histograms = arrays
-                grains[box] = list(map(Grain, histograms[::2], histograms[1::2]))
+                offsets, neighbours, weights, sizes, masses[box], grains[box] = arrays
                 yield Block(int(first), offsets, neighbours, weights, sizes=sizes)
 
         graph = graph_of_atoms(blocks, links, len(Layout(*self.layout.read()).sizes))
-        by_depth = map(list, zip(*grains.values(), strict=True))
-        return graph, np.concatenate(list(masses.values())), list(map(Grain.joined, by_depth))
+        return graph, np.concatenate(list(masses.values())), np.sum(list(grains.values()), axis=0)
 
     def _send(self, shards: list[int]) -> Iterator[Letter]:
         store, layout = self.store, Layout(*self.layout.read())
@@ -97,8 +95,9 @@ class Boxes:
 
         atoms = layout.atoms[block.span] - layout.atoms[block.first]
         depths = [atoms, *(splittings(within(block, layout.atoms), atoms, least) if least else ())]
-        grains = [Grain.of(np.bincount(labels)) for labels in depths]
-        histograms = [each for grain in grains + grains[-1:] * (SPLITS + 1 - len(grains)) for each in grain]
+        grains = np.pad(
+            [log_sizes(np.bincount(each)) for each in depths], (0, SPLITS + 1 - len(depths)), "edge"
+        )
         owners, *links, _ = contract(block, Clusters(layout.atoms, layout.sizes))
         masses = np.bincount(atoms, np.sqrt(weigh(block)[0]))
         self.chunks.confirm_wanted()
@@ -106,7 +105,7 @@ class Boxes:
             self.chunks.folder / self.rows_name(box),
             {"rows": rows, "depths": pa.table(depths, ["labels"] * len(depths))},
         )
-        write_arrays(self.links_file(box), [owners[:1], *links, layout.sizes[owners], masses, *histograms])
+        write_arrays(self.links_file(box), [owners[:1], *links, layout.sizes[owners], masses, grains])
         yield note("links", len(links[1]))
 
 

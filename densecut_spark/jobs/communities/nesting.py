@@ -27,18 +27,13 @@ LAYOUT, TREE, OUTLINE = "laid-out", "nested", "levels.json"
 class Nested(NamedTuple):
     boxes: Boxes
     tree: SharedArrays
-    typical: list[int]
-    """The size of the median vertex's community, at each level."""
+    typical: list[float]
+    """The typical size at each level."""
     middle: int
     """The level that the graph suggests."""
 
     def level_for(self, size: int | None) -> int:
-        if size is None:
-            return self.middle
-        misses = [
-            (abs(math.log(each / size)), abs(at - self.middle), at) for at, each in enumerate(self.typical)
-        ]
-        return min(misses)[-1]
+        return self.middle if size is None else int(abs(np.log(self.typical) - math.log(size)).argmin())
 
 
 def nest(work: Work, proposals: Proposals, labels: SharedArrays, options: CommunityOptions) -> Nested:

@@ -45,7 +45,7 @@ def write_tables(
     (found,), parts = notes(written, "found"), sorted(notes(written, "part"), key=lambda part: part["number"])
     undivided = sum(entropy for _, entropy in sorted(notes(written, "degree entropy")))
     levels = [
-        {"level": level, "typical_size": typical}
+        {"level": level, "typical_size": round(typical)}
         | partition_figures([part["levels"][level] for part in parts], undivided)
         | {"largest": max(part["levels"][level]["largest"] for part in parts)}
         | found["levels"][level]

@@ -4,8 +4,9 @@ import codecs
 import collections
 import contextlib
 import dataclasses
+import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from typing import Any
 
 import numpy as np
@@ -17,16 +18,17 @@ from densecut_spark.errors import DamagedError, InputError
 from densecut_spark.inputs.options import TextOptions
 from densecut_spark.jobs.export.cells import as_cells, ids_are_small_integers
 from densecut_spark.jobs.export.folder import check_target, record_export
-from densecut_spark.report.edges import distinct_members, store_of_result
+from densecut_spark.methods import COMMUNITIES
+from densecut_spark.report.edges import distinct_members, edges_of_members, store_of_result
 from densecut_spark.report.sample import all_rows_of, batches_of, by_cluster
 from densecut_spark.report.traits import FLAGGED, TRAITS, with_flags
 from densecut_spark.report.wording import Names
 from densecut_spark.results.saved import SavedResult
+from densecut_spark.results.tables import CLUSTERS
 from densecut_spark.settings import option
 from densecut_spark.steps.report import names_from, names_of_job
 from densecut_spark.storage.location import Location, PathLike
 from densecut_spark.store.graph import Store
-from densecut_spark.store.inner import inner_edges
 from densecut_spark.store.transport.fetch import Caching
 from densecut_spark.tables import run_starts
 
@@ -74,6 +76,8 @@ def export_result(out: PathLike, folder: PathLike, options: ExportOptions) -> di
             "Python, Result.edges gives the edges of a cluster."
         )
     columns = {FINDINGS: next(batches_of(result.folder / FINDINGS)).column_names} | _COLUMNS
+    if result.manifest.command == COMMUNITIES and not options.top:
+        columns[COMMUNITIES] = ["rank", *next(batches_of(result.folder / CLUSTERS)).column_names]
     if not result.manifest.attributes:
         del columns[TRAITS]
     elif result.manifest.attributes.flags:
@@ -92,8 +96,8 @@ def export_result(out: PathLike, folder: PathLike, options: ExportOptions) -> di
         streams = {name: stack.enter_context(files[name].writing()) for name in columns}
         for name, stream in streams.items():  # without the mark, Excel does not take a file for UTF-8
             stream.write(codecs.BOM_UTF8 + ",".join(columns[name]).encode() + b"\n")
-        for findings in _groups(result.folder / FINDINGS, options.top or math.inf):
-            for name, table in _tables(result, store, findings, names):
+        for clusters in _groups(result.folder, options.top or math.inf, COMMUNITIES in columns):
+            for name, table in _tables(result, store, clusters, names, columns):
                 csv.write_csv(
                     table.select(columns[name]), streams[name], csv.WriteOptions(include_header=False)
                 )
@@ -105,24 +109,34 @@ def export_result(out: PathLike, folder: PathLike, options: ExportOptions) -> di
     return {files[name].uri: rows[name] for name in columns}
 
 
-def _groups(table: Location, top: float) -> Iterator[pa.Table]:
-    """The findings up to a rank, in order."""
-    for batch in batches_of(table):
-        findings = batch.filter(batch["rank"].to_numpy() <= top)
-        starts = run_starts(np.cumsum(findings["size"].to_numpy()) // MEMBERS_AT_ONCE)
-        yield from map(findings.slice, starts, np.diff(starts, append=len(findings)))
+def _groups(folder: Location, top: float, with_others: bool) -> Iterator[pa.Table]:
+    """The findings up to a rank, in order, and then perhaps the other clusters, which have no rank."""
+    ranked = []
+    for batch in batches_of(folder / FINDINGS):
+        yield from _in_groups(findings := batch.filter(batch["rank"].to_numpy() <= top))
         if len(findings) < len(batch):
             return
+        ranked += findings["cluster_id"].chunks * with_others
+    for batch in batches_of(folder / CLUSTERS) if with_others else ():
+        others = batch.filter(pc.invert(pc.is_in(batch["cluster_id"], pa.chunked_array(ranked, pa.string()))))
+        yield from _in_groups(others.append_column("rank", pa.nulls(len(others), pa.int64())))
+
+
+def _in_groups(clusters: pa.Table) -> Iterator[pa.Table]:
+    starts = run_starts(np.cumsum(clusters["size"].to_numpy()) // MEMBERS_AT_ONCE)
+    return map(clusters.slice, starts, np.diff(starts, append=len(clusters)))
 
 
 def _tables(
-    result: SavedResult, store: Store, findings: pa.Table, names: Names
+    result: SavedResult, store: Store, findings: pa.Table, names: Names, files: Collection[str]
 ) -> Iterator[tuple[str, pa.Table]]:
-    """The rows that some findings add to each file."""
+    """The rows that some findings add to each file, or some communities that are none."""
     clusters, attributes = findings["cluster_id"].to_pylist(), result.manifest.attributes
     integers = ids_are_small_integers(store)
     described = _guarded(findings, "cluster_id", "lineage_id", "parent_id", "label")
-    yield FINDINGS, _guarded(described, "best_seed", integers=integers)
+    described = _guarded(described, "best_seed", integers=integers)
+    yield from [(FINDINGS, described)] * (not findings["rank"].null_count)
+    yield from [(COMMUNITIES, described)] * (COMMUNITIES in files)
     if attributes:
         traits = all_rows_of(result.folder / TRAITS, clusters)
         ranks = findings["rank"].take(
@@ -144,53 +158,65 @@ def _tables(
     flagged = (
         by_cluster(all_rows_of(result.folder / FLAGGED, clusters)) if attributes and attributes.flags else {}
     )
-    for finding in findings.select(["rank", "cluster_id", "size"]).to_pylist():
-        cluster = finding["cluster_id"]
-        if len(own := members.get(cluster, everyone[:0])) != finding["size"]:
-            fault = f"it has {len(own):,} of the {finding['size']:,} members of {cluster}"
+    each_own = []
+    for cluster, size in zip(clusters, findings["size"].to_pylist(), strict=True):
+        if len(own := members.get(cluster, everyone[:0])) != size:
+            fault = f"it has {len(own):,} of the {size:,} members of {cluster}"
             raise DamagedError.at(result.folder / MEMBERS, fault)
-        own = with_flags(own, flagged.get(cluster), store.two_mode)
-        yield from _members_and_edges(result, store, finding, own, named, integers)
+        each_own.append(with_flags(own, flagged.get(cluster), store.two_mode))
+    step = len(clusters) if result.manifest.command == COMMUNITIES else 1
+    for first in range(0, len(clusters), step):
+        own = pa.concat_tables(each_own[first : first + step]).combine_chunks()
+        yield from _members_and_edges(result, store, findings.slice(first, step), own, named, integers)
 
 
 def _members_and_edges(
     result: SavedResult,
     store: Store,
-    finding: dict[str, Any],
+    clusters: pa.Table,
     members: pa.Table,
     names: dict[Any, str],
     integers: bool,
 ) -> Iterator[tuple[str, pa.Table]]:
-    """Gephi's id of a member is such as f3n17: no spreadsheet changes it, and findings stay apart.
+    """Of disjoint clusters. Gephi's id of a member is such as f3n17: no spreadsheet changes it.
 
     With the vertex for an id, Gephi would add up the weights of an edge that lies in two findings.
     """
     ids, vertices = distinct_members(result, store, members)
-    nodes, cells = (
-        pa.array([f"f{finding['rank']}n{at + 1}" for at in range(len(ids))]),
-        as_cells(ids, integers),
-    )
-    labels = as_cells(pa.array([names.get(vertex, str(vertex)) for vertex in ids.to_pylist()]))
-    constants = {"rank": finding["rank"], "cluster_id": as_cells(pa.array([finding["cluster_id"]]))[0]}
-    constants["Type"] = "Directed" if store.directed else "Undirected"
-
-    def table_of(rows: int, **columns: Any) -> pa.Table:
-        return pa.table(columns | {name: pa.repeat(value, rows) for name, value in constants.items()})
-
-    members = members.sort_by([("side", "ascending"), ("strength", "descending"), ("vertex", "ascending")])
-    places = pc.index_in(members["vertex"].cast(ids.type), ids)
-    known = {"Id": nodes, "Label": labels, "vertex": cells}
-    own = {"side": members["side"], "flags": as_cells(members["flags"]), "lead": members["lead"]}
-    own["strength"] = members["strength"].cast(_SHARE)
-    yield MEMBERS, table_of(len(members), **own, **{name: each.take(places) for name, each in known.items()})
-    for src, dst, weights in inner_edges(store, vertices):
-        ends = {
-            "Source": nodes.take(src),
-            "Target": nodes.take(dst),
-            "src": cells.take(src),
-            "dst": cells.take(dst),
+    members = members.append_column("owner", pc.index_in(members["cluster_id"], clusters["cluster_id"]))
+    order = [
+        ("owner", "ascending"),
+        ("side", "ascending"),
+        ("strength", "descending"),
+        ("vertex", "ascending"),
+    ]
+    members, owners = members.sort_by(order), np.empty(len(ids), np.int64)
+    places = pc.index_in(members["vertex"].cast(ids.type), ids).to_numpy()
+    owners[places] = members["owner"].to_numpy()
+    rows = clusters.select(["rank", "cluster_id"]).to_pylist()
+    nodes = [map(f"f{row['rank'] or row['cluster_id']}n{{}}".format, itertools.count(1)) for row in rows]
+    known = pa.table(
+        {
+            "Id": [next(nodes[owner]) for owner in owners.tolist()],
+            "Label": as_cells(pa.array([names.get(vertex, str(vertex)) for vertex in ids.to_pylist()])),
+            "vertex": as_cells(ids, integers),
+            "rank": clusters["rank"].take(owners),
+            "cluster_id": as_cells(clusters["cluster_id"]).take(owners),
         }
-        yield EDGES, table_of(len(weights), Weight=weights, **ends)
+    )
+
+    def table_of(places: np.ndarray, **columns: Any) -> pa.Table:
+        return pa.table({name: known[name].take(places) for name in known.column_names} | columns)
+
+    own = {"side": members["side"], "flags": as_cells(members["flags"]), "lead": members["lead"]}
+    yield MEMBERS, table_of(places, strength=members["strength"].cast(_SHARE), **own)
+    for *ends, weights in edges_of_members(store, vertices):
+        is_inner = owners[ends[0]] == owners[ends[1]]
+        src, dst = (each[is_inner] for each in ends)
+        named = {"Source": known["Id"].take(src), "Target": known["Id"].take(dst)}
+        named |= {"src": known["vertex"].take(src), "dst": known["vertex"].take(dst)}
+        kind = pa.repeat("Directed" if store.directed else "Undirected", len(src))
+        yield EDGES, table_of(src, Weight=weights[is_inner], Type=kind, **named)
 
 
 def _guarded(table: pa.Table, *texts: str, integers: bool = True) -> pa.Table:
