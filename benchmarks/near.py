@@ -18,8 +18,10 @@ from scipy.sparse import linalg
 import densecut_spark as dc
 from benchmarks.common import arguments, edge_table, on_disk, show
 from benchmarks.speed import session
+from densecut_spark.api.graph import store_of
 from densecut_spark.cli.main import main
-from densecut_spark.methods.nearest import NearOptions
+from densecut_spark.local.hood_cache import HoodCache
+from densecut_spark.methods.nearest import NearAlgorithm, NearOptions
 
 ALPHA, TOP, SEEDS = NearOptions.alpha, 20, 100
 TELEPORT = 2 * ALPHA / (1 + ALPHA)
@@ -242,7 +244,28 @@ def graphframes(data: Path) -> None:
     show("DBLP, to Parquet", ["what", "seeds a second", "mass held", "ratio"], rows)
 
 
-PARTS = {each.__name__: each for each in (accuracy, cases, networkit, graphframes)}
+def star(data: Path) -> None:
+    """From every vertex, in one process. The error is that of the leaves' lists, against the closed form."""
+
+    def rows(folder: str) -> Iterator[list[Any]]:
+        for leaves in (1000, 4000, 16_000, 64_000, 250_000, 1_000_000):
+            store = store_of(Walk(np.zeros(leaves, int), np.arange(1, leaves + 1), folder).graph)
+            algorithm, seeds = NearAlgorithm(store, NearOptions()), np.arange(leaves + 1)
+            cache = HoodCache(store, algorithm.plane)
+            algorithm.nearest(cache, np.arange(2), seeds[1:2], np.zeros(1))  # it compiles
+            started = time.process_time()
+            found = algorithm.nearest(cache, np.arange(leaves + 2), seeds, np.zeros(leaves + 1))
+            seconds, on_hub = time.process_time() - started, (1 - TELEPORT) / (2 - TELEPORT)
+            errors = np.where(found.vertices, on_hub * (1 - TELEPORT) / leaves, on_hub) - found.pageranks
+            of_bound = (errors / found.degrees / np.repeat(found.runs["epsilon"], TOP))[TOP:]
+            span = f"{of_bound.min():.0%} to {of_bound.max():.0%}"
+            yield [f"{leaves:,}", f"{seconds:.2f} s", f"{1e6 * seconds / leaves:,.1f} µs", span]
+
+    with tempfile.TemporaryDirectory() as folder:
+        show("A star", ["leaves", "processor time", "a seed", "error / bound"], rows(folder))
+
+
+PARTS = {each.__name__: each for each in (accuracy, cases, networkit, graphframes, star)}
 
 if __name__ == "__main__":
     asked = arguments(__doc__, PARTS)

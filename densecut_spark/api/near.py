@@ -26,11 +26,14 @@ def near(
     epsilon: float | None = None,
     by_degree: bool = False,
     follow: Literal["out", "in", "both"] | None = None,
+    skip_neighbours: bool = False,
+    side: Literal["src", "dst"] | None = None,
 ) -> "pd.DataFrame":
     """The `top` other vertices of highest personalised PageRank: `rank`, `vertex`, `pagerank` and `degree`.
 
     `graph` and `seed` are as for `cluster`. `by_degree` ranks by PageRank over degree. On a directed graph a
     walk follows the edges `out` unless `follow` says otherwise, and goes back to the seeds from a sink.
+    `skip_neighbours` leaves out those one step from a seed, and `side` keeps one side of a two-mode graph.
 
     No `pagerank` is too high. All vertices together lack `attrs["missing"]` of theirs, and where directions
     do not count, each lacks at most `attrs["epsilon"]` times its degree.
@@ -42,7 +45,8 @@ def near(
     """
     import pandas as pd
 
-    options = NearOptions(top=top, alpha=alpha, epsilon=epsilon, by_degree=by_degree, follow=follow)
+    listing: dict[str, Any] = {"by_degree": by_degree, "skip_neighbours": skip_neighbours, "side": side}
+    options = NearOptions(top=top, alpha=alpha, epsilon=epsilon, follow=follow, **listing)
     finder = finder_of(graph, _AS_IT_IS)
     algorithm, shares = finder.prepared(NearAlgorithm, options), shares_of(seed, finder.ids)
     (start,) = starts_of([shares], finder)

@@ -8,18 +8,33 @@ is pushed by its degree out, which takes a fetch to learn. So until then its gat
 
 A walk at a sink goes back to the seeds. That only scales the vector, so such mass is dropped, and estimates
 and residuals count relative to the mass that is `kept`.
+
+A list that is still short at the last epsilon is filled by forcing pushes. Those only raise estimates, so the
+bound on the error stays, even though a *hub* then passes mass along its heaviest edges alone.
 """
+
+from typing import Any
 
 import numpy as np
 
-from densecut_spark.jit import bits_of, float_of, int64, step, uint64
+from densecut_spark.jit import bits_of, float_of, int64, record, step, uint64
 from densecut_spark.local.edges import target_at
 from densecut_spark.local.hood import FRONTIER, WAITING, WANTED, Hood, enlist, listed, seeds, unlist_all
-from densecut_spark.local.loading import load
+from densecut_spark.local.loading import ABSENT, load
 from densecut_spark.local.push import load_frontier, spread, walker
+from densecut_spark.store.tokens import vertex_of
 
+ASKED = record(
+    top="i8", teleport="f8", by_degree="?", skip_neighbours="?",
+    # The user's `epsilon`, or 0. A walk leaves a vertex by the row of this `side`.
+    epsilon="f8", side="i8",
+    # Only the vertices from `first` to before `end` are listed.
+    first="i8", end="i8",
+)  # fmt: skip
 NEGLIGIBLE = 1e-100
 """Less mass is not spread. Near the smallest float, rounding would keep it moving for ever."""
+HUB = 8
+"""A hub has over so many times the edges that it would pass mass along."""
 _DROPPED_BITS = uint64(12)
 """Figures are rounded to 12 digits, so that rounding errors do not decide between vertices that are alike."""
 
@@ -30,6 +45,17 @@ def begin_push(hood: Hood) -> None:
     for node in seeds(hood):
         enlist(hood, node)
         _force(hood, node)
+
+
+@step
+def hub_of_leaf(hood: Hood, edges: int) -> int:
+    """The hub, if the run has one seed, which has one undirected edge, to a hub; or else ABSENT."""
+    if hood.state[0].cover or hood.state[0].seeds > 1:
+        return ABSENT
+    load(hood, seeds(hood), np.inf)
+    seed = hood.nodes[seeds(hood)[0]]
+    hub = int64(target_at(hood, seed.start)) if seed.stop - seed.start == 1 else ABSENT
+    return hub if hub != ABSENT and hood.nodes[hub].degree > HUB * edges * _mean_weight(hood) else ABSENT
 
 
 @step
@@ -54,14 +80,56 @@ def end_push(hood: Hood) -> float:
 
 
 @step
-def force_boundary(hood: Hood) -> bool:
-    """Have the next push go on from each vertex that has never passed mass on. Return whether any is."""
-    any_forced = False
+def mark_neighbours(hood: Hood) -> None:
+    """Once the seeds are pushed, set `to_left` of the nodes that their rows name."""
+    for node in seeds(hood):
+        row = hood.nodes[walker(hood, node)]
+        for target in hood.targets[row.start : row.stop]:
+            hood.nodes[target].to_left = hood.nodes[target].listed
+
+
+@step
+def force_boundary(hood: Hood, teleport: float, heaviest: np.ndarray) -> tuple[bool, float]:
+    """Go on from each vertex that has never passed mass on: a hub now, and any other in the next push.
+
+    Return whether there is any, and the mass that hubs have left out. `heaviest` is as for `_heaviest_edges`.
+    """
+    any_forced, left_out = False, 0.0
+    load_frontier(hood, listed(hood), False, False)
     for node in listed(hood):
-        if hood.nodes[node].value == 0 and hood.flow[node].residual > NEGLIGIBLE:
-            _force(hood, node)
+        cell, flow, row = hood.nodes[node], hood.flow[node], walker(hood, node)
+        if cell.value == 0 and flow.residual > NEGLIGIBLE:
             any_forced = True
-    return any_forced
+            if hood.nodes[row].stop - hood.nodes[row].start <= HUB * heaviest.shape[1]:
+                _force(hood, node)
+                continue
+            mass, cell.value, flow.residual = (1 - teleport) * flow.residual, teleport * flow.residual, 0.0
+            left_out, flow.gate = left_out + mass, np.inf  # no later push may take its whole row
+            for edge in _heaviest_edges(hood, row, heaviest):
+                share = mass * float_of(edge.key) / hood.nodes[row].degree
+                _meet(hood, edge.node)
+                hood.flow[edge.node].residual += share
+                left_out -= share
+    return any_forced, left_out
+
+
+@step
+def _heaviest_edges(hood: Hood, hub: int, known: np.ndarray) -> np.ndarray:
+    """The bits of their weights, and their targets. They are found once, for all the hub's neighbours.
+
+    A row of `known` starts with a hub, whose key is 0 if the row is free, and goes on with its edges.
+    """
+    slot = 0
+    while slot < len(known) - 1 and known[slot, 0].key and known[slot, 0].node != hub:
+        slot += 1
+    if not known[slot, 0].key or known[slot, 0].node != hub:
+        known[slot, 0].key, known[slot, 0].node, count = 1, hub, 0
+        for entry in range(uint64(hood.nodes[hub].start), uint64(hood.nodes[hub].stop)):
+            weight = hood.weights[entry] if len(hood.weights) else 1.0
+            count = _offer(hood, count, known.shape[1] - 1, bits_of(weight), target_at(hood, entry))
+        for place in range(count):
+            known[slot, place + 1] = hood.ranked[0, place]
+    return known[slot][1:]
 
 
 @step
@@ -88,7 +156,8 @@ def _push(hood: Hood, teleport: float, epsilon: float) -> float:
             mass, flow.gate, cell.forced = flow.residual, _gate_of(hood, row), False
             if mass > NEGLIGIBLE:
                 if cell.value == 0:
-                    _meet_neighbours(hood, row)
+                    for entry in range(uint64(hood.nodes[row].start), uint64(hood.nodes[row].stop)):
+                        _meet(hood, target_at(hood, entry))
                 cell.value, flow.residual = cell.value + teleport * mass, 0.0
                 lost += (1 - teleport) * mass * (hood.nodes[row].degree == 0)
                 due = spread(hood, row, (1 - teleport) * mass, epsilon, waiting, due)
@@ -115,12 +184,10 @@ def _keep_due(hood: Hood, frontier: np.ndarray, epsilon: float) -> int:
 
 
 @step
-def _meet_neighbours(hood: Hood, row: int) -> None:
-    for entry in range(uint64(hood.nodes[row].start), uint64(hood.nodes[row].stop)):
-        target = target_at(hood, entry)
-        if hood.state[0].cover and not hood.nodes[target].listed:
-            hood.flow[target].gate = _mean_weight(hood)
-        enlist(hood, target)
+def _meet(hood: Hood, target: int) -> None:
+    if hood.state[0].cover and not hood.nodes[target].listed:
+        hood.flow[target].gate = _mean_weight(hood)
+    enlist(hood, target)
 
 
 @step
@@ -147,27 +214,38 @@ def rounded(value: float) -> float:
 
 
 @step
-def choose_top(hood: Hood, top: int, teleport: float, kept: float, by_degree: bool) -> int:
-    """Make a heap in `ranked` of the best vertices that are no seeds, with the worst first. Return its size.
+def vertex_at(hood: Hood, node: int) -> int:
+    return int64(vertex_of(hood.nodes[node].row) if hood.state[0].cover else hood.nodes[node].row)
+
+
+@step
+def choose_top(hood: Hood, asked: Any, top: int, kept: float) -> int:
+    """Make a heap in `ranked` of the best vertices that may be listed, and return its size.
 
     A key is the bits of an estimate, perhaps over the degree.
     """
-    heap, count = hood.ranked[0], 0
+    count = 0
     for node in listed(hood):
-        cell, merit = hood.nodes[node], estimate_at(hood, node, teleport, kept)
-        if cell.pinned or merit == 0:
-            continue
-        key = bits_of(rounded(merit / cell.degree) if by_degree else merit)
-        if count < top:
-            heap[count].key, heap[count].node = key, node
-            count += 1
-            if count == top:
-                _make_heap(hood, count)
-        elif _is_worse(hood, heap[0].key, heap[0].node, key, node):
-            _sift_down(hood, 0, count, key, node)
+        cell, merit = hood.nodes[node], estimate_at(hood, node, asked.teleport, kept)
+        if merit and not (cell.pinned or cell.to_left) and asked.first <= vertex_at(hood, node) < asked.end:
+            key = bits_of(rounded(merit / cell.degree) if asked.by_degree else merit)
+            count = _offer(hood, count, top, key, node)
     if count < top:
         _make_heap(hood, count)
     return count
+
+
+@step
+def _offer(hood: Hood, count: int, most: int, key: int, node: int) -> int:
+    """Keep the `most` best in `ranked`, and return how many it has. Once full, it has the worst first."""
+    heap = hood.ranked[0]
+    if count < most:
+        heap[count].key, heap[count].node = key, node
+        if count + 1 == most:
+            _make_heap(hood, most)
+    elif _is_worse(hood, heap[0].key, heap[0].node, key, node):
+        _sift_down(hood, 0, count, key, node)
+    return min(count + 1, most)
 
 
 @step

@@ -13,6 +13,8 @@ def describe_near(manifest: NearManifest, path: str) -> str:
         f"The {counted(settings['top'], 'vertex')} of highest {measure}, for each of "
         f"{counted(manifest.runs, 'run')} from {seeds}: {counted(manifest.rows, 'row')}"
     ]
+    lines += [f"Only the {side} side is listed."] if (side := settings.get("side")) else []
+    lines += ["The seeds' own neighbours are left out."] if settings.get("skip_neighbours") else []
     if settings["follow"] == "both":
         bound = f"none is too low by more than {manifest.largest_epsilon:.2g} times its degree"
     else:

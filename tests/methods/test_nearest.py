@@ -134,3 +134,91 @@ def test_bad_requests_name_the_way_out(tmp_path, caplog):
     with pytest.raises(dc.InputError, match="cannot read a signed graph"):
         dc.near(dc.as_graph(with_signs(matrix_of("plain"), 0), signed=True), 0)
     assert list(dc.near(graph, ["a", "x"]).vertex) == ["b", "c"] and "'x'" in caplog.text
+
+
+def star(leaves, hubs=1, weighted=False):
+    """The hubs come first. With weights, the heaviest edges are anywhere in their rows."""
+    src, dst = np.repeat(np.arange(hubs), leaves), np.tile(np.arange(hubs, hubs + leaves), hubs)
+    weights = np.random.default_rng(0).permutation(leaves) / leaves + 1 if weighted else np.ones(leaves)
+    return pd.DataFrame({"src": src, "dst": dst, "weight": np.tile(weights, hubs)})
+
+
+@pytest.mark.parametrize(("hubs", "weighted"), [(1, False), (1, True), (2, True)])
+def test_a_leaf_lists_the_right_vertices_without_reading_its_hub(hubs, weighted):
+    works = []
+    for leaves in (100_000, 200_000):
+        edges, teleport = star(leaves, hubs, weighted), 2 * 0.01 / 1.01
+        found = dc.near(dc.as_graph(edges), 7)
+        shares = edges.groupby("dst").weight.sum() / edges.weight.sum()
+        on_hubs = (1 - teleport) / (2 - teleport)
+        truth = pd.concat([pd.Series([on_hubs / hubs] * hubs), shares * on_hubs * (1 - teleport)]).drop(7)
+        assert list(found.vertex) == list(truth.sort_values(ascending=False, kind="stable").index[:20])
+        errors = truth[found.vertex].to_numpy() - found.pagerank
+        assert (errors >= 0).all() and (errors <= found.attrs["epsilon"] * found.degree).all()
+        assert found.attrs["missing"] == pytest.approx(truth.sum() - found.pagerank.sum(), abs=1e-4)
+        works.append(found.attrs["work"])
+    assert works[0] == works[1] < 1000
+
+
+@pytest.mark.parametrize("skip", [False, True])
+def test_leaves_share_the_search_from_their_hub(skip):
+    edges = pd.concat(
+        [star(900, weighted=True), pd.DataFrame({"src": [1, 2], "dst": [2, 901], "weight": 2.0})]
+    )
+    matrix = np.zeros((902, 902))
+    matrix[edges.src, edges.dst] = matrix[edges.dst, edges.src] = edges.weight
+    graph, heaviest = dc.as_graph(edges), int(matrix[0].argmax())
+    seeds, options = np.array([3, 4, heaviest, 1, 901, 5]), {"top": 4, "skip_neighbours": skip}
+    algorithm = NearAlgorithm(store_of(graph), NearOptions(**options))
+    together = algorithm.nearest(
+        HoodCache(algorithm.store, algorithm.plane), np.arange(7), seeds, np.zeros(6)
+    )
+    alone = [dc.near(graph, seed, **options) for seed in seeds.tolist()]
+    assert list(together.pageranks) == [value for each in alone for value in each.pagerank]
+    assert list(together.runs["work"]) == [each.attrs["work"] for each in alone]
+    for seed, found in zip(seeds[[0, 2]], alone[0:3:2], strict=True):
+        truth = exact(matrix, seed, 0.01)
+        errors = truth[found.vertex] - found.pagerank
+        assert (errors >= 0).all() and (errors <= found.attrs["epsilon"] * found.degree).all()
+        truth[[seed, 0] if skip else seed] = 0
+        assert list(found.vertex) == list(np.argsort(-truth)[:4])
+
+
+@pytest.mark.parametrize("directed", [False, True])
+def test_what_a_batch_remembers_of_hubs_changes_no_list(tmp_path, directed, monkeypatch):
+    monkeypatch.setattr("densecut_spark.methods.nearest.KNOWN_HUB_EDGES", 100)  # two hubs
+    one = star(700, weighted=True)
+    edges = pd.concat([one.assign(src=hub, dst=one.dst * 3 + hub) for hub in range(3)])
+    if directed:
+        edges = pd.concat([edges, edges.rename(columns={"src": "dst", "dst": "src"})])
+    graph = dc.as_graph(edges, directed=directed)
+    algorithm, seeds = NearAlgorithm(store_of(graph), NearOptions(top=5, epsilon=0.01)), np.arange(3, 15)
+    cache = HoodCache(algorithm.store, algorithm.plane)
+    together = algorithm.nearest(cache, np.arange(13), seeds, np.zeros(12))
+    heaviest = one.nlargest(4, "weight").dst
+    assert list(together.vertices) == [v for seed in seeds for v in (seed % 3, *(heaviest * 3 + seed % 3))]
+
+
+@pytest.mark.parametrize(("kind", "follow"), [("weighted", None), ("directed", "out"), ("directed", "in")])
+@pytest.mark.parametrize("seed", [[0], [1, 40]])
+def test_neighbours_can_be_left_out(kind, follow, seed):
+    matrix = matrix_of(kind)
+    walk = matrix.T if follow == "in" else matrix
+    truth = exact(walk, seed, 0.01) * (walk[seed].sum(0) == 0) * ~np.isin(np.arange(SIZE), seed)
+    found = dc.near(matrix, seed, 8, epsilon=1e-12, follow=follow, skip_neighbours=True)
+    assert list(found.vertex) == list(np.argsort(-truth)[:8])
+
+
+def test_a_user_gets_as_many_new_items_as_were_asked_for(here, tmp_path):
+    bought = np.random.default_rng(0).random((40, 30)) < 0.25
+    users, items = bought.nonzero()
+    graph = dc.build(pd.DataFrame({"src": users, "dst": items}), tmp_path / "store", two_mode=True)
+    matrix = np.block([[np.zeros((40, 40)), bought], [bought.T, np.zeros((30, 30))]])
+    for user in range(5):
+        truth = exact(matrix, user, 0.01)[40:] * ~bought[user]
+        found = dc.near(graph, f"src:{user}", 10, epsilon=1e-12, skip_neighbours=True, side="dst")
+        assert list(found.vertex) == [f"dst:{item}" for item in np.argsort(-truth)[:10]]
+        assert len(dc.near(graph, f"src:{user}", 10, skip_neighbours=True, side="dst")) == 10
+    assert set(dc.near(graph, "src:0", 100, side="src").vertex) == {f"src:{user}" for user in range(1, 40)}
+    with pytest.raises(dc.InputError, match="--two-mode"):
+        dc.near(matrix, 0, side="dst")
