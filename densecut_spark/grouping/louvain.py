@@ -106,7 +106,7 @@ def _moved(graph: Block, masses: np.ndarray, most: int, labels: np.ndarray, is_d
 
 @kernel
 def _move(graph: Block, bout: _Bout, tail: int, most: int) -> None:
-    """Visit the first `tail` vertices of the queue, and any vertex whenever a neighbour has gone elsewhere."""
+    """Visit the first `tail` vertices of the queue, and any whose neighbour has gone elsewhere."""
     count, head = len(bout.labels), 0
     for vertex in range(count):
         bout.communities[bout.labels[vertex]].mass += bout.masses[vertex]

@@ -1,6 +1,7 @@
 """An edge source becomes one clean edge table."""
 
 import dataclasses
+import functools
 from typing import Any
 
 from pyspark.sql import DataFrame, SparkSession
@@ -16,9 +17,12 @@ from densecut_spark.inputs.columns.staging import read_text_edges
 from densecut_spark.inputs.options import EdgeOptions
 from densecut_spark.inputs.sources.frames import Typed, open_source
 from densecut_spark.inputs.sources.paths import SourceFile
+from densecut_spark.inputs.text.declared import Declared
 from densecut_spark.report.summary import dropped_rows
 from densecut_spark.runtime.connect import is_frame
 from densecut_spark.storage.location import Location
+
+IDS_PER_ENTRY = 100
 
 
 @dataclasses.dataclass(frozen=True)
@@ -33,6 +37,8 @@ class EdgeTable:
     directed: bool
     understood: dict[str, Any]
     """For the manifest: `format`, `columns`, `rows_read`, `dropped` (rows by reason) and `notes`."""
+    named: DataFrame | None
+    """`src` and `dst` as text, perhaps null: ids that the source names, though they may have no edge."""
 
 
 def read_edges(
@@ -57,8 +63,10 @@ def read_edges(
         tally.refuse_bad_rows()
     tally.refuse_currencies()
     two_mode = is_two_mode(reading.declared, options)
+    named = reading.named + _declared_ids(spark, reading.declared)
     if options.fold_ids and id_type == "string":
-        frame = _folded(frame, tally, two_mode, scratch / "folded")
+        frame, loops = _folded(frame, tally, two_mode, scratch / "folded")
+        named = [with_folded(each, "src", "dst") for each in named] + loops
     question = two_mode_question(reading.header, reading.roles, reading.declared, tally, options)
     if question and (tally.dropped["self_loop"] or _ids_meet(frame)):
         raise InputError(question)
@@ -73,21 +81,36 @@ def read_edges(
             f"There are no edges in {reading.source}{condition}: {cause}. Check the input and its columns."
         )
     if two_mode:
-        id_type = "string"
-        frame = frame.withColumns(
-            {end: F.concat(F.lit(f"{end}:"), F.col(end).cast("string")) for end in ("src", "dst")}
+        sided = {end: F.concat(F.lit(f"{end}:"), F.col(end).cast("string")) for end in ("src", "dst")}
+        id_type, frame, named = (
+            "string",
+            frame.withColumns(sided),
+            [each.withColumns(sided) for each in named],
         )
     understood = understand(reading, options, id_type)
-    return EdgeTable(frame, tally.kept, id_type, understood["directed"], understood)
+    together = functools.reduce(lambda one, other: one.union(other), named) if named else None
+    return EdgeTable(frame, tally.kept, id_type, understood["directed"], understood, together)
 
 
-def _folded(edges: DataFrame, tally: Tally, two_mode: bool, copy: Location) -> DataFrame:
-    """An edge between two spellings of one id becomes a self-loop."""
+def _declared_ids(spark: SparkSession, declared: Declared) -> list[DataFrame]:
+    """The rows and columns of a sparse matrix. If they dwarf its entries, they only bound its ids."""
+    if not declared.shape or max(declared.shape) > IDS_PER_ENTRY * (declared.rows or 0):
+        return []
+    ends = (F.when(F.col("id") <= count, F.col("id").cast("string")) for count in declared.shape)
+    return [spark.range(1, max(declared.shape) + 1).select(*ends).toDF("src", "dst")]
+
+
+def _folded(
+    edges: DataFrame, tally: Tally, two_mode: bool, copy: Location
+) -> tuple[DataFrame, list[DataFrame]]:
+    """An edge between two spellings of one id becomes a self-loop. Those are returned apart."""
     edges = copied(with_folded(edges, "src", "dst"), copy)
     loops = 0 if two_mode else edges.where("src = dst").count()
     tally.kept -= loops
     tally.dropped["self_loop"] += loops
-    return edges.where("src <> dst") if loops else edges
+    return (
+        (edges.where("src <> dst"), [edges.where("src = dst").select("src", "dst")]) if loops else (edges, [])
+    )
 
 
 def _ids_meet(edges: DataFrame) -> bool:

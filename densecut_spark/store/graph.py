@@ -14,7 +14,6 @@ import pyarrow.compute as pc
 from densecut_spark.errors import InputError
 from densecut_spark.storage.location import Location
 from densecut_spark.storage.manifest import read_manifest
-from densecut_spark.storage.table_parts import part_file
 from densecut_spark.store import census
 from densecut_spark.store import ids as id_blocks
 from densecut_spark.store.format import (
@@ -108,8 +107,7 @@ class Store:
 
     @property
     def isolated_parts(self) -> list[Location]:
-        parts = self.manifest.get(ISOLATED, {}).get("parts", ())
-        return [part_file(self.location / ISOLATED, part) for part in parts]
+        return [self.location / ISOLATED / name for name in self.manifest.get(ISOLATED, {}).get("parts", ())]
 
     @property
     def textual(self) -> bool:

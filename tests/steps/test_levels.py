@@ -197,3 +197,42 @@ def test_the_export_has_every_community_and_only_inner_edges(here, tmp_path):
     inner = sorted((one, other) for one, other in cliques.edges if homes[one] == homes[other])
     assert sorted(zip(edges.src, edges.dst, strict=True)) == inner
     assert edges.Target.tolist() == nodes[edges.dst].tolist()
+
+
+TRIANGLE = "a,b,1\nb,c,1\nc,a,1\n"
+WITHOUT_EDGES = {
+    "matrix.csv": (",a,b,c,d,e\na,0,1,1,0,0\nb,1,0,1,0,0\nc,1,1,0,0,0\nd,0,0,0,0,0\ne,0,0,0,0,1\n", {}, "de"),
+    "folded.csv": (f"src,dst,weight\n{TRIANGLE}D,d,1\nE,A,0\nb,b,1\n", {"fold_ids": True}, "de"),
+    "chosen.csv": (f"src,dst,weight\n{TRIANGLE}d,d,1\ne,e,9\n", {"where": "weight < 5"}, "d"),
+    "sides.csv": (f"src,dst,weight\n{TRIANGLE}a,d,0\n", {"two_mode": True}, ["dst:d"]),
+    "lists.adjlist": ("1 2 3\n2 3\n3\n4\n", {}, [4]),
+    "mesh.graph": ("4 3\n3 4\n\n1 4\n1 3\n", {"format": "metis"}, [2]),
+    "sparse.mtx": ("%%MatrixMarket matrix coordinate pattern symmetric\n5 5 2\n2 1\n3 2\n", {}, [4, 5]),
+}
+
+
+@pytest.mark.parametrize("name", WITHOUT_EDGES)
+def test_the_store_lists_and_counts_the_ids_that_have_no_edge(here, tmp_path, name):
+    text, options, isolated = WITHOUT_EDGES[name]
+    (tmp_path / name).write_text(text)
+    graph = dc.build(tmp_path / name, tmp_path / "graph", **options)
+    assert table(graph.path, "isolated").vertex.tolist() == list(isolated)
+    assert f"{len(isolated)} id(s) have no edge" in graph._store.manifest["input"]["notes"][-1]
+
+
+def test_an_id_with_no_edge_is_a_community_of_one(here, tmp_path):
+    rows = [(*ends, 1.0) for ends in nx.ring_of_cliques(6, 5).edges] + [(40, 40, 1), (41, 0, 0), (3, 3, 1)]
+    edges = pd.DataFrame(rows, columns=["src", "dst", "weight"]).astype({"src": "int16", "dst": "int16"})
+    old = dc.communities(edges, tmp_path / "old")
+    found = dc.communities(edges, tmp_path / "out", previous=old)
+    assert "8 communities among 32 vertices" in repr(found) and found.manifest["coverage"] == 1
+    assert found.manifest["changes"]["kinds"]["same"] == 8
+    vertices, paths = table(found.path, "vertices"), paths_of(found.path)
+    assert vertices.vertex.tolist() == [*range(30), 40, 41] and vertices.vertex.dtype == "int16"
+    lone = vertices.cluster_id[30:].tolist()
+    assert [set(path) for path in paths[30:]] == [{each} for each in lone]
+    for name in ("clusters", "hierarchy"):
+        own = table(found.path, name).query("cluster_id in @lone")[["size", "volume", "cut", "evidence"]]
+        assert own.drop_duplicates().to_numpy().tolist() == [[1, 0, 0, 0]]
+    assert found.edges(lone[0]).empty and main(["export", found.path, str(tmp_path / "csv")]) == 0
+    assert len(pd.read_csv(tmp_path / "csv/members.csv")) == 32

@@ -24,6 +24,8 @@ class Reading:
     declared: Declared
     notes: Sequence[str]
     files: int
+    named: list[Any]
+    """DataFrames, as for `EdgeTable.named`."""
     dialect: dict[str, Any] = dataclasses.field(default_factory=dict)
 
 

@@ -19,7 +19,9 @@ from densecut_spark.inputs.text.numbers import plain_integers
 Masks = dict[str, pa.Array]
 """By reason, whether it holds for each row."""
 
-REASONS = list(dict.fromkeys([*UNSPLIT, "repeated_header", *FAULTS, "self_loop", "zero_weight"]))
+NO_EDGES = ("self_loop", "zero_weight")
+"""Such a row is sound, and its ids are vertices."""
+REASONS = list(dict.fromkeys([*UNSPLIT, "repeated_header", *FAULTS, *NO_EDGES]))
 """Why a row is not kept. If several hold, the first counts."""
 
 
@@ -57,6 +59,11 @@ class Verdicts:
         if not self.masks:
             return self.edges
         return self.edges.filter(pc.invert(functools.reduce(pc.or_, self.masks.values())))
+
+    def named(self) -> list[pa.Table]:
+        """The ends of the rows that are NO_EDGES."""
+        ends = self.edges.select(["src", "dst"])
+        return [ends.filter(self.masks[reason]) for reason in NO_EDGES if reason in self.masks]
 
     def count(self, tally: Tally) -> pa.Table:
         """Add the rows to the tally. Give the kept ones, with integer ids if all are plainly written so."""

@@ -21,6 +21,9 @@ from densecut_spark.storage.location import Location
 
 INTEGER_IDS, TEXT_IDS, ALL_ROWS = "integer-ids", "text-ids", "all-rows"
 """The staged folders. Edges go to one of the first two, block by block; for --where, all rows to the last."""
+NAMED = "named"
+"""The folder of the ids that may have no edge."""
+_ENDS = pa.schema({"src": pa.string(), "dst": pa.string()})
 
 
 class Piece(NamedTuple):
@@ -97,11 +100,11 @@ class Stager:
         used = {*plan.roles[:3], plan.direction} - {None}
         wanted = [column for column in range(plan.layout.width) if self.options.where or column in used]
         for index, block in enumerate(self._blocks(plan, report)):
+            parts, named = list[Judged](), list[pa.Table]()
             if plan.layout.spread:
-                found = _entries(block, plan, report)
-                parts = [
-                    part for each in found for part in judge_entries(each, block, report.lines + 1, plan)
-                ]
+                for entries in _entries(block, plan, report):
+                    parts += judge_entries(entries, block, report.lines + 1, plan)
+                    named += entries.named
             else:
                 parts = list(judge_block(block, report.lines + 1, plan, wanted))
             tally.late_keys.update(key for part in parts for row in part.rows or () for key in row.other_keys)
@@ -114,6 +117,8 @@ class Stager:
                 self._write(ALL_ROWS, name, rows, report)
                 continue
             kept = [part.verdicts.count(tally) for part in parts]
+            named += [ends for part in parts for ends in part.verdicts.named()]
+            self._write(NAMED, name, [ends.cast(_ENDS) for ends in named], report)
             tally.types.update(*(_directions(part, plan) for part in parts))
             bad = [row for part in parts for row in _bad_rows(part, piece.file)]
             tally.first_bad = tally.first_bad or next(iter(bad), None)

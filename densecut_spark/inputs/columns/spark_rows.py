@@ -51,11 +51,13 @@ def read_typed(
             set_aside(_bad_rows(rows, rules), tally, options, quarantine)
         if tally.bad and options.bad_rows == "quarantine":
             sound = copied(_with_reasons(sound, rules, bad=False).drop("reason"), scratch / "sound")
-    edges = _edges(sound, "bigint" if id_type in INTEGER_TYPES else "string", tally)
+    edges, named = _edges(sound, "bigint" if id_type in INTEGER_TYPES else "string", tally)
     if id_type == "decimal":
         id_type = "bigint" if tally.text_id is None else "string"
         edges = with_ids_as(edges, id_type)
-    reading = Reading(source.name, source.format, header, roles, tally, declared, roles.notes, source.files)
+    reading = Reading(
+        source.name, source.format, header, roles, tally, declared, roles.notes, source.files, named
+    )
     return edges, id_type, reading
 
 
@@ -183,17 +185,19 @@ def _bad_rows(rows: DataFrame, rules: Rules) -> DataFrame:
     return bad.select(F.col(FILE).alias("file"), text.alias("text"), "reason")
 
 
-def _edges(sound: DataFrame, id_type: str, tally: Tally) -> DataFrame:
+def _edges(sound: DataFrame, id_type: str, tally: Tally) -> tuple[DataFrame, list[DataFrame]]:
     """Rows with no fault need only a cast and a filter, so Spark reads them from where they are.
 
     The build fails if this filter leaves another number of rows than the judge has kept.
+    The others come second, as for `Reading.named`.
     """
     edges = sound.withColumns({end: exact_id(sound, end).cast(id_type) for end in ("src", "dst")})
     if "weight" in edges.columns:
         edges = edges.withColumn("weight", F.expr("try_cast(weight AS double)"))
-    if tally.dropped["self_loop"]:
-        edges = edges.where("src <> dst")
-    return edges.where("weight <> 0") if tally.dropped["zero_weight"] else edges
+    tests = {"self_loop": "src <> dst", "zero_weight": "weight <> 0"}
+    if not (is_edge := " AND ".join(test for reason, test in tests.items() if tally.dropped[reason])):
+        return edges, []
+    return edges.where(is_edge), [with_ids_as(edges.where(f"NOT ({is_edge})").select("src", "dst"), "string")]
 
 
 def set_aside(bad: DataFrame, tally: Tally, options: EdgeOptions, quarantine: Location) -> None:

@@ -14,9 +14,11 @@ from densecut_spark.errors import InputError
 from densecut_spark.inputs.columns import condition, spark_rows
 from densecut_spark.inputs.columns.account import Reading
 from densecut_spark.inputs.columns.faults import FAULTS, UNSPLIT, Tally
+from densecut_spark.inputs.columns.judge import NO_EDGES
 from densecut_spark.inputs.columns.parse_task import (
     ALL_ROWS,
     INTEGER_IDS,
+    NAMED,
     TEXT_IDS,
     Piece,
     Report,
@@ -68,9 +70,10 @@ def read_text_edges(
     folders = set().union(*(report.folders for report in reports))
     if options.where and folders:
         rows = read_back(spark, scratch / ALL_ROWS, _all_rows_schema(plan))
-        frame, tally = _meeting_where(rows, plan, files, options, quarantine)
+        frame, tally, named = _meeting_where(rows, plan, files, options, quarantine)
     else:
         frame = _staged(spark, scratch, folders, plan)
+        named = [read_back(spark, scratch / NAMED, "src string, dst string")] if NAMED in folders else []
 
     layout = plan.layout
     dialect: dict[str, object] = {"compression": layout.file.compression, "encoding": layout.file.encoding}
@@ -82,7 +85,16 @@ def read_text_edges(
         notes.append(f"ids are text, since {excerpt(tally.text_id)} is not a plainly written 64-bit integer")
     form = layout.format if plan.direction is None else "Gephi"
     reading = Reading(
-        name_of(files), form, layout.names, plan.roles, tally, layout.declared, notes, len(files), dialect
+        name_of(files),
+        form,
+        layout.names,
+        plan.roles,
+        tally,
+        layout.declared,
+        notes,
+        len(files),
+        named,
+        dialect,
     )
     return frame, "bigint" if tally.text_id is None else "string", reading
 
@@ -142,7 +154,7 @@ def _all_rows_schema(plan: Plan) -> str:
 
 def _meeting_where(
     rows: DataFrame, plan: Plan, files: list[SourceFile], options: EdgeOptions, quarantine: Location
-) -> tuple[DataFrame, Tally]:
+) -> tuple[DataFrame, Tally, list[DataFrame]]:
     """Rows outside the condition are dropped whatever their values are, so it can leave out bad ones."""
     types, cells = _column_types(rows, plan), rows.where("NOT reason <=> 'repeated_header'")
     for at, name in enumerate(plan.column_names):
@@ -161,7 +173,10 @@ def _meeting_where(
             forms = F.regexp_replace(f"c{plan.roles.weight}", FIGURES, "0")
             tally.currencies = currencies_of(_among_kept(judged, forms))
     edges = judged.where("reason IS NULL").select("src", "dst", *["weight"] * (plan.roles.weight is not None))
-    return spark_rows.with_ids_as(edges, "bigint" if tally.text_id is None else "string"), tally
+    named = [
+        judged.where(F.col("reason") == each).select("src", "dst") for each in NO_EDGES if tally.dropped[each]
+    ]
+    return spark_rows.with_ids_as(edges, "bigint" if tally.text_id is None else "string"), tally, named
 
 
 def _tally(judged: DataFrame) -> Tally:

@@ -19,6 +19,7 @@ class Declared:
     weighted: bool | None = None
     width: int | None = None
     rows: int | None = None
+    shape: tuple[int, int] | None = None
     lines: int = 0
     """How many lines the declaration takes, where not all of them are comments."""
     positional: bool = False
@@ -71,6 +72,7 @@ def _matrix_market(lines: list[str], file: object) -> Declared:
         weighted=kind[1] != "pattern",
         width=2 if kind[1] == "pattern" else 3,
         rows=entries,
+        shape=(height, width),
         lines=number,
         positional=True,
     )

@@ -2,7 +2,7 @@
 
 import abc
 import dataclasses
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -57,6 +57,13 @@ class Entries(NamedTuple):
     broken: dict[int, str]
     """The lines that could not be read, with their faults."""
     sums: MatrixSums = MatrixSums()
+    named: Sequence[pa.Table] = ()
+    """Vertices that may have no entry, from `named_as`."""
+
+
+def named_as(end: str, ids: pa.Array) -> pa.Table:
+    """A table of `src` and `dst` in which only one end is known."""
+    return pa.table({each: ids if each == end else pa.nulls(len(ids), ids.type) for each in ("src", "dst")})
 
 
 class Spread(abc.ABC):

@@ -134,7 +134,9 @@ class _Tasks:
         )
         names = {"cluster_id": cluster_ids(rows["key"].to_numpy()), "parent_id": parents}
         tables.write(HIERARCHY, part, names | dict(zip(rows.column_names, rows.columns, strict=True)))
-        worthy = rows.filter(rows["evidence"].to_numpy() >= self.min_evidence)
+        worthy = rows.filter(
+            (rows["evidence"].to_numpy() >= self.min_evidence) & (rows["volume"].to_numpy() > 0)
+        )
         yield 0, "worthy", worthy.select(["level", "key", "size", "held_share", "needed_share"])
         yield note("part", {"number": part, "levels": levels, "sizes": sizes})
 

@@ -16,8 +16,10 @@ from densecut_spark.runtime.exchange import Inbox, Letter, Mail, note, notes, to
 from densecut_spark.runtime.parts import vouch_for_table
 from densecut_spark.runtime.progress import Stopwatch, log
 from densecut_spark.steps.build.account import SAMPLE_EDGES, describe_repeats, notes_on_ids
+from densecut_spark.steps.build.isolated import write_isolated
 from densecut_spark.steps.options import BuildOptions
 from densecut_spark.storage.location import Location
+from densecut_spark.store.graph import Store
 from densecut_spark.store.writing import assemble
 from densecut_spark.store.writing.signs import ALL_FRIENDLY, is_all_friendly
 
@@ -52,18 +54,19 @@ def write_shards(
         cuts = _cuts(edges, _shard_count(edges.rows, layout))
         plan = assemble.Blueprint(root, edges.directed, has_weights or adds, adds, cuts, reading.signed)
         manifest = assemble.manifest_of(plan, _assemble(edges, plan), edges.id_type)
+        isolated, remarks = write_isolated(Store(root, manifest), None if plan.signed else edges.named)
     distinct = manifest["edges"] + manifest.get("cancelled_edges", 0)
     account = edges.understood | {"duplicates": duplicates, "repeated_rows": edges.rows - distinct}
     account["cancelled_edges"] = manifest.get("cancelled_edges", 0)
-    if is_all_friendly(manifest):
-        account["notes"] = [*account["notes"], ALL_FRIENDLY]
-        log.info("  note: %s", ALL_FRIENDLY)
+    for remark in remarks + [ALL_FRIENDLY] * is_all_friendly(manifest):
+        account["notes"] = [*account["notes"], remark]
+        log.info("  note: %s", remark)
     if account["repeated_rows"]:
         log.info("  merged: %s", describe_repeats(account))
     log.info("%s vertices, %s edges", f"{manifest['vertices']:,}", f"{manifest['edges']:,}")
     if reading.signed:
         log.info("%s", describe_signs(manifest))
-    return manifest | {"input": account, "seconds": watch.seconds}
+    return manifest | isolated | {"input": account, "seconds": watch.seconds}
 
 
 def _shard_count(rows: int, layout: BuildOptions) -> int:

@@ -15,7 +15,7 @@ from densecut_spark.inputs.text.delimiter import CANDIDATES, usual_width
 from densecut_spark.inputs.text.header import Rows, find_header
 from densecut_spark.inputs.text.layout import MAX_TITLE_ROWS, Ambiguous, Head, Layout, excerpt
 from densecut_spark.inputs.text.numbers import is_integer
-from densecut_spark.inputs.text.spread import Entries, Spread
+from densecut_spark.inputs.text.spread import Entries, Spread, named_as
 from densecut_spark.inputs.text.tokens import Marks, Tokens, halves, unbracketed
 
 _POINTERS = ("->", "=>", "→", ":")
@@ -43,6 +43,7 @@ class Adjacency(Spread):
             wrong = rows[at][tokens.cells.take(at).to_numpy(False) != found]
             broken = broken | dict.fromkeys(tokens.lines[wrong].tolist(), "field_count")
             is_neighbour &= ~np.isin(rows, wrong)
+        lone = named_as("src", tokens.cells.take(tokens.starts[:-1][tokens.counts == 1 + self.counted]))
         neighbours = np.flatnonzero(is_neighbour)
         step = max(1, _COPIED_BYTES // (pc.max(pc.binary_length(tokens.cells)).as_py() or 1))
         for start in range(0, max(1, len(neighbours)), step):  # a vertex's id is copied for each neighbour
@@ -52,7 +53,9 @@ class Adjacency(Spread):
                 ended = pc.binary_join_element_wise(columns.pop(), "", mark)
                 parts = pc.split_pattern(ended, mark, max_splits=1)
                 columns += [pc.list_element(parts, 0), pc.utf8_rtrim(pc.list_element(parts, 1), mark)]
-            yield Entries(columns, tokens.lines[rows[at]], {} if start else broken)
+            yield Entries(
+                columns, tokens.lines[rows[at]], {} if start else broken, named=[] if start else [lone]
+            )
 
 
 def as_adjacency(head: Head, options: EdgeOptions) -> Layout | None:

@@ -13,7 +13,7 @@ from densecut_spark.inputs.options import EdgeOptions
 from densecut_spark.inputs.text import cells, names, numbers, values
 from densecut_spark.inputs.text.declared import Declared
 from densecut_spark.inputs.text.layout import MAX_TITLE_ROWS, Ambiguous, Head, Layout, excerpt
-from densecut_spark.inputs.text.spread import Entries, MatrixSums, Spread
+from densecut_spark.inputs.text.spread import Entries, MatrixSums, Spread, named_as
 from densecut_spark.inputs.text.tokens import Marks, Tokens
 from densecut_spark.store.ids import folded
 
@@ -63,7 +63,10 @@ class Matrix(Spread):
         ends = [sources.take(rows[at]), labels.take(columns[at])]
         if not self.options.two_mode:  # the diagonal is dropped as self-loops, whatever it holds
             texts = pc.if_else(pc.equal(*ends), "1", texts)
-        yield Entries([*ends, texts], tokens.lines[rows[at]], broken, dataclasses.replace(sums, heads=heads))
+        named = [named_as("src", sources.filter(~is_broken))] + [named_as("dst", labels)] * (not rows_above)
+        yield Entries(
+            [*ends, texts], tokens.lines[rows[at]], broken, dataclasses.replace(sums, heads=heads), named
+        )
 
     def _row_labels(self, tokens: Tokens, labels: pa.Array, above: int) -> tuple[pa.Array, np.ndarray]:
         """Each row's label, and the column that has it too, or else -1."""

@@ -13,7 +13,7 @@ from densecut_spark.inputs.text import numbers
 from densecut_spark.inputs.text.cells import BLANK, SPACE
 from densecut_spark.inputs.text.declared import Declared
 from densecut_spark.inputs.text.layout import Head, Layout, excerpt
-from densecut_spark.inputs.text.spread import Entries, MatrixSums, Spread
+from densecut_spark.inputs.text.spread import Entries, MatrixSums, Spread, named_as
 from densecut_spark.inputs.text.tokens import Marks, Tokens
 
 _COUNTS = re.compile(r"(\d{1,18})\s+(\d{1,18})(?:\s+(0?[01]{1,3})(?:\s+(\d{1,3}))?)?", re.ASCII)
@@ -42,7 +42,9 @@ class Metis(Spread):
         columns = [pa.array(src[once]), pa.array(dst[once])] + (
             [] if weights is None else [weights.take(once)]
         )
-        yield Entries(columns, tokens.lines[rows[once]], {}, sums)
+        lone = np.flatnonzero(tokens.counts == self.leading) + rows_above + 1
+        named = [named_as("src", pa.array(lone[lone <= self.vertices]))]
+        yield Entries(columns, tokens.lines[rows[once]], {}, sums, named)
 
     def listed(
         self, tokens: Tokens, above: int
