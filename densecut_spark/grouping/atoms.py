@@ -23,7 +23,7 @@ ATOM_ENTRIES = 12 << 20
 """The edge ends of the largest community that one task takes."""
 BOX_COSTS, VERTEX_COST = (1 << 17, 4 << 20), 24
 """The least and the most of a box, in edge ends. A vertex costs as much as so many."""
-MOST_LINKS = 24 << 20
+MOST_LINKS = 16 << 20
 """About so many entries of the graph of atoms fit the task that joins them."""
 
 
@@ -46,30 +46,50 @@ class Layout(NamedTuple):
 
 def lay_out(store: Store, random_seed: int, labels: np.ndarray, atoms: np.ndarray | None = None) -> Layout:
     """Atoms and their members come in an order that is drawn from their ids, and moves are made in it."""
-    edges, tags = np.empty(store.vertices, np.uint32), np.empty(store.vertices, np.uint64)
+    if atoms is None:
+        is_giant = (_add_up(store, random_seed, labels)[1] > ATOM_ENTRIES)[labels]
+        atoms = np.where(is_giant, labels.max() + np.cumsum(is_giant, dtype=np.int32), labels)
+    sizes, edges, tags, least_lots = _add_up(store, random_seed, atoms)
+    ranked = np.flatnonzero(sizes)[np.argsort(least_lots[sizes > 0], kind="stable")]
+    homes, ranks = np.zeros(len(sizes), np.int32), np.zeros(len(sizes), np.uint64)
+    homes[atoms], ranks[ranked] = labels, np.arange(len(ranked))
+
+    keys = np.empty(store.vertices, np.uint64)
+    for span, _, _, lots in _vertices(store, random_seed):
+        keys[span] = ranks[atoms[span]] << 32 | lots >> 32
+    order = np.argsort(keys, kind="stable")
+    del keys
+    places = np.empty(len(order), np.uint32)
+    places[order] = np.arange(len(order), dtype=np.uint32)
+
+    sizes, edges = sizes[ranked], edges[ranked]
+    costs = np.cumsum(edges + VERTEX_COST * sizes)
+    firsts = run_starts(costs // np.clip(costs[-1] // 4 + 1, *BOX_COSTS))
+    bounds = np.append((np.cumsum(sizes) - sizes)[firsts], len(order))
+    of_places, homes = np.arange(len(sizes), dtype=np.int32).repeat(sizes), in_order(homes[ranked])
+    return Layout(places, of_places, bounds, homes, sizes.astype(np.int32), edges, tags[ranked])
+
+
+def _vertices(store: Store, random_seed: int) -> Iterator[tuple[slice, np.ndarray, np.ndarray, np.ndarray]]:
+    """Shard by shard, so that little is held: which they are, and their edges, hashes and lots."""
     for first, end in itertools.pairwise([0, *store.ends]):
         records = read_records(store, store.plane(BOTH), np.arange(first, end))
-        edges[first:end], tags[first:end] = records["edges"], mixed(records["tag"])
-    if atoms is None:
-        is_giant = (np.bincount(labels, edges) > ATOM_ENTRIES)[labels]
-        atoms = np.where(is_giant, labels.max() + np.cumsum(is_giant), labels)
-    lots = mixed(tags ^ np.uint64(random_seed))
-    least_lots = np.full(atoms.max() + 1, ~np.uint64(0))
-    np.minimum.at(least_lots, atoms, lots)
-    order = np.argsort(_ranks(least_lots)[atoms].astype(np.uint64) << 32 | lots >> 32, kind="stable")
-
-    starts = run_starts(atoms[order])
-    sizes, edges = np.diff(starts, append=len(order)), np.add.reduceat(edges[order], starts, dtype=np.int64)
-    costs = np.cumsum(edges + VERTEX_COST * sizes)
-    bounds = np.append(starts[run_starts(costs // np.clip(costs[-1] // 4 + 1, *BOX_COSTS))], len(order))
-    numbers, places = np.arange(len(starts), dtype=np.int32), np.empty(len(order), np.uint32)
-    places[order] = np.arange(len(order))
-    homes, sums = in_order(labels[order[starts]]), np.add.reduceat(tags[order], starts)
-    return Layout(places, numbers.repeat(sizes), bounds, homes, sizes.astype(np.int32), edges, sums)
+        tags = mixed(records["tag"])
+        yield slice(first, end), records["edges"].astype(np.int64), tags, mixed(tags ^ np.uint64(random_seed))
 
 
-def _ranks(values: np.ndarray) -> np.ndarray:
-    return np.argsort(np.argsort(values, kind="stable"))
+def _add_up(store: Store, random_seed: int, labels: np.ndarray) -> tuple[np.ndarray, ...]:
+    """Each label's vertices, edge ends, sum of hashes and least lot."""
+    (sizes, all_edges), sums = (
+        np.zeros((2, labels.max() + 1), np.int64),
+        np.zeros(labels.max() + 1, np.uint64),
+    )
+    least_lots = ~sums
+    for span, edges, tags, lots in _vertices(store, random_seed):
+        for totals, values in ((sizes, 1), (all_edges, edges), (sums, tags)):
+            np.add.at(totals, labels[span], values)
+        np.minimum.at(least_lots, labels[span], lots)
+    return sizes, all_edges, sums, least_lots
 
 
 def graph_of_atoms(read: Callable[[], Iterator[Block]], entries: int, atoms: int) -> Block:
