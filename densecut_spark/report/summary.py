@@ -5,7 +5,7 @@ from typing import Any
 from densecut_spark.plain_text import duration, grid, printable
 from densecut_spark.report.advice import first_advice
 from densecut_spark.report.communities import describe_communities
-from densecut_spark.report.wording import headline, rankings, tally
+from densecut_spark.report.wording import headline, rankings, tally, untold
 from densecut_spark.results.manifest import (
     Attributes,
     Changes,
@@ -154,7 +154,7 @@ def describe_changes(changes: Changes) -> str:
     what = "Findings since" if changes.new_table == "findings" else "Since"
     all_clusters = changes.old_table != changes.new_table
     note = " (it has no findings, so all its clusters count)" if all_clusters else ""
-    return f"{what} {changes.old}{note}: {tally(changes)}"
+    return f"{what} {changes.old}{note}: {tally(changes)}\n{untold(changes)}".rstrip()
 
 
 def dropped_rows(dropped: dict[str, int]) -> str:

@@ -106,6 +106,7 @@ STATUSES = {
 KINDS = {
     "new": "no match before",
     "gone": "no match now",
+    "regrouped": "no match, but as closely tied in both graphs",
     "split": "one became several",
     "merged": "several became one",
     "changed": "members came or went",
@@ -242,6 +243,15 @@ def tally(changes: Changes) -> str:
         return counts
     more = " and more" if changes.kinds["new"] > len(ranks) else ""
     return f"{counts}. New: No. {', '.join(map(str, ranks))}{more}"
+
+
+def untold(changes: Changes) -> str:
+    """What a comparison could not tell. As a rule it is empty."""
+    return " ".join(
+        f"Could not tell whether the {kind} ones are only regrouped: that needs the graph store of the "
+        f"{'earlier' if kind == 'new' else 'later'} result, intact and built with the same flags."
+        for kind in changes.untold
+    )
 
 
 def clipped(name: str, columns: int) -> str:

@@ -61,6 +61,8 @@ class Changes(_Entries):
     match_jaccard: float
     kinds: dict[str, int]
     new_ranks: list[int]
+    untold: Sequence[str] = ()
+    """Those of the kinds `new` and `gone` that have rows which the other graph was not there to check."""
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)

@@ -160,4 +160,4 @@ def test_a_report_that_fails_loses_no_result(nights, tmp_path, monkeypatch, caps
 
 def test_info_describes_a_diff(nights, capsys):
     assert main(["info", str(nights[0] / "overnight")]) == 0
-    assert "1 new, 1 gone, 1 split, 1 merged, 1 changed, 4 same" in capsys.readouterr().out
+    assert "1 new, 1 gone, 0 regrouped, 1 split, 1 merged, 1 changed, 4 same" in capsys.readouterr().out

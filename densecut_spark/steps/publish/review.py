@@ -44,7 +44,7 @@ def add_review(work: Work, manifest: ResultManifest) -> ResultManifest:
     if options.previous:
         old = SavedResult.at(options.previous)
         with work.watch.step("diff"):
-            changes = write_changes(spark, old, SavedResult(output.stage, manifest), output, options)
+            changes = write_changes(spark, old, SavedResult(output.stage, manifest), output, options, store)
             manifest = manifest.amended(**carry_lineage(spark, output, manifest), changes=changes)
             if isinstance(manifest, SweepManifest) and old.folder in (output.root, output.root / REPLACED):
                 keep_replaced(old, output)
