@@ -126,7 +126,7 @@ def test_a_result_without_findings_serves_as_the_old_one_but_not_as_the_new(nigh
         tmp_path / "old", new.graph, [{"left": sides["L"][1:], "right": sides["R"], "lineage_id": "kept"}]
     )
     changes = dc.diff(tmp_path / "old", new, tmp_path / "diff").collect()
-    assert sorted(row.kind for row in changes) == ["changed", "new", "new", "new"]
+    assert sorted(row.kind for row in changes) == ["changed", *["regrouped"] * 3]  # in the same graph
     assert [row.lineage_id for row in changes if row.kind == "changed"] == ["kept"]
     assert "no table of findings" in Page((tmp_path / "diff/report.html").read_text("utf-8")).text
     with pytest.raises(dc.InputError, match=r"no findings to compare.*Sweep again"):

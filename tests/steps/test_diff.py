@@ -72,6 +72,21 @@ CASES = {
         [with_hub(pair(start, start + 10)) for start in range(1000, 4000, 10)],
         {("changed", place, place, 2, 0) for place in range(300)},
     ),
+    "a flow becomes a community": (
+        [pair(700, 710, method="directed")],
+        [{"members": [*range(700, 711)], "method": "pagerank"}],
+        {("changed", 0, 0, 1, 0)},
+    ),
+    "a flow turns back": (
+        [pair(720, 724, method="directed")],
+        [{"left": [721, 723], "right": [720, 722], "method": "directed"}],
+        {("gone", 0, None, 0, 4), ("new", None, 0, 4, 0)},
+    ),
+    "a flow holds a vertex twice": (
+        [{"left": [730, 731, 732], "right": [730, 731, 733], "method": "directed"}],
+        [{"left": [730, 732], "right": [731, 733], "method": "directed"}],
+        {("changed", 0, 0, 0, 2)},
+    ),
     "an earlier form returns": (
         [pair(600, 640)],
         [pair(600, 640), pair(600, 610)],
@@ -167,8 +182,8 @@ def shared_by(old, new):
         named = zip(("left", "right", "members"), (*sides, None), strict=True)
         return {(vertex, side) for name, side in named for vertex in cluster.get(name, ())}
 
-    if "directed" in (old["method"], new["method"]):
-        return len(members(old, "LR") & members(new, "LR")) if old["method"] == new["method"] else 0
+    if old["method"] == new["method"] == "directed":
+        return len(members(old, "LR") & members(new, "LR"))
     if old["method"] == new["method"]:
         return max(len(members(old, "LR") & members(new, sides)) for sides in ("LR", "RL"))
     return len(members(old, [None, None]) & members(new, [None, None]))
@@ -176,7 +191,7 @@ def shared_by(old, new):
 
 def test_the_figures_of_every_match_are_exact(tangle):
     _, clusters, changes = tangle
-    assert set(changes["kind"].to_pylist()) == set(KINDS)
+    assert set(changes["kind"].to_pylist()) >= set(KINDS) - {"regrouped"}
     assert {*changes["old_id"].to_pylist(), *changes["new_id"].to_pylist()} == {*clusters, None}
     for row in changes.filter(changes["jaccard"].is_valid()).to_pylist():
         shared = shared_by(clusters[row["old_id"]], clusters[row["new_id"]])
@@ -184,9 +199,14 @@ def test_the_figures_of_every_match_are_exact(tangle):
         assert row["jaccard"] == shared / (shared + row["lost"] + row["gained"])
 
 
-def test_ties_are_broken_and_lines_are_named_as_in_earlier_releases(tangle):
-    """The digest is that of the table which Spark's joins and its `xxhash64` gave."""
-    assert hashlib.sha256(repr(tangle[2].to_pylist()).encode()).hexdigest()[:16] == "1fca77aab3bbf3b3"
+def test_ties_are_broken_and_lines_are_named_as_in_earlier_releases(graph, tangle, tmp_path, here):
+    """The digest is that of the release which matched flows only with flows, and knew no `regrouped`."""
+    clusters = [each for each in tangle[1].values() if each["method"] != "directed"]
+    for name in ("old", "new"):
+        own = [each for each in clusters if ("lineage_id" in each) == (name == "old")]
+        written(tmp_path / name, graph, own, "auto", parts=2)
+    changes = changes_in(tmp_path, tmp_path / "out").drop_columns(["kind", "old_evidence", "new_evidence"])
+    assert hashlib.sha256(repr(changes.to_pylist()).encode()).hexdigest()[:16] == "4a7ee7414f429ecb"
 
 
 def test_stages_of_spark_find_the_changes_that_one_task_does(tangle, tmp_path, monkeypatch):

@@ -52,7 +52,7 @@ def name_lines(old_graph: str, parts: int, box: Box) -> Tables:
     one. No two new clusters get the same line.
     """
     rows = box["changes"]
-    inherits = rows["is_heir"] & closest(rows, "old_id") & (rows["kind"] != NEW)
+    inherits = rows["is_heir"] & closest(rows, "old_id") & rows["old_id"].notna()
     lines = rows["old_lineage"].where(inherits, fresh_lines(box, rows, ["new_id", "old_lineage"], old_graph))
     chosen = rows[["cluster"]].assign(lineage_id=lines)[among_first(1, rows["cluster"], ~inherits, lines)]
     event = np.where(rows["kind"] == SPLIT, rows["other"], rows["cluster"])
@@ -62,7 +62,8 @@ def name_lines(old_graph: str, parts: int, box: Box) -> Tables:
 def write(folder: Location, box: Box) -> list[dict[str, Any]]:
     """For each part, return the number of events of each kind, and the first ranks of the new findings.
 
-    What happened comes before what did not, by rank or else by score.
+    With them come the kinds that are `untold`. What happened comes before what did not, by rank or else by
+    score.
     """
     changes, remarks = box["changes"], []
     columns = {
@@ -71,13 +72,14 @@ def write(folder: Location, box: Box) -> list[dict[str, Any]]:
         "quiet": changes["kind"] == SAME,
         "kind": np.array(KINDS, object)[changes["kind"]],
     }
-    table = as_arrow(changes.assign(**columns)[[*SCHEMA.names, "event", "quiet"]])
+    table = as_arrow(changes.assign(**columns)[[*SCHEMA.names, "event", "quiet", "untold"]])
     for part, rows in scatter(table, changes["to"].to_numpy()):
         rows = best_first(rows).sort_by("quiet")
         write_part(folder, part, rows.select(SCHEMA.names).cast(SCHEMA))
         events = {kind: len(rows["event"].filter(pc.equal(rows["kind"], kind)).unique()) for kind in KINDS}
         ranks = rows["new_rank"].filter(pc.equal(rows["kind"], "new")).drop_null()[:NAMED].cast(pa.int64())
-        remarks.append(events | {"new_ranks": ranks.to_pylist()})
+        untold = rows["kind"].filter(rows["untold"]).unique()
+        remarks.append(events | {"new_ranks": ranks.to_pylist(), "untold": untold.to_pylist()})
     return remarks
 
 

@@ -9,8 +9,8 @@ from densecut_spark.steps.diff.boxes import Box, Stage, Tables
 from densecut_spark.steps.diff.overlap import both_ways, shared_members, turned, visit
 from densecut_spark.steps.diff.rows import among_first
 
-KINDS = ("new", "gone", "split", "merged", "changed", "same")
-NEW, GONE, SPLIT, MERGED, CHANGED, SAME = range(len(KINDS))
+KINDS = ("new", "gone", "regrouped", "split", "merged", "changed", "same")
+NEW, GONE, REGROUPED, SPLIT, MERGED, CHANGED, SAME = range(len(KINDS))
 ROUNDS = 2
 """Of pairing. A cluster whose best match went to another gets one more try."""
 

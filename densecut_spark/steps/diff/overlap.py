@@ -14,6 +14,7 @@ import pandas as pd
 
 from densecut_spark.steps.diff.boxes import Box, Tables
 from densecut_spark.steps.diff.hashing import xxhash64
+from densecut_spark.steps.diff.reading import ALL_SHAPES
 from densecut_spark.steps.diff.rows import among_first, equal_keys
 
 PROBES = 16
@@ -22,6 +23,7 @@ HOLDERS = 64
 """Clusters that one look-up returns, at most."""
 CANDIDATES = 4
 """Matches of one cluster that are counted in full."""
+_IS_FLOW = np.array([shape.directed for shape in ALL_SHAPES])
 _TURNED = {"cluster": "other", "other": "cluster", "size": "other_size", "other_size": "size"}
 
 
@@ -42,16 +44,20 @@ def visit(box: Box, links: pd.DataFrame) -> Tables:
 
 
 def shared_members(box: Box, visits: pd.DataFrame) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
-    """For each member of both clusters of a visit: its places in `visits`, `guests` and `members`."""
+    """For each member of both clusters of a visit: its places in `visits`, `guests` and `members`.
+
+    A flow may hold a vertex on both its sides. The guest then meets the one on its own side.
+    """
     members, guests = box["members"], box["guests"]
     (cluster, clusters), (member, names) = pd.factorize(members["cluster"]), pd.factorize(members["member"])
     hosts, visitors = clusters.get_indexer(visits["cluster"]), names.get_indexer(guests["member"])
-    order = np.argsort(held := cluster << 32 | member)
-    held = held[order]
+    order = np.argsort(held := (cluster << 31 | member) << 1 | members["right"].to_numpy())
+    held, on_right = held[order], guests["right"].to_numpy()
     for link, guest in equal_keys(visits["other"], guests["cluster"], np.arange(len(visits))):
-        wanted = hosts[link] << 32 | visitors[guest]  # -1 if no cluster of this box has the member
-        places = np.searchsorted(held, wanted).clip(max=len(held) - 1)
-        found = held[places] == wanted
+        wanted = hosts[link] << 31 | visitors[guest]  # -1 if no cluster of this box has the member
+        places = np.searchsorted(held, wanted << 1 | on_right[guest]).clip(max=len(held) - 1)
+        places -= (held[places] >> 1 != wanted) & (places > 0)  # it may be on the left alone
+        found = held[places] >> 1 == wanted
         yield link[found], guest[found], order[places[found]]
 
 
@@ -110,14 +116,15 @@ def _visit_candidates(box: Box) -> Tables:
 
 
 def _count(box: Box) -> Tables:
-    """Sides count where two clusters have the same shape. A pair may be turned round as a whole."""
+    """Sides count where two clusters have the same shape. A pair may be turned round, but no flow."""
     links, guests, members = box["visits"], box["guests"], box["members"]
     counts = np.zeros(2 * len(links), np.int64)
     for link, guest, member in shared_members(box, links):
         same_side, same_shape = (
             guests[name].to_numpy()[guest] == members[name].to_numpy()[member] for name in ("right", "shape")
         )
-        counts += np.bincount(2 * link + (same_side | ~same_shape), minlength=len(counts))
+        agrees, is_flow = same_side | ~same_shape, _IS_FLOW[members["shape"].to_numpy()[member]]
+        counts += np.bincount((2 * link + agrees)[agrees | ~is_flow], minlength=len(counts))
     shared = counts.reshape(-1, 2).max(axis=1)
     jaccard = shared / (links["size"] + links["other_size"] - shared)
     return {"links": both_ways(links.assign(shared=shared, jaccard=jaccard))}

@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
-import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -15,7 +14,8 @@ from densecut_spark.steps.diff.hashing import xxhash64
 from densecut_spark.storage.location import Location
 
 _SIDES = {"old": "new", "new": "old"}
-_SHAPES = list(dict.fromkeys(SHAPES.values()))
+ALL_SHAPES = list(dict.fromkeys(SHAPES.values()))
+"""The column `shape` is a place in this list."""
 _CLUSTERS = (
     schema_of(FINDINGS, "string")
     .empty_table()
@@ -45,31 +45,25 @@ def read_results(results: dict[str, Compared], number: int, count: int) -> Itera
         for rows in share_of(results[side].members, _MEMBERS, number, count, _MEMBERS.column_names):
             if count == 1:  # this box knows every cluster, and need not hold what `drop_same` would drop
                 rows = rows.filter(pc.is_in(rows["cluster_id"], needed))
-            hashes = xxhash64(rows["cluster_id"]), xxhash64(rows["vertex"].cast(pa.string()))
-            right = pc.equal(rows["side"], "R").fill_null(False)
-            yield f"{side} members", pa.table([*hashes, right], ["cluster", "member", "right"])
+            ids, right = rows["vertex"].cast(pa.string()), pc.equal(rows["side"], "R").fill_null(False)
+            columns = {"cluster": xxhash64(rows["cluster_id"]), "member": xxhash64(ids)}
+            yield f"{side} members", pa.table(columns | {"right": right, "id": ids})
 
 
 def drop_same(box: Box) -> Tables:
-    """`members`, of the clusters that only one result has. Equal ids are equal members, and need no work.
-
-    A flow's `member` is a vertex on a side. Any other pair may have been turned round, so its sides are kept
-    apart, in `right`.
-    """
+    """`members`, of the clusters that only one result has. Equal ids are equal members, and need no work."""
     sides = []
     for side, other in _SIDES.items():
         own = box[side].loc[~box[side]["cluster"].isin(box[other]["cluster"]), ["cluster", "size", "shape"]]
         sides.append(box[f"{side} members"].merge(own.assign(is_new=side == "new"), on="cluster"))
-    members = pd.concat(sides, ignore_index=True)
-    flows = members[np.array([shape.directed for shape in _SHAPES])[members["shape"]]]
-    letters = pa.array(["L", "R"]).take(flows["right"].to_numpy(np.int8))
-    members.loc[flows.index, "member"] = xxhash64(letters, seeds=flows["member"].to_numpy())
-    return {"members": members}
+    return {"members": pd.concat(sides, ignore_index=True)}
 
 
 def _clusters(table: pa.Table) -> pa.Table:
     ids, methods = table["cluster_id"], table["method"].combine_chunks().dictionary_encode()
-    shapes = pa.array([_SHAPES.index(shape_of(name)) for name in methods.dictionary.to_pylist()], pa.int8())
+    shapes = pa.array(
+        [ALL_SHAPES.index(shape_of(name)) for name in methods.dictionary.to_pylist()], pa.int8()
+    )
     return pa.table(
         {"cluster": xxhash64(ids), "id": ids, "lineage": table["lineage_id"]}
         | {"shape": shapes.take(methods.indices)}

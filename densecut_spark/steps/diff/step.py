@@ -15,13 +15,15 @@ from densecut_spark.steps.diff.boxes import Stages
 from densecut_spark.steps.diff.changes import NAMED, SCHEMA
 from densecut_spark.steps.diff.matching import KINDS
 from densecut_spark.steps.diff.reading import Compared, drop_same, read_results
+from densecut_spark.steps.diff.regrouping import measure_unmatched, nights_of
 from densecut_spark.steps.options import MatchOptions
 from densecut_spark.steps.tables.compared import compared_table
 from densecut_spark.storage.table_parts import PART_ROWS, parts_of, stated_rows, write_part
+from densecut_spark.store.graph import Store
 
 
 def check_comparable(old: SavedResult, method: str) -> None:
-    """A result of `auto` may have any shapes. Its flows are matched only with flows."""
+    """A result of `auto` may have any shapes."""
     methods = old.manifest.method, method
     if len({shape_of(name).directed for name in methods if name != AUTO}) > 1:
         raise InputError(
@@ -31,9 +33,17 @@ def check_comparable(old: SavedResult, method: str) -> None:
 
 
 def write_changes(
-    spark: SparkSession, old: SavedResult, new: SavedResult, output: Output, options: MatchOptions
+    spark: SparkSession,
+    old: SavedResult,
+    new: SavedResult,
+    output: Output,
+    options: MatchOptions,
+    store: Store | None = None,
 ) -> dict[str, Any]:
-    """Write `changes` to the stage, and return what the manifest says of it."""
+    """Write `changes` to the stage, and return what the manifest says of it.
+
+    `store` is that of `new`, while that result is in the stage.
+    """
     table = compared_table(new.manifest, options.compare)
     old_table = table if old.manifest.findings is not None else CLUSTERS
     folder, rows = output.stage / CHANGES, old.manifest.rows_of(old_table) + new.manifest.rows_of(table)
@@ -50,6 +60,7 @@ def write_changes(
             *matching.stages(options.match_jaccard),
             changes.describe_new,
             changes.describe_old,
+            partial(measure_unmatched, *nights_of(old, new, store)),
             partial(changes.name_lines, old_graph, rows // PART_ROWS + 1),
         ],
         partial(changes.write, folder),
@@ -68,6 +79,7 @@ def write_changes(
         "match_jaccard": options.match_jaccard,
         "kinds": {kind: sum(part[kind] for part in parts) for kind in KINDS},
         "new_ranks": sorted(rank for part in parts for rank in part["new_ranks"])[:NAMED],
+        "untold": [kind for kind in KINDS if any(kind in part["untold"] for part in parts)],
     }
 
 
