@@ -114,11 +114,49 @@ def naming(degrees, ends):
 
 def evidence(method, matrix, members, left, right, two_mode=False):
     """By the formulas of local/evidence.py: the mean of the odds by weight and of those of the bare edges."""
-    views = [_evidence(method, each, members, left, right, two_mode) for each in (matrix, 1.0 * (matrix > 0))]
+    more = crowding(method, matrix > 0, members, left, right, two_mode)
+    views = [
+        _evidence(method, each, members, left, right, two_mode, more) for each in (matrix, 1.0 * (matrix > 0))
+    ]
     return np.logaddexp2(*views) - 1
 
 
-def _evidence(method, matrix, members, left, right, two_mode):
+def chances(out, into, possible):
+    """Of each edge, if its odds are x y and each vertex expects its degree. Degrees are taken by class."""
+
+    def by_class(degrees):
+        mantissas, exponents = np.frexp(degrees)
+        classes = np.unique([exponents, mantissas * 16 // 1, possible[0]], axis=1, return_inverse=True)[1]
+        return (np.bincount(classes, degrees) / np.bincount(classes))[classes]
+
+    means = by_class(out), by_class(into)
+    x, y = (each / np.sqrt(out.sum()) for each in means)
+    for _ in range(60):
+        x = means[0] / (possible * y / (1 + np.outer(x, y))).sum(1)
+        y = means[1] / (possible.T * x / (1 + np.outer(y, x))).sum(1)
+    scale = np.outer(out / means[0].clip(1), into / means[1].clip(1))
+    return possible * np.outer(x, y) / (1 + np.outer(x, y)) * scale
+
+
+def crowding(method, linked, members, left, right, two_mode=False):
+    """The factor by which local/crowding.py raises the expected edges. Two modes are two halves of the rows."""
+    directed, halves = (
+        method == "directed" or (linked != linked.T).any(),
+        np.arange(len(linked)) < len(linked) / 2,
+    )
+    possible = np.not_equal.outer(halves, halves) if two_mode else np.ones(linked.shape)
+    out, into = linked.sum(1), linked.sum(0)
+    chance = chances(out, into, possible)
+    if left:
+        usual = out[left].sum() * into[right].sum() / out.sum() * (1 + (two_mode and not directed))
+        factor = chance[np.ix_(left, right)].sum() / usual
+    else:
+        volume = (out[members].sum() + into[members].sum()) / 2
+        factor = chance[np.ix_(members, members)].sum() / (volume**2 / out.sum())
+    return factor if factor > 1.0101 else 1.0
+
+
+def _evidence(method, matrix, members, left, right, two_mode, more):
     directed = method == "directed" or (matrix != matrix.T).any()
     among = matrix[np.ix_(members, members)]
     matrix = matrix / ((among**2).sum() / among.sum() if among.any() else matrix.sum() / (matrix > 0).sum())
@@ -126,16 +164,16 @@ def _evidence(method, matrix, members, left, right, two_mode):
         matrix = matrix + matrix.T if directed else matrix
         degrees, m, e = matrix[members].sum(1), matrix.sum() / 2, matrix[np.ix_(members, members)].sum() / 2
         v, c = degrees.sum(), degrees.sum() - 2 * e
-        chance = c + log2_choose(m, e + c) + log2_choose(e + c, e) - log2_choose(2 * m, v)
-        return -chance * (e > v * v / (4 * m)) - naming(degrees, 2 * m)
+        chance = c + log2_choose(m / more, e + c) + log2_choose(e + c, e) - log2_choose(2 * m / more, v)
+        return -chance * (e > more * v * v / (4 * m)) - naming(degrees, 2 * m)
     ends, out, into = (
         matrix.sum() / (1 + (two_mode and not directed)),
         matrix[left].sum(1),
         matrix[:, right].sum(0),
     )
     a, b, e = out.sum(), into.sum(), matrix[np.ix_(left, right)].sum()
-    chance = log2_choose(a, e) + log2_choose(ends - a, b - e) - log2_choose(ends, b)
-    density = -chance * (e > a * b / ends) - naming(out, ends) - naming(into, ends)
+    chance = log2_choose(a, e) + log2_choose(ends / more - a, b - e) - log2_choose(ends / more, b)
+    density = -chance * (e > more * a * b / ends) - naming(out, ends) - naming(into, ends)
     inner, usual = (
         matrix[np.ix_(members, members)].sum() / (2 - directed),
         (2 - directed) * a * b / (a + b) ** 2,

@@ -3,10 +3,10 @@
 The configuration model lets two hubs share many edges. In a real graph they cannot, so a hub's edges go to
 small vertices more often than that model expects, and hubs against the rest would pass for a pair.
 
-So a second model is fitted to the store's census (store/census.py). In it an edge has the odds x y, where x and
-y belong to its ends and are chosen to give each its degree. That is how a graph looks whose edges are rewired.
-A set's *crowding* is the share by which this model expects more of its edges than the first. It is never
-negative, and is read from the unweighted degrees for both views.
+So a second model is fitted to the store's census (store/census.py). In it an edge has the odds x y, where x
+and y belong to its ends and are chosen to give each its degree. That is how a graph looks whose edges are
+rewired. A set's *crowding* is the share by which this model expects more of its edges than the first. It is
+never negative, and is read from the unweighted degrees for both views.
 """
 
 from typing import Any, NamedTuple
@@ -21,7 +21,7 @@ from densecut_spark.store.graph import Store
 
 NEGLIGIBLE = 0.0101
 """Less crowding counts as none. So most graphs without hubs are spared the work."""
-ROUNDS, SETTLED = 200, 1e-4
+ROUNDS, SETTLED = 200, 1e-7
 """The fit ends after so many rounds, or once no x changes by this share. Some x have no finite best value."""
 
 

@@ -19,6 +19,8 @@ from densecut_spark.local.evidence import AS_COMMUNITY, AS_TWO_MODE, BITS, descr
 
 LEAST_VARIANCE = 1e-9
 """In squares of the mean weight. Less may be rounding."""
+LEAST_FILL = 0.21
+"""Below this `fill`, the weighted view sees nearly as finely as this one."""
 
 
 @step
@@ -30,39 +32,51 @@ def compare_ends(weighted: Any, inner: float, inner_edges: float, cut: float, cu
 
 @step
 def shuffle_evidence(weighted: Any, unweighted: Any) -> float:
-    """In bits, less one for having looked in this view too. It cannot tell whether sides are real."""
-    edges, ends = unweighted.inner, unweighted.left + unweighted.right
-    if weighted.model not in (AS_COMMUNITY, AS_TWO_MODE) or not (edges and weighted.like_cut):
+    """In bits, less one for having looked in this view too; -inf unless they are above 0.
+
+    The view cannot tell whether sides are real, so it has none for a shape that rests on them.
+    """
+    edges = unweighted.inner
+    if weighted.model not in (AS_COMMUNITY, AS_TWO_MODE) or not (weighted.like_cut and weighted.squares):
         return -math.inf
-    volume, mean = weighted.left + weighted.right, weighted.inner / edges
-    usual = weighted.like_cut / (2 * edges)
-    other_edges, other_weight = (
-        unweighted.total / 2 - ends + edges,
-        weighted.total / 2 - volume + weighted.inner,
-    )
+    mean, usual = weighted.inner / edges, weighted.like_cut / (2 * edges)
+    other_edges = unweighted.total / 2 - _touching(unweighted)
+    other_weight = weighted.total / 2 - _touching(weighted)
     if other_edges and other_weight > 0:  # members whose edges are all heavy are twice so with each other
         usual *= max(usual / (other_weight / other_edges), 1.0)
     if mean <= usual:
         return -math.inf
-    # From here on, weights are in units of `mean`.
-    touching, touching_mean = ends - edges, (volume - weighted.inner) / mean / (ends - edges)
-    variance = weighted.squares / mean / mean / touching - touching_mean**2
-    variance = max(variance, weighted.unit / mean - 1, LEAST_VARIANCE)
+    scale = _touching(weighted) / _touching(unweighted) / mean  # from here on, the unit of weight is `mean`
+    variance = max(_spread(weighted, unweighted) * scale**2, weighted.unit / mean - 1, LEAST_VARIANCE)
     count = 1 / (1 / edges + weighted.like_cut_error / (2 * edges) ** 2)
     nats = count / 2 * math.log1p((1 - usual / mean) ** 2 / variance)
-    return BITS * (nats - description_length(unweighted)) - 1
+    bits = BITS * (nats - description_length(unweighted)) - 1
+    return bits if bits > 0 else -math.inf
 
 
 @step
-def guide_search(weighted: Any, vertices: int) -> None:
+def guide_search(weighted: Any, unweighted: Any, vertices: int) -> None:
     """Let sharpening, which knows only the weighted view, see as finely as this one.
 
     `fill` is the share of the members' pairs that would have an edge, if equal edges had the same Σw and Σw².
     Weights vary by 1 - fill of what the weighted view assumes. That view also expects a loop at each vertex,
     which would outweigh a faint contrast. So `loops` of the volume are counted as inside.
     """
-    size, touching = weighted.left_size, weighted.left - weighted.inner
-    if weighted.model == AS_COMMUNITY and 0 < weighted.squares < math.inf:
-        pairs = size * (vertices - (size + 1) / 2)
-        fill = min(touching / weighted.squares * touching / pairs, 1 - LEAST_VARIANCE)
-        weighted.fill, weighted.loops = fill, fill / (2 * vertices)
+    if weighted.model == AS_COMMUNITY and weighted.inner:
+        size, spread = weighted.left_size, _spread(weighted, unweighted)
+        fill = _touching(unweighted) / (size * (vertices - (size + 1) / 2)) / (1 + spread)
+        if spread > LEAST_VARIANCE and LEAST_FILL < fill < 1:
+            weighted.fill, weighted.loops = fill, fill / (2 * vertices)
+
+
+@step
+def _touching(tally: Any) -> float:
+    """The edges that touch a member."""
+    return tally.left + tally.right - tally.inner
+
+
+@step
+def _spread(weighted: Any, unweighted: Any) -> float:
+    """The variance of the weights that touch a member, in squares of their mean."""
+    weight = _touching(weighted)
+    return max(weighted.squares / weight / weight * _touching(unweighted) - 1, 0.0)

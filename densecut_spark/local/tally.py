@@ -92,7 +92,7 @@ def end_tallies(hood: Hood, tallies: np.ndarray) -> None:
     if hood.state[0].weighted:
         limit_total(weighted, tallies[UNWEIGHTED])
         weighted.shuffled = shuffle_evidence(weighted, tallies[UNWEIGHTED])
-        guide_search(weighted, hood.state[0].rows)
+        guide_search(weighted, tallies[UNWEIGHTED], hood.state[0].rows)
     else:
         tallies[UNWEIGHTED] = tallies[WEIGHTED]
     if hood.crowd.is_crowded:
