@@ -7,6 +7,7 @@ without the edges that other findings *lend* it, and must still have over 0 bits
 Two blocs that fill a graph are each the rest of the other, and both are real. So sizes count:
 
 - A finding that is far smaller than the cluster lends it all its inner edges.
+- So does a busier one, if it is far denser than the sparsest quarter of the graph.
 - Any other lends only its *excess*: the inner edges beyond those that so many typical vertices have.
 
 Edges are counted as shares of the graph's. Each result comes with its `held_share`, that among its members,
@@ -19,6 +20,8 @@ from densecut_spark.merging.selection import SLACK, Offers, Selection
 
 FAR_SMALLER = 4.01
 """So many times fewer members. A minority of a fifth leaves its majority a finding."""
+FAR_DENSER, BUSIER = 6.01, 2.01
+"""So many times more inner edges for each pair of members, and for each member."""
 
 
 class Lenders:
@@ -29,29 +32,39 @@ class Lenders:
         self._sizes, owned = books["size"], books["owned"] * books["alive"]
         # For each member. One that is in several findings counts only for the first.
         self._held = books["held_share"] * books["alive"] / self._sizes.clip(1)
-        self._excess = (self._held - _typical_share(self._held, owned, vertices)).clip(0)
-        by_size = np.argsort(self._sizes, kind="stable")
-        self._ascending = FAR_SMALLER * self._sizes[by_size]
-        beyond_excess = ((self._held - self._excess) * owned)[by_size]
-        self._lent = self._excess @ owned + np.append(0, np.cumsum(beyond_excess))
-        """To a cluster for which so many are far smaller, and which overlaps none."""
+        # Those in no finding share what the findings do not hold.
+        others = max(vertices - owned.sum(), 1)
+        shares = np.append(self._held, max(1 - self._held @ owned, 0) / others)
+        counts, densities = np.append(owned, others), shares / np.append(self._sizes.clip(1), others)
+        self._excess = (self._held - _quantile(shares, counts, 1 / 2)).clip(0)
+        is_ring = densities[:-1] > FAR_DENSER * _quantile(densities, counts, 1 / 4)
+        self._always, self._beyond_excess = self._excess @ owned, (self._held - self._excess) * owned
+        self._limits = FAR_SMALLER * self._sizes, -self._held * is_ring / BUSIER
+        """Each lends all to a cluster that is larger than its first limit, or less busy than minus its second."""
 
     def can_do_without(self, offers: Offers) -> np.ndarray:
         """Whether each cluster has evidence of its own. Its own members lend it nothing."""
         sizes = np.diff(offers.offsets)
-        left = 1 + SLACK - self._lent[self._ascending.searchsorted(sizes)]
+        figures = sizes, -offers.held_share / sizes
+        left = 1 + SLACK - self._always - np.maximum(*map(self._lent, self._limits, figures))
         in_doubt = offers.needed_share > left
         if in_doubt.any():
             owners, counts = self._owners[offers.rows[np.repeat(in_doubt, sizes)]], sizes[in_doubt]
-            is_small = FAR_SMALLER * self._sizes[owners] < np.repeat(counts, counts)
-            own = np.where(is_small, self._held[owners], self._excess[owners])
+            by_size, by_density = (
+                limits[owners] < np.repeat(each[in_doubt], counts)
+                for limits, each in zip(self._limits, figures, strict=True)
+            )
+            own = np.where(by_size | by_density, self._held[owners], self._excess[owners])
             left[in_doubt] += np.add.reduceat(own, np.cumsum(counts) - counts)
         return offers.needed_share <= left
 
+    def _lent(self, limits: np.ndarray, figures: np.ndarray) -> np.ndarray:
+        """To each cluster, beyond their excess, by the findings whose limit is below its figure."""
+        order = np.argsort(limits, kind="stable")
+        return np.append(0, np.cumsum(self._beyond_excess[order]))[limits[order].searchsorted(figures)]
 
-def _typical_share(held: np.ndarray, members: np.ndarray, vertices: int) -> float:
-    """The median vertex's share of the edges. Those in no finding share what the findings do not hold."""
-    others = max(vertices - members.sum(), 1)
-    shares, counts = np.append(held, max(1 - held @ members, 0) / others), np.append(members, others)
-    order = np.argsort(shares)
-    return float(shares[order[np.cumsum(counts[order]).searchsorted(counts.sum() / 2)]])
+
+def _quantile(values: np.ndarray, counts: np.ndarray, share: float) -> float:
+    """Over the vertices, of which so many have each value."""
+    order = np.argsort(values)
+    return float(values[order[np.cumsum(counts[order]).searchsorted(counts.sum() * share)]])

@@ -55,7 +55,7 @@ def test_communities_that_are_random_inside_hold_no_pair_and_no_child(draw, form
     assert len(found) >= 6 and not any(each.is_child or len(each.right) for each in found)
 
 
-@pytest.mark.parametrize("draw", [0, 7, 18, 19])
+@pytest.mark.parametrize("draw", [0, 7, 14, 18, 19])
 @pytest.mark.parametrize(
     ("form", "single"), [("undirected", COMMUNITIES), ("directed", FLOWS), ("two-mode", PAIRS)]
 )
