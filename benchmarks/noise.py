@@ -23,6 +23,7 @@ from densecut_spark.local.hood_cache import HoodCache
 from densecut_spark.methods import Method, algorithm_for
 from densecut_spark.methods.outcomes import MIN_EVIDENCE
 from densecut_spark.methods.scales import from_every_vertex
+from densecut_spark.storage.manifest import write_manifest
 from densecut_spark.store.writing.memory import store_in_memory
 
 DRAWS = 20
@@ -79,7 +80,7 @@ WEIGHTS: dict[str, Callable[[np.random.Generator, int], np.ndarray]] = {
 
 def shuffled(rng: np.random.Generator, weights: str) -> pa.Table:
     """A complete graph of 60 to 300 vertices, whose weights are independent."""
-    src, dst = np.triu_indices(rng.integers(60, 301), 1)
+    src, dst = np.triu_indices(int(rng.integers(60, 301)), 1)
     return pa.table({"src": src, "dst": dst, "weight": WEIGHTS[weights](rng, len(src))})
 
 
@@ -93,9 +94,13 @@ def best_evidence(edges: pa.Table, method: Method, form: str) -> float:
 
 def best_community(edges: pa.Table, form: str) -> float:
     with tempfile.TemporaryDirectory() as folder:
-        graph = on_disk(edges, Path(folder, "graph"), form == "directed")
-        store_of(graph).two_mode = form == "two-mode"
-        return float(dc.communities(graph, Path(folder, "out")).manifest["best_evidence"])
+        store = store_of(on_disk(edges, Path(folder, "graph"), form == "directed"))
+        write_manifest(store.location, store.manifest | {"input": {"two_mode": form == "two-mode"}})
+        return float(
+            dc.communities(dc.open_graph(Path(folder, "graph")), Path(folder, "out")).manifest[
+                "best_evidence"
+            ]
+        )
 
 
 def rows_of(name: str, data: Path) -> Iterator[list[str]]:

@@ -139,7 +139,7 @@ def chances(out, into, possible):
 
 
 def crowding(method, linked, members, left, right, two_mode=False):
-    """The factor by which local/crowding.py raises the expected edges. Two modes are two halves of the rows."""
+    """The factor by which local/crowding.py raises the expected edges. Two modes are halves of the rows."""
     directed, halves = (
         method == "directed" or (linked != linked.T).any(),
         np.arange(len(linked)) < len(linked) / 2,

@@ -40,7 +40,7 @@ class Lenders:
         is_ring = densities[:-1] > FAR_DENSER * _quantile(densities, counts, 1 / 4)
         self._always, self._beyond_excess = self._excess @ owned, (self._held - self._excess) * owned
         self._limits = FAR_SMALLER * self._sizes, -self._held * is_ring / BUSIER
-        """Each lends all to a cluster that is larger than its first limit, or less busy than minus its second."""
+        """Each lends all to a cluster whose size, or whose edges a member with a minus, exceed its limit."""
 
     def can_do_without(self, offers: Offers) -> np.ndarray:
         """Whether each cluster has evidence of its own. Its own members lend it nothing."""

@@ -88,7 +88,7 @@ def _evidence_in(store: Store, members: pd.DataFrame) -> pd.Series:
         sided=members.groupby("cluster")["right"].transform("any"),
     )
     members = members[vertices[places] != UNKNOWN].sort_values(["cluster", "token"])
-    bits = {}
+    bits: dict[int, float] = {}
     for (number, sided), alike in members.groupby(["shape", "sided"]):
         shape, clusters = ALL_SHAPES[number], alike["cluster"].to_numpy()
         given = Given(store, GivenOptions(shape=shape.name if shape.sided == sided else None), sided)
