@@ -68,9 +68,10 @@ def settle_crowding(crowd: Crowd, weighted: Any, unweighted: Any) -> None:
     is_community = unweighted.model == AS_COMMUNITY
     right = left if is_community else crowd.volumes[1]
     for one in range(len(left)):
-        if left[one]:
-            for other in range(len(right)):
-                edges += left[one] * right[other] * crowd.rates[one, other]
+        if left[one] or right[one]:  # in an order that is the same for a pair that is turned round
+            edges += left[one] * right[one] * crowd.rates[one, one]
+            for other in range(one):
+                edges += (left[one] * right[other] + left[other] * right[one]) * crowd.rates[one, other]
     if is_community:
         edges = max(edges / 2, _from_hubs_to_the_rest(crowd.one_way_rates, left))
     for one in range(len(left)):

@@ -52,6 +52,7 @@ def test_hubs_against_the_rest_have_about_the_edges_that_are_expected():
     assert found.observed > 1.5 * by_degrees and found.expected == pytest.approx(found.observed, rel=0.05)
     factor = oracles.crowding("bipartite", matrix > 0, hubs + rest, hubs, rest)
     assert found.expected == pytest.approx(factor * by_degrees, rel=1e-3)
+    assert dc.measure(graph, (found.right, found.left)).expected == found.expected
 
 
 def test_hubs_that_send_and_their_receivers_are_no_community():

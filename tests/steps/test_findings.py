@@ -77,7 +77,8 @@ def test_each_ring_is_a_finding_once_and_nothing_else_is(swept, matrix):
         sets = [members.vertex.tolist(), *(members.vertex[members.side == side].tolist() for side in "LR")]
         assert row.evidence == pytest.approx(oracles.evidence("bipartite", matrix, *sets))
         assert row.observed == pytest.approx(matrix[np.ix_(*sets[1:])].sum())
-        assert row.expected == pytest.approx(matrix[sets[1]].sum() * matrix[sets[2]].sum() / matrix.sum())
+        by_degrees = matrix[sets[1]].sum() * matrix[sets[2]].sum() / matrix.sum()
+        assert row.expected == pytest.approx(by_degrees * oracles.crowding("bipartite", matrix > 0, *sets))
         strengths = dict(zip(members.vertex, members.strength, strict=True))
         assert strengths == pytest.approx(oracles.strengths("bipartite", matrix, *sets))
 
