@@ -3,10 +3,10 @@
 The configuration model lets two hubs share many edges. In a real graph they cannot, so a hub's edges go to
 small vertices more often than that model expects, and hubs against the rest would pass for a pair.
 
-So a second model is fitted to the store's census (store/census.py). In it an edge has the odds x y, where x and
-y belong to its ends and are chosen to give each its degree. That is how a graph looks whose edges are rewired.
-A set's *crowding* is the share by which this model expects more of its edges than the first. It is never
-negative, and is read from the unweighted degrees for both views.
+So a second model is fitted to the store's census (store/census.py). In it an edge has the odds x y, where x
+and y belong to its ends and are chosen to give each its degree. That is how a graph looks whose edges are
+rewired. A set's *crowding* is the share by which this model expects more of its edges than the first. It is
+never negative, and is read from the unweighted degrees for both views.
 """
 
 from typing import Any, NamedTuple
@@ -21,7 +21,7 @@ from densecut_spark.store.graph import Store
 
 NEGLIGIBLE = 0.0101
 """Less crowding counts as none. So most graphs without hubs are spared the work."""
-ROUNDS, SETTLED = 200, 1e-4
+ROUNDS, SETTLED = 200, 1e-7
 """The fit ends after so many rounds, or once no x changes by this share. Some x have no finite best value."""
 
 
@@ -68,9 +68,10 @@ def settle_crowding(crowd: Crowd, weighted: Any, unweighted: Any) -> None:
     is_community = unweighted.model == AS_COMMUNITY
     right = left if is_community else crowd.volumes[1]
     for one in range(len(left)):
-        if left[one]:
-            for other in range(len(right)):
-                edges += left[one] * right[other] * crowd.rates[one, other]
+        if left[one] or right[one]:  # in an order that is the same for a pair that is turned round
+            edges += left[one] * right[one] * crowd.rates[one, one]
+            for other in range(one):
+                edges += (left[one] * right[other] + left[other] * right[one]) * crowd.rates[one, other]
     if is_community:
         edges = max(edges / 2, _from_hubs_to_the_rest(crowd.one_way_rates, left))
     for one in range(len(left)):
