@@ -5,7 +5,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from densecut_spark.models import Model
-from densecut_spark.models.rings import NEW_TEXT_ID, Host, Rings, dealt, first_free
+from densecut_spark.models.rings import NEW_TEXT_ID, Host, Planting, dealt, first_free
 
 
 def draw(model: Model) -> tuple[pa.Table, pa.Table]:
@@ -14,7 +14,7 @@ def draw(model: Model) -> tuple[pa.Table, pa.Table]:
 
 
 def plant(
-    rings: Rings, edges: pa.Table, directed: bool = False, two_mode: bool = False
+    rings: Planting, edges: pa.Table, directed: bool = False, two_mode: bool = False
 ) -> tuple[pa.Table, pa.Table]:
     """Add rings to a graph in memory: `src`, `dst` and perhaps `weight`. Return all edges, and the truth."""
     kind = pa.int64() if pa.types.is_integer(edges["src"].type) else pa.string()

@@ -10,7 +10,7 @@ import numpy as np
 
 from densecut_spark.local.hood_cache import HoodCache
 from densecut_spark.merging.choice import MAX_OVERLAP
-from densecut_spark.methods import AUTO, Method, algorithm_for
+from densecut_spark.methods import MIXED, Method, algorithm_for
 from densecut_spark.methods.best_scale import findings_of_all
 from densecut_spark.methods.outcomes import MIN_EVIDENCE
 from densecut_spark.methods.runner import Finished
@@ -37,7 +37,7 @@ def findings_in(store: Store, method: Method) -> list[Finding]:
         for search in algorithm.searches
     )
     results = [(outermost.take(np.array([place])), False) for place in range(len(outermost.runs))]
-    if algorithm.name == AUTO:
+    if algorithm.name in MIXED:
         nesting, results = Nesting.of(algorithm, MIN_EVIDENCE, MAX_OVERLAP), []
         for _, family in families(outermost, *arrange(outermost)):
             results.append((family.head, False))

@@ -44,6 +44,8 @@ RUN = record(
     skip_strengths="?",
     # If above 0, the seeds before this vertex start on the right and the others on the left.
     first_source="i8",
+    # Whether the run looks for a near-complete block. Nesting treats those apart.
+    is_block="?",
     # What was found. A size of 0 means nothing; a metric that does not apply is NaN.
     size="i8", right_size="i8", first_token="i8", key="u8", work="i8", cut_short="?",
     score="f8", volume="f8", cut="f8", conductance="f8", cut_imbalance="f8",

@@ -24,7 +24,7 @@ WAITING   Those queued for its next round. Nothing else in local/ writes to thes
           diffusion runs, a method may keep nodes there across refinement and sharpening.
 WANTED    Any step's temporary list, mostly of nodes to `load`. It lasts only until the next call of a
           diffusion, a sweep cut, a move's choice, `keep_connected` or `begin_tallies`.
-PAST      For `directed` alone: each node that has been in the evolving set during this trial.
+PAST      For `directed`, each node that has been in the evolving set during this trial; and see votes.py.
 WATCHED   During moves, the part of LISTED that may gain by one, marked `watched`: see `watch` in moves.py.
 
 **Scratch fields of a node.** An indented name is an alias: the same bytes, under the name of another use.

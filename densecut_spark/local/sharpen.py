@@ -37,9 +37,9 @@ from densecut_spark.local.moves import (
     watch,
     watched,
 )
-from densecut_spark.local.ranking import rank_by_merit
+from densecut_spark.local.ranking import in_order, rank_by_merit
 from densecut_spark.local.scores import BIPARTITENESS, TOLERANCE, fits, has_room
-from densecut_spark.local.tally import enter, tally_set
+from densecut_spark.local.tally import enter, is_full, tally_set
 from densecut_spark.local.verdict import signs_need_weights
 
 GAIN = 1e-6
@@ -69,6 +69,8 @@ MAJORITY = 0.5
 GUESSED_DEGREE = 2
 """An outsider's unweighted degree is in its row, which may not be loaded. It is guessed as so many times its
 edges to the set, and the move is tried again with the true one."""
+RIM = 0.26
+"""A member is on the rim if it has under this share of the inner edges that are usual on its side."""
 _OVERFLOW = -1
 
 
@@ -111,6 +113,7 @@ def sharpen(hood: Hood, tallies: Tallies, max_volume: float, may_give_up: bool) 
                 moved, now = moved + 1, _worth(tally)
         if not moved:
             break
+    _strip_rim(hood, tallies, view)
     held_back = state.volume > NEAR_CAP * max_volume and _loss(tally) > CLEAN + GAIN
     cramped = held_back and _would_grow(hood, tally, view)
     list_members(hood)
@@ -136,6 +139,52 @@ def is_plainly_cramped(hood: Hood, tallies: Tallies, max_volume: float) -> bool:
     unlist_all(hood)
     state.max_volume = cap
     return count == _OVERFLOW
+
+
+@subkernel
+def _strip_rim(hood: Hood, tallies: Tallies, view: int) -> None:
+    """Drop as much of the rim, loosest first, as gives the most bits of density. The other view is used up.
+
+    Single moves cannot. Many strangers thin the set until one more does no harm, and each makes the others
+    cheaper to name. In a pair they also gain by having a side, though density is what the pair lacks.
+    Only around a nearly complete core does a vertex go that has most of its edges in the set, and there the
+    rim has no claim to the discount that `_price` speaks of.
+    """
+    tally, trial, belongs = tallies[view], tallies[1 - view], False
+    count = _rank_rim(hood, tally, view)
+    order, stripped, best = in_order(hood, count), 0, density(tally) if count else 0.0
+    tallies[1 - view] = tallies[view]
+    for place in range(count):  # an edge within the rim is taken off twice, which errs towards keeping it
+        node, side = order[place].node, int64(hood.sides[order[place].node])
+        link, degree = inner_weight(hood.state[0], hood.nodes[node], side), _degree(hood, node, view)
+        enter(trial, degree, is_on_right(hood, node, side), -1)
+        trial.observed, belongs = trial.observed - link, belongs or link > (MAJORITY + GAIN) * degree
+        bits = density(trial) + is_full(trial) * (place + 1) * math.log2(trial.left_size + trial.right_size)
+        if trial.observed > 0 and (is_full(trial) or not belongs) and bits > best + GAIN:
+            stripped, best = place + 1, bits
+    for place in range(stripped):
+        _move(hood, tally, order[place].node, 0, view)
+
+
+@step
+def _rank_rim(hood: Hood, tally: Any, view: int) -> int:
+    """Return its size. What is usual is the mean over the inner edges, which a large rim hardly lowers."""
+    state, left, right, count = hood.state[0], 0.0, 0.0, 0
+    for node in watched(hood):
+        side = int64(hood.sides[node])
+        if side:
+            square = inner_weight(state, hood.nodes[node], side) ** 2
+            left, right = (left, right + square) if is_on_right(hood, node, side) else (left + square, right)
+    inner_ends = tally.observed * (1 if tally.right_size else 2)
+    for node in watched(hood):
+        side = int64(hood.sides[node])
+        if side and not hood.nodes[node].pinned:
+            link, degree = inner_weight(state, hood.nodes[node], side), _degree(hood, node, view)
+            usual = (right if is_on_right(hood, node, side) else left) / inner_ends
+            if link < RIM * usual:
+                rank_by_merit(hood, count, node, degree * tally.unit / (link + GAIN * tally.unit) ** 2)
+                count += 1
+    return count
 
 
 @step

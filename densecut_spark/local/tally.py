@@ -105,6 +105,14 @@ def enter(tally: Any, degree: float, in_right: bool, change: int) -> None:
 
 
 @step
+def is_full(tally: Any) -> bool:
+    """Whether the set has over half the edges that it could have."""
+    left, right = tally.left_size, tally.right_size
+    possible = left * (left - 1) / 2 if tally.model == AS_COMMUNITY else left * right
+    return 2 * tally.observed / tally.unit > possible + 1e-6 > 1
+
+
+@step
 def cut_imbalance(hood: Hood, tally: Any, order: np.ndarray) -> float:
     """Of a tallied flow: ½ |w(L → R) - w(R → L)| / (w(L → R) + w(R → L)). `order` has the members by id."""
     forward = 0.0

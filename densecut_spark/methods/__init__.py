@@ -2,9 +2,10 @@
 
 from densecut_spark.errors import InputError
 from densecut_spark.methods.algorithm import Algorithm
-from densecut_spark.methods.auto import AUTO, Auto, AutoAlgorithm, pairs_where
+from densecut_spark.methods.auto import AUTO, Auto, AutoAlgorithm, BlockAlgorithm, pairs_where
 from densecut_spark.methods.base import Method
 from densecut_spark.methods.bipartite import Bipartite, BipartiteAlgorithm
+from densecut_spark.methods.block import BLOCK, Block, CliqueSearch, FlowSearch, PairSearch
 from densecut_spark.methods.directed import Directed, DirectedAlgorithm
 from densecut_spark.methods.escape import Escape, EscapeAlgorithm
 from densecut_spark.methods.pagerank import PageRank, PageRankAlgorithm
@@ -22,11 +23,15 @@ ALGORITHMS: list[type[Algorithm]] = [
     EscapeAlgorithm,
 ]
 METHODS = {kind.name: kind.settings for kind in ALGORITHMS}
-CHOICES = {AUTO: AutoAlgorithm.settings} | METHODS
+MIXED = (AUTO, BLOCK)
+"""The methods that have a search for each of several shapes. Their results are always nested."""
+CHOICES = {AUTO: AutoAlgorithm.settings, BLOCK: BlockAlgorithm.settings} | METHODS
 """What --method may be."""
+BLOCKS = {kind.name: kind.shape for kind in (PairSearch, FlowSearch, CliqueSearch)}
+"""In the column `method`: a block of each shape."""
 COMMUNITIES = "communities"
 """The command of that name is no seeded method, but its clusters have this in their column `method`."""
-SHAPES = {kind.name: kind.shape for kind in ALGORITHMS} | {COMMUNITIES: COMMUNITY}
+SHAPES = {kind.name: kind.shape for kind in ALGORITHMS} | BLOCKS | {COMMUNITIES: COMMUNITY}
 GIVEN = {shape: f"given_{shape.name}" for shape in (COMMUNITY, PAIR, FLOW, CAMPS, TRAP)}
 IMPROVED = "improved"
 """In the column `method` after `measure`: a user's own set of each shape, and one that flow has improved."""
@@ -38,9 +43,11 @@ DEFAULTS = ("bipartite", "directed", "signed")
 
 __all__ = [
     "AUTO",
+    "BLOCK",
     "Algorithm",
     "Auto",
     "Bipartite",
+    "Block",
     "Directed",
     "Escape",
     "Method",
@@ -62,7 +69,7 @@ def algorithm_for(method: Method | None, store: Store) -> Algorithm:
 
 
 def kind_of(method: Method) -> type[Algorithm]:
-    kinds: list[type[Algorithm]] = [*ALGORITHMS, AutoAlgorithm]
+    kinds: list[type[Algorithm]] = [*ALGORITHMS, AutoAlgorithm, BlockAlgorithm]
     for kind in kinds:
         if isinstance(method, kind.settings):
             return kind

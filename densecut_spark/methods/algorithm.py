@@ -59,6 +59,8 @@ class Algorithm(Generic[M]):
     """A small graph gets more seeds, until their scales add up to this at each."""
     most_seeds: ClassVar[float] = np.inf
     """But a cluster gets no more than these."""
+    finds_blocks: ClassVar[bool] = False
+    """Whether its results are near-complete blocks. A scale then only bounds a run, so a seed has one."""
 
     def __init__(self, method: M, store: Store) -> None:
         self.method, self.store = method, store
@@ -66,6 +68,7 @@ class Algorithm(Generic[M]):
         self.plane = store.plane(self.choose_plane())
         self.auto, self.max_score = method.size == "auto", score_limit(method)
         self.mean_degree = self.plane.volume / self.plane.rows
+        self.runs_every_seed = True
         self.is_large = self.plane.entries > self.largest_scale
         self.sides_are_modes = store.two_mode and self.shape.sided and not store.signed
         """Whether L is the sources of a two-mode store, and R its targets."""

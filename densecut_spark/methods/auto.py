@@ -8,13 +8,13 @@ import numpy as np
 
 from densecut_spark.local.refine import MOST_PASSES
 from densecut_spark.merging.selection import LEAK
-from densecut_spark.methods.algorithm import Algorithm
+from densecut_spark.methods.algorithm import Algorithm, require_signs
 from densecut_spark.methods.base import Method
 from densecut_spark.methods.bipartite import BipartiteAlgorithm
+from densecut_spark.methods.block import BLOCK, Block, CliqueSearch, FlowSearch, PairSearch
 from densecut_spark.methods.directed import DirectedAlgorithm
 from densecut_spark.methods.pagerank import PageRank, PageRankAlgorithm
 from densecut_spark.methods.scales import ladder
-from densecut_spark.methods.shapes import PAIR
 from densecut_spark.methods.signed import SignedAlgorithm
 from densecut_spark.settings import names_of
 from densecut_spark.store.graph import Store
@@ -87,20 +87,16 @@ class _FirstSearch(CommunitySearch):
     least_effort, most_seeds = 1e6, np.inf
 
 
-class AutoAlgorithm(Algorithm[Auto]):
+class Several(Algorithm[Method]):
     """It only stands for its searches. Its own shape and plane are those of the first, which is for pairs."""
 
-    name = AUTO
-    settings: ClassVar[type[Method]] = Auto
-    shape = PAIR
-
-    def __init__(self, method: Auto, store: Store) -> None:
-        kind = pairs_where(store.signed, store.directed)
-        self._searches: list[Algorithm] = [kind(kind.settings(**_common_settings(method)), store)]
-        if not (store.signed or store.two_mode):  # there a community is a camp with no enemy, or a pair
-            self._searches.append(_FirstSearch.on(store, method, quick=store.edges >= FEW_EDGES))
-        vars(self).update(shape=kind.shape)
+    def __init__(self, method: Method, store: Store) -> None:
+        self._searches = self.searches_for(method, store)
+        vars(self).update(shape=self._searches[0].shape)
         super().__init__(method, store)
+
+    def searches_for(self, method: Method, store: Store) -> list[Algorithm]:
+        raise NotImplementedError
 
     @property
     def searches(self) -> list[Algorithm]:
@@ -108,6 +104,32 @@ class AutoAlgorithm(Algorithm[Auto]):
 
     def choose_plane(self) -> str:
         return self._searches[0].plane.name
+
+
+class BlockAlgorithm(Several):
+    name = BLOCK
+    settings: ClassVar[type[Method]] = Block
+
+    def searches_for(self, method: Method, store: Store) -> list[Algorithm]:
+        require_signs(store, False, f"--method {BLOCK}")
+        sided = FlowSearch if store.directed else PairSearch
+        return [kind(method, store) for kind in ([sided] if store.two_mode else [sided, CliqueSearch])]
+
+
+class AutoAlgorithm(BlockAlgorithm):
+    name = AUTO
+    settings: ClassVar[type[Method]] = Auto
+
+    def searches_for(self, method: Method, store: Store) -> list[Algorithm]:
+        """Those for blocks come last, as the chunks of a sweep are numbered by their search."""
+        kind = pairs_where(store.signed, store.directed)
+        walks: list[Algorithm] = [kind(kind.settings(**_common_settings(method)), store)]
+        if not (store.signed or store.two_mode):  # there a community is a camp with no enemy, or a pair
+            walks.append(_FirstSearch.on(store, method, quick=store.edges >= FEW_EDGES))
+        blocks = [] if store.signed else super().searches_for(method, store)
+        for search in blocks:
+            search.runs_every_seed = False
+        return walks + blocks
 
 
 def pairs_where(signed: bool, directed: bool) -> type[Algorithm]:

@@ -25,6 +25,9 @@ runs mostly find unions of clusters."""
 FIRST_PROBE, PROBE_GAP = 3, 3
 """So that it finds such a cluster in time, a seed also runs the scale PROBE_GAP steps below each of its own,
 down to the one numbered FIRST_PROBE."""
+FEWEST_EDGES, LEAST_BLOCK = 5, 0.2
+"""`auto` seeks no block from a seed with fewer edges, nor at a scale under this share of their square. The
+members of so small a block would have nearly all their edges elsewhere."""
 
 
 class Scales(NamedTuple):
@@ -63,6 +66,10 @@ def scales_for(
     edges = edges.sum(axis=1)
     weight = degrees.sum(axis=1) / edges
     numbers, scales = np.arange(len(steps))[:, None], steps[:, None]  # from here on, a row for each scale
+    if algorithm.finds_blocks:
+        numbers, units = np.nonzero(numbers == _scale_for_blocks(algorithm, edges, tags, share))
+        volumes = steps[numbers] * weight[units]
+        return Scales(units, numbers, volumes, steps[numbers], np.zeros(len(units), bool))
     chosen, drops = first < numbers, np.zeros((len(steps), len(edges)), bool)
     if algorithm.method.max_volume:
         chosen &= scales / 2 * weight < algorithm.method.max_volume
@@ -76,6 +83,19 @@ def scales_for(
         chosen[number - PROBE_GAP] |= chosen[number] & (first <= number - PROBE_GAP)
     numbers, units = np.nonzero(chosen)
     return Scales(units, numbers, steps[numbers] * weight[units], steps[numbers], drops[numbers, units])
+
+
+def _scale_for_blocks(
+    algorithm: Algorithm, edges: np.ndarray, tags: np.ndarray | None, share: float
+) -> np.ndarray:
+    """The number of the one scale that each unit runs: the largest that its draw allows. -1 is none."""
+    steps = ladder(algorithm)
+    if tags is None:
+        return np.full(len(edges), len(steps) - 1)
+    reach = seeds_for(algorithm) * edges / (share * draws(tags, algorithm.method.random_seed, 0))
+    is_idle = (edges < FEWEST_EDGES) | (reach < LEAST_BLOCK * edges**2)
+    numbers = np.searchsorted(steps, reach).clip(max=len(steps) - 1)
+    return np.where(is_idle & (not algorithm.runs_every_seed), -1, numbers)
 
 
 def draws(tags: np.ndarray, random_seed: int, number: int | np.ndarray) -> np.ndarray:

@@ -14,9 +14,10 @@ from densecut_spark.models.sampling import Block, Ends
 from densecut_spark.settings import Settings, option
 
 SHAPES = "8x8,10x10,10x30,15x15,20x20,20x60,30x30,40x100,60x60,60x200,150x150,300x300"
+CAMOUFLAGE = "the share of an account's new edges that go to strangers, drawn by degree"
 NEW_TEXT_ID = "^ring-([0-9]{1,18})$"
 """Among text ids, new accounts are named like this."""
-_SHAPE = re.compile(r"([0-9]+)x([0-9]+)(?:\*([0-9]+))?")
+_SHAPE = re.compile(r"([0-9]+)(?:x(0*[1-9][0-9]*))?(?:\*([0-9]+))?")
 _MOST_ACCOUNTS = 10**6
 
 
@@ -34,19 +35,14 @@ class Host(NamedTuple):
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class Rings(Settings):
-    """Dense pairs of many sizes. In a directed or two-mode graph, their edges run from left to right."""
+class Planting(Settings):
+    """Sets to add, here all called rings. In a directed or two-mode graph, a pair's edges run left to right."""
 
     random_seed: int = option(0, "the same seed draws the same graph", least=0, most=2**63 - 1)
     shapes: str = option(
         SHAPES, "the rings' sides, as in 8x8,20x60*3 (default: twelve, from 8x8 to 300x300)", metavar="AxB,.."
     )
-    degree: float = option(
-        8.0, "mean edges inside its ring of an account of the larger side; the others have more", above=0
-    )
-    camouflage: float = option(
-        0.15, "the share of an account's new edges that go to strangers, drawn by degree", least=0, most=0.99
-    )
+    camouflage: float = option(0.15, CAMOUFLAGE, least=0, most=0.99)
     existing: float = option(
         0.0, "the share of accounts that are vertices of the graph, and keep their edges", least=0, most=1
     )
@@ -54,25 +50,30 @@ class Rings(Settings):
         1.0, "an edge inside a ring weighs so many times a random edge of the graph", above=0
     )
 
-    noun = "ring"
+    noun, example = "ring", "sides such as 8x8,20x60*3 (three of the second)"
 
     def _conflicts(self) -> Iterator[str]:
-        if not all(map(all, self._shapes())):
-            yield f"--shapes takes sides such as 8x8,20x60*3 (three of the second), not {self.shapes!r}"
+        if not all(self._is_shape(left, right) and copies for left, right, copies in self._shapes()):
+            yield f"--shapes takes {self.example}, not {self.shapes!r}"
         elif sum((left + right) * copies for left, right, copies in self._shapes()) > _MOST_ACCOUNTS:
             yield f"--shapes may have {_MOST_ACCOUNTS:,} accounts in all"
 
+    def _is_shape(self, left: int, right: int) -> bool:
+        return bool(left and right)
+
     def _shapes(self) -> list[list[int]]:
-        """The two sides and the copies of each. A word that is no shape gives zeros."""
+        """The two sides and the copies of each. A clique is all on the left. A word that is no shape gives zeros."""
         found = map(_SHAPE.fullmatch, "".join(self.shapes.lower().split()).split(","))
-        return [list(map(int, shape.groups("1"))) if shape else [0, 0, 0] for shape in found]
+        return [
+            [int(shape[1]), int(shape[2] or 0), int(shape[3] or 1)] if shape else [0, 0, 0] for shape in found
+        ]
 
     def sides(self) -> list[tuple[int, int]]:
         return [(left, right) for left, right, copies in self._shapes() for _ in range(copies)]
 
     def inner(self, rng: np.random.Generator, left: range, right: range) -> Ends:
         """The edges of one ring. Their `weight` multiplies one drawn from the graph."""
-        return Block(left, right, self.degree / min(len(left), len(right))).draw(rng, 0, 1)
+        raise NotImplementedError
 
     def draw(self, host: Host) -> tuple[pa.Table, pa.Table]:
         """The edges to add, and the truth: `vertex`, `label` (one to a side), `ring` (from 1) and `side`.
@@ -88,8 +89,8 @@ class Rings(Settings):
     def _accounts(self, host: Host) -> Iterator[list[pa.Array]]:
         """The ids of each ring's two sides."""
         fresh, taken = host.first_free, [0, 0]
-        for sizes in self.sides():
-            sides = []
+        for left, right in self.sides():
+            sides, sizes = [], (left - left // 2, left // 2) if host.two_mode and not right else (left, right)
             for side, size in enumerate(sizes):
                 count = round(self.existing * size)
                 old = host.accounts[side].slice(taken[side], count)
@@ -122,10 +123,26 @@ class Rings(Settings):
         if host.two_mode:
             ends = ["src"] * len(left) + ["dst"] * len(right)
             ids = pc.binary_join_element_wise(ends, ids.cast(pa.string()), ":")
-        name = f"{self.noun} {number} ({len(left)}x{len(right)})"
-        labels = [f"{name} {side}" for side in sides]
+        labels = [f"{self.noun} {number} ({len(left)}x{len(right)}) {side}" for side in sides]
+        if not len(right):
+            labels, sides = (
+                [f"{self.noun} {number} ({len(left)})"] * len(left),
+                pa.nulls(len(left), pa.string()),
+            )
         truth = pa.table({"vertex": ids, "label": labels, "ring": np.full(len(ids), number), "side": sides})
         return pa.concat_tables(edges), truth.filter(degrees > 0)
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Rings(Planting):
+    """Dense pairs of many sizes."""
+
+    degree: float = option(
+        8.0, "mean edges inside its ring of an account of the larger side; the others have more", above=0
+    )
+
+    def inner(self, rng: np.random.Generator, left: range, right: range) -> Ends:
+        return Block(left, right, self.degree / min(len(left), len(right))).draw(rng, 0, 1)
 
 
 def dealt(vertices: pa.Array) -> tuple[pa.Array, pa.Array]:
@@ -133,7 +150,7 @@ def dealt(vertices: pa.Array) -> tuple[pa.Array, pa.Array]:
     return vertices[::2], vertices[1::2]
 
 
-def first_free(rings: Rings, lowest: int | None, highest: int | None) -> int:
+def first_free(rings: Planting, lowest: int | None, highest: int | None) -> int:
     """`Host.first_free`, from the bounds of the numbers that are taken."""
     count = sum(map(sum, rings.sides()))
     if lowest is None or highest is None:

@@ -11,7 +11,7 @@ from densecut_spark.methods.best_scale import LEAST_ANSWER, at_best_scale
 from densecut_spark.methods.outcomes import MIN_EVIDENCE, Bar
 from densecut_spark.methods.runner import Finished
 from densecut_spark.nesting.children import Nesting
-from densecut_spark.nesting.families import Family
+from densecut_spark.nesting.families import Family, arrange, families
 from densecut_spark.store.tokens import vertex_of
 
 
@@ -23,15 +23,18 @@ def innermost(
     If neither is a finding around the seeds, it is the result with the most evidence. Each finding on the
     way in is searched whole, which takes some seconds if it has a million edges.
     """
-    tried = []
+    tried: list[tuple[Algorithm, Finished]] = []
+    findings: dict[Algorithm, Finished] = {}
     for search in algorithm.searches:
-        found = at_best_scale(search, cache_of(search.plane.name), seeds, shares)
-        tried.append((search, found))
-        if _is_finding_of(search, found, seeds):
-            nesting = Nesting.of(algorithm, MIN_EVIDENCE, MAX_OVERLAP)
-            found = _descend(nesting, Family(found), cache_of, seeds)
-            search = nesting.algorithm_of(found)
-            break
+        if search.finds_blocks or not findings:
+            tried.append((search, found := at_best_scale(search, cache_of(search.plane.name), seeds, shares)))
+            findings |= {search: found} if _is_finding_of(search, found, seeds) else {}
+    if findings:
+        nesting, level = Nesting.of(algorithm, MIN_EVIDENCE, MAX_OVERLAP), Finished.joined(findings.values())
+        _, family = min(families(level, *arrange(level)), key=lambda each: len(each[1].head.tokens))
+        found = _descend(nesting, family, cache_of, seeds)
+        finders = {each.runs[["key", "is_block"]].item(): search for search, each in findings.items()}
+        search = finders.get(found.runs[["key", "is_block"]].item()) or nesting.algorithm_of(found)
     else:
         least = algorithm.method.min_size or LEAST_ANSWER
         merits = [(min(each.runs["size"][0], least), each.runs["evidence"][0]) for _, each in tried]
@@ -46,9 +49,8 @@ def _is_finding_of(search: Algorithm, found: Finished, seeds: np.ndarray) -> boo
     if not Bar.of(search).cleared_by(found.runs)[0] or run["size"] < (search.method.min_size or 1):
         return False
     of_seeds = found.strengths[np.isin(vertex_of(found.tokens), seeds)].mean()
-    return bool(
-        not search.shape.sided or of_seeds > run["observed"] / run["volume"]
-    )  # half the members' mean
+    half_the_mean = run["observed"] / run["volume"]
+    return bool(search.finds_blocks or not search.shape.sided or of_seeds > half_the_mean)
 
 
 def _descend(

@@ -76,20 +76,27 @@ class Nesting:
         (run,), parent, guests = family.head.runs, self.algorithm_of(family.head), family.guests
         edges = run["held_share"] * parent.plane.entries / 2 + 0.5
         has_room = edges > max(FEWEST_EDGES + self.min_evidence, run["size"] - 1 + FEWEST_CYCLES)
-        if not has_room and not len(guests.runs):
+        is_block = guests.runs["is_block"]
+        is_searched = (has_room or not is_block.all()) and not run["is_block"]  # a block has no parts
+        if not is_searched and not len(guests.runs):
             return
         graph, vertices = subgraph(cache_of(BOTH), np.unique(vertex_of(family.head.tokens)))
         search = CommunitySearch.on(graph, parent.method)
         cache = HoodCache(graph, search.plane)
-        found = findings_of_all(search, cache, self.min_evidence, self.max_overlap)
+        found = (
+            findings_of_all(search, cache, self.min_evidence, self.max_overlap) if is_searched else NOTHING
+        )
         found = found._replace(tokens=token_for(vertices[vertex_of(found.tokens)], LEFT))
-        listed = np.append(family.taken, vertex_of(guests.tokens))
+        listed = np.append(family.taken, vertex_of(guests.take(np.flatnonzero(~is_block)).tokens))
         found = found.take(np.flatnonzero(share_among(found, listed) <= 0.5))
 
         results = [self._in_whole_graph(family.head, tokens, cache_of) for tokens in found.sets]
         is_worthy = np.array([len(result.runs) for result in results], bool)
-        bits = np.append(found.runs["evidence"][is_worthy], _bits_inside(cache, vertices, guests))
-        level = Finished.joined([*results, guests])
+        inside = _bits_inside(cache, vertices, guests)
+        adds_sides = (guests.runs["right_size"] > 0) & (not run["right_size"])
+        staying = np.flatnonzero(~is_block | (inside >= self.min_evidence) | adds_sides)
+        bits = np.append(found.runs["evidence"][is_worthy], inside[staying])
+        level = Finished.joined([*results, guests.take(staying)])
         for place, inner in families(level, *arrange(level)):
             yield inner._replace(taken=np.append(inner.taken, family.taken)), float(bits[place])
 

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from densecut_spark.methods.runner import NOTHING, Finished
+from densecut_spark.nesting.rivals import overlaps, survivors
 from densecut_spark.store.tokens import vertex_of
 
 DROPPED = -1
@@ -35,39 +36,46 @@ def arrange(found: Finished) -> tuple[np.ndarray, np.ndarray]:
 
     A community is dropped if pairs hold over half its members, so a set that is both is listed as the pair.
     A bloc may hide a weak pair, though: see NEARLY_ALL. A finding that lies wholly in a larger one is its
-    guest. A vertex of several findings is left to a pair, and else to the smallest.
-    """
-    from scipy import sparse  # not above: every process of every job would spend 0.2 s on it
+    guest. A vertex of several findings is left to a block or a pair, and else to the smallest.
 
+    Blocks meet their rivals first (rivals.py). One that is left displaces nothing but another block.
+    """
     runs, vertices = found.runs, vertex_of(found.tokens)
     is_pair, owners = runs["right_size"] > 0, np.repeat(np.arange(len(runs)), runs["size"])
     known, columns = np.unique(vertices, return_inverse=True)
     if len(known) == len(vertices):
         return np.arange(len(runs)), np.zeros(len(vertices), bool)
-    bits_as_pair = np.bincount(columns, (is_pair * runs["density"] / runs["size"])[owners])
-    explains_more = runs["density"] > np.bincount(owners, bits_as_pair[columns])
-    in_pairs = share_among(found, vertices[is_pair[owners]])
-    alive = is_pair | (in_pairs <= np.where(explains_more, NEARLY_ALL, 0.5))
-    is_pure = is_pair & (runs["observed"] > NEARLY_ALL * (runs["observed"] + runs["astray"]))
-    alive &= is_pair | (share_among(found, vertices[is_pure[owners]]) <= 0.5)
+    alive, is_block = survivors(found), runs["is_block"]
+    for own in map(np.flatnonzero, (alive & is_block, alive & ~is_block)):
+        alive[own] = _not_pairs_in_disguise(found.take(own))
     heads = np.where(alive, np.arange(len(runs)), DROPPED)
 
-    members = sparse.csr_array((alive[owners].astype(np.int32), columns, found.offsets))
-    shared = (members @ members.T).tocoo()
-    sizes = runs["size"][shared.row], runs["size"][shared.col]
+    guests, hosts, shared = overlaps(found, alive, alive & ~is_block)
     # A pair that is most of a community is no denser than that, and yet is a pair. It is no guest.
-    within = (shared.data == sizes[0]) & (
-        sizes[0] * (1 + is_pair[shared.row] * ~is_pair[shared.col]) < sizes[1]
-    )
-    guests, hosts = shared.row[within], shared.col[within]
+    room = runs["size"][hosts] / (1 + is_pair[guests] * ~is_pair[hosts])
+    within = (shared == runs["size"][guests]) & (shared < room)
+    guests, hosts = guests[within], hosts[within]
     largest_first = np.lexsort((runs["key"][hosts], -runs["size"][hosts]))
     guests, firsts = np.unique(guests[largest_first], return_index=True)
     heads[guests] = hosts[largest_first[firsts]]
 
-    turns = np.argsort(np.lexsort((runs["key"], runs["size"], ~is_pair, ~alive)))
+    turns = np.argsort(np.lexsort((runs["key"], runs["size"], ~is_pair, ~is_block, ~alive)))
     in_turn = np.argsort(turns[owners], kind="stable")
     first_holders = owners[in_turn[np.unique(columns[in_turn], return_index=True)[1]]]
     return heads, heads[first_holders[columns]] != heads[owners]
+
+
+def _not_pairs_in_disguise(found: Finished) -> np.ndarray:
+    """For each finding, whether it is a pair, or else a community for which no pairs stand."""
+    runs, vertices = found.runs, vertex_of(found.tokens)
+    is_pair, owners = runs["right_size"] > 0, np.repeat(np.arange(len(runs)), runs["size"])
+    columns = np.unique(vertices, return_inverse=True)[1]
+    bits_as_pair = np.bincount(columns, (is_pair * runs["density"] / runs["size"])[owners])
+    explains_more = runs["density"] > np.bincount(owners, bits_as_pair[columns])
+    in_pairs = share_among(found, vertices[is_pair[owners]])
+    is_pure = is_pair & (runs["observed"] > NEARLY_ALL * (runs["observed"] + runs["astray"]))
+    is_apart = in_pairs <= np.where(explains_more, NEARLY_ALL, 0.5)
+    return is_pair | (is_apart & (share_among(found, vertices[is_pure[owners]]) <= 0.5))
 
 
 def families(found: Finished, heads: np.ndarray, taken: np.ndarray) -> Iterator[tuple[int, Family]]:

@@ -9,7 +9,7 @@ from densecut_spark.errors import InputError
 from densecut_spark.inputs.options import EdgeOptions
 from densecut_spark.jobs.generate.drawn import generate_graph
 from densecut_spark.jobs.generate.planted import plant_rings
-from densecut_spark.models import PLANTINGS, Camps, Rings
+from densecut_spark.models import PLANTINGS, Camps, Planting
 from densecut_spark.report.wording import counted
 from densecut_spark.runtime.options import OutputOptions, SparkOptions
 from densecut_spark.runtime.progress import log
@@ -21,7 +21,7 @@ class IntoOptions(Settings):
     """Your own graph"""
 
     into: tuple[str, ...] = option(
-        (), "the edges to add rings or camps to, as for `build`; may be repeated", metavar="EDGES"
+        (), "the edges to add rings, blocks or camps to, as for `build`; may be repeated", metavar="EDGES"
     )
 
 
@@ -37,11 +37,12 @@ def generate(
 ) -> Reply:
     """Draw a graph from MODEL (sbm, pairs, cbm, cbm-plus, mickee or cycle) as OUT/edges and OUT/truth.
 
-    `generate rings OUT --into EDGES` adds rings to a copy of your own graph. `generate camps OUT` adds
-    hostile camps to a random signed graph, or with --into to yours.
+    `generate rings OUT --into EDGES` adds rings to a copy of your own graph, and `generate blocks` nearly
+    complete cliques and pairs. `generate camps OUT` adds hostile camps to a random signed graph, or with
+    --into to yours.
     """
     chosen = choice.named(model)
-    if isinstance(chosen, Rings):
+    if isinstance(chosen, Planting):
         source: Any = given.into[0] if len(given.into) == 1 else list(given.into)
         if isinstance(chosen, Camps):
             reading = dataclasses.replace(reading if source else EdgeOptions(), signed=True)

@@ -12,7 +12,7 @@ from densecut_spark.errors import InputError
 from densecut_spark.inputs.edges import EdgeTable, read_edges
 from densecut_spark.inputs.options import EdgeOptions
 from densecut_spark.inputs.sources.paths import signature
-from densecut_spark.models import PLANTINGS, Rings
+from densecut_spark.models import PLANTINGS, Planting
 from densecut_spark.models.rings import NEW_TEXT_ID, Host, dealt, first_free
 from densecut_spark.report.summary import describe_input
 from densecut_spark.results.manifest import Json
@@ -34,7 +34,7 @@ _ENDS = ["src", "dst"]
 
 
 def plant_rings(
-    rings: Rings, source: Any, out: PathLike, reading: EdgeOptions, overwrite: bool, options: SparkOptions
+    rings: Planting, source: Any, out: PathLike, reading: EdgeOptions, overwrite: bool, options: SparkOptions
 ) -> Json:
     """Write the tables, and return the manifest."""
     signature(source)  # a missing file is named before Spark starts
@@ -44,7 +44,7 @@ def plant_rings(
     return read_manifest(output.root)
 
 
-def _plant(rings: Rings, source: Any, reading: EdgeOptions, output: Output, spark: SparkSession) -> Json:
+def _plant(rings: Planting, source: Any, reading: EdgeOptions, output: Output, spark: SparkSession) -> Json:
     folder = output.stage / "edges"
     edges = read_edges(spark, source, reading, output.scratch / "edges", output.scratch / "quarantine")
     log.info("%s", describe_input(edges.understood))
@@ -84,7 +84,7 @@ def _write_folded(edges: EdgeTable, reading: EdgeOptions, folder: Location) -> i
     return sum(write_ordered(keyed, "key", edges.rows, folder, fold, scanned=True))
 
 
-def _host(rings: Rings, edges: DataFrame, count: int, directed: bool, two_mode: bool) -> Host:
+def _host(rings: Planting, edges: DataFrame, count: int, directed: bool, two_mode: bool) -> Host:
     """Hashes do the sampling, so that the order and the partitions of the rows do not matter."""
     seed = F.lit(rings.random_seed)
     drawn = F.pmod(F.xxhash64(seed, *_ENDS), F.lit(max(1, count // SAMPLE_EDGES))) == 0

@@ -9,9 +9,9 @@ from densecut_spark.errors import InputError
 from densecut_spark.jobs.sweep.aggregate.step import aggregate_chunks
 from densecut_spark.jobs.sweep.step import chunk_settings, sweep_seeds
 from densecut_spark.methods import (
-    AUTO,
     CHOICES,
     DEFAULTS,
+    MIXED,
     Algorithm,
     Method,
     algorithm_for,
@@ -75,16 +75,16 @@ def run_sweep(job: Job, graph: Store | Recipe, asked: Sweep) -> None:
 
 
 def _is_nested(method: Method, asked: bool | None) -> bool:
-    is_auto = kind_of(method).name == AUTO
+    name = kind_of(method).name
     if asked and method.size != "auto":
         raise InputError(
             "--nested looks inside findings at every scale: sweep with --size auto, or leave it out."
         )
-    if asked is False and is_auto:
+    if asked is False and name in MIXED:
         raise InputError(
-            "The findings of --method auto are always nested. The outermost are those with no `parent_id`."
+            f"The findings of --method {name} are always nested. The outermost are those with no `parent_id`."
         )
-    return asked or is_auto
+    return asked or name in MIXED
 
 
 def _sweep_and_merge(work: Work, asked: Sweep) -> Json:

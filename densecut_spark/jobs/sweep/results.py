@@ -10,6 +10,8 @@ from densecut_spark.steps.tables.clusters import results_table
 
 FLOOR = "evidence_floor"
 """In a sweep's description; see `Swept`."""
+SEARCHES = "searches"
+"""In a sweep's settings: how many it ran. One that does not say so is older than the searches for blocks."""
 NO_COSTS = {"bytes": 0, "seconds": 0.0, "requests": 0}
 
 

@@ -9,7 +9,7 @@ from pyspark.sql import SparkSession
 
 from densecut_spark.jobs.sweep.aggregate.engine import check_engine
 from densecut_spark.jobs.sweep.chunk import Search
-from densecut_spark.jobs.sweep.results import FLOOR, NO_COSTS, total_costs
+from densecut_spark.jobs.sweep.results import FLOOR, NO_COSTS, SEARCHES, total_costs
 from densecut_spark.jobs.sweep.waves import run_wave
 from densecut_spark.methods import Algorithm, algorithm_for
 from densecut_spark.methods.scales import total_volume
@@ -60,7 +60,7 @@ def chunk_settings(algorithm: Algorithm, seeds: Seeds, options: SweepOptions) ->
     """All that decides what the chunks hold."""
     settings = {"method": algorithm.name, **dataclasses.asdict(algorithm.method)}
     settings |= {"max_score": algorithm.max_score, "seeds": seeds.signature}
-    return settings | {"skip_covered": options.skip_covered}
+    return settings | {"skip_covered": options.skip_covered, SEARCHES: len(algorithm.searches)}
 
 
 def _run_waves(spark: SparkSession, search: Search, runs: int) -> Iterator[tuple[list[Any], int]]:

@@ -8,6 +8,7 @@ import pyarrow.compute as pc
 
 from densecut_spark.local.batch import RUN
 from densecut_spark.merging.lists import take_rows
+from densecut_spark.methods import BLOCKS
 from densecut_spark.methods.runner import Finished
 from densecut_spark.nesting.families import DROPPED, Family, arrange, families
 from densecut_spark.tables import ragged, scatter
@@ -47,5 +48,6 @@ def _as_found(findings: pa.Table) -> Finished:
     runs, (offsets, tokens) = np.zeros(len(findings), RUN), ragged(findings["tokens"])
     for name in ("key", "size", "right_size", "density", "evidence", "held_share", "observed", "astray"):
         runs[name] = findings[name].fill_null(0).to_numpy()
+    runs["is_block"] = pc.is_in(findings["method"].cast(pa.string()), pa.array(list(BLOCKS)))
     runs["first_token"], unread = offsets[:-1], np.zeros(len(tokens), np.float32)
     return Finished(runs, tokens, unread, unread)

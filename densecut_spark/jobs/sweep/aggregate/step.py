@@ -11,7 +11,7 @@ from densecut_spark.jobs.sweep.aggregate.flat import write_flat
 from densecut_spark.jobs.sweep.aggregate.links import Merge, find_links
 from densecut_spark.jobs.sweep.aggregate.nested import write_nested
 from densecut_spark.jobs.sweep.chunk import is_compressed
-from densecut_spark.jobs.sweep.results import total_costs
+from densecut_spark.jobs.sweep.results import SEARCHES, total_costs
 from densecut_spark.methods import Algorithm
 from densecut_spark.methods.outcomes import STATUSES
 from densecut_spark.methods.shapes import FLOW, PAIR
@@ -44,8 +44,9 @@ def aggregate_chunks(
             f"This sweep kept what a finding needs only from {floor:g} bits up. "
             f"For --min-evidence {options.min_evidence:g}, sweep again with that option."
         )
+    searches = [each for each in algorithm.searches if SEARCHES in swept.settings or not each.finds_blocks]
     merges, linked, engines = zip(
-        *(_link(work, *search, folder, swept, options) for search in enumerate(algorithm.searches)),
+        *(_link(work, *search, folder, swept, options) for search in enumerate(searches)),
         strict=True,
     )
     if options.nested:
@@ -100,6 +101,7 @@ def _known(chunks: list[dict[str, Any]], name: str) -> list[float]:
 def _warnings(algorithm: Algorithm, chunks: list[dict[str, Any]]) -> Iterator[str]:
     seen_all = sum(_known(chunks, "members")) >= algorithm.store.vertices
     may_be_two_mode = algorithm.shape in (PAIR, FLOW) and not algorithm.store.two_mode
+    may_be_two_mode &= not algorithm.finds_blocks  # they are too few to tell
     if may_be_two_mode and seen_all and not any(_known(chunks, "astray")):
         yield (
             "The graph looks two-mode: in no result does an edge join two members of one side. Nearly every "

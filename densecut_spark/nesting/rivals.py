@@ -1,0 +1,46 @@
+"""Blocks against the findings of the walks, so that a thing which both have found is listed once.
+
+A finding is a block's *rival* if the block has over half its members. It is then the block itself, a piece of
+it, or the block with a rim.
+"""
+
+import numpy as np
+
+from densecut_spark.methods.runner import Finished
+from densecut_spark.store.tokens import vertex_of
+
+CLEARLY_MORE = 1.02
+"""A block takes the place of its rivals if it has so many times their bits."""
+ALIKE = 0.7
+"""Otherwise it may still be the child of a rival, if it has less than this share of its members."""
+
+
+def survivors(found: Finished) -> np.ndarray:
+    """Whether each finding is left when the blocks have met their rivals."""
+    runs = found.runs
+    alive, is_block = np.ones(len(runs), bool), runs["is_block"]
+    if is_block.all() or not is_block.any():
+        return alive
+    blocks, others, shared = overlaps(found, is_block, ~is_block)
+    is_rival = 2 * shared > runs["size"][others]
+    blocks, rivals, shared = blocks[is_rival], others[is_rival], shared[is_rival]
+    is_pair, bits = runs["right_size"] > 0, runs["density"] * 1.0
+    # A set that is found as a pair and as a community has its bits once.
+    of_pairs, of_others = (
+        np.bincount(blocks, bits[rivals] * (is_pair[rivals] == kind), len(runs)) for kind in (True, False)
+    )
+    wins = bits > CLEARLY_MORE * np.maximum(of_pairs, of_others)
+    alive[rivals[wins[blocks]]] = False
+    is_core = (shared == runs["size"][blocks]) & (shared < ALIKE * runs["size"][rivals])
+    alive[blocks[~wins[blocks] & ~is_core]] = False
+    return alive
+
+
+def overlaps(found: Finished, some: np.ndarray, others: np.ndarray) -> tuple[np.ndarray, ...]:
+    """The places of each two findings of these masks that share members, and how many they share."""
+    from scipy import sparse  # not above: every process of every job would spend 0.2 s on it
+
+    columns = np.unique(vertex_of(found.tokens), return_inverse=True)[1]
+    members = sparse.csr_array((np.ones(len(columns), np.int32), columns, found.offsets))
+    shared = (members[some] @ members[others].T).tocoo()
+    return np.flatnonzero(some)[shared.row], np.flatnonzero(others)[shared.col], shared.data
