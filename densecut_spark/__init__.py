@@ -30,12 +30,12 @@ if TYPE_CHECKING:
     from densecut_spark.api.query import cluster, cluster_each
     from densecut_spark.api.result import Result, open_result
     from densecut_spark.errors import DensecutError, InputError
-    from densecut_spark.methods import Auto, Bipartite, Directed, Escape, PageRank, PNorm, Signed
+    from densecut_spark.methods import Auto, Bipartite, Block, Directed, Escape, PageRank, PNorm, Signed
 
 _HOMES = {
     "api.jobs": ("aggregate", "build", "communities", "detect", "diff", "evaluate", "partition", "sweep"),
     "errors": ("DensecutError", "InputError"),
-    "methods": ("Auto", "Bipartite", "Directed", "Escape", "PageRank", "PNorm", "Signed"),
+    "methods": ("Auto", "Bipartite", "Block", "Directed", "Escape", "PageRank", "PNorm", "Signed"),
     "api.query": ("cluster", "cluster_each"),
     "api.near": ("near",),
     "api.given": ("improve", "measure"),
@@ -48,6 +48,7 @@ _HOMES = {
 __all__ = [
     "Auto",
     "Bipartite",
+    "Block",
     "Cluster",
     "DensecutError",
     "Directed",

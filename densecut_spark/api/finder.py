@@ -15,7 +15,7 @@ from densecut_spark.jit.ahead import compile_in_background
 from densecut_spark.local.batch import RUN
 from densecut_spark.local.hood_cache import HoodCache
 from densecut_spark.machine import machine_cores
-from densecut_spark.methods import AUTO, Algorithm, Method, algorithm_for
+from densecut_spark.methods import MIXED, Algorithm, Method, algorithm_for
 from densecut_spark.methods.best_scale import finish_at_best_scale
 from densecut_spark.methods.runner import Starts, finish, runs_for
 from densecut_spark.store.format import BOTH
@@ -94,7 +94,7 @@ class Finder:
         self, plan: Plan, cache: HoodCache, starts: Sequence[Start], unpaid: int = 0
     ) -> list[Cluster]:
         """A cluster for each start. The first bears the cost of them all, and `unpaid` bytes more."""
-        if plan.algorithm.name == AUTO:
+        if plan.algorithm.name in MIXED:
             return self._of_any_shape(plan.algorithm, cache, starts, unpaid)
         vertices: list[int] = []
         shares, asked = [], bytearray()

@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any, NamedTuple
 
-from densecut_spark.methods import AUTO, COMMUNITIES, shape_of
+from densecut_spark.methods import COMMUNITIES, MIXED, shape_of
 from densecut_spark.methods.shapes import CAMPS, COMMUNITY, FLOW, PAIR, TRAP
 from densecut_spark.plain_text import printable
 from densecut_spark.results.manifest import Changes, ResultManifest
@@ -115,12 +115,14 @@ KINDS = {
 
 def sought(subject: Mapping[str, Any]) -> Sought:
     """The words for a row of `clusters`, or for a section of the findings."""
-    words = _ANY if subject["method"] == AUTO else _SOUGHT[shape_of(subject["method"])]
+    words = _SOUGHT[shape_of(subject["method"])]
     return words._replace(titles=subject["titles"]) if "titles" in subject else words
 
 
 def sought_by(manifest: ResultManifest) -> Sought:
     """The words for what a job looked for."""
+    if manifest.method in MIXED:
+        return _ANY
     return _PART if manifest.command == "partition" else sought(manifest.json)
 
 

@@ -12,8 +12,9 @@ from densecut_spark.grouping import claim, measure, settle, split
 from densecut_spark.inputs.options import EdgeOptions
 from densecut_spark.levels import moves, tally
 from densecut_spark.merging import forest, lists, selection, similarity
-from densecut_spark.methods import AUTO, Algorithm, Method, kind_of, pagerank
+from densecut_spark.methods import AUTO, BLOCK, MIXED, Algorithm, Method, kind_of, pagerank
 from densecut_spark.methods.auto import pairs_where
+from densecut_spark.methods.block import CliqueSearch
 from densecut_spark.nesting import subgraph
 from densecut_spark.runtime import bitpack
 from densecut_spark.store import degrees, ids, inner, rows, scan
@@ -47,7 +48,8 @@ def for_running(
         kind = kind_of(method_for(pairs.name))
     except InputError:  # the options suit another default
         return BUILDING
-    return BUILDING + for_sweeping([pairs if kind.name == AUTO else kind], nested or kind.name == AUTO)
+    kinds = {AUTO: [pairs, CliqueSearch], BLOCK: [CliqueSearch]}.get(kind.name, [kind])
+    return BUILDING + for_sweeping(kinds, nested or kind.name in MIXED)
 
 
 def for_sweeping(kinds: Iterable[type[Algorithm]], nested: bool) -> list[ModuleType]:

@@ -6,7 +6,7 @@ from typing import Any
 from pyspark.sql import SparkSession
 
 from densecut_spark.errors import InputError
-from densecut_spark.methods import AUTO, shape_of
+from densecut_spark.methods import MIXED, shape_of
 from densecut_spark.results.saved import SavedResult
 from densecut_spark.results.tables import CHANGES, CLUSTERS
 from densecut_spark.runtime.output import Output
@@ -23,7 +23,7 @@ from densecut_spark.storage.table_parts import PART_ROWS, parts_of, stated_rows,
 def check_comparable(old: SavedResult, method: str) -> None:
     """A result of `auto` may have any shapes. Its flows are matched only with flows."""
     methods = old.manifest.method, method
-    if len({shape_of(name).directed for name in methods if name != AUTO}) > 1:
+    if len({shape_of(name).directed for name in methods if name not in MIXED}) > 1:
         raise InputError(
             f"{old.folder} was found by {old.manifest.method}, and the new result by {method}. A directed "
             "pair may hold a vertex twice, so it is compared only with another. Use one method for both."
