@@ -59,6 +59,8 @@ class Algorithm(Generic[M]):
     """A small graph gets more seeds, until their scales add up to this at each."""
     most_seeds: ClassVar[float] = np.inf
     """But a cluster gets no more than these."""
+    recentrings: ClassVar[int] = 0
+    """With --size auto, how often a loose result is sought again from its centre: see recentre.py."""
     finds_blocks: ClassVar[bool] = False
     """Whether its results are near-complete blocks. A scale then only bounds a run, so a seed has one."""
 

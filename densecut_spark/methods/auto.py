@@ -84,7 +84,7 @@ class CommunitySearch(PageRankAlgorithm):
 class _FirstSearch(CommunitySearch):
     """That of the whole graph. No other makes up for what it misses, so a small graph gets more seeds."""
 
-    least_effort, most_seeds = 1e6, np.inf
+    least_effort, most_seeds, recentrings = 1e6, np.inf, 2
 
 
 class Several(Algorithm[Method]):

@@ -14,6 +14,7 @@ from densecut_spark.local.hood_cache import HoodCache
 from densecut_spark.local.sharpen import CLEAN
 from densecut_spark.methods.algorithm import AUTO_CAP, Algorithm
 from densecut_spark.methods.outcomes import MIN_EVIDENCE
+from densecut_spark.methods.recentre import recentred
 from densecut_spark.methods.runner import Finished, Starts, finish, runs_for, take_runs
 from densecut_spark.store.degrees import read_degrees, read_records
 from densecut_spark.store.format import BOTH
@@ -118,6 +119,8 @@ def climb(
     for places in np.split(np.arange(len(runs)), run_starts(edges)[1:]):
         places = places[edges[places] < enough[units[places]]]
         for finished in finish(algorithm, cache, take_runs(runs, places), vertices, shares):
+            for _ in range(algorithm.recentrings):
+                finished = recentred(algorithm, cache, finished, vertices, ladder(algorithm))
             done, own, places = finished.runs, places[: len(finished.runs)], places[len(finished.runs) :]
             clean = (done["size"] >= (algorithm.method.min_size or 1)) & (done["evidence"] >= MIN_EVIDENCE)
             clean &= 2 * done["observed"] >= (1 - CLEAN) * done["volume"] * (1 - 1e-9)

@@ -97,7 +97,7 @@ class Nesting:
         staying = np.flatnonzero(~is_block | (inside >= self.min_evidence) | adds_sides)
         bits = np.append(found.runs["evidence"][is_worthy], inside[staying])
         level = Finished.joined([*results, guests.take(staying)])
-        for place, inner in families(level, *arrange(level)):
+        for place, inner in families(level, *arrange(level, bits)):
             yield inner._replace(taken=np.append(inner.taken, family.taken)), float(bits[place])
 
     def _in_whole_graph(

@@ -31,21 +31,22 @@ class Family(NamedTuple):
     """The findings that it holds whole. Each becomes its descendant if it beats chance there."""
 
 
-def arrange(found: Finished) -> tuple[np.ndarray, np.ndarray]:
+def arrange(found: Finished, bits: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
     """For each finding the place of its family's head, or DROPPED; for each member whether it is `taken`.
 
     A community is dropped if pairs hold over half its members, so a set that is both is listed as the pair.
     A bloc may hide a weak pair, though: see NEARLY_ALL. A finding that lies wholly in a larger one is its
     guest. A vertex of several findings is left to a block or a pair, and else to the smallest.
 
-    Blocks meet their rivals first (rivals.py). One that is left displaces nothing but another block.
+    Blocks meet their rivals first (rivals.py), by their density, or within a finding by their `bits` there. One
+    that is left displaces nothing but another block.
     """
     runs, vertices = found.runs, vertex_of(found.tokens)
     is_pair, owners = runs["right_size"] > 0, np.repeat(np.arange(len(runs)), runs["size"])
     known, columns = np.unique(vertices, return_inverse=True)
     if len(known) == len(vertices):
         return np.arange(len(runs)), np.zeros(len(vertices), bool)
-    alive, is_block = survivors(found), runs["is_block"]
+    alive, is_block = survivors(found, runs["density"] if bits is None else bits), runs["is_block"]
     for own in map(np.flatnonzero, (alive & is_block, alive & ~is_block)):
         alive[own] = _not_pairs_in_disguise(found.take(own))
     heads = np.where(alive, np.arange(len(runs)), DROPPED)

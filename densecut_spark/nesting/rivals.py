@@ -15,7 +15,7 @@ ALIKE = 0.7
 """Otherwise it may still be the child of a rival, if it has less than this share of its members."""
 
 
-def survivors(found: Finished) -> np.ndarray:
+def survivors(found: Finished, bits: np.ndarray) -> np.ndarray:
     """Whether each finding is left when the blocks have met their rivals."""
     runs = found.runs
     alive, is_block = np.ones(len(runs), bool), runs["is_block"]
@@ -24,7 +24,7 @@ def survivors(found: Finished) -> np.ndarray:
     blocks, others, shared = overlaps(found, is_block, ~is_block)
     is_rival = 2 * shared > runs["size"][others]
     blocks, rivals, shared = blocks[is_rival], others[is_rival], shared[is_rival]
-    is_pair, bits = runs["right_size"] > 0, runs["density"] * 1.0
+    is_pair = runs["right_size"] > 0
     # A set that is found as a pair and as a community has its bits once.
     of_pairs, of_others = (
         np.bincount(blocks, bits[rivals] * (is_pair[rivals] == kind), len(runs)) for kind in (True, False)

@@ -21,7 +21,8 @@ from densecut_spark.jobs.sweep.aggregate.links import Merge
 from densecut_spark.jobs.sweep.aggregate.lots import deal, families_in
 from densecut_spark.local.hood_cache import HoodCache
 from densecut_spark.merging.lists import take_rows
-from densecut_spark.methods import Algorithm, shape_of
+from densecut_spark.methods import BLOCKS, Algorithm, shape_of
+from densecut_spark.methods.recentre import centres_of
 from densecut_spark.methods.runner import Finished
 from densecut_spark.nesting.children import Child, Nesting
 from densecut_spark.report.outline import sections_of
@@ -37,7 +38,6 @@ from densecut_spark.steps.tables.members import part_firsts, send_members, write
 from densecut_spark.storage.location import Location
 from densecut_spark.storage.table_parts import PART_ROWS, write_part
 from densecut_spark.store.graph import Store
-from densecut_spark.store.tokens import vertex_of
 
 
 def write_nested(
@@ -111,17 +111,17 @@ class _Tasks:
         found = (child for family in families_in(lot) for child in self.nesting.descendants(family, cache_of))
         children = {int(child.result.runs["key"][0]): child for child in found}
 
-        keys, heads = (lot[name].to_pylist() for name in ("key", "head"))
-        lot = take_rows(
-            lot,
-            np.flatnonzero([key == head or key in children for key, head in zip(keys, heads, strict=True)]),
-        )
+        # A child that was found again in its parent has the same key as the block that it has displaced.
+        listed = {(key, bool(child.result.runs["is_block"][0])) for key, child in children.items()}
+        rows = zip(*(lot[name].to_pylist() for name in ("key", "head", "method")), strict=True)
+        is_listed = [key == head or (key, method in BLOCKS) in listed for key, head, method in rows]
+        lot = take_rows(lot, np.flatnonzero(is_listed))
         homes = pc.index_in(lot["runs_file"], pa.array([file.name for file in self.waiting])).to_numpy()
         yield from to_boxes("kept", lot.select(["cluster_id"]), len(self.firsts) + 1 + homes)
         for method in lot["method"].unique().to_pylist():
             swept = take_rows(lot, np.flatnonzero(pc.equal(lot["method"], method)))
             yield from self._hand_on(swept, swept, children)
-        new = [children[key].result for key in children.keys() - keys]
+        new = [children[key].result for key in children.keys() - lot["key"].to_pylist()]
         for algorithm in filter(None, (self.nesting.pairs, self.nesting.communities)):
             if own := [result for result in new if self.nesting.algorithm_of(result) is algorithm]:
                 yield from self._hand_on(*_rows_of(algorithm, Finished.joined(own)), children)
@@ -179,8 +179,6 @@ class _Tasks:
 def _rows_of(algorithm: Algorithm, found: Finished) -> tuple[pa.Table, pa.Table]:
     """`described`, for children. No seed of the sweep found them, so the best is the most tied member."""
     order = np.argsort(found.runs["key"])
-    ties = np.log(found.strengths * found.degrees + 1e-37).round(3)  # or the weights' unit would decide a tie
-    owners = np.repeat(np.arange(len(order)), found.runs["size"])
-    best = vertex_of(found.tokens[np.lexsort((-ties, owners))[found.offsets[order]]]).astype(np.int64)
+    best = centres_of(found)[order]
     seeds = pa.table({"seed": algorithm.store.ids(best), "vertex": best})
     return described(algorithm, results_table(found, order, np.zeros(len(order), bool)), seeds, None)
