@@ -89,7 +89,7 @@ def _loose_rounds(hood: Hood, seed: int, pool: int) -> tuple[int, int]:
 
 @step
 def _strict_rounds(hood: Hood, count: int) -> None:
-    """Until the numbers repeat. The last elected become the set, and their voters the other side of a pair."""
+    """Until the numbers repeat. The last elected become the set, and their voters its other side."""
     state, before = hood.state[0], 0
     sided = state.objective != CONDUCTANCE
     for number in range(STRICT_ROUNDS):
@@ -110,7 +110,7 @@ def _strict_rounds(hood: Hood, count: int) -> None:
 def _loose_round(hood: Hood, seed: int, count: int, among_neighbours: bool) -> tuple[int, bool]:
     """Replace the voters with those that they elect, and return how many those are.
 
-    Also return whether the seed's own side, as this should be, is mostly its neighbours: a clique, and no pair.
+    Also return whether what should be the seed's own side is mostly its neighbours, as in a clique.
     """
     voters, edges, volume = _vote(hood, count, among_neighbours)
     count, best, second, third = 0, 0.0, 0.0, 0.0

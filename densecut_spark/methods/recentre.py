@@ -15,6 +15,8 @@ from densecut_spark.store.tokens import vertex_of
 
 STRONG, LOOSE = 500.0, 0.1003
 """A result is sought again if it has so many bits, and a worse score than this."""
+AS_GOOD = 0.85
+"""The new result must have this share of the old one's bits for each edge. A hub may lead to another set."""
 
 
 def recentred(
@@ -35,6 +37,10 @@ def recentred(
         again.runs[name] = runs[name][due]
     again.runs["work"] += runs["work"][due]
     is_sound = (again.runs["evidence"] > STRONG / 2) & (again.runs["size"] > 0) & ~again.runs["cramped"]
+    is_sound &= (
+        again.runs["density"] / again.runs["edges"].clip(1)
+        > AS_GOOD * runs["density"][due] / runs["edges"][due]
+    )
     owners = np.repeat(np.arange(len(due)), again.runs["size"])
     taken = owners[(vertex_of(again.tokens) == seeds[again.runs["first_seed"]][owners]) & is_sound[owners]]
     both, places = Finished.joined([found, again]), np.arange(len(runs))
@@ -47,7 +53,9 @@ def _from_centres(algorithm: Algorithm, cache: HoodCache, found: Finished, ladde
     numbers = np.searchsorted(ladder, found.runs["edges"] / AUTO_CAP / 2**0.5).clip(max=len(ladder) - 1)
     (centres, numbers), places = np.unique([centres_of(found), numbers], axis=1, return_inverse=True)
     edges, degrees = (each.sum(axis=1) for each in read_degrees(algorithm.store, algorithm.plane, centres))
-    starts = Starts.singly(centres, 0)._replace(volumes=ladder[numbers] * degrees / edges, edges=ladder[numbers])
+    starts = Starts.singly(centres, 0)._replace(
+        volumes=ladder[numbers] * degrees / edges, edges=ladder[numbers]
+    )
     return Finished.joined(run_all(algorithm, cache, starts)).take(places.ravel())
 
 

@@ -36,7 +36,7 @@ class Host(NamedTuple):
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Planting(Settings):
-    """Sets to add, here all called rings. In a directed or two-mode graph, a pair's edges run left to right."""
+    """Sets to add, here all called rings. Where edges have directions, a pair's run from left to right."""
 
     random_seed: int = option(0, "the same seed draws the same graph", least=0, most=2**63 - 1)
     shapes: str = option(
@@ -62,7 +62,7 @@ class Planting(Settings):
         return bool(left and right)
 
     def _shapes(self) -> list[list[int]]:
-        """The two sides and the copies of each. A clique is all on the left. A word that is no shape gives zeros."""
+        """The two sides and the copies of each. A clique has no right side. A bad word gives zeros."""
         found = map(_SHAPE.fullmatch, "".join(self.shapes.lower().split()).split(","))
         return [
             [int(shape[1]), int(shape[2] or 0), int(shape[3] or 1)] if shape else [0, 0, 0] for shape in found
