@@ -39,7 +39,7 @@ FEWEST = 3
 """The fewest votes that count, and so the fewest members of a side."""
 LOOSE_ROUNDS, STRICT_ROUNDS = 4, 6
 NEAR_BEST = 0.47
-"""A loose round keeps those with this share of the surprise of the third best. Two may be the seed's twins."""
+"""A loose round keeps those with this share of the surprise of the third best. Two may be outliers."""
 FAINTEST = 2.0
 """Fewer nats of surprise elect nobody."""
 TIED = 0.39

@@ -12,7 +12,12 @@ MAX_OVERLAP = 0.3
 
 
 def choose(
-    read: Callable[[int], Offers], bands: int, rows: int, vertices: int, max_overlap: float
+    read: Callable[[int], Offers],
+    bands: int,
+    rows: int,
+    vertices: int,
+    max_overlap: float,
+    of_blocks: bool = False,
 ) -> list[np.ndarray]:
     """For each band of candidates, whether each is a finding. `read` gives a band, in order of precedence.
 
@@ -30,12 +35,12 @@ def choose(
         return np.split(kept, ends[:-1])
 
     def on_own_evidence() -> list[np.ndarray]:
-        selection = Selection(rows, MAX_OVERLAP)
+        selection = Selection(rows, MAX_OVERLAP, of_blocks=of_blocks)
         for offers in map(read, range(bands)):
             selection.offer(offers, offers.needed_share <= 1)
         lenders = Lenders(selection, vertices)
         return [lenders.can_do_without(read(band)) for band in range(bands)]
 
     allowed = on_own_evidence()
-    kept = select(Selection(rows, max_overlap), allowed)
-    return select(Selection(rows, max_overlap, replacing=False), kept)
+    kept = select(Selection(rows, max_overlap, of_blocks=of_blocks), allowed)
+    return select(Selection(rows, max_overlap, replacing=False, of_blocks=of_blocks), kept)

@@ -78,11 +78,17 @@ def falling(values: np.ndarray) -> np.ndarray:
 
 
 class Selection:
-    """It holds four bytes for each row, and a few for each kept cluster. An overlap of 1 keeps all."""
+    """It holds four bytes for each row, and a few for each kept cluster. An overlap of 1 keeps all.
 
-    def __init__(self, rows: int, max_overlap: float, replacing: bool = True) -> None:
+    Busy vertices are in many blocks that share no edge. So `of_blocks`, an overlap is that with any one
+    other, and counts members. A row then belongs to the last that holds it, so that a copy of that one is seen.
+    """
+
+    def __init__(
+        self, rows: int, max_overlap: float, replacing: bool = True, of_blocks: bool = False
+    ) -> None:
         self.owners, self._kept, self._count = np.zeros(rows, np.uint32), np.zeros(1, KEPT), 1
-        self._max_overlap, self._offered = max_overlap, 0
+        self._max_overlap, self._offered, self._of_blocks = max_overlap, 0, of_blocks
         self._replacing = replacing and max_overlap < 1
 
     def offer(self, offers: Offers, allowed: np.ndarray) -> None:
@@ -91,7 +97,7 @@ class Selection:
             earlier, self._kept = self.books, np.zeros(2 * self._count + len(allowed), KEPT)
             self._kept[: self._count] = earlier
         books = _Books(self.owners, self._kept, np.empty(np.diff(offers.offsets).max(initial=0), np.uint32))
-        limits = self._max_overlap, self._replacing
+        limits = self._max_overlap, self._replacing, self._of_blocks
         self._count = _select(offers, np.flatnonzero(allowed), books, self._count, self._offered, *limits)
         self._offered += len(allowed)
 
@@ -115,20 +121,22 @@ def _select(
     first: int,
     max_overlap: float,
     replacing: bool,
+    of_blocks: bool,
 ) -> int:
     for offer in places:
         new, start, stop = books.kept[count], offers.offsets[offer], offers.offsets[offer + 1]
         new.offer, new.density, new.evidence = first + offer, offers.density[offer], offers.evidence[offer]
         new.size, new.owned, new.held_share = stop - start, 0, offers.held_share[offer]
-        met = _meet(offers, books, new, start, stop)
+        met = _meet(offers, books, new, start, stop, of_blocks)
         leak = offers.least_leaks[offer] if replacing else np.inf
-        new.alive = _wins_a_place(books, new, met, max_overlap, leak)
+        new.alive = _wins_a_place(books, new, met, max_overlap, leak, of_blocks)
         for owner in books.met[:met]:
             old = books.kept[owner]
             old.alive, old.shared, old.held = not (new.alive and old.piece), 0.0, 0.0
         if new.alive:
             for row in offers.rows[start:stop]:
-                if not books.kept[books.owners[row]].alive:
+                if of_blocks or not books.kept[books.owners[row]].alive:
+                    books.kept[books.owners[row]].owned -= of_blocks
                     books.owners[row] = count
                     new.owned += 1
             count += 1
@@ -136,11 +144,12 @@ def _select(
 
 
 @step
-def _meet(offers: Offers, books: _Books, new: Any, start: int, stop: int) -> int:
+def _meet(offers: Offers, books: _Books, new: Any, start: int, stop: int, of_blocks: bool) -> int:
     """Measure the cluster on offer, and list the kept ones that it overlaps."""
     met, volume, inner = 0, 0.0, 0.0
     for member in range(start, stop):
-        degree, owner = np.float64(offers.degrees[member]), books.owners[offers.rows[member]]
+        degree = 1.0 if of_blocks else np.float64(offers.degrees[member])
+        owner = books.owners[offers.rows[member]]
         volume, inner = volume + degree, inner + degree * offers.strengths[member]
         old = books.kept[owner]
         if old.alive and degree:
@@ -153,21 +162,24 @@ def _meet(offers: Offers, books: _Books, new: Any, start: int, stop: int) -> int
 
 
 @step
-def _wins_a_place(books: _Books, new: Any, met: int, max_overlap: float, leak: float) -> bool:
+def _wins_a_place(
+    books: _Books, new: Any, met: int, max_overlap: float, leak: float, of_blocks: bool
+) -> bool:
     """Also mark as `piece` the clusters whose place it takes."""
-    shared, in_pieces, density, evidence = 0.0, 0.0, 0.0, 0.0
+    overlap, density, evidence = 0.0, 0.0, 0.0
     # A part of a real pair lends its sides to any community that is joined to it, so that part is charged.
-    rests_on_sides = new.evidence < new.density - 2
+    rests_on_sides = new.evidence < new.density - 2 and not of_blocks
     for owner in books.met[:met]:
         old = books.kept[owner]
         within = 2 * old.shared > old.volume * (1 + SLACK) and leak < np.inf
         # Its members keep `strength` of their weight within it, and held / shared within the new cluster.
         leaked = old.held - old.strength * old.shared
         old.piece = within and leaked >= leak * old.held * (1 - old.shared / new.volume) + SLACK * old.held
-        shared, in_pieces = shared + old.shared, in_pieces + old.piece * old.shared
+        if not old.piece:
+            overlap = max(overlap, old.shared) if of_blocks else overlap + old.shared
         if within:
             density, evidence = density + old.density, evidence + old.evidence
         elif rests_on_sides and leak < np.inf:
             evidence += old.evidence * old.shared / old.volume
     explains_more = (new.density > density or density == 0) and (new.evidence > evidence or evidence == 0)
-    return explains_more and shared - in_pieces <= (max_overlap + SLACK) * new.volume
+    return explains_more and overlap <= (max_overlap + SLACK) * new.volume

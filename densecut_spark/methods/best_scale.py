@@ -70,5 +70,7 @@ def _findings_among(algorithm: Algorithm, found: Finished, bar: Bar, max_overlap
         count = len(known)
     figures = *(found.runs[name].copy() for name in FIGURES), algorithm.least_leaks(found.runs)
     offers = Offers(found.offsets, rows.astype(np.uint32), found.degrees, found.strengths, *figures)
-    (kept,) = choose(lambda _: offers, 1, count, algorithm.store.vertices, max_overlap)
+    (kept,) = choose(
+        lambda _: offers, 1, count, algorithm.store.vertices, max_overlap, algorithm.finds_blocks
+    )
     return worthy[kept]

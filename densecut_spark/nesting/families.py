@@ -38,8 +38,8 @@ def arrange(found: Finished, bits: np.ndarray | None = None) -> tuple[np.ndarray
     A bloc may hide a weak pair, though: see NEARLY_ALL. A finding that lies wholly in a larger one is its
     guest. A vertex of several findings is left to a block or a pair, and else to the smallest.
 
-    Blocks meet their rivals first (rivals.py), by their density, or within a finding by their `bits` there. One
-    that is left displaces nothing but another block.
+    Blocks meet their rivals first (rivals.py), by their density, or within a finding by their `bits` there.
+    One that is left displaces nothing but another block.
     """
     runs, vertices = found.runs, vertex_of(found.tokens)
     is_pair, owners = runs["right_size"] > 0, np.repeat(np.arange(len(runs)), runs["size"])

@@ -9,14 +9,16 @@ import numpy as np
 from densecut_spark.methods.runner import Finished
 from densecut_spark.store.tokens import vertex_of
 
-CLEARLY_MORE = 1.02
-"""A block takes the place of its rivals if it has so many times their bits."""
 ALIKE = 0.7
-"""Otherwise it may still be the child of a rival, if it has less than this share of its members."""
+"""A block that loses may still be the child of its rival, if it has less than this share of the members."""
 
 
 def survivors(found: Finished, bits: np.ndarray) -> np.ndarray:
-    """Whether each finding is left when the blocks have met their rivals."""
+    """Whether each finding is left when the blocks have met their rivals.
+
+    A block wins if it has a bit more than its rivals together. Their other members pay the full price of
+    being named, as a rim does in sharpening.
+    """
     runs = found.runs
     alive, is_block = np.ones(len(runs), bool), runs["is_block"]
     if is_block.all() or not is_block.any():
@@ -24,14 +26,15 @@ def survivors(found: Finished, bits: np.ndarray) -> np.ndarray:
     blocks, others, shared = overlaps(found, is_block, ~is_block)
     is_rival = 2 * shared > runs["size"][others]
     blocks, rivals, shared = blocks[is_rival], others[is_rival], shared[is_rival]
-    is_pair = runs["right_size"] > 0
+    sizes, is_pair = runs["size"][rivals], runs["right_size"][rivals] > 0
+    theirs = (bits[rivals] - (sizes - shared) * np.log2(sizes)).clip(0)
     # A set that is found as a pair and as a community has its bits once.
     of_pairs, of_others = (
-        np.bincount(blocks, bits[rivals] * (is_pair[rivals] == kind), len(runs)) for kind in (True, False)
+        np.bincount(blocks, theirs * (is_pair == kind), len(runs)) for kind in (True, False)
     )
-    wins = bits > CLEARLY_MORE * np.maximum(of_pairs, of_others)
+    wins = bits > 1 + np.maximum(of_pairs, of_others)
     alive[rivals[wins[blocks]]] = False
-    is_core = (shared == runs["size"][blocks]) & (shared < ALIKE * runs["size"][rivals])
+    is_core = (shared == runs["size"][blocks]) & (shared < ALIKE * sizes)
     alive[blocks[~wins[blocks] & ~is_core]] = False
     return alive
 

@@ -76,9 +76,8 @@ def chosen(judging: Judging, bands: list[Band]) -> Iterator[pa.Table]:
     read = functools.lru_cache(1)(lambda band: read_band(bands[band]))
     offers = functools.lru_cache(1)(lambda band: _offers(judging.algorithm, read(band)))
     sizes = judging.algorithm.plane.rows, judging.algorithm.store.vertices
-    for band, kept in enumerate(
-        choose(offers, len(bands), *sizes, judging.options.max_overlap) if bands else ()
-    ):
+    rules = judging.options.max_overlap, judging.algorithm.finds_blocks
+    for band, kept in enumerate(choose(offers, len(bands), *sizes, *rules) if bands else ()):
         yield take_rows(read(band), np.flatnonzero(kept))
 
 
