@@ -81,7 +81,7 @@ class Selection:
     """It holds four bytes for each row, and a few for each kept cluster. An overlap of 1 keeps all.
 
     Busy vertices are in many blocks that share no edge. So `of_blocks`, an overlap is that with any one
-    other, and counts members. A row then belongs to the last that holds it, so that a copy of that one is seen.
+    other, and counts members. A row then belongs to the last that holds it, so that its copies are seen.
     """
 
     def __init__(

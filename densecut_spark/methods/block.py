@@ -44,6 +44,7 @@ class Block(Method):
             if (given := getattr(self, scale)) not in (None, "auto") and not getattr(self, bound):
                 object.__setattr__(self, bound, SIZE_CAP * np.max(given).item())
         vars(self).update(size="auto", volume=None)
+        super().__post_init__()  # the new bounds must suit the others
 
 
 class CliqueSearch(Algorithm[Method]):

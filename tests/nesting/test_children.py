@@ -105,3 +105,20 @@ def test_real_groups_are_found(data, name, least):
     found = findings_in(store_in_memory(graph.edges, False), dc.Auto())
     assert graph.f1([each.members for each in found]) >= least
     assert name != "football" or not any(each.is_child for each in found)
+
+
+@pytest.mark.parametrize(
+    ("other", "bits", "heads"),
+    [
+        (range(20), 500, [0, DROPPED]),  # the same set keeps the name of its walk
+        (range(14), 300, [DROPPED, 1]),  # a piece
+        (range(26), 510, [DROPPED, 1]),  # a rim that does not pay
+        (range(26), 700, [0, DROPPED]),  # one that does
+        (range(100), 900, [0, 0]),  # a looser finding around it
+        (range(15, 100), 900, [0, 1]),
+    ],
+)
+def test_a_block_meets_the_finding_of_a_walk(other, bits, heads):
+    found = level((other, [], bits), (range(20), [], 500))
+    found.runs["is_block"][1] = True
+    assert arrange(found)[0].tolist() == heads

@@ -71,7 +71,8 @@ def test_a_child_has_its_figures_in_the_graph_and_its_evidence_in_its_parent(swe
 def test_the_other_tables_hold_only_findings(swept):
     found, runs, vertices = (table(swept.path, name) for name in ("findings", "runs", "vertices"))
     assert len(found.merge(table(swept.path, "clusters"))) == swept.manifest["clusters"] == len(found)
-    assert set(runs.method) == {"bipartite", "pagerank"} and len(runs) == swept.manifest["runs"]
+    assert set(runs.method) == {"bipartite", "pagerank", "block_pair", "block"}
+    assert len(runs) == swept.manifest["runs"]
     assert set(runs.cluster_id.dropna()) == set(found.cluster_id[found.support.notna()])
     assert vertices.cluster_count.sum() == found["size"].sum() and swept.manifest["coverage"] == 1
 
@@ -146,7 +147,25 @@ def test_the_children_of_a_pair_take_its_sides(tmp_path, here, directed):
         assert side.tolist() == pytest.approx([80, 20, 20, 20, 20], abs=1)
 
 
-def test_a_sweep_resumes_with_the_chunks_of_both_searches(swept, tmp_path, monkeypatch, here):
+@pytest.mark.parametrize("method", ["auto", "block"])
+def test_a_block_of_busy_vertices_is_listed_once_and_in_its_school(tmp_path, here, method):
+    clique = np.arange(0, 160, 8)
+    both = np.hstack([schools(SCHOOLS), clique[np.array(np.triu_indices(20, 1))]])
+    stored(tmp_path / "graph", *both)
+    assert main(["sweep", str(tmp_path / "graph"), str(tmp_path / "out"), "--method", method]) == 0
+    found = findings_of(tmp_path / "out")
+    (block,) = found[found.members.map(clique.tolist().__eq__)].itertuples()
+    assert block.method == "block" and pd.isna(block.right_size)
+    assert pd.isna(block.parent_id) if method == "block" else found["size"][block.parent_id] == 160
+    assert Path(tmp_path, "out/report.html").exists()
+
+
+def test_a_graph_in_which_no_seed_seeks_a_block(tmp_path, here):
+    dc.sweep(stored(tmp_path / "graph", range(50), range(1, 51)), tmp_path / "out", dc.Auto())
+    assert set(table(tmp_path / "out", "runs").method) == {"bipartite", "pagerank"}
+
+
+def test_a_sweep_resumes_with_the_chunks_of_all_searches(swept, tmp_path, monkeypatch, here):
     with monkeypatch.context() as patch:
         patch.setattr(lots, "arrange", lambda found: 1 / 0)
         with pytest.raises(ZeroDivisionError):
@@ -154,7 +173,7 @@ def test_a_sweep_resumes_with_the_chunks_of_both_searches(swept, tmp_path, monke
     (chunk,) = tmp_path.glob("_work/**/0-00001-1.chunk")
     chunk.unlink()
     manifest = dc.sweep(swept.graph, tmp_path, dc.Auto(), partitions=2).manifest
-    assert (manifest["chunks"], manifest["resumed_chunks"]) == (4, 3)
+    assert (manifest["chunks"], manifest["resumed_chunks"]) == (8, 7)
     assert_same_tables(swept.path, tmp_path)
 
 
