@@ -115,3 +115,6 @@ GRAPHS: dict[str, Callable[[Path], Labelled]] = {
     "cora": _with_labels("cora"),
     "campus": _campus,
 }
+MORE_GRAPHS = {
+    name: _with_labels(name) for name in ("citeseer", "pubmed", "eurosis", "lastfm", "digits", "school")
+}

@@ -153,8 +153,6 @@ class ResultManifest(Manifest):
     attributes: Attributes | None = None
     changes: Changes | None = None
     names: str | None = None
-    encoding: str | None = None
-    """Of its names and attributes, which later commands read again."""
 
     def rows_of(self, table: str) -> int:
         """Of `clusters` or `findings`."""
@@ -179,6 +177,10 @@ class CommunitiesManifest(ResultManifest):
     map_length_undivided: float
     largest: int
     sizes: list[dict[str, int]]
+    levels: Sequence[Json] = ()
+    """The figures of each, coarsest first. An early result has no levels."""
+    level: int = 0
+    """The one in use."""
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)

@@ -4,7 +4,7 @@ import bisect
 import functools
 import numbers
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,15 +14,19 @@ import pyarrow.compute as pc
 from densecut_spark.errors import InputError
 from densecut_spark.storage.location import Location
 from densecut_spark.storage.manifest import read_manifest
+from densecut_spark.store import census
 from densecut_spark.store import ids as id_blocks
 from densecut_spark.store.format import (
+    COVER,
     FORMAT_VERSION,
+    ISOLATED,
     RECORD,
     ROWS_PER_VERTEX,
     entry_type,
     ids_file,
     rows_file,
 )
+from densecut_spark.store.tokens import side_of
 from densecut_spark.store.transport.fetch import Caching, Fetcher, with_fresh_copies
 from densecut_spark.store.transport.ranges import File, Range
 
@@ -78,13 +82,15 @@ class Store:
         self.two_mode: bool = self.manifest.get("input", {}).get("two_mode", False)
         self.fold_ids: bool = self.manifest.get("input", {}).get("fold_ids", False)
         self.signed: bool = self.manifest.get("signed", False)
+        self.isolated: int = self.manifest.get(ISOLATED, {}).get("vertices", 0)
+        """The ids whose rows were all dropped. They have no number, and only `communities` lists them."""
         self.id_type: str = self.manifest["id_type"]
         self.salt: int = self.manifest["salt"]
         self.firsts = np.array(self.manifest["shards"]["first"], np.int64)
         self.ends = self.firsts + self.manifest["shards"]["count"]
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self.location, self.manifest, self.caching)
+        return type(self), (self.location, self.manifest, self.caching), {"censuses": self.censuses}
 
     def cached(self, caching: Caching) -> "Store":
         """The same store, for tasks that may keep its files on their nodes."""
@@ -98,6 +104,10 @@ class Store:
     @property
     def shards(self) -> int:
         return len(self.firsts)
+
+    @property
+    def isolated_parts(self) -> list[Location]:
+        return [self.location / ISOLATED / name for name in self.manifest.get(ISOLATED, {}).get("parts", ())]
 
     @property
     def textual(self) -> bool:
@@ -118,6 +128,24 @@ class Store:
         return bisect.bisect_left(
             range(self.vertices), SIDES[0], key=lambda vertex: self.ids(np.array([vertex]))[0].as_py()
         )
+
+    @functools.cached_property
+    def censuses(self) -> dict[str, census.Census]:
+        """For each plane. An early manifest has none, and then every record is read: here, and by no task."""
+        return {
+            name: described.get("census") or census.joined(self._count_rows(self.plane(name)))
+            for name, described in self.manifest["planes"].items()
+        }
+
+    def _count_rows(self, plane: Plane) -> Iterator[dict[str, Any]]:
+        store, entries = Store(self.location, self.manifest), self.manifest["planes"][plane.name]["entries"]
+        for file, first, end, stated in zip(plane.files, plane.firsts, plane.ends, entries, strict=True):
+            (records,) = store.fetcher.read([Range(file, 0, int(end - first) * RECORD.itemsize)])
+            edges, rows = np.frombuffer(records, RECORD)["count"], np.arange(first, end)
+            if edges.sum() != stated:
+                raise store.fetcher.damaged(file, "a checksum does not match")
+            sides = side_of(rows) if plane.name == COVER else rows >= (self.two_mode and store.first_source)
+            yield census.of_shard(first, edges, sides)
 
     def plane(self, name: str) -> Plane:
         described, scale = self.manifest["planes"][name], ROWS_PER_VERTEX[name]

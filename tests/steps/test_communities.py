@@ -17,7 +17,8 @@ from tables import sides_by_cluster, table
 
 import densecut_spark as dc
 from densecut_spark.cli.main import main
-from densecut_spark.jobs.communities import job, labels, tables
+from densecut_spark.grouping import atoms
+from densecut_spark.jobs.communities import job, labels
 from densecut_spark.runtime import bands, lock
 from densecut_spark.storage.location import Location
 
@@ -31,6 +32,7 @@ FIGURES = (
     "best",
     "top",
     "vertices_in_findings",
+    "levels",
 )
 SIZES = [4, 12, 12, 30, 60]
 
@@ -56,6 +58,11 @@ def result(spark, graph, tmp_path_factory):
 def assert_same(out, other):
     for name in TABLES:
         pd.testing.assert_frame_equal(table(out, name), table(other, name), check_exact=True)
+    ours, theirs = (
+        pd.read_parquet(f"{each}/levels").set_index("vertex").path.map(tuple) for each in (out, other)
+    )
+    assert ours.to_dict() == theirs.to_dict()
+    pd.testing.assert_frame_equal(table(out, "hierarchy"), table(other, "hierarchy"))
     ours, theirs = (dc.open_result(each).manifest for each in (out, other))
     assert [ours[name] for name in FIGURES] == [theirs[name] for name in FIGURES]
 
@@ -101,7 +108,7 @@ def test_the_tables_and_the_manifest_agree_with_dense_algebra(result, matrix):
         (16, 1),
         (32, 1),
     ]
-    assert manifest["contents"] == ["clusters", "findings", "members", "report.html", "vertices"]
+    assert manifest["contents"] == sorted([*TABLES, "hierarchy", "levels", "report.html"])
 
 
 def test_a_community_has_the_id_that_a_query_gives_the_same_set(result, graph):
@@ -127,7 +134,7 @@ def test_partitions_shards_bands_boxes_and_row_order_change_nothing(here, tmp_pa
     assert_same(tmp_path / "plain", tmp_path / "one task")
     monkeypatch.setattr(labels, "IN_ONE_TASK_BYTES", 0)
     monkeypatch.setattr(bands, "BAND_BYTES", 20_000)
-    monkeypatch.setattr(tables, "BOX_VERTICES", 100)
+    monkeypatch.setattr(atoms, "BOX_COSTS", (1, 2000))
     dc.communities(many, tmp_path / "spread", partitions=3)
     assert_same(tmp_path / "plain", tmp_path / "spread")
 
@@ -165,7 +172,7 @@ def test_a_kill_at_any_storage_call_is_resumed(here, result, graph, tmp_path, mo
             assert main(command) == 0, storage.struck
         assert_same(out, result.path)
         left_to_do.add(tuple(json.loads((out / "manifest.json").read_text())["seconds"])[1:])
-    assert left_to_do == {("claim", "settle", "write"), ("settle", "write"), ("write",)}
+    assert left_to_do == {("claim", "settle", "nest", "write")[done:] for done in range(4)}
 
 
 def test_only_the_same_job_resumes_and_torn_files_are_made_again(here, result, graph, tmp_path, monkeypatch):
@@ -176,7 +183,7 @@ def test_only_the_same_job_resumes_and_torn_files_are_made_again(here, result, g
         dc.communities(graph, tmp_path, max_size=9)
     with pytest.raises(dc.InputError, match="--method was communities"):
         dc.sweep(graph, tmp_path)
-    for name in ("0-00001.chunk", "claimed", "settled"):
+    for name in ("0-00001.chunk", "claimed", "settled", "rows-00000"):
         (tmp_path / "_work/next/sweep" / name).write_bytes(b"")
     assert dc.communities(graph, tmp_path).manifest["resumed_chunks"] == 2
     assert_same(tmp_path, result.path)

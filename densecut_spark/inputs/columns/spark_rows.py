@@ -12,6 +12,7 @@ from pyspark.sql import types as T
 
 from densecut_spark.errors import InputError
 from densecut_spark.inputs.columns.account import Reading, is_two_mode
+from densecut_spark.inputs.columns.condition import with_dates
 from densecut_spark.inputs.columns.faults import MAX_BAD_ROW_CHARACTERS, BadRow, Tally
 from densecut_spark.inputs.columns.judge import Rules
 from densecut_spark.inputs.columns.roles import Roles, choose_roles, with_id_spaces
@@ -37,10 +38,7 @@ def read_typed(
     header = source.frame.columns
     if options.format in ("metis", "matrix"):
         raise InputError(f"--format {options.format} is for text, and {source.name} has typed columns.")
-    numeric = [isinstance(field.dataType, T.NumericType) for field in source.frame.schema]
-    roles = choose_roles(
-        Sample(source.name, header, len(header), lambda: _first_rows(source), numeric), options, Declared()
-    )
+    roles = choose_roles(sample_of(source), options, Declared())
     declared = with_id_spaces(Declared(), header, roles)
     rows, rules = _chosen(source, roles, options), Rules(options.signed, is_two_mode(declared, options))
     id_type = _id_type(rows.schema["src"].dataType, rows.schema["dst"].dataType)
@@ -53,11 +51,13 @@ def read_typed(
             set_aside(_bad_rows(rows, rules), tally, options, quarantine)
         if tally.bad and options.bad_rows == "quarantine":
             sound = copied(_with_reasons(sound, rules, bad=False).drop("reason"), scratch / "sound")
-    edges = _edges(sound, "bigint" if id_type in INTEGER_TYPES else "string", tally)
+    edges, named = _edges(sound, "bigint" if id_type in INTEGER_TYPES else "string", tally)
     if id_type == "decimal":
         id_type = "bigint" if tally.text_id is None else "string"
         edges = with_ids_as(edges, id_type)
-    reading = Reading(source.name, source.format, header, roles, tally, declared, roles.notes, source.files)
+    reading = Reading(
+        source.name, source.format, header, roles, tally, declared, roles.notes, source.files, named
+    )
     return edges, id_type, reading
 
 
@@ -67,7 +67,7 @@ def _chosen(source: Typed, roles: Roles, options: EdgeOptions) -> DataFrame:
     frame = source.frame if source.located is None else source.located
     if options.where:
         with explained(f"--where {options.where!r} cannot be applied"):
-            frame = frame.where(options.where)
+            frame = with_dates(frame, options).where(options.where)
             _ = frame.select("*").schema  # Spark Connect checks a condition only when asked for this
     used = {role: at for role, at in zip(_ROLES, roles, strict=False) if isinstance(at, int)}
     frame = frame.toDF(*(f"c{at}" for at in range(len(fields))), *located)
@@ -94,6 +94,11 @@ def _chosen(source: Typed, roles: Roles, options: EdgeOptions) -> DataFrame:
                 f"Cast it to a number or a string, or choose another with --{role}."
             )
     return frame
+
+
+def sample_of(source: Typed) -> Sample:
+    numeric = [isinstance(field.dataType, T.NumericType) for field in source.frame.schema]
+    return Sample(source.name, source.frame.columns, len(numeric), lambda: _first_rows(source), numeric)
 
 
 def _first_rows(source: Typed) -> list[list[str]]:
@@ -180,17 +185,19 @@ def _bad_rows(rows: DataFrame, rules: Rules) -> DataFrame:
     return bad.select(F.col(FILE).alias("file"), text.alias("text"), "reason")
 
 
-def _edges(sound: DataFrame, id_type: str, tally: Tally) -> DataFrame:
+def _edges(sound: DataFrame, id_type: str, tally: Tally) -> tuple[DataFrame, list[DataFrame]]:
     """Rows with no fault need only a cast and a filter, so Spark reads them from where they are.
 
     The build fails if this filter leaves another number of rows than the judge has kept.
+    The others come second, as for `Reading.named`.
     """
     edges = sound.withColumns({end: exact_id(sound, end).cast(id_type) for end in ("src", "dst")})
     if "weight" in edges.columns:
         edges = edges.withColumn("weight", F.expr("try_cast(weight AS double)"))
-    if tally.dropped["self_loop"]:
-        edges = edges.where("src <> dst")
-    return edges.where("weight <> 0") if tally.dropped["zero_weight"] else edges
+    tests = {"self_loop": "src <> dst", "zero_weight": "weight <> 0"}
+    if not (is_edge := " AND ".join(test for reason, test in tests.items() if tally.dropped[reason])):
+        return edges, []
+    return edges.where(is_edge), [with_ids_as(edges.where(f"NOT ({is_edge})").select("src", "dst"), "string")]
 
 
 def set_aside(bad: DataFrame, tally: Tally, options: EdgeOptions, quarantine: Location) -> None:

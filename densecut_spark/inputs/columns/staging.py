@@ -11,12 +11,14 @@ from pyspark.sql import Column, DataFrame, SparkSession
 from pyspark.sql import functions as F
 
 from densecut_spark.errors import InputError
-from densecut_spark.inputs.columns import spark_rows
+from densecut_spark.inputs.columns import condition, spark_rows
 from densecut_spark.inputs.columns.account import Reading
 from densecut_spark.inputs.columns.faults import FAULTS, UNSPLIT, Tally
+from densecut_spark.inputs.columns.judge import NO_EDGES
 from densecut_spark.inputs.columns.parse_task import (
     ALL_ROWS,
     INTEGER_IDS,
+    NAMED,
     TEXT_IDS,
     Piece,
     Report,
@@ -50,12 +52,12 @@ def read_text_edges(
     quarantine: Location,
 ) -> tuple[DataFrame, str, Reading]:
     """The edges to keep, the type of their ids, and the account."""
-    if options.where and (chosen := _partitions_meeting(spark, files, options.where)) is not None:
+    if options.where and (chosen := _partitions_meeting(spark, files, options)) is not None:
         files, options = chosen, dataclasses.replace(options, where=None)
     plan = first_plan(files, options)
     if options.where:  # a mistake in it shows before anything is parsed
         nothing = spark.createDataFrame([], _all_rows_schema(plan))
-        _filtered(nothing, plan, files, options.where, ["string"] * plan.layout.width)
+        _filtered(nothing, plan, files, options, ["string"] * plan.layout.width)
 
     size, slots = sum(file.size for file in files), cores(spark)
     pieces = cut(files, min(max(size // slots + 1, MIN_PIECE_BYTES), MAX_PIECE_BYTES))
@@ -68,9 +70,10 @@ def read_text_edges(
     folders = set().union(*(report.folders for report in reports))
     if options.where and folders:
         rows = read_back(spark, scratch / ALL_ROWS, _all_rows_schema(plan))
-        frame, tally = _meeting_where(rows, plan, files, options, quarantine)
+        frame, tally, named = _meeting_where(rows, plan, files, options, quarantine)
     else:
         frame = _staged(spark, scratch, folders, plan)
+        named = [read_back(spark, scratch / NAMED, "src string, dst string")] if NAMED in folders else []
 
     layout = plan.layout
     dialect: dict[str, object] = {"compression": layout.file.compression, "encoding": layout.file.encoding}
@@ -82,7 +85,16 @@ def read_text_edges(
         notes.append(f"ids are text, since {excerpt(tally.text_id)} is not a plainly written 64-bit integer")
     form = layout.format if plan.direction is None else "Gephi"
     reading = Reading(
-        name_of(files), form, layout.names, plan.roles, tally, layout.declared, notes, len(files), dialect
+        name_of(files),
+        form,
+        layout.names,
+        plan.roles,
+        tally,
+        layout.declared,
+        notes,
+        len(files),
+        named,
+        dialect,
     )
     return frame, "bigint" if tally.text_id is None else "string", reading
 
@@ -109,18 +121,21 @@ def _staged(spark: SparkSession, scratch: Location, folders: set[str], plan: Pla
     return frames[0] if frames else spark.createDataFrame([], f"src bigint, dst bigint{weight}")
 
 
-def _partition_table(spark: SparkSession, files: list[SourceFile]) -> DataFrame:
+def _partition_table(spark: SparkSession, files: list[SourceFile], options: EdgeOptions) -> DataFrame:
     """A row for each file, with the values of its `key=value` folders."""
     keys = list(dict.fromkeys(key for file in files for key in file.partition))
     rows = [(str(file.location), *map(file.partition.get, keys)) for file in files]
-    return spark.createDataFrame(rows, ", ".join(f"`{name}` string" for name in ("_file", *keys)))
+    schema = ", ".join(f"`{name}` string" for name in ("_file", *keys))
+    return condition.with_dates(spark.createDataFrame(rows, schema), options)
 
 
-def _partitions_meeting(spark: SparkSession, files: list[SourceFile], where: str) -> list[SourceFile] | None:
+def _partitions_meeting(
+    spark: SparkSession, files: list[SourceFile], options: EdgeOptions
+) -> list[SourceFile] | None:
     """The files to read, if their folders alone decide the condition."""
     if not any(file.partition for file in files):
         return None
-    table = _partition_table(spark, files)
+    table, where = _partition_table(spark, files, options), options.where or ""
     with explained(f"--where {where!r} cannot be applied"):
         try:
             meeting = table.where(where)
@@ -139,9 +154,14 @@ def _all_rows_schema(plan: Plan) -> str:
 
 def _meeting_where(
     rows: DataFrame, plan: Plan, files: list[SourceFile], options: EdgeOptions, quarantine: Location
-) -> tuple[DataFrame, Tally]:
+) -> tuple[DataFrame, Tally, list[DataFrame]]:
     """Rows outside the condition are dropped whatever their values are, so it can leave out bad ones."""
-    judged = _filtered(rows, plan, files, options.where or "", types := _column_types(rows, plan))
+    types, cells = _column_types(rows, plan), rows.where("NOT reason <=> 'repeated_header'")
+    for at, name in enumerate(plan.column_names):
+        if at not in plan.roles[:3] and types[at] != "bigint" and condition.is_named(name, options):
+            rows = condition.with_values(rows, f"c{at}", name, cells.select(f"c{at}"), options, plan.layout)
+            types[at] = types[at] if (kind := dict(rows.dtypes)[f"c{at}"]) == "string" else kind
+    judged = _filtered(rows, plan, files, options, types)
     with explained(f"--where {options.where!r} cannot be applied"):
         tally = _tally(judged)
         if tally.bad:
@@ -153,7 +173,10 @@ def _meeting_where(
             forms = F.regexp_replace(f"c{plan.roles.weight}", FIGURES, "0")
             tally.currencies = currencies_of(_among_kept(judged, forms))
     edges = judged.where("reason IS NULL").select("src", "dst", *["weight"] * (plan.roles.weight is not None))
-    return spark_rows.with_ids_as(edges, "bigint" if tally.text_id is None else "string"), tally
+    named = [
+        judged.where(F.col("reason") == each).select("src", "dst") for each in NO_EDGES if tally.dropped[each]
+    ]
+    return spark_rows.with_ids_as(edges, "bigint" if tally.text_id is None else "string"), tally, named
 
 
 def _tally(judged: DataFrame) -> Tally:
@@ -192,9 +215,10 @@ def _column_types(rows: DataFrame, plan: Plan) -> list[str]:
 
 
 def _filtered(
-    rows: DataFrame, plan: Plan, files: list[SourceFile], where: str, types: list[str]
+    rows: DataFrame, plan: Plan, files: list[SourceFile], options: EdgeOptions, types: list[str]
 ) -> DataFrame:
     """The staged rows, with `where` as the reason of those that do not meet the condition."""
+    where = options.where or ""
     visible: dict[str, Column] = {"src": F.col("src"), "dst": F.col("dst")}
     for column, name in enumerate(plan.column_names):
         value = F.expr(f"try_cast(c{column} AS {types[column]})")
@@ -205,7 +229,7 @@ def _filtered(
         F.struct(*rows.columns).alias("_row"), *(value.alias(name) for name, value in visible.items())
     )
     if any(file.partition for file in files):
-        partitions = _partition_table(rows.sparkSession, files).drop(*map(column_named, visible))
+        partitions = _partition_table(rows.sparkSession, files, options).drop(*map(column_named, visible))
         frame = frame.join(F.broadcast(partitions), F.col("_row.file") == F.col("_file"), "left")
     with explained(f"--where {where!r} cannot be applied"):
         frame.where(where)

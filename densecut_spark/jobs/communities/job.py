@@ -6,20 +6,21 @@ from typing import Any
 from pyarrow.fs import FileType
 
 from densecut_spark.errors import InputError
-from densecut_spark.inputs.options import EdgeOptions
+from densecut_spark.inputs.options import EdgeOptions, SpellingOptions
 from densecut_spark.inputs.sources.paths import paths_of
 from densecut_spark.jobs.communities.labels import find_labels
+from densecut_spark.jobs.communities.members import VertexWriter
+from densecut_spark.jobs.communities.nesting import nest
 from densecut_spark.jobs.communities.proposals import chunk_settings, make_proposals
 from densecut_spark.jobs.communities.tables import write_tables
 from densecut_spark.methods import COMMUNITIES
 from densecut_spark.results.manifest import Json
 from densecut_spark.results.saved import GRAPH
-from densecut_spark.settings import flag
+from densecut_spark.settings import flag, names_of
 from densecut_spark.steps import kernels
 from densecut_spark.steps.build.staged import Recipe
-from densecut_spark.steps.options import BuildOptions, CommunityOptions, MergeOptions
+from densecut_spark.steps.options import BuildOptions, CommunityOptions
 from densecut_spark.steps.shell import Needs, Resuming, write_result
-from densecut_spark.steps.tables.findings import Judging
 from densecut_spark.steps.work import Job, Work
 from densecut_spark.storage.location import Location
 from densecut_spark.storage.manifest import MANIFEST
@@ -67,7 +68,7 @@ def _store_in(source: Any, reading: EdgeOptions, layout: BuildOptions) -> Store 
         return None
     store = source if isinstance(source, Store) else Store(Location.of(*paths_of(source) or ()))
     fields = [(group, field) for group in (reading, layout) for field in dataclasses.fields(group)]
-    fields = [each for each in fields if each[1].name != "encoding"]  # it holds for names and attributes too
+    fields = [each for each in fields if each[1].name not in names_of(SpellingOptions)]
     if flags := [flag(field.name) for group, field in fields if getattr(group, field.name) != field.default]:
         raise InputError(
             f"{store.location} is a graph store, which is built already. Leave out {' and '.join(flags)}, or "
@@ -79,10 +80,10 @@ def _store_in(source: Any, reading: EdgeOptions, layout: BuildOptions) -> Store 
 def _find(work: Work, options: CommunityOptions) -> Json:
     with work.watch.step("propose"):
         proposals = make_proposals(work, options)
-    labels, merging = find_labels(work, proposals), MergeOptions(min_evidence=options.min_evidence)
+    nested = nest(work, proposals, find_labels(work, proposals), options)
     with work.watch.step("write"):
-        judging = Judging(proposals.proposer, merging, work.output.scratch, work.tables)
-        tables = write_tables(work.spark, judging, labels)
+        writer = VertexWriter(work.tables, nested, nested.level_for(options.size))
+        tables = write_tables(work.spark, proposals.proposer, writer, options.min_evidence)
     return {
         "command": COMMUNITIES,
         "method": COMMUNITIES,
