@@ -1,0 +1,49 @@
+"""Blocks against the findings of the walks, so that a thing which both have found is listed once.
+
+A finding is a block's *rival* if the block has over half its members. It is then the block itself, a piece of
+it, or the block with a rim.
+"""
+
+import numpy as np
+
+from densecut_spark.methods.runner import Finished
+from densecut_spark.store.tokens import vertex_of
+
+ALIKE = 0.7
+"""A block that loses may still be the child of its rival, if it has less than this share of the members."""
+
+
+def survivors(found: Finished, bits: np.ndarray) -> np.ndarray:
+    """Whether each finding is left when the blocks have met their rivals.
+
+    A block wins if it has a bit more than its rivals together. Their other members pay the full price of
+    being named, as a rim does in sharpening.
+    """
+    runs = found.runs
+    alive, is_block = np.ones(len(runs), bool), runs["is_block"]
+    if is_block.all() or not is_block.any():
+        return alive
+    blocks, others, shared = overlaps(found, is_block, ~is_block)
+    is_rival = 2 * shared > runs["size"][others]
+    blocks, rivals, shared = blocks[is_rival], others[is_rival], shared[is_rival]
+    sizes, is_pair = runs["size"][rivals], runs["right_size"][rivals] > 0
+    theirs = (bits[rivals] - (sizes - shared) * np.log2(sizes)).clip(0)
+    # A set that is found as a pair and as a community has its bits once.
+    of_pairs, of_others = (
+        np.bincount(blocks, theirs * (is_pair == kind), len(runs)) for kind in (True, False)
+    )
+    wins = bits > 1 + np.maximum(of_pairs, of_others)
+    alive[rivals[wins[blocks]]] = False
+    is_core = (shared == runs["size"][blocks]) & (shared < ALIKE * sizes)
+    alive[blocks[~wins[blocks] & ~is_core]] = False
+    return alive
+
+
+def overlaps(found: Finished, some: np.ndarray, others: np.ndarray) -> tuple[np.ndarray, ...]:
+    """The places of each two findings of these masks that share members, and how many they share."""
+    from scipy import sparse  # not above: every process of every job would spend 0.2 s on it
+
+    columns = np.unique(vertex_of(found.tokens), return_inverse=True)[1]
+    members = sparse.csr_array((np.ones(len(columns), np.int32), columns, found.offsets))
+    shared = (members[some] @ members[others].T).tocoo()
+    return np.flatnonzero(some)[shared.row], np.flatnonzero(others)[shared.col], shared.data
