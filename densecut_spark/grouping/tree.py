@@ -15,7 +15,7 @@ from densecut_spark.jit import mixed
 from densecut_spark.store.scan import Block
 
 APART = math.log2(1.25)
-"""Kept levels differ by so many bits in the entropy of their sizes: a factor of 1.25 in typical size."""
+"""The typical sizes of kept levels differ by so many bits."""
 STEADY = 0.05
 """If the two levels beside one differ by fewer bits, it holds for many resolutions, and is kept first."""
 
@@ -55,9 +55,9 @@ def grow(
         between.append(homes[np.unique(highest, return_index=True)[1]])
 
     steps = between + above
-    grains = [log_sizes(np.bincount(labels, layout.sizes)) for labels in _of_atoms(graph, steps)]
-    typical = 2 ** (np.append(grains[:0:-1], below) / len(layout.places))
-    kept = _worth_keeping(np.log2(len(layout.places) / typical), middle=len(above))
+    sums = [log_sizes(np.bincount(labels, layout.sizes)) for labels in _of_atoms(graph, steps)]
+    grains = np.append(sums[:0:-1], below) / len(layout.places)
+    kept = _worth_keeping(grains, middle=len(above), whole=math.log2(len(layout.places)))
     levels = [each for height, each in enumerate(_of_atoms(graph, steps)) if len(steps) - height in kept]
     levels = levels[len(steps) in kept :][::-1]
     upper, keys = np.empty((graph.rows, len(levels)), np.int32), np.zeros(0, np.uint64)
@@ -65,7 +65,7 @@ def grow(
         np.add.at(tags := np.zeros(labels.max() + 1, np.uint64), labels, layout.tags)
         upper[:, level], keys = len(keys) + labels, np.append(keys, mixed(tags))
     tree = Tree(upper, keys, kept[len(levels) :] - len(steps))
-    return tree, typical[kept].tolist(), kept.tolist().index(len(above))
+    return tree, (2 ** grains[kept]).tolist(), kept.tolist().index(len(above))
 
 
 def _climb(
@@ -85,14 +85,15 @@ def _of_atoms(graph: Block, steps: list[np.ndarray]) -> Iterator[np.ndarray]:
     return itertools.accumulate(steps, lambda labels, step: step[labels], initial=alone(graph))
 
 
-def _worth_keeping(entropies: np.ndarray, middle: int) -> np.ndarray:
-    """The middle level, and others that are APART from it, from each other and from the undivided graph.
+def _worth_keeping(grains: np.ndarray, middle: int, whole: float) -> np.ndarray:
+    """The middle level, and others that are APART from it, from each other and from the two trivial ones.
 
-    After the steady ones come those at an even distance from the middle, as they will on another night.
+    A level's grain is the bits of its typical size, and `whole` is that of the undivided graph. After the
+    steady levels come those at an even distance from the middle, as they will on another night.
     """
-    beside, distances = np.pad(entropies, 1, "edge"), abs(np.arange(len(entropies)) - middle)
+    beside, distances = np.pad(grains, 1, "edge"), abs(np.arange(len(grains)) - middle)
     kept = [middle]
-    for level in np.lexsort((distances, distances % 2, np.minimum(beside[2:] - beside[:-2], STEADY))):
-        if abs(np.append(entropies[kept], 0) - entropies[level]).min() >= APART:
+    for level in np.lexsort((distances, distances % 2, np.minimum(beside[:-2] - beside[2:], STEADY))):
+        if abs(np.append(grains[kept], [0, whole]) - grains[level]).min() >= APART:
             kept.append(level)
     return np.sort(kept)

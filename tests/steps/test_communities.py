@@ -55,14 +55,16 @@ def result(spark, graph, tmp_path_factory):
     return dc.communities(graph, tmp_path_factory.mktemp("out"))
 
 
-def assert_same(out, other):
+def assert_same(out, other, but=()):
     for name in TABLES:
         pd.testing.assert_frame_equal(table(out, name), table(other, name), check_exact=True)
     ours, theirs = (
         pd.read_parquet(f"{each}/levels").set_index("vertex").path.map(tuple) for each in (out, other)
     )
     assert ours.to_dict() == theirs.to_dict()
-    pd.testing.assert_frame_equal(table(out, "hierarchy"), table(other, "hierarchy"))
+    pd.testing.assert_frame_equal(
+        *(table(each, "hierarchy").drop(columns=list(but)) for each in (out, other))
+    )
     ours, theirs = (dc.open_result(each).manifest for each in (out, other))
     assert [ours[name] for name in FIGURES] == [theirs[name] for name in FIGURES]
 
@@ -210,7 +212,7 @@ def test_directions_are_ignored(here, result, matrix, tmp_path):
     forward = np.triu(np.random.default_rng(0).random(matrix.shape) < 0.5)
     directed = matrix * (forward | np.tril(~forward.T))
     dc.communities(stored_matrix(tmp_path / "graph", directed, directed=True), tmp_path / "out")
-    assert_same(tmp_path / "out", result.path)
+    assert_same(tmp_path / "out", result.path, but=["evidence"])  # chance allows for senders and receivers
 
 
 def test_a_small_graph_without_evidence_gets_the_benefit_of_the_doubt(here, tmp_path):
