@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from benchmarks import scale
@@ -22,6 +23,7 @@ from benchmarks.communities import Partition, Rows, as_igraph, by_us, check_conn
 from benchmarks.labelled import MORE_GRAPHS, Labelled
 from benchmarks.speed import session
 from densecut_spark.grouping.agreement import adjusted_mutual_information
+from densecut_spark.results.tables import cluster_keys
 
 SMALL = ["collins", "gavin", "football", "sfld", "colgate", "polblogs", "cora", *MORE_GRAPHS]
 RESOLUTIONS = 2.0 ** np.arange(-4, 14)
@@ -31,9 +33,13 @@ GRAINS, SHARES = (50, 2000), (0.6, 0.2, 0.15, 0.05)
 
 
 def our_levels(out: Path) -> list[pd.Series]:
-    table = pq.read_table(out / "levels")
-    codes = table["path"].combine_chunks().flatten().dictionary_encode().indices.to_numpy()
-    return [pd.Series(labels, table["vertex"].to_numpy()) for labels in codes.reshape(len(table), -1).T]
+    """Each vertex's community at each level, as an integer."""
+    parts = []
+    for file in sorted((out / "levels").iterdir()):
+        table = pq.read_table(file)
+        keys = cluster_keys(pc.list_flatten(table["path"])).reshape(len(table), -1)
+        parts.append(pd.DataFrame(keys, table["vertex"].to_numpy()))
+    return [labels for _, labels in pd.concat(parts).items()]
 
 
 def leiden(edges: pa.Table, objective: str, resolutions: Any = RESOLUTIONS) -> Iterator[pd.Series]:
@@ -111,10 +117,12 @@ def _cost_row(name: str, folder: Path, edges: Any) -> list[Any]:
     scale.densecut(folder, "build", edges, "graph", "--overwrite")
     result, usage = scale.densecut(folder, "communities", "graph", "out", "--overwrite")
     added = result["seconds"]["nest"] + result["seconds"]["write"]
-    return [name, len(result["levels"]), usage.seconds, added / (usage.seconds - added), usage]
+    steps = ", ".join(f"{step} {seconds:.0f} s" for step, seconds in result["seconds"].items())
+    memory = f"{usage.python / 1e6:,.0f} MB; {usage.java / 1e6:,.0f} MB"
+    return [name, len(result["levels"]), usage.seconds, steps, added / (usage.seconds - added), memory]
 
 
-COST = ["graph", "levels", "seconds", "the levels add", "memory"]
+COST = ["graph", "levels", "seconds", "steps", "the levels add", "Python; JVM"]
 
 
 def nested(data: Path, folder: Path) -> None:

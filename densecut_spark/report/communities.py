@@ -89,7 +89,8 @@ def level_rows(manifest: CommunitiesManifest) -> tuple[list[str], list[list[str]
     rows = [
         [
             "in use: " * (level["level"] == manifest.level) + str(level["level"]),
-            *(f"{level[name]:,}" for name in ("communities", "typical_size")),
+            f"{level['communities']:,}",
+            str(level["typical_size"]),
             percent(level["inside_share"]),
             f"{level['findings']:,}",
             percent(level["vertices_in_findings"] / manifest.covered_vertices),
