@@ -1,6 +1,6 @@
 """What --attributes tells on real graphs, and what it costs on a large one.
 
-python -m benchmarks.traits --data DIR [--only leads campus large] [--keep FOLDER]
+python -m benchmarks.traits --data DIR [--only leads campus large wide long] [--keep FOLDER]
 
 With --keep, stores and results stay in that folder, and a later run starts from them.
 """
@@ -120,7 +120,55 @@ def large(data: Path, home: Path) -> Rows:
         yield [name, f"{usage.seconds:.1f} s", f"{steps:.1f} s", f"{steps / plain - 1:.0%}", *sizes]
 
 
+def _small_result(home: Path) -> Path:
+    """The communities of a thousand vertices."""
+    folder = home / "small"
+    folder.mkdir(exist_ok=True)
+    if not (folder / "out").exists():
+        src, steps = np.arange(10_000) % 1000, np.random.default_rng(0).integers(1, 25, 10_000)
+        pd.DataFrame({"src": src, "dst": src // 25 * 25 + (src + steps) % 25}).to_parquet(folder / "edges")
+        densecut(folder, "communities", "edges", "out")
+    return folder
+
+
+def _costs(folder: Path, table: pd.DataFrame) -> Rows:
+    table.to_csv(folder / "table.csv", index=False)
+    table.to_parquet(folder / "table.parquet", row_group_size=len(table))
+    for name in ("table.csv", "table.parquet"):
+        reply, usage = densecut(folder, "aggregate", "out", "--attributes", name)
+        shape = f"{len(table):,} × {table.shape[1] - 1:,}"
+        seconds = (f"{each:.1f} s" for each in (reply["seconds"]["attributes"], usage.cpu))
+        yield [shape, name, *seconds, f"{usage.python / 1e6:,.0f} MB", f"{usage.driver / 1e6:,.0f} MB"]
+
+
+def wide(data: Path, home: Path) -> Rows:
+    """Amounts, words, dates and flags in turn."""
+    rng, days = np.random.default_rng(0), pd.date_range("2020-01-01", periods=900).strftime("%d/%m/%Y")
+    pools: list[Any] = [rng.lognormal(4, 2, 9000).round(2), ["red", "green", "blue"], days, [0, 1]]
+    for count in (500, 5000):
+        columns = {f"c{at}": rng.choice(pools[at % len(pools)], 1000) for at in range(count)}
+        yield from _costs(_small_result(home), pd.DataFrame({"vertex": np.arange(1000)} | columns))
+
+
+def long(data: Path, home: Path) -> Rows:
+    """First nearly all rows are of no vertex. Then all are, and each vertex has 20,000."""
+    for ids in (np.random.default_rng(0).permutation(20_000_000), np.arange(20_000_000) % 1000):
+        town = pd.Categorical.from_codes(ids % 200, [f"Town {at}" for at in range(200)])
+        table = pd.DataFrame({"vertex": ids, "town": town, "balance": ids / 100, "fraud": ids % 97 == 0})
+        yield from _costs(_small_result(home), table)
+
+
+_COSTS = [
+    "rows × columns",
+    "file",
+    "attributes",
+    "CPU of the command",
+    "largest Python",
+    "Python of the driver",
+]
 PARTS = {
+    wide: _COSTS,
+    long: _COSTS,
     leads: ["graph", "findings to open", "true cases among their members", "of the unflagged cases, held"],
     campus: ["what", "count"],
     large: [

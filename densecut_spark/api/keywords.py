@@ -25,8 +25,15 @@ class Compare(TypedDict, total=False):
     compare: Literal["findings", "clusters"] | None
 
 
-class _Text(TypedDict, total=False):
+class _Spelling(TypedDict, total=False):
     encoding: str | None
+    decimal: Literal["point", "comma"] | None
+    date_order: Literal["dmy", "mdy"] | None
+
+
+class _Text(_Spelling, total=False):
+    vertex_column: str | None
+    label_column: str | None
 
 
 class Evaluate(Compare, _Text):
@@ -51,7 +58,7 @@ class _Merge(_Review, total=False):
     nested: bool | None
 
 
-class Build(_Text, _Output, total=False):
+class Build(_Spelling, _Output, total=False):
     format: Literal["edges", "adjacency", "metis", "matrix"] | None
     directed: bool | None
     two_mode: bool | None
@@ -66,7 +73,6 @@ class Build(_Text, _Output, total=False):
     delimiter: str | None
     header: bool | None
     comment: str | None
-    decimal: Literal["point", "comma"] | None
     shard_edges: int | None
 
 

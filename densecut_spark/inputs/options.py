@@ -5,34 +5,46 @@ import re
 from collections.abc import Iterator
 from typing import Any, Literal
 
-from densecut_spark.settings import Settings, flag, option
+from densecut_spark.settings import Settings, flag, names_of, option
 
 DELIMITERS = {"comma": ",", "semicolon": ";", "tab": "\t", "pipe": "|", "space": " ", "ctrl-a": "\x01"}
 
 
-def _encoding_option() -> Any:
-    return option(None, "of every text file, such as cp1252, gbk or utf-16 (default: UTF-8)", metavar="NAME")
-
-
-def _unknown_encoding(name: str | None) -> Iterator[str]:
-    try:
-        "a".encode("utf-8" if name is None else name)
-    except (LookupError, ValueError):
-        yield f"--encoding must name an encoding, such as utf-8, cp1252 or gbk, not {name!r}"
-
-
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class TextOptions(Settings):
-    """Reading text files"""
+class SpellingOptions(Settings):
+    """What holds for the edges and for every table beside them."""
 
-    encoding: str | None = _encoding_option()
+    encoding: str | None = option(
+        None, "of every text file, such as cp1252, gbk or utf-16 (default: UTF-8)", metavar="NAME"
+    )
+    decimal: Literal["point", "comma"] | None = option(None, "the decimal mark in text (default: detected)")
+    date_order: Literal["dmy", "mdy"] | None = option(None, "settles dates such as 03/04/2024, if none does")
 
     def _conflicts(self) -> Iterator[str]:
-        return _unknown_encoding(self.encoding)
+        try:
+            "a".encode("utf-8" if self.encoding is None else self.encoding)
+        except (LookupError, ValueError):
+            yield f"--encoding must name an encoding, such as utf-8, cp1252 or gbk, not {self.encoding!r}"
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class EdgeOptions(Settings):
+class TextOptions(SpellingOptions):
+    """Reading tables about vertices"""
+
+    vertex_column: str | None = option(None, "the column of ids in tables about vertices", metavar="NAME")
+    label_column: str | None = option(None, "their column of sets, labels, groups or names", metavar="NAME")
+
+    @property
+    def reading(self) -> dict[str, Any]:
+        """Those that are given. A result keeps them, for the commands that read its tables again."""
+        return {name: value for name in names_of(TextOptions) if (value := getattr(self, name))}
+
+
+DETECTED = TextOptions()
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class EdgeOptions(SpellingOptions):
     """Reading the edges"""
 
     format: Literal["edges", "adjacency", "metis", "matrix"] | None = option(
@@ -63,8 +75,6 @@ class EdgeOptions(Settings):
     comment: str | None = option(
         None, "the characters that start a comment line, or none (default: detected)", metavar="CHARACTERS"
     )
-    encoding: str | None = _encoding_option()
-    decimal: Literal["point", "comma"] | None = option(None, "the weights' decimal mark (default: detected)")
 
     @property
     def unweighted(self) -> bool:
@@ -99,4 +109,4 @@ class EdgeOptions(Settings):
             yield "--where is empty: give a condition, such as \"day = '2025-01-31'\""
         if self.comment not in (None, "none") and (not self.comment or any(map(str.isspace, self.comment))):
             yield f"--comment takes characters such as '#', or none, not {self.comment!r}"
-        yield from _unknown_encoding(self.encoding)
+        yield from super()._conflicts()

@@ -1,6 +1,5 @@
-"""How a column of attributes is read, and the 64-bit *code* that stands for each of its values."""
+"""The types of attributes, and the 64-bit *code* that stands for each of their values."""
 
-import contextlib
 import dataclasses
 from typing import Literal
 
@@ -12,8 +11,8 @@ from densecut_spark.store.ids import tags_of
 from densecut_spark.tables import decoded
 
 Kind = Literal["flag", "number", "day", "text"]
-KINDS: tuple[Kind, ...] = ("flag", "number", "day", "text")
-"""A column is of the first kind that all its values allow."""
+INSTANT = pa.timestamp("us", "UTC")
+"""A time whose day depends on a zone."""
 
 RANGES = 10
 """Numbers and days are also compared by tenths."""
@@ -22,12 +21,7 @@ UNKNOWN = np.array(np.nan).view(np.int64).item()
 a day is counted from 1970, and a range from 0."""
 TRUE = 1
 
-_YES, _NO = ["true", "t", "yes", "y", "1", "1.0"], ["false", "f", "no", "n", "0", "0.0"]
-_NUMBER = r"^[+-]?((0|[1-9]\d{0,14})(\.\d+)?([eE][+-]?\d{1,2})?|inf)$"
-"""With a leading zero, or more digits than a double holds, it is a code such as a telephone number."""
-_DAY = r"^\d{4}-\d\d-\d\d([T ]\d.*)?$"
 _BYTES = (pa.binary(), pa.large_binary(), pa.binary_view())
-_LARGEST_EXACT = 2**53
 _EDGE_LEEWAY = 0.01
 """The edge of a range may move by this share of the values, to lie on a rounder number."""
 
@@ -44,7 +38,7 @@ def plain_type(given: pa.DataType) -> pa.DataType | None:
     if types.is_float64(given) or (types.is_decimal(given) and given.scale > 0):
         return pa.float64()
     if types.is_date(given) or types.is_timestamp(given):
-        return pa.date32()
+        return INSTANT if getattr(given, "tz", None) else pa.date32()
     is_bytes = given in _BYTES or types.is_fixed_size_binary(given)
     if is_bytes or types.is_nested(given) or isinstance(given, pa.BaseExtensionType):
         return None
@@ -52,61 +46,22 @@ def plain_type(given: pa.DataType) -> pa.DataType | None:
 
 
 def as_plain(column: pa.Array, wanted: pa.DataType) -> pa.Array:
-    """With null for NaN and for empty text. A time becomes its day, in the column's time zone."""
+    """With null for NaN and for empty text. A time that has no zone becomes its day."""
     column = decoded(column)
     if pa.types.is_floating(column.type):
         column = column.cast(pa.float32()) if pa.types.is_float16(column.type) else column
         column = pc.if_else(pc.is_nan(column), None, column)
     if pa.types.is_decimal(column.type):
         column = column.cast(pa.string())  # a direct cast need not give the nearest double
-    column = column.cast(wanted)
+    column = column.cast(wanted, safe=wanted != INSTANT)
     if wanted == pa.string() and pc.min(pc.binary_length(column)).as_py() == 0:
         column = pc.if_else(pc.equal(column, ""), None, column)
     return column
 
 
-def kinds_allowed(column: pa.Array) -> list[Kind]:
-    """The kinds as which all these values can be read. Text comes dictionary-encoded."""
-    values = column.dictionary if pa.types.is_dictionary(column.type) else column.drop_null()
-    # Most columns fail a kind within their first values.
-    return [kind for kind in KINDS if _allows(values[:100], kind) and _allows(values, kind)]
-
-
-def _allows(values: pa.Array, kind: Kind) -> bool:
-    if kind == "text" or not len(values):
-        return True
-    if values.type == pa.string():
-        if kind == "flag":
-            return _all(pc.is_in(pc.ascii_lower(values), pa.array(_YES + _NO)))
-        with contextlib.suppress(pa.ArrowInvalid):  # the 30th of February
-            pattern = _DAY if kind == "day" else _NUMBER
-            return _all(pc.match_substring_regex(values, pattern)) and len(as_numbers(values, kind)) > 0
-        return False
-    if values.type in (pa.bool_(), pa.date32()):
-        return kind == ("flag" if values.type == pa.bool_() else "day")
-    numbers = values.to_numpy()
-    if kind == "flag":
-        return bool(((numbers == 0) | (numbers == 1)).all())
-    is_exact = (
-        values.type == pa.float64() or -_LARGEST_EXACT <= numbers.min() <= numbers.max() <= _LARGEST_EXACT
-    )
-    return kind == "number" and bool(is_exact)
-
-
-def _all(marks: pa.Array) -> bool:
-    return bool(marks.true_count == len(marks))
-
-
-def as_numbers(column: pa.Array, kind: Kind) -> np.ndarray:
+def as_numbers(column: pa.Array) -> np.ndarray:
     """Doubles, with NaN for null: 0 or 1 for a flag, and for a day the days since 1970."""
-    if pa.types.is_dictionary(column.type):
-        return _spread(as_numbers(column.dictionary, kind), column, np.nan)
-    if column.type == pa.string() and kind == "flag":
-        column = pc.is_in(pc.ascii_lower(column), pa.array(_YES))
-    elif column.type == pa.string() and kind == "day":
-        column = pc.utf8_slice_codeunits(column, 0, len("2025-01-31")).cast(pa.date32())
-    if column.type == pa.date32():
-        column = column.cast(pa.int32())
+    column = column.cast(pa.int32()) if column.type == pa.date32() else column
     return np.asarray(column.cast(pa.float64()).to_numpy(False) + 0.0)  # -0.0 becomes 0.0
 
 
@@ -134,7 +89,7 @@ class Attribute:
             is_encoded = pa.types.is_dictionary(column.type)
             texts = column if is_encoded else column.cast(pa.string()).dictionary_encode()
             return _spread(tags_of(texts.dictionary).view(np.int64), texts, UNKNOWN)
-        numbers = as_numbers(column, self.kind)
+        numbers = as_numbers(column)
         if self.is_list:
             return (numbers == 1).astype(np.int64)
         if self.kind == "number" and not self.edges:

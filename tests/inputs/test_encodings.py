@@ -7,6 +7,7 @@ import pytest
 from densecut_spark.cli.settings_file import read_settings
 from densecut_spark.errors import InputError
 from densecut_spark.inputs.columns import staging
+from densecut_spark.inputs.options import TextOptions
 from densecut_spark.inputs.sources.paths import list_files
 from densecut_spark.inputs.vertices.attribute_files import Piece
 from densecut_spark.inputs.vertices.names import names_in_files
@@ -57,7 +58,10 @@ def test_a_bad_byte_that_a_spark_task_meets(saved, read, spark, monkeypatch):
     seeds = saved((b"a" * 99 + b"\n") * 1000 + b"Jos\xe9\n")
     with pytest.raises(InputError, match=REFUSAL):
         read_seeds(spark, seeds, "string")
-    assert read_seeds(spark, seeds, "string", encoding="cp1252").collect()[-1].vertex == "José"
+    assert (
+        read_seeds(spark, seeds, "string", options=TextOptions(encoding="cp1252")).collect()[-1].vertex
+        == "José"
+    )
 
 
 @pytest.mark.parametrize("encoding", ["cp1251", "utf-16"])
@@ -68,7 +72,9 @@ def test_names_and_attributes(saved, encoding):
         (piece,) = Piece.all_of(list_files([path]), encoding)
         return [row for table in piece.tables(False, "vertex".__eq__) for row in table.to_pylist()]
 
-    assert names_in_files(str(path), "string", encoding=encoding)(["Я"]) == {"Я": "Москва"}
+    assert names_in_files(str(path), "string", options=TextOptions(encoding=encoding))(["Я"]) == {
+        "Я": "Москва"
+    }
     assert attributes(encoding) == [{"vertex": "Я", "name": "Москва"}]
     for without_the_flag in (lambda: names_in_files(str(path), "string"), lambda: attributes(None)):
         with pytest.raises(InputError, match=REFUSAL):

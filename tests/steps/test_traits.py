@@ -185,7 +185,7 @@ def test_lists_are_flags_and_strangers_get_a_warning(copy, capsys):
     [
         ("vertex,a\nann,1\nbob,2\n", "No id in the column 'vertex' .* 'ann', .* '0'"),
         ("vertex,a\n1,x\n2,y\n1,z\n", "vertex '1' has two values of 'a': 'x' and 'z'"),
-        ("colour,a\n1,x\n2,y\n", "need a column of ids that is named vertex; those there are 'colour', 'a'"),
+        ("colour,a\n1,x\n2,y\n", "need a column of ids. Its columns are 'colour', 'a'.*--vertex-column"),
         ("vertex,a,a\n1,x,y\n", "Two attributes are named 'a'"),
         ("vertex,a\n1,x\n2,y\n3,z,w\n4,x\n", "cannot be read.*'3,z,w'"),
         ("vertex,a\n", "no attributes in"),

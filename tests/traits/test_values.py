@@ -7,11 +7,13 @@ import numpy as np
 import pyarrow as pa
 import pytest
 
+from densecut_spark.inputs.options import DETECTED
+from densecut_spark.inputs.text.layout import Layout
+from densecut_spark.steps.traits.kinds import reading_of, survey_of
 from densecut_spark.traits.values import (
     UNKNOWN,
     Attribute,
     as_plain,
-    kinds_allowed,
     plain_type,
     range_edges,
 )
@@ -25,11 +27,22 @@ COLUMNS = [
     (["2009.0", "1.50", "1e3"], "number", ["2009", "1.5", "1000"]),
     (pa.array([0.1, 2.5], pa.float32()), "number", ["0.1", "2.5"]),
     ([decimal.Decimal("0.30"), decimal.Decimal("19.99")], "number", ["0.3", "19.99"]),
+    (pa.array([7, 12], pa.uint64()), "number", ["7", "12"]),
     (["007", "12"], "text", ["007", "12"]),
     ([2**60 + 1, 5], "text", [str(2**60 + 1), "5"]),
     (["1.10", "beta"], "text", ["1.10", "beta"]),
     ([EVENING, None], "day", ["2021-03-04", None]),
-    (pa.array([EVENING], pa.timestamp("ns", "Asia/Tokyo")), "day", ["2021-03-05"]),
+    (["x", "", "X"], "flag", ["true", None, "true"]),
+    (["x", "y"], "text", ["x", "y"]),
+    (["yes", "Unknown", "no"], "flag", ["true", None, None]),
+    ([1, 0, -1], "number", ["1", "0", "-1"]),
+    (np.linspace(0, 1, 33), "number", [f"{at / 32:g}" for at in range(33)]),
+    ([float("inf"), 1.234], "number", ["inf", "1.234"]),
+    (["-$5.50", "$1,200", "N/A"], "number", ["-5.5", "1200", None]),
+    (["$5", "€5"], "text", ["$5", "€5"]),
+    (["12.125%", "3%"], "number", ["12.125", "3"]),
+    ([1709530235, 1709551870], "number", ["1709530235", "1709551870"]),
+    (["1.2.10", "1.3.11"], "text", ["1.2.10", "1.3.11"]),
     (["2021-03-04T23:30:00Z", "1969-12-31"], "day", ["2021-03-04", "1969-12-31"]),
     (["2021-02-30"], "text", ["2021-02-30"]),
     (pa.array(["a", None, "b"]).dictionary_encode(), "text", ["a", None, "b"]),
@@ -41,7 +54,10 @@ def test_a_column_is_read_as_its_values_show(given, kind, labels):
     given = pa.array(given)
     column = as_plain(given, plain_type(given.type))
     column = column.dictionary_encode() if column.type == pa.string() else column
-    assert kinds_allowed(column)[0] == kind
+    layout = Layout(None, ",", 1) if given.type == pa.string() else None  # as if the text were a file's
+    reading = reading_of("a", given.type, survey_of(column), "a table", DETECTED, layout)
+    assert reading.kind == kind
+    column = reading.values(column)
     attribute = Attribute("a", kind, len(column))
     codes, texts = attribute.codes(column), attribute.examples(column, np.arange(len(column))).to_pylist()
     is_listed = (codes != UNKNOWN) & ((codes != 0) | (kind != "flag"))

@@ -26,7 +26,7 @@ def near(
 ) -> Reply:
     """List the vertices of STORE nearest to each seed or group, in OUT/nearest. Run again to resume."""
     tune_jvm()
-    review = ReviewOptions(to_catalog=catalog.to_catalog, encoding=files.encoding)
+    review = ReviewOptions(to_catalog=catalog.to_catalog, **files.reading)
     job = Job(out, output.overwrite, review, spark=spark)
     run_near(job, store_of(store), seeds.source, options, chunking)
     return info(out)

@@ -124,14 +124,16 @@ def _by_values(table: Sample, ids: list[int], named: list[Pair]) -> list[Pair]:
 def _best_first(table: Sample, pairs: list[Pair]) -> list[Pair]:
     def merit(pair: Pair) -> tuple[bool, bool, int]:
         meet = values.shared(table.column(pair.src), table.column(pair.dst)) > 0
-        return _is_sure(pair) or _are_entities(table, pair), meet, _fineness(table, pair)
+        are_agents = (table.words(pair.src) | table.words(pair.dst)) & vocabulary.AGENTS
+        is_named = _is_sure(pair) or _are_entities(table, pair)
+        return is_named or bool(are_agents and _meet_as_text(table, pair)), meet, _fineness(table, pair)
 
     return sorted(pairs, key=merit, reverse=True)
 
 
 def _are_entities(table: Sample, pair: Pair) -> bool:
     first, second = table.words(pair.src), table.words(pair.dst)
-    known = vocabulary.AGENTS | vocabulary.THINGS | vocabulary.RELATIVES
+    known = vocabulary.AGENTS | vocabulary.THINGS | vocabulary.RELATIVES | vocabulary.RECEIVERS
     return bool((first | second) & vocabulary.AGENTS and first & known and second & known)
 
 

@@ -16,7 +16,7 @@ from densecut_spark.inputs.text.cells import ITEM
 from densecut_spark.inputs.text.declared import DIRECTIONS
 from densecut_spark.inputs.text.formats.adjacency import list_mark
 from densecut_spark.inputs.text.layout import JSON, Layout
-from densecut_spark.inputs.text.numbers import Decimal, decimal_mark
+from densecut_spark.inputs.text.numbers import Decimal
 from densecut_spark.inputs.text.sniff import sniff
 from densecut_spark.inputs.text.values import are_integers
 from densecut_spark.storage.location import Location
@@ -103,8 +103,16 @@ def with_keys(plan: Plan, keys: list[str], options: EdgeOptions) -> Plan:
 
 def _plan(layout: Layout, roles: Roles, options: EdgeOptions, first: Plan | None) -> Plan:
     layout = dataclasses.replace(layout, declared=with_id_spaces(layout.declared, layout.names, roles))
+    if first and options.two_mode is not False:
+        ours, theirs = _id_spaces(layout, roles), _id_spaces(first.layout, first.roles)
+        if ours and theirs and ours != theirs:
+            raise InputError(
+                f"{layout.file.location} has the id spaces {ours}, and {first.layout.file.location} has "
+                f"{theirs}. Read one kind of edge, or make the ids differ, as card7 and device7 do, and give "
+                "--no-two-mode."
+            )
     weights = [] if roles.weight is None else layout.column(roles.weight)
-    decimal = options.decimal or decimal_mark(weights, layout.delimiter)
+    decimal = options.decimal or layout.decimal(weights)
     if decimal not in ("point", "comma") and first and first.decimal == "comma":
         decimal = "comma"
     rules = first.rules if first else Rules(options.signed, is_two_mode(layout.declared, options))
@@ -114,6 +122,12 @@ def _plan(layout: Layout, roles: Roles, options: EdgeOptions, first: Plan | None
         mark = ITEM if layout.delimiter == JSON else found or (first and first.list_mark) or ","
     direction, as_they_are = _direction_column(layout), options.format == "edges"
     return Plan(layout, roles, decimal, rules, direction, mark, as_they_are)
+
+
+def _id_spaces(layout: Layout, roles: Roles) -> str:
+    """Empty unless the header is Neo4j's."""
+    spaces = [names.id_space(layout.names[end]) for end in roles[:2]] if layout.names else []
+    return " to ".join(space or "global" for space in spaces if space is not None)
 
 
 def _is_header(options: EdgeOptions, first: Plan | None, row: list[str]) -> bool:

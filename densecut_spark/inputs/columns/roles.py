@@ -220,10 +220,10 @@ def _given(table: Sample, options: EdgeOptions) -> list[int | None]:
         "--dst": options.dst,
         "--weight": None if options.unweighted else options.weight,
     }
-    return [None if column is None else _locate(flag, column, table) for flag, column in chosen.items()]
+    return [None if column is None else locate(flag, column, table) for flag, column in chosen.items()]
 
 
-def _locate(flag: str, column: str | int, table: Sample) -> int:
+def locate(flag: str, column: str | int, table: Sample) -> int:
     """A name matches exactly if it can, and else in any case. Digits are a name only if no number fits."""
     header, width, source = table.header, table.width, table.source
     if is_integer(str(column)) and 1 <= int(column) <= width:

@@ -4,11 +4,13 @@ import dataclasses
 import functools
 import shlex
 from collections.abc import Callable, Sequence
+from typing import Any
 
 from densecut_spark.inputs.text import names, values, vocabulary
 from densecut_spark.inputs.text.formats.matrix import is_entry
 from densecut_spark.inputs.text.layout import Layout, excerpt
 from densecut_spark.inputs.text.numbers import is_integer
+from densecut_spark.inputs.text.sniff import SAMPLE_ROWS
 
 _ROW_NUMBERS = ("", "unnamed0", "indexlevel0")
 """What pandas calls its index."""
@@ -26,6 +28,16 @@ class Sample:
     @classmethod
     def of(cls, layout: Layout) -> "Sample":
         return cls(layout.file.location, layout.names, layout.width, lambda: layout.sample)
+
+    @classmethod
+    def of_arrow(cls, source: object, header: Sequence[str], fetch: Callable[[], Any]) -> "Sample":
+        """`fetch` gives a table or a batch."""
+
+        def rows() -> list[list[str]]:
+            columns = (column.to_pylist() for column in fetch()[:SAMPLE_ROWS].columns)
+            return [["" if cell is None else str(cell) for cell in row] for row in zip(*columns, strict=True)]
+
+        return cls(source, header, len(header), rows)
 
     @functools.cached_property
     def rows(self) -> Sequence[Sequence[str]]:

@@ -12,6 +12,7 @@ from pyspark.sql import types as T
 
 from densecut_spark.errors import InputError
 from densecut_spark.inputs.columns.account import Reading, is_two_mode
+from densecut_spark.inputs.columns.condition import with_dates
 from densecut_spark.inputs.columns.faults import MAX_BAD_ROW_CHARACTERS, BadRow, Tally
 from densecut_spark.inputs.columns.judge import Rules
 from densecut_spark.inputs.columns.roles import Roles, choose_roles, with_id_spaces
@@ -37,10 +38,7 @@ def read_typed(
     header = source.frame.columns
     if options.format in ("metis", "matrix"):
         raise InputError(f"--format {options.format} is for text, and {source.name} has typed columns.")
-    numeric = [isinstance(field.dataType, T.NumericType) for field in source.frame.schema]
-    roles = choose_roles(
-        Sample(source.name, header, len(header), lambda: _first_rows(source), numeric), options, Declared()
-    )
+    roles = choose_roles(sample_of(source), options, Declared())
     declared = with_id_spaces(Declared(), header, roles)
     rows, rules = _chosen(source, roles, options), Rules(options.signed, is_two_mode(declared, options))
     id_type = _id_type(rows.schema["src"].dataType, rows.schema["dst"].dataType)
@@ -67,7 +65,7 @@ def _chosen(source: Typed, roles: Roles, options: EdgeOptions) -> DataFrame:
     frame = source.frame if source.located is None else source.located
     if options.where:
         with explained(f"--where {options.where!r} cannot be applied"):
-            frame = frame.where(options.where)
+            frame = with_dates(frame, options).where(options.where)
             _ = frame.select("*").schema  # Spark Connect checks a condition only when asked for this
     used = {role: at for role, at in zip(_ROLES, roles, strict=False) if isinstance(at, int)}
     frame = frame.toDF(*(f"c{at}" for at in range(len(fields))), *located)
@@ -94,6 +92,11 @@ def _chosen(source: Typed, roles: Roles, options: EdgeOptions) -> DataFrame:
                 f"Cast it to a number or a string, or choose another with --{role}."
             )
     return frame
+
+
+def sample_of(source: Typed) -> Sample:
+    numeric = [isinstance(field.dataType, T.NumericType) for field in source.frame.schema]
+    return Sample(source.name, source.frame.columns, len(numeric), lambda: _first_rows(source), numeric)
 
 
 def _first_rows(source: Typed) -> list[list[str]]:

@@ -28,7 +28,10 @@ def find_delimiter(lines: list[str], recognise: Recogniser, usual: str | None, f
     if long_mark := _long_mark(lines, tables, shares):
         return long_mark
     for mark in sorted(candidates, key=lambda mark: (mark == SPACE, -shares[mark])):
-        shows_header = any(len(row) > 1 and recognise(row) for row in tables[mark][:MAX_TITLE_ROWS])
+        # `Account No.,town` is not parted at its space.
+        rivals = [each for each in candidates if mark == SPACE != each and shares[each] >= shares[mark]]
+        top = zip(lines[:MAX_TITLE_ROWS], tables[mark], strict=False)
+        shows_header = any(len(row) > 1 and recognise(row) for line, row in top if not {*rivals} & {*line})
         if shows_header and (mark != "\t" or shares[mark] >= shares[SPACE]):
             return mark
     if not (best := max(shares.values(), default=0)):

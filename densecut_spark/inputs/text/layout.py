@@ -1,13 +1,15 @@
 """How one text file is laid out, and its rows one at a time."""
 
 import dataclasses
+import functools
+import itertools
 import re
 from collections.abc import Callable, Iterable, Iterator
 from typing import Literal, NamedTuple
 
 from densecut_spark.errors import InputError
 from densecut_spark.inputs.sources.lines import BLOCK_BYTES, TextFile
-from densecut_spark.inputs.text import cells
+from densecut_spark.inputs.text import cells, numbers, values
 from densecut_spark.inputs.text.declared import Declared
 from densecut_spark.inputs.text.decoration import without
 from densecut_spark.inputs.text.spread import Spread
@@ -69,6 +71,16 @@ class Layout:
 
     def column(self, index: int) -> list[str]:
         return [row[index] for row in self.sample]
+
+    def decimal(self, texts: Iterable[str]) -> numbers.Decimal:
+        """The mark of a column that has these values."""
+        return numbers.decimal_mark(texts, self.delimiter, lambda: self._decimal_of_all)
+
+    @functools.cached_property
+    def _decimal_of_all(self) -> numbers.Decimal:
+        columns = ({*itertools.filterfalse(values.is_missing, self.column(at))} for at in range(self.width))
+        amounts = (cell for column in columns if all(map(numbers.is_amount, column)) for cell in column)
+        return numbers.decimal_mark(amounts, "")
 
     def blocks(self, start: int = 0, end: int | None = None, size: int = BLOCK_BYTES) -> Iterator[bytes]:
         """The rows in a range of bytes. If reading cannot start in the middle, the first range has all."""

@@ -65,8 +65,13 @@ def is_heading(name: str) -> bool:
 
 
 def is_key(name: str) -> bool:
-    """Whether a column of this name tells things apart, as `account` and `device_id` do."""
-    return _ends_in_id(name) or key(name).removesuffix("id") in (*_THINGS, "address", "wallet")
+    """Whether a column of this name tells things apart, as `Account No.` and `device_id` do."""
+    stem = re.sub("(id|no|nr|number|key)$", "", key(name))
+    return (
+        _ends_in_id(name)
+        or id_space(name, "") is not None
+        or stem in (*_THINGS, "acct", "client", "address", "wallet")
+    )
 
 
 def _ends_in_id(name: str) -> bool:
@@ -79,10 +84,10 @@ def is_total(cell: str) -> bool:
     return re.sub(r"[\s:,;=]+[\d.,]*$", "", cell[:MAX_NAME_LENGTH]).casefold() in vocabulary.TOTALS
 
 
-def id_space(name: str) -> str | None:
-    """`User` for Neo4j's `:START_ID(User)`, and empty for its global space."""
-    found = _NEO4J_END.fullmatch(name)
-    return found and (found[2] or "")
+def id_space(name: str, end: str = "(?:START|END)_") -> str | None:
+    """`User` for Neo4j's `:START_ID(User)`, or with no `end` for `:ID(User)`. The global space is empty."""
+    found = re.fullmatch(rf".*:{end}ID(?:\((.*)\))?", name)
+    return found and (found[1] or "")
 
 
 def pairs(names: Sequence[str]) -> list[Pair]:

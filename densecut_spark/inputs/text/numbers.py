@@ -2,7 +2,7 @@
 
 import contextlib
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Literal
 
 import pyarrow as pa
@@ -19,13 +19,13 @@ _POINT = re.compile(
     rf"[+-]?(?:\d+(?:\.\d*)?|\.\d+|[1-9]\d{{0,2}}(?:(?:,|{_GROUPS})\d{{3}})+(?:\.\d*)?){_EXPONENT}"
 )
 _SWAP_MARKS = str.maketrans(",.", ".,")
-_SIGN, _CODE = "[A-Z]{0,3}[$¢£¤¥฿₠-₿元円]", "(?:[A-Z]{3,4}|kr|zł|Kč)"
+_SIGN, _CODE = "[A-Z]{0,3}[$¢£¤¥฿₠-₿元円%]", "(?:[A-Z]{3,4}|kr|zł|Kč)"
 _CURRENCY = f"^([+-]?)(?:{_SIGN}{_GROUPS}*|{_CODE}{_GROUPS}+)|(?:{_GROUPS}*{_SIGN}|{_GROUPS}+{_CODE})$"
-"""Before or after an amount, as in `-$5`, `R$ 5` and `5 EUR`. Python and Arrow read it alike."""
+"""Before or after an amount, as in `-$5`, `R$ 5`, `5 EUR` and `5%`. Python and Arrow read it alike."""
 FIGURES = rf"\d(?:{_GROUPS}?[\d.,])*"
 
 
-def parse(text: str, decimal: Decimal) -> float | None:
+def parse(text: str, decimal: str) -> float | None:
     """The value, or None if it is no number or is in doubt."""
     if decimal == "unknown" or (decimal == "presumed point" and "," in text):
         readings = {parse(text, "point"), parse(text, "comma")} - {None}
@@ -59,7 +59,7 @@ def split_currencies(texts: pa.Array) -> tuple[pa.Array, set[str]]:
     if not bytes(texts.buffers()[2] or b"").translate(None, b"0123456789.,+-e"):
         return texts, set()
     amounts = pc.replace_substring_regex(texts, _CURRENCY, r"\1", max_replacements=1)
-    forms = pc.replace_substring_regex(texts, FIGURES, "0").unique()
+    forms = pc.replace_substring_regex(texts, FIGURES, "0").drop_null().unique()
     return amounts, currencies_of(forms.to_pylist())
 
 
@@ -67,19 +67,27 @@ def is_integer(text: str) -> bool:
     return bool(re.fullmatch(r"-?[0-9]+", text))
 
 
-def decimal_mark(values: Iterable[str], delimiter: str) -> Decimal:
-    """The mark that a sample proves. Without proof, a point is presumed unless something casts doubt."""
+def decimal_mark(
+    values: Iterable[str], delimiter: str, of_table: Callable[[], Decimal] | None = None
+) -> Decimal:
+    """The mark that a sample proves. Without proof, a point is presumed unless something casts doubt.
+
+    The mark that the whole table proves settles a doubt, if it is the usual one with that delimiter.
+    """
     written = {value for value in values if "." in value or "," in value}
     marked = set(map(without_currency, written))
     readable = {(parse(value, "point") is not None, parse(value, "comma") is not None) for value in marked}
     point, comma = (True, False) in readable, (False, True) in readable
     if point != comma:
         return "point" if point else "comma"
-    is_money = marked != written  # which seldom has three decimals
-    return "unknown" if delimiter == ";" or is_money or "," in "".join(marked) else "presumed point"
+    is_money = marked != {value.rstrip("% ") for value in written}  # which seldom has three decimals
+    others = of_table() if of_table and marked else None
+    if delimiter != ";" and not is_money and "," not in "".join(marked) and others != "comma":
+        return "presumed point"
+    return others if others == ("comma" if delimiter == ";" else "point") else "unknown"
 
 
-def parse_all(texts: pa.Array, decimal: Decimal) -> pa.Array:
+def parse_all(texts: pa.Array, decimal: str) -> pa.Array:
     """Doubles, with null for what is no number."""
     if decimal.endswith("point") or not pc.any(pc.match_substring(texts, ".")).as_py():
         plain = pc.replace_substring(texts, ",", ".") if decimal == "comma" else texts

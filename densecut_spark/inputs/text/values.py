@@ -3,11 +3,14 @@
 import re
 from collections.abc import Sequence
 
+import pyarrow as pa
+import pyarrow.compute as pc
+
 from densecut_spark.inputs.text.numbers import is_integer, is_number
 
 Values = Sequence[str]
 
-MISSING = ("", "-", "?", "na", "n/a", "nan", "null", "none", "\\n")
+MISSING = ("", "-", "?", "na", "n/a", "#n/a", "nan", "null", "none", "\\n")
 
 _TIME = re.compile(r"(1\d{9}|[7-9]\d{8})(\d{3}){0,3}(\.\d+)?|(19|20)\d\d((0[1-9]|1[0-2])([0-3]\d)?)?")
 """Unix time from 1992 to 2033, in seconds down to nanoseconds; a year; or a date such as 20250131."""
@@ -18,6 +21,10 @@ _DATE = re.compile(rf"({_DAY})([T ]{_CLOCK})?|{_CLOCK}")
 
 def is_missing(value: str) -> bool:
     return value.lower() in MISSING
+
+
+def are_missing(texts: pa.Array) -> pa.Array:
+    return pc.is_in(pc.ascii_lower(texts), pa.array(MISSING))
 
 
 def is_figure(value: str) -> bool:

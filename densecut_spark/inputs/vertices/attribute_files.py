@@ -16,15 +16,16 @@ from densecut_spark.inputs.options import EdgeOptions
 from densecut_spark.inputs.sources.kinds import kind_of, open_text
 from densecut_spark.inputs.sources.lines import TextFile
 from densecut_spark.inputs.sources.paths import SourceFile
-from densecut_spark.inputs.text import names, numbers, values
+from densecut_spark.inputs.text import names, values
 from densecut_spark.inputs.text.arrow_reader import read_columns
 from densecut_spark.inputs.text.cells import BLANK
 from densecut_spark.inputs.text.layout import Ambiguous, Layout, excerpt
 from densecut_spark.inputs.text.sniff import sniff
 from densecut_spark.inputs.vertices.files import as_id_list
+from densecut_spark.traits.values import INSTANT
 
 PIECE_BYTES = 32 << 20
-BATCH_ROWS = 1 << 20
+BATCH_ROWS, BATCH_CELLS = 1 << 20, 1 << 23
 Recogniser = Callable[[str], bool]
 """Tells whether a name is that of the column of ids."""
 
@@ -61,18 +62,25 @@ class Piece:
         try:
             with self.file.location.open() as stream:
                 parquet = pq.ParquetFile(stream, coerce_int96_timestamp_unit="us")
-                yield parquet.schema_arrow.empty_table()
+                # Spark writes its instants as INT96, which names no zone.
+                instants = {each.path for each in parquet.schema if each.physical_type == "INT96"}
+                fields = parquet.schema_arrow
+                schema = pa.schema(
+                    each.with_type(INSTANT) if each.name in instants else each for each in fields
+                )
+                yield schema.empty_table()
                 if groups := list(range(self.number, parquet.num_row_groups, self.count)):
-                    batches = parquet.iter_batches(BATCH_ROWS, groups, use_threads=False)
-                    yield from (pa.Table.from_batches([batch]) for batch in batches)
+                    batches = parquet.iter_batches(batch_rows(len(schema)), groups, use_threads=False)
+                    yield from (pa.Table.from_batches([batch]).cast(schema) for batch in batches)
         except pa.ArrowException as error:
             raise InputError(
                 f"{self.file.location} cannot be read as Parquet ({error}). Write it again."
             ) from None
 
     def _text(self, integer_ids: bool, names_ids: Recogniser, id_name: str) -> Iterator[pa.Table]:
-        file = open_text(self.file.location, self.encoding)
-        if (layout := _layout_of(file, integer_ids, names_ids)) is None:
+        if (
+            layout := layout_of(open_text(self.file.location, self.encoding), integer_ids, names_ids)
+        ) is None:
             return
         header = list(layout.names or ["vertex"])
         yield pa.table([pa.array([], pa.string())] * len(header), header)
@@ -82,15 +90,19 @@ class Piece:
             if layout.names:  # files that were joined repeat their header
                 is_header = pc.and_(*(pc.equal(cells[at], header[at]) for at in (0, -1)))
                 cells = [column.filter(pc.invert(is_header)) for column in cells]
-            # An id is taken as it is written, even if that is NA or 1,5.
-            typed = [
-                column if name == id_name else _as_values(column, layout, at)
-                for at, (name, column) in enumerate(zip(header, cells, strict=True))
+            # An id is taken as it is written, even if that is NA.
+            known = [
+                column if name == id_name else pc.if_else(values.are_missing(column), None, column)
+                for name, column in zip(header, cells, strict=True)
             ]
-            yield pa.table(typed, header)
+            yield pa.table(known, header)
 
 
-def _layout_of(file: TextFile, integer_ids: bool, names_ids: Recogniser) -> Layout | None:
+def batch_rows(width: int) -> int:
+    return min(BATCH_ROWS, BATCH_CELLS // width + 1)
+
+
+def layout_of(file: TextFile, integer_ids: bool, names_ids: Recogniser) -> Layout | None:
     if listed := as_id_list(file, integer_ids, _heads_spaced_table):
         return listed
     options = EdgeOptions(comment="#%", format="edges", header=True)
@@ -122,15 +134,3 @@ def _cells(block: bytes, layout: Layout) -> list[pa.Array]:
             )
         rows.append(row.cells)
     return [pa.array([row[at] for row in rows], pa.string()) for at in wanted]
-
-
-def _as_values(cells: pa.Array, layout: Layout, column: int) -> pa.Array:
-    """Still text, but with null for NA and its like, and with numbers such as 1.234,5 written plainly."""
-    cells = pc.if_else(pc.is_in(pc.ascii_lower(cells), pa.array(values.MISSING)), None, cells)
-    sample = [cell for cell in layout.column(column) if not values.is_missing(cell)]
-    if values.are_numbers(sample) and any("," in cell for cell in sample):
-        mark = numbers.decimal_mark(sample, layout.delimiter)
-        if mark != "unknown":
-            plain = numbers.parse_all(cells.fill_null(""), mark).cast(pa.string())
-            cells = pc.coalesce(plain, cells)
-    return cells

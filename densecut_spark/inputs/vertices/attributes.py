@@ -1,7 +1,6 @@
 """A table of attributes: a column of ids, and any others. A plain list of ids becomes one flag."""
 
 import dataclasses
-import functools
 import numbers
 import os
 from collections.abc import Callable, Iterable, Iterator
@@ -14,26 +13,31 @@ from pyspark.sql import types as T
 
 from densecut_spark.errors import InputError
 from densecut_spark.inputs import in_memory
-from densecut_spark.inputs.columns.typed_rows import exact_ids, is_text
+from densecut_spark.inputs.columns.sample import Sample
+from densecut_spark.inputs.columns.spark_rows import sample_of
+from densecut_spark.inputs.columns.typed_rows import exact_ids
+from densecut_spark.inputs.options import DETECTED, TextOptions
 from densecut_spark.inputs.sources.frames import Typed, open_source
-from densecut_spark.inputs.sources.kinds import kind_of
+from densecut_spark.inputs.sources.kinds import kind_of, open_text
 from densecut_spark.inputs.sources.paths import SourceFile, list_files, name_of, paths_of, signature
 from densecut_spark.inputs.text import names
-from densecut_spark.inputs.text.layout import excerpt
+from densecut_spark.inputs.text.layout import Layout, excerpt
 from densecut_spark.inputs.text.numbers import plain_integers
-from densecut_spark.inputs.vertices.attribute_files import BATCH_ROWS, Piece
+from densecut_spark.inputs.vertices.attribute_files import Piece, batch_rows, layout_of
+from densecut_spark.inputs.vertices.keys import vertex_column
 from densecut_spark.runtime.connect import is_frame
 from densecut_spark.runtime.exchange import Letter, Mail
 from densecut_spark.storage.location import Location
 from densecut_spark.store.graph import Store
 from densecut_spark.tables import decoded
-from densecut_spark.traits.values import as_plain, plain_type
+from densecut_spark.traits.values import INSTANT, as_plain, plain_type
 
 ID = "id"
 LISTED = "flagged"
 """The name of the flag that a plain list of ids stands for."""
 NONE = "none"
 """In the place of a table, it takes away the attributes that a result had."""
+MAX_COLUMNS = 10_000
 _ENDS = ("src", "dst")
 
 Task = Callable[[pa.Table], Iterable[Letter]]
@@ -51,8 +55,8 @@ class Columns:
     types: dict[int, pa.DataType]
     """Of each column that is an attribute."""
     left_out: list[str]
-    codes: list[str]
-    """The columns whose digits are no amounts: those that are typed as text, or named like `device_id`."""
+    given: list[pa.DataType]
+    """The types that the attributes have in the table."""
 
     @property
     def names(self) -> list[str]:
@@ -79,6 +83,8 @@ class AttributeTable(NamedTuple):
     columns: Columns
     post: Callable[[Task], Mail]
     """Runs a task on all the rows, some at a time."""
+    layout: Layout | None = None
+    """Of the first file, if that is text."""
 
 
 def sources_in(given: Any) -> list[Any]:
@@ -98,7 +104,7 @@ def signature_of(given: Any) -> str | None:
 
 
 def open_attributes(
-    spark: SparkSession, source: Any, store: Store, copy: Location, encoding: str | None = None
+    spark: SparkSession, source: Any, store: Store, copy: Location, options: TextOptions = DETECTED
 ) -> AttributeTable:
     """What is in the driver's memory is first saved as `copy`."""
     name = None
@@ -112,21 +118,28 @@ def open_attributes(
         )
     files = [file for file in list_files(paths) if file.size] if (paths := paths_of(source)) else []
     if files and kind_of(files[0].location) != "orc":
-        return _in_files(spark, files, name or name_of(files), store, encoding)
+        return _in_files(spark, files, name or name_of(files), store, options)
     opened = open_source(spark, source)
     assert isinstance(opened, Typed)
-    return _in_frame(opened, store)
+    return _in_frame(opened, store, options)
 
 
 def _in_files(
-    spark: SparkSession, files: list[SourceFile], name: str, store: Store, encoding: str | None
+    spark: SparkSession, files: list[SourceFile], name: str, store: Store, options: TextOptions
 ) -> AttributeTable:
-    pieces, names_ids = Piece.all_of(files, encoding), functools.partial(_names_ids, _edge_columns(store))
-    integer_ids = not store.textual
-    heads = (next(piece.tables(integer_ids, names_ids), None) for piece in pieces)
-    if (head := next((each for each in heads if each is not None), None)) is None:
+    pieces, integer_ids = Piece.all_of(files, options.encoding), not store.textual
+    known = [*names.VERTEX, *_edge_columns(store), names.key(options.vertex_column or "id")]
+
+    def names_ids(name: str) -> bool:
+        return names.key(name) in known or names.is_key(name)
+
+    tables = (table for piece in pieces for table in piece.tables(integer_ids, names_ids))
+    if (head := next(tables, None)) is None:
         raise InputError(f"There are no attributes in {name}. Check the step that wrote it.")
-    columns = _columns(name, head.schema, store, is_typed=kind_of(files[0].location) != "text")
+    sample = Sample.of_arrow(name, head.column_names, lambda: next(filter(len, tables), head))
+    columns, layout = _columns(sample, head.schema.types, store, options), None
+    if kind_of(files[0].location) == "text":
+        layout = layout_of(open_text(files[0].location, options.encoding), integer_ids, names_ids)
 
     def rows_of(piece: Piece) -> Iterator[pa.Table]:
         for table in piece.tables(integer_ids, names_ids, columns.header[columns.id_column]):
@@ -144,21 +157,20 @@ def _in_files(
             spark, len(pieces), lambda at: (letter for rows in rows_of(pieces[at]) for letter in task(rows))
         )
 
-    return AttributeTable(columns, post)
+    return AttributeTable(columns, post, layout)
 
 
-def _in_frame(source: Typed, store: Store) -> AttributeTable:
+def _in_frame(source: Typed, store: Store, options: TextOptions) -> AttributeTable:
     fields = source.frame.schema.fields
-    whole = _columns(
-        source.name, pa.schema([(each.name, _arrow_type(each.dataType)) for each in fields]), store
-    )
+    whole = _columns(sample_of(source), [_arrow_type(each.dataType) for each in fields], store, options)
     read = [whole.id_column, *whole.types]
     frame = source.frame.toDF(*(f"c{at}" for at in range(len(fields)))).select(*(f"c{at}" for at in read))
     header, types = [whole.header[at] for at in read], dict(enumerate(whole.types.values(), 1))
     columns = dataclasses.replace(whole, header=header, id_column=0, types=types)
 
     def post(task: Task) -> Mail:
-        return Mail.from_rows(frame, lambda rows: task(columns.select(rows)), BATCH_ROWS, bool(source.files))
+        size = batch_rows(len(read))
+        return Mail.from_rows(frame, lambda rows: task(columns.select(rows)), size, bool(source.files))
 
     return AttributeTable(columns, post)
 
@@ -171,24 +183,30 @@ def _arrow_type(given: T.DataType) -> pa.DataType:
         T.BooleanType: pa.bool_(),
         T.IntegralType: pa.int64(),
         T.DoubleType: pa.float64(),
-        (T.DateType, T.TimestampType, T.TimestampNTZType): pa.date32(),
+        (T.DateType, T.TimestampNTZType): pa.date32(),
+        T.TimestampType: INSTANT,
         T.FloatType: pa.float32(),
         (T.StringType, T.VarcharType, T.CharType, T.NullType): pa.string(),
     }
     return next((own for kinds, own in alike.items() if isinstance(given, kinds)), pa.binary())
 
 
-def _columns(source: str, schema: pa.Schema, store: Store, is_typed: bool = True) -> Columns:
-    header, ends = schema.names, _edge_columns(store)
+def _columns(table: Sample, given: list[pa.DataType], store: Store, options: TextOptions) -> Columns:
+    source, header, ends = str(table.source), list(table.header or ()), _edge_columns(store)
+    if len(header) > MAX_COLUMNS + 1:
+        raise InputError(
+            f"{source} has {len(header):,} columns, and the limit is {MAX_COLUMNS:,} beside the ids. "
+            "Keep those that could describe a group."
+        )
     # pandas and R write their row numbers under no name, or under these.
     named = [at for at, name in enumerate(header) if name and not name.startswith(("__index_", "Unnamed: "))]
-    at = named[0] if len(named) == 1 else _id_column(header, named, ends)
-    if at is None or plain_type(schema.types[at]) in (None, pa.bool_(), pa.date32()):
+    at = named[0] if len(named) == 1 else vertex_column(table, named, options, ends)
+    if at is None or plain_type(given[at]) in (None, pa.bool_(), pa.date32(), INSTANT):
         raise InputError(
-            f"The attributes in {source} need a column of ids that is named vertex; those there are "
-            f"{', '.join(map(excerpt, header[:40]))}. Rename it, or start the file with a header."
+            f"The attributes in {source} need a column of ids. {table.listing()} "
+            "Name it with --vertex-column, or start the file with a header."
         )
-    types = {place: plain_type(schema.types[place]) for place in named if place != at}
+    types = {place: plain_type(given[place]) for place in named if place != at}
     usable = {place: each for place, each in types.items() if each is not None}
     left_out = [header[place] for place in types if place not in usable]
     if left_out and not usable:
@@ -196,29 +214,16 @@ def _columns(source: str, schema: pa.Schema, store: Store, is_typed: bool = True
             f"The only attributes in {source} are lists, structs or bytes, such as {excerpt(left_out[0])}. "
             "Make text, numbers, dates or flags of them."
         )
-    codes = [each.name for each in schema if names.is_key(each.name) or (is_typed and is_text(each.type))]
-    side = ends.get(names.key(header[at])) if store.two_mode else None
-    return Columns(source, header, at, side, usable, left_out, codes)
+    side = ends.get(names.key(names.id_space(header[at], "") or header[at])) if store.two_mode else None
+    return Columns(source, header, at, side, usable, left_out, [given[place] for place in usable])
 
 
 def _edge_columns(store: Store) -> dict[str, str]:
     """From the names that the ends of the edges go by to `src` or `dst`."""
     read = store.manifest.get("input", {}).get("columns", {})
-    own = {names.key(read[end]): end for end in _ENDS if isinstance(read.get(end), str)}
+    named = [end for end in _ENDS if isinstance(read.get(end), str)]
+    own = {names.key(names.id_space(read[end]) or read[end]): end for end in named}
     return {end: end for end in _ENDS} | (own if len(own) == len(_ENDS) else {})
-
-
-def _names_ids(ends: dict[str, str], name: str) -> bool:
-    return names.key(name) in (*names.VERTEX, *ends) or names.is_key(name)
-
-
-def _id_column(header: list[str], named: list[int], ends: dict[str, str]) -> int | None:
-    """One called vertex or node, or as an end of the edges is, or id; or else a first such as user_id."""
-    own = names.VERTEX.index("id")
-    found = names.find(header, [*names.VERTEX[:own], *ends, *names.VERTEX[own:]])
-    if found is None and named and names.is_key(header[named[0]]):
-        return named[0]
-    return found
 
 
 def as_ids(given: pa.Array, store: Store) -> pa.Array:

@@ -11,7 +11,9 @@ import pyarrow as pa
 
 from densecut_spark.errors import InputError
 from densecut_spark.inputs.columns.faults import FAULTS
-from densecut_spark.inputs.options import EdgeOptions
+from densecut_spark.inputs.columns.roles import locate
+from densecut_spark.inputs.columns.sample import Sample
+from densecut_spark.inputs.options import DETECTED, EdgeOptions, TextOptions
 from densecut_spark.inputs.sources.kinds import open_text
 from densecut_spark.inputs.sources.lines import TextFile
 from densecut_spark.inputs.text import cells, names, numbers
@@ -26,6 +28,7 @@ from densecut_spark.inputs.text.layout import (
     excerpt,
 )
 from densecut_spark.inputs.text.sniff import head_lines, sniff
+from densecut_spark.inputs.vertices.keys import is_set, label_column, vertex_column
 from densecut_spark.storage.location import Location
 
 NUMBERS = ("weight", "volume")
@@ -57,24 +60,32 @@ class TableKind(NamedTuple):
         """Of rows as they are read. `place` is for messages, and `fault` is null in a sound row."""
         return pa.schema([(name, pa.string()) for name in ("vertex", *self.columns, "place", "fault")])
 
-    def locate(self, header: Sequence[str], source: object) -> dict[str, int]:
+    def locate(self, table: Sample, options: TextOptions) -> dict[str, int]:
         """The number of each column that is there."""
+        header, first, given = table.header or (), next(iter(self.columns)), options.label_column
         found = {
             role: at for role, known in self.columns.items() if (at := names.find(header, known)) is not None
         }
-        spare = [at for at, name in enumerate(header) if name and at not in found.values()]
-        vertex, lacking = (
-            names.find(header, names.VERTEX),
-            [role for role in self.needed if role not in found],
-        )
+        # One file may be both the sets and the names of a command.
+        is_meant = given and names.find(header, [names.key(given)]) is not None
+        if given and (first == "label" or (is_meant and not (first == "name" and is_set(given)))):
+            found[first] = locate("--label-column", given, table)
+        spare = [at for at in range(table.width) if not table.is_index(at) and at not in found.values()]
+        vertex = vertex_column(table, spare, options)
+        lacking = [role for role in self.needed if role not in found]
         if vertex is None and (len(spare) == 1 or (lacking and len(spare) == 2)):
             vertex = spare[0]
         spare = [at for at in spare if at != vertex]
+        if lacking == ["label"] and len(sets := [at for at in spare if is_set(header[at])]) == 1:
+            spare = sets
         if vertex is None or (lacking and len(spare) != 1):
+            wanted = self.header if self.required else "vertex"
             raise InputError(
-                f"The {self.what} in {source} need the columns {self.header if self.required else 'vertex'}; "
-                f"those there are {', '.join(map(excerpt, header[:40]))}. Rename them."
+                f"The {self.what} in {table.source} need the columns {wanted}. {table.listing()} "
+                f"Give --vertex-column{' and --label-column' * self.required}."
             )
+        if "label" in found and not given:
+            found["label"] = label_column(table, vertex, found["label"], spare)
         return {"vertex": vertex, **found, **dict(zip(lacking, spare, strict=False))}
 
     def has_other_column(self, row: list[str]) -> bool:
@@ -83,7 +94,8 @@ class TableKind(NamedTuple):
     def is_header(self, row: list[str]) -> bool:
         if names.find(row, ["vertex", "vertexid", "node", "nodeid"]) is not None:
             return not any(map(numbers.is_number, row))
-        return names.find(row, names.VERTEX) is not None and self.has_other_column(row)
+        has_ids = names.find(row, names.VERTEX) is not None or any(map(names.is_key, row))
+        return has_ids and (self.has_other_column(row) or any(map(is_set, row)))
 
 
 SEEDS = TableKind(
@@ -104,14 +116,14 @@ class VertexFile:
     columns: dict[str, int] | None
     """None if each line is a community."""
     integer_ids: bool = False
+    decimal: numbers.Decimal | None = None
 
     def batches(self, label_prefix: str = "") -> Iterator[pa.RecordBatch]:
         """The rows, in the schema of the kind."""
         layout, line = self.layout, self.layout.skip + 1
         numeric = [at for role, at in (self.columns or {}).items() if role in NUMBERS]
-        decimal = numbers.decimal_mark(
-            (cell for at in numeric for cell in layout.column(at)), layout.delimiter
-        )
+        decimal = layout.decimal(cell for at in numeric for cell in layout.column(at))
+        decimal = decimal if decimal in ("point", "comma") else self.decimal or decimal
         blocks = layout.blocks(size=BLOCK_BYTES)
         for block, following in itertools.pairwise(itertools.chain(blocks, [b""])):
             if self.columns is None:
@@ -159,26 +171,31 @@ class VertexFile:
 
 
 def open_vertex_file(
-    location: Location, kind: TableKind, integer_ids: bool, encoding: str | None = None
+    location: Location, kind: TableKind, integer_ids: bool, options: TextOptions = DETECTED
 ) -> VertexFile | None:
     """None for a file with no rows."""
-    file = open_text(location, encoding)
+    file = open_text(location, options.encoding)
     head = head_lines(file)
     lines = [line.strip(cells.BLANK) for line in head if not _is_comment(line, integer_ids)]
     marked_rows: MarkedRows = "comment" if integer_ids else "row"
+    given = {names.key(name) for name in (options.vertex_column, options.label_column) if name}
+
+    def is_header(row: list[str]) -> bool:
+        return kind.is_header(row) or bool(given & {*map(names.key, row)})
+
     try:
-        if kind in (TRUTH, SETS) and (delimiter := _community_delimiter(lines, location)):
+        if kind in (TRUTH, SETS) and (delimiter := _community_delimiter(lines, location, is_header)):
             return VertexFile(Layout(file, delimiter, 0, marked_rows=marked_rows), kind, None)
         if kind is SEEDS and (listed := as_id_list(file, integer_ids, _heads_seeds)):
             return VertexFile(listed, kind, {"vertex": 0}, integer_ids)
-        found = sniff(file, EdgeOptions(comment="#%", format="edges"), kind.is_header)
+        found = sniff(file, EdgeOptions(comment="#%", format="edges"), is_header)
     except Ambiguous as error:
         raise InputError(f"{error.doubt} Start the file with a header, such as {kind.header}.") from None
     if found is None:
         return None
     layout = dataclasses.replace(found, marked_rows=marked_rows)
     if layout.names:
-        return VertexFile(layout, kind, kind.locate(layout.names, location), integer_ids)
+        return VertexFile(layout, kind, kind.locate(Sample.of(layout), options), integer_ids, options.decimal)
     roles = ["vertex", *kind.needed]
     if layout.width != len(roles):
         raise InputError(
@@ -248,7 +265,7 @@ def _is_comment(line: str, integer_ids: bool) -> bool:
     return bool(re.match(r"\s*(?:$|[#%])" if integer_ids else r"\s*(?:$|[#%](?!\w))", line))
 
 
-def _community_delimiter(lines: list[str], location: Location) -> str | None:
+def _community_delimiter(lines: list[str], location: Location, is_header: Recogniser) -> str | None:
     """What parts the members, if each line is a community; None for a table of vertex and label."""
     if not lines or lines[0].lstrip().startswith("{"):
         return None
@@ -258,7 +275,7 @@ def _community_delimiter(lines: list[str], location: Location) -> str | None:
     heads = [
         cells.split(line, mark) or [] for line in lines[:10] for mark in "\t;,"
     ]  # a label may hold a mark
-    if any(TRUTH.is_header(row) and len(row) > 1 for row in rows[:10] + heads):
+    if any(is_header(row) and len(row) > 1 for row in rows[:10] + heads):
         return None
     if sum(len(row) == 3 and bool(_SIDE.fullmatch(row[2])) for row in rows) > len(rows) / 2:
         return None

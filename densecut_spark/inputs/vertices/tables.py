@@ -17,8 +17,10 @@ from pyspark.sql import functions as F
 
 from densecut_spark.errors import InputError
 from densecut_spark.inputs import in_memory
-from densecut_spark.inputs.columns.spark_rows import exact_id, is_plain_integer, with_folded
+from densecut_spark.inputs.columns.sample import Sample
+from densecut_spark.inputs.columns.spark_rows import exact_id, is_plain_integer, sample_of, with_folded
 from densecut_spark.inputs.columns.typed_rows import exact_ids
+from densecut_spark.inputs.options import DETECTED, TextOptions
 from densecut_spark.inputs.sources.frames import INTEGER_TYPES, Typed, explained, open_source
 from densecut_spark.inputs.sources.paths import SourceFile, name_of
 from densecut_spark.inputs.vertices import files
@@ -32,15 +34,15 @@ def _read(
     source: Any,
     id_type: str,
     fold_ids: bool = False,
-    encoding: str | None = None,
+    options: TextOptions = DETECTED,
 ) -> DataFrame:
     if not is_frame(source) and in_memory.is_in_memory(source):
-        source = _as_frame(spark, in_memory.any_table(source, kind.what), kind)
+        source = _as_frame(spark, in_memory.any_table(source, kind.what), kind, options)
     opened, integer_ids = open_source(spark, source), id_type in INTEGER_TYPES
     if isinstance(opened, Typed):
-        name, rows = opened.name, _typed_rows(opened, kind)
+        name, rows = opened.name, _typed_rows(opened, kind, options)
     else:
-        name, rows = name_of(opened), _text_rows(spark, opened, kind, integer_ids, encoding)
+        name, rows = name_of(opened), _text_rows(spark, opened, kind, integer_ids, options)
     fault = _fault(kind, integer_ids)
     with explained(f"{name} cannot be read"):
         first = F.first(F.when(fault.isNotNull(), F.concat_ws(": ", "place", fault)), ignorenulls=True)
@@ -73,9 +75,9 @@ read_names = functools.partial(_read, files.NAMES)
 """`vertex` and `name`. Rows with no name are left out."""
 
 
-def _as_frame(spark: SparkSession, table: pa.Table, kind: TableKind) -> DataFrame:
+def _as_frame(spark: SparkSession, table: pa.Table, kind: TableKind, options: TextOptions) -> DataFrame:
     """The columns that are used, as text."""
-    found = kind.locate(table.column_names, "the table")
+    found = kind.locate(Sample.of_arrow("the table", table.column_names, lambda: table), options)
     try:
         texts = {role: table.column(at).cast(pa.string()) for role, at in found.items()}
     except pa.ArrowException as error:
@@ -86,9 +88,9 @@ def _as_frame(spark: SparkSession, table: pa.Table, kind: TableKind) -> DataFram
     return spark.createDataFrame(rows, ", ".join(f"`{role}` string" for role in texts))
 
 
-def _typed_rows(source: Typed, kind: TableKind) -> DataFrame:
+def _typed_rows(source: Typed, kind: TableKind, options: TextOptions) -> DataFrame:
     header = source.frame.columns
-    found = kind.locate(header, source.name)
+    found = kind.locate(sample_of(source), options)
     frame = source.frame.toDF(*(f"c{at}" for at in range(len(header))))
     vertex = f"c{found['vertex']}"
     others = {role: F.col(f"c{found[role]}") if role in found else F.lit(None) for role in kind.columns}
@@ -101,11 +103,9 @@ def _typed_rows(source: Typed, kind: TableKind) -> DataFrame:
 
 
 def _text_rows(
-    spark: SparkSession, files: list[SourceFile], kind: TableKind, integer_ids: bool, encoding: str | None
+    spark: SparkSession, files: list[SourceFile], kind: TableKind, integer_ids: bool, options: TextOptions
 ) -> DataFrame:
-    opened = [
-        each for file in files if (each := open_vertex_file(file.location, kind, integer_ids, encoding))
-    ]
+    opened = [each for file in files if (each := open_vertex_file(file.location, kind, integer_ids, options))]
 
     def parse(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
         for index in (index for batch in batches for index in batch["id"].to_pylist()):

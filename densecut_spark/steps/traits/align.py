@@ -13,14 +13,16 @@ from densecut_spark.inputs.vertices.attributes import ID, Columns, as_ids
 from densecut_spark.runtime.bundle import write_bundle
 from densecut_spark.runtime.exchange import Inbox, Letter, note, to_boxes
 from densecut_spark.steps.joined import Blocks, block_file, on_side
+from densecut_spark.steps.traits.kinds import survey_of
+from densecut_spark.steps.traits.zones import with_days
 from densecut_spark.storage.location import Location
 from densecut_spark.store.graph import SIDES
 from densecut_spark.store.ids import fold_columns, tags_of
+from densecut_spark.tables import decoded
 from densecut_spark.traits.counting import places_in
-from densecut_spark.traits.values import as_numbers, kinds_allowed
 
-SAMPLE = 4096
-"""Ranges are cut by the values of so many vertices: those with the least hashes of their ids."""
+CROWDED = 1 / 8
+"""If a block is to get this share of a task's rows, the task first drops those that are of no vertex."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -28,21 +30,39 @@ class Aligning:
     blocks: Blocks
     columns: Columns
     folder: Location
+    midnights: np.ndarray
+    """As `midnights_in` gives them, if a column needs them."""
 
     def deal(self, rows: pa.Table) -> Iterator[Letter]:
         store, given = self.blocks.store, rows[ID].combine_chunks()
         ids = as_ids(given, store)
         if store.fold_ids and store.textual:
             ids = fold_columns(pa.record_batch({ID: ids}), [ID])[ID]
-        if ids.null_count:
-            no_ids = given.filter(ids.is_null()).cast(pa.string()).fill_null("")
-            yield from self._to_tally(no_ids, np.zeros(len(no_ids), np.int8))
-        rows = rows.set_column(0, ID, ids)
-        rows = rows.filter(ids.is_valid()) if ids.null_count else rows
+        is_stranger = self._surely_unknown(ids)
+        if len(strangers := given.filter(is_stranger)):
+            yield note("unknown", [pc.min(strangers.cast(pa.string()).fill_null("")).as_py(), len(strangers)])
+        rows = with_days(rows.set_column(0, ID, ids).filter(~is_stranger), self.midnights)
+        if len(distinct := rows[ID].unique()) < len(rows) / 2:  # a log of events may repeat each vertex's row
+            values = self._aligned(rows, places_in(distinct, rows[ID]), distinct)
+            rows = pa.table([distinct, *map(decoded, values)], rows.column_names)
         for each in self._with_sides(rows) if store.two_mode else [rows]:
             yield from to_boxes("rows", each, self.blocks.of_ids(each[ID]))
         every = np.arange(len(self.blocks))  # each block needs its file, even if no row is for it
         yield from to_boxes("start", pa.table({"block": every}), every)
+
+    def _surely_unknown(self, ids: pa.Array) -> np.ndarray:
+        """Or else a long table beside a small graph would all meet in one task."""
+        is_unknown, rows = (
+            np.ones(len(ids), bool),
+            pa.table({ID: ids, "row": np.arange(len(ids))}).drop_null(),
+        )
+        for each in self._with_sides(rows) if self.blocks.store.two_mode else [rows]:
+            blocks, may_be = self.blocks.of_ids(each[ID]), np.ones(len(each), bool)
+            for block in np.flatnonzero(np.bincount(blocks) > CROWDED * len(each)).tolist():
+                here = blocks == block
+                may_be[here] = places_in(self.blocks.ids(block), each[ID].filter(here)) >= 0
+            is_unknown[each["row"].to_numpy()[may_be]] = False
+        return is_unknown
 
     def _with_sides(self, rows: pa.Table) -> Iterator[pa.Table]:
         """An id that does not name its side is looked for on each side that it may be on."""
@@ -59,18 +79,14 @@ class Aligning:
         ids = self.blocks.ids(block)
         sides = {side: on_side(ids, side) for side in self.blocks.sides}
         if (rows := inbox.pop("rows", None)) is None:
-            rows = self.columns.no_rows(self.blocks.store)
+            rows = with_days(self.columns.no_rows(self.blocks.store), self.midnights)
         places = places_in(ids, rows[ID])
         yield from self._report_ids(rows, places)
         if (places < 0).any():
             rows, places = rows.filter(places >= 0), places[places >= 0]
-        matched = int(np.count_nonzero(np.bincount(places)))
-        yield note("matched", matched)
-        aligned, tags = {}, tags_of(ids)
-        for number in range(len(self.columns.names)):
-            values = self._aligned(rows, number, places, ids, has_repeats=matched < len(places))
-            aligned[str(number)] = values
-            yield from _describe(number, values, sides, tags)
+        yield note("matched", int(np.count_nonzero(np.bincount(places))))
+        aligned = {str(number): values for number, values in enumerate(self._aligned(rows, places, ids))}
+        yield note("seen", [survey_of(values) for values in aligned.values()])
         table = pa.table(aligned | {side: marks for side, marks in sides.items() if side})
         write_bundle(block_file(self.folder, block), {"rows": table})
 
@@ -87,24 +103,24 @@ class Aligning:
         boxes = tags_of(ids) % np.uint64(len(self.blocks))
         return to_boxes("ids", pa.table({ID: ids, "sides": sides}), boxes)
 
-    def _aligned(
-        self, rows: pa.Table, number: int, places: np.ndarray, ids: pa.Array, has_repeats: bool
-    ) -> pa.Array:
-        """A column's value for each vertex of the block. Rows may repeat a value, or leave it to another."""
-        given, row_of = rows[str(number)].combine_chunks(), np.full(len(ids), -1, np.int32)
-        known = np.flatnonzero(given.is_valid()) if given.null_count else np.arange(len(given))
-        row_of[places[known] if given.null_count else places] = known
-        given = given.dictionary_encode() if given.type == pa.string() else given
-        values = given.take(pa.array(row_of, mask=row_of < 0) if row_of.min(initial=0) < 0 else row_of)
-        if has_repeats and len(clashes := pc.indices_nonzero(pc.not_equal(given, values.take(places)))):
-            place = places[clashes.to_numpy()].min()
-            one, other = sorted(given.filter(places == place).drop_null().unique().to_pylist())[:2]
-            raise InputError(
-                f"In {self.columns.source}, the vertex {excerpt(str(ids[place]))} has two values of "
-                f"{excerpt(self.columns.names[number])}: {excerpt(str(one))} and {excerpt(str(other))}. "
-                "Give each vertex one row, or leave that column out."
-            )
-        return values
+    def _aligned(self, rows: pa.Table, places: np.ndarray, ids: pa.Array) -> Iterator[pa.Array]:
+        """Each column's value for each of the ids. Rows may repeat a value, or leave it to another."""
+        has_repeats = np.count_nonzero(np.bincount(places)) < len(places)
+        for number, name in enumerate(self.columns.names):
+            given, row_of = rows[str(number)].combine_chunks(), np.full(len(ids), -1, np.int32)
+            known = np.flatnonzero(given.is_valid()) if given.null_count else np.arange(len(given))
+            row_of[places[known] if given.null_count else places] = known
+            given = given.dictionary_encode() if given.type == pa.string() else given
+            values = given.take(pa.array(row_of, mask=row_of < 0) if row_of.min(initial=0) < 0 else row_of)
+            if has_repeats and len(clashes := pc.indices_nonzero(pc.not_equal(given, values.take(places)))):
+                place = places[clashes.to_numpy()].min()
+                one, other = sorted(given.filter(places == place).drop_null().unique().to_pylist())[:2]
+                raise InputError(
+                    f"In {self.columns.source}, the vertex {excerpt(str(ids[place]))} has two values of "
+                    f"{excerpt(name)}: {excerpt(str(one))} and {excerpt(str(other))}. "
+                    "Give each vertex one row, or leave that column out."
+                )
+            yield values
 
     def sum_up(self, box: int, inbox: Inbox) -> Iterator[Letter]:
         if "ids" in inbox:
@@ -118,29 +134,3 @@ class Aligning:
             ):
                 if len(ids):
                     yield note(topic, [pc.min(ids).as_py(), len(ids)])
-        if "sample" in inbox:
-            sample = inbox["sample"].sort_by("tag")
-            for key in np.unique(sample["key"]).tolist():
-                yield note(
-                    "sample", [key, sample["value"].filter(pc.equal(sample["key"], key))[:SAMPLE].to_pylist()]
-                )
-
-
-def _describe(
-    number: int, values: pa.Array, sides: dict[str | None, np.ndarray], tags: np.ndarray
-) -> Iterator[Letter]:
-    """What a block knows of a column, on each side. A `key` is twice the column's number plus the side's."""
-    kinds, is_known = kinds_allowed(values), values.is_valid().to_numpy(False)
-    numbers = as_numbers(values, kinds[0]) if kinds[0] != "text" else np.zeros(len(values))
-    for key, is_here in enumerate(sides.values(), 2 * number):
-        rows = np.flatnonzero(is_known & is_here)
-        counts = {"known": len(rows), "vertices": int(is_here.sum()), "true": int((numbers[rows] == 1).sum())}
-        yield note("column", {"key": key, "kinds": kinds} | counts)
-        if kinds[0] != "text" and len(rows):
-            drawn = rows[np.argpartition(tags[rows], min(SAMPLE, len(rows) - 1))[:SAMPLE]]
-            drawn.sort()
-            yield (
-                0,
-                "sample",
-                pa.table({"key": np.full(len(drawn), key), "tag": tags[drawn], "value": numbers[drawn]}),
-            )

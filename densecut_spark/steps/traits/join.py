@@ -1,11 +1,10 @@
 """The user's attributes are joined to the graph's vertices, and checked. It needs no finding yet.
 
-The tasks of align.py do the join. What they say of their columns decides here how each column is read.
+The tasks of align.py do the join. What they see decides each column's kind (kinds.py), for convert.py.
 """
 
 import os
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Collection, Iterator
 
 import numpy as np
 
@@ -19,8 +18,11 @@ from densecut_spark.runtime.preflight import preflight
 from densecut_spark.runtime.progress import log
 from densecut_spark.steps.joined import Blocks, Column, Joined
 from densecut_spark.steps.traits.align import Aligning
+from densecut_spark.steps.traits.convert import Converting, Described
+from densecut_spark.steps.traits.kinds import readings_of
+from densecut_spark.steps.traits.zones import midnights_in
 from densecut_spark.steps.work import Work
-from densecut_spark.traits.values import KINDS, Attribute, range_edges
+from densecut_spark.traits.values import Attribute, Kind
 
 ATTRIBUTES = "attributes"
 """The name of the step, and the manifest's key for what is said of them."""
@@ -31,54 +33,48 @@ def join_attributes(work: Work) -> Joined | None:
     if not (sources := sources_in(work.job.attributes)):
         return None
     blocks, attributes, columns = Blocks.of(work.store), list[Attribute](), list[Column]()
-    names, warnings, matched = list[str](), list[str](), 0
+    names, warnings, matched = dict[str, None](), list[str](), 0
     preflight(work.spark, work.output, samples(*sources))
     with work.watch.step(ATTRIBUTES):
         for number, source in enumerate(sources):
             folder = work.output.scratch / ATTRIBUTES / str(number)
-            table = open_attributes(work.spark, source, work.store, folder / "copy.parquet", work.encoding)
-            tasks = Aligning(blocks, table.columns, folder)
+            table = open_attributes(work.spark, source, work.store, folder / "copy.parquet", work.job.review)
+            tasks = Aligning(blocks, table.columns, folder / "given", midnights_in(work.spark, table.columns))
             with explained(f"The attributes in {table.columns.source} cannot be read"):
                 mail = table.post(tasks.deal).deliver(len(blocks), tasks.align)
                 said = mail.deliver(len(blocks), tasks.sum_up).collect()
             warnings += _warnings(tasks, said)
             matched = max(matched, sum(notes(said, "matched")))
-            for place, name in enumerate(table.columns.names):
+            readings = readings_of(table, notes(said, "seen"), work.job.review)
+            warnings += [reading.warning for reading in readings if reading.warning]
+            described = Converting(blocks, readings, tasks.folder, folder).run(work.spark)
+            for place, (name, reading) in enumerate(zip(table.columns.names, readings, strict=True)):
                 name = _unique(name, names, table.columns)
-                found = list(_attributes_of(name, place, name in table.columns.codes, blocks, said))
-                warnings += _of_no_use(name, place, found, said)
-                names, attributes = [*names, name], attributes + found
+                found = list(_attributes_of(name, reading.kind, blocks, described[place]))
+                warnings += _of_no_use(name, found, described[place])
+                names[name] = None
+                attributes += found
                 columns += [Column(folder, str(place))] * len(found)
     for warning in warnings:
         log.warning("%s", warning)
     paths = [anywhere(os.fspath(each)) if isinstance(each, str | os.PathLike) else None for each in sources]
     kinds = {each.name: each.kind for each in attributes}
     flags = [name for name, kind in kinds.items() if kind == "flag"]
-    summary = {"sources": paths, "columns": names, "kinds": kinds, "flags": flags, "vertices": matched}
+    summary = {"sources": paths, "columns": list(names), "kinds": kinds, "flags": flags, "vertices": matched}
     return Joined(blocks, attributes, columns, summary | {"warnings": warnings})
 
 
-def _facts(said: Inbox, place: int) -> list[dict[str, Any]]:
-    return [each for each in notes(said, "column") if each["key"] // 2 == place]
-
-
-def _attributes_of(name: str, place: int, is_code: bool, blocks: Blocks, said: Inbox) -> Iterator[Attribute]:
+def _attributes_of(name: str, kind: Kind, blocks: Blocks, sides: list[Described]) -> Iterator[Attribute]:
     """For each side on which the column has values: by value, and then by range if it has any."""
-    facts, drawn = _facts(said, place), dict(notes(said, "sample"))
-    kind = next(kind for kind in KINDS if all(kind in each["kinds"] for each in facts))
-    kind = "text" if is_code and kind == "number" else kind
-    is_list = kind == "flag" and all(each["true"] == each["known"] for each in facts)
-    for key, side in enumerate(blocks.sides, 2 * place):
-        known, vertices = (
-            sum(each[count] for each in facts if each["key"] == key) for count in ("known", "vertices")
-        )
-        if known:
-            yield Attribute(name, kind, vertices if is_list else known, side, is_list)
-            if kind in ("number", "day") and (edges := range_edges(np.array(drawn[key]), kind)):
-                yield Attribute(name, kind, known, side, edges=edges)
+    is_list = kind == "flag" and all(each.true == each.known for each in sides)
+    for side, own in zip(blocks.sides, sides, strict=True):
+        if own.known:
+            yield Attribute(name, kind, own.vertices if is_list else own.known, side, is_list)
+        if own.edges:
+            yield Attribute(name, kind, own.known, side, edges=tuple(own.edges))
 
 
-def _unique(name: str, taken: list[str], columns: Columns) -> str:
+def _unique(name: str, taken: Collection[str], columns: Columns) -> str:
     if name not in taken:
         return name
     if not columns.types:
@@ -90,6 +86,7 @@ def _warnings(tasks: Aligning, said: Inbox) -> Iterator[str]:
     """About the ids. It raises where they cannot be meant for this graph, or can be read in two ways."""
     columns, store = tasks.columns, tasks.blocks.store
     where = f"the column {excerpt(columns.header[columns.id_column])} of {columns.source}"
+    where = where if len(columns.header) > 1 else columns.source  # a list need have no heading
     if twice := notes(said, "twice"):
         example = min(twice)[0]
         raise InputError(
@@ -106,7 +103,7 @@ def _warnings(tasks: Aligning, said: Inbox) -> Iterator[str]:
             own = excerpt(str(store.ids(np.zeros(1, np.int64))[0]))
             raise InputError(
                 f"No id in {where} is a vertex of the graph. One of them is {example}, and one of the "
-                f"graph's is {own}. Write them as the edges do, in a column that is named vertex."
+                f"graph's is {own}. Write them as the edges do, or name their column with --vertex-column."
             )
         yield f"{count:,} id(s) in {where} are no vertex of the graph, such as {example}; {matched:,} are."
     if columns.left_out:
@@ -114,8 +111,8 @@ def _warnings(tasks: Aligning, said: Inbox) -> Iterator[str]:
         yield f"Lists, structs and bytes are no attributes, so these columns were left out: {listed}."
 
 
-def _of_no_use(name: str, place: int, found: list[Attribute], said: Inbox) -> Iterator[str]:
+def _of_no_use(name: str, found: list[Attribute], sides: list[Described]) -> Iterator[str]:
     if not found:
         yield f"No vertex of the graph has a value of {excerpt(name)}."
-    elif found[0].kind == "flag" and not any(each["true"] for each in _facts(said, place)):
+    elif found[0].kind == "flag" and not any(each.true for each in sides):
         yield f"The flag {excerpt(name)} is true for no vertex of the graph."
