@@ -209,7 +209,7 @@ def evaluate(result: Result | PathLike, truth: Any, **options: Unpack[keywords.E
     (2, 1.0)
     """
     comparing, files = grouped(options, CompareOptions, TextOptions)
-    return evaluate_result(get_session(), saved(result), truth, comparing.compare, files.encoding)
+    return evaluate_result(get_session(), saved(result), truth, comparing.compare, files)
 
 
 def _paths_as_text(options: Mapping[str, Any]) -> dict[str, Any]:

@@ -6,6 +6,7 @@ from pyspark.sql import Column, DataFrame, SparkSession, Window
 from pyspark.sql import functions as F
 
 from densecut_spark.grouping.agreement import adjusted_mutual_information
+from densecut_spark.inputs.options import DETECTED, TextOptions
 from densecut_spark.inputs.vertices.tables import read_truth
 from densecut_spark.methods import AUTO, SHAPES, shape_of
 from densecut_spark.report.wording import is_partition
@@ -30,12 +31,12 @@ def evaluate_result(
     result: SavedResult,
     source: Any,
     compare: str | None = None,
-    encoding: str | None = None,
+    reading: TextOptions = DETECTED,
 ) -> dict[str, Any]:
     if result.manifest.method != AUTO:
         shape_of(result.manifest.method)  # an unknown method is refused by name
     graph, table = result.manifest.graph, compared_table(result.manifest, compare)
-    truth = read_truth(spark, source, graph.id_type, graph.fold_ids, encoding).distinct().cache()
+    truth = read_truth(spark, source, graph.id_type, graph.fold_ids, reading).distinct().cache()
     sizes = truth.groupBy("label").agg(F.count("*").alias("known"))
     counts = F.count("*"), F.countDistinct("vertex"), F.countDistinct("label")
     rows, labelled, communities = truth.agg(*counts).collect()[0]

@@ -153,8 +153,6 @@ class ResultManifest(Manifest):
     attributes: Attributes | None = None
     changes: Changes | None = None
     names: str | None = None
-    encoding: str | None = None
-    """Of its names and attributes, which later commands read again."""
 
     def rows_of(self, table: str) -> int:
         """Of `clusters` or `findings`."""

@@ -8,6 +8,7 @@ from typing import Any
 import pyarrow as pa
 
 from densecut_spark.errors import InputError
+from densecut_spark.inputs.options import DETECTED, TextOptions
 from densecut_spark.inputs.vertices.names import fits_one_process, names_in_files
 from densecut_spark.report.wording import Names
 from densecut_spark.results.manifest import DiffManifest, ResultManifest
@@ -58,7 +59,9 @@ def _rows_of(result: Location, name: str, clusters: list[str]) -> pa.Table:
     return mail[name] if name in mail else sample.leading_rows(folder, 1)[:0]
 
 
-def write_report_again(out: PathLike | Location, names: str | None, encoding: str | None = None) -> Location:
+def write_report_again(
+    out: PathLike | Location, names: str | None, reading: TextOptions = DETECTED
+) -> Location:
     """The report of a complete result or diff. Without `names`, those of the job are used, if it had any."""
     from densecut_spark.report.page import diff_page
 
@@ -72,9 +75,9 @@ def write_report_again(out: PathLike | Location, names: str | None, encoding: st
     else:
         graph, store = manifest.graph, None
         look_up = (
-            names_from(names, graph.id_type, graph.fold_ids, encoding)
+            names_from(names, graph.id_type, graph.fold_ids, reading)
             if names
-            else names_of_job(manifest, encoding)
+            else names_of_job(manifest, reading)
         )
         with _doing_without("the pictures of clusters"):
             store = store_for(graph, folder)
@@ -84,11 +87,13 @@ def write_report_again(out: PathLike | Location, names: str | None, encoding: st
     return folder / REPORT
 
 
-def names_of_job(manifest: ResultManifest, encoding: str | None) -> Names:
+def names_of_job(manifest: ResultManifest, reading: TextOptions) -> Names:
     """The names that a result's job was given, as far as they are still there."""
     graph = manifest.graph
     with _doing_without("names"):
-        return names_from(manifest.names, graph.id_type, graph.fold_ids, encoding or manifest.encoding)
+        return names_from(
+            manifest.names, graph.id_type, graph.fold_ids, TextOptions.among(manifest.json | reading.reading)
+        )
     return names_from(None, graph.id_type)
 
 
@@ -101,19 +106,19 @@ def _doing_without(what: str) -> Iterator[None]:
 
 
 def names_from(
-    source: str | None, id_type: str, fold_ids: bool = False, encoding: str | None = None
+    source: str | None, id_type: str, fold_ids: bool = False, reading: TextOptions = DETECTED
 ) -> Names:
     """A look-up of a few vertices' names in files or in `table:NAME`."""
     if not source:
         return lambda ids: {}
     if fits_one_process(source):
-        return names_in_files(source, id_type, fold_ids, encoding)
+        return names_in_files(source, id_type, fold_ids, reading)
 
     def through_spark(ids: list[Any]) -> dict[Any, str]:
         from densecut_spark.inputs.vertices.tables import read_names
         from densecut_spark.runtime.session import get_session
 
-        table = read_names(spark := get_session(), source, id_type, fold_ids, encoding)
+        table = read_names(spark := get_session(), source, id_type, fold_ids, reading)
         wanted = spark.createDataFrame([(each,) for each in ids], table.select("vertex").schema)
         found = table.join(wanted.hint("broadcast"), "vertex").groupBy("vertex").agg({"name": "min"})
         return {row[0]: row[1] for row in found.collect()}

@@ -37,10 +37,5 @@ class Work:
     """The job's attributes, once they are joined to the vertices."""
 
     @property
-    def encoding(self) -> str | None:
-        """Of the text files that the job reads."""
-        return self.job.review.encoding
-
-    @property
     def tables(self) -> TableWriter:
         return TableWriter(self.output.stage, self.store.id_type)

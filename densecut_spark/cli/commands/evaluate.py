@@ -36,7 +36,7 @@ def evaluate(
     result = SavedResult.at(out)
     signature(known.truth)  # a missing file is named before Spark starts
     table = compared_table(result.manifest, comparing.compare)
-    figures = evaluate_result(get_session(spark), result, known.truth, table, files.encoding)
+    figures = evaluate_result(get_session(spark), result, known.truth, table, files)
     return Reply(figures, describe_figures(figures))
 
 

@@ -53,7 +53,7 @@ def query(store: str, *, asked: QueryOptions, method: MethodChoice, files: TextO
     if asked.names:
         from densecut_spark.inputs.vertices.names import names_in_files
 
-        names = names_in_files(asked.names, opened.id_type, opened.fold_ids, files.encoding)(found.members)
+        names = names_in_files(asked.names, opened.id_type, opened.fold_ids, files)(found.members)
         data["names"] = {str(member): names[member] for member in found.members if member in names}
     text = _describe(found, names)
     if asked.plot and found.members:

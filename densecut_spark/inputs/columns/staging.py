@@ -11,7 +11,7 @@ from pyspark.sql import Column, DataFrame, SparkSession
 from pyspark.sql import functions as F
 
 from densecut_spark.errors import InputError
-from densecut_spark.inputs.columns import spark_rows
+from densecut_spark.inputs.columns import condition, spark_rows
 from densecut_spark.inputs.columns.account import Reading
 from densecut_spark.inputs.columns.faults import FAULTS, UNSPLIT, Tally
 from densecut_spark.inputs.columns.parse_task import (
@@ -50,12 +50,12 @@ def read_text_edges(
     quarantine: Location,
 ) -> tuple[DataFrame, str, Reading]:
     """The edges to keep, the type of their ids, and the account."""
-    if options.where and (chosen := _partitions_meeting(spark, files, options.where)) is not None:
+    if options.where and (chosen := _partitions_meeting(spark, files, options)) is not None:
         files, options = chosen, dataclasses.replace(options, where=None)
     plan = first_plan(files, options)
     if options.where:  # a mistake in it shows before anything is parsed
         nothing = spark.createDataFrame([], _all_rows_schema(plan))
-        _filtered(nothing, plan, files, options.where, ["string"] * plan.layout.width)
+        _filtered(nothing, plan, files, options, ["string"] * plan.layout.width)
 
     size, slots = sum(file.size for file in files), cores(spark)
     pieces = cut(files, min(max(size // slots + 1, MIN_PIECE_BYTES), MAX_PIECE_BYTES))
@@ -109,18 +109,21 @@ def _staged(spark: SparkSession, scratch: Location, folders: set[str], plan: Pla
     return frames[0] if frames else spark.createDataFrame([], f"src bigint, dst bigint{weight}")
 
 
-def _partition_table(spark: SparkSession, files: list[SourceFile]) -> DataFrame:
+def _partition_table(spark: SparkSession, files: list[SourceFile], options: EdgeOptions) -> DataFrame:
     """A row for each file, with the values of its `key=value` folders."""
     keys = list(dict.fromkeys(key for file in files for key in file.partition))
     rows = [(str(file.location), *map(file.partition.get, keys)) for file in files]
-    return spark.createDataFrame(rows, ", ".join(f"`{name}` string" for name in ("_file", *keys)))
+    schema = ", ".join(f"`{name}` string" for name in ("_file", *keys))
+    return condition.with_dates(spark.createDataFrame(rows, schema), options)
 
 
-def _partitions_meeting(spark: SparkSession, files: list[SourceFile], where: str) -> list[SourceFile] | None:
+def _partitions_meeting(
+    spark: SparkSession, files: list[SourceFile], options: EdgeOptions
+) -> list[SourceFile] | None:
     """The files to read, if their folders alone decide the condition."""
     if not any(file.partition for file in files):
         return None
-    table = _partition_table(spark, files)
+    table, where = _partition_table(spark, files, options), options.where or ""
     with explained(f"--where {where!r} cannot be applied"):
         try:
             meeting = table.where(where)
@@ -141,7 +144,12 @@ def _meeting_where(
     rows: DataFrame, plan: Plan, files: list[SourceFile], options: EdgeOptions, quarantine: Location
 ) -> tuple[DataFrame, Tally]:
     """Rows outside the condition are dropped whatever their values are, so it can leave out bad ones."""
-    judged = _filtered(rows, plan, files, options.where or "", types := _column_types(rows, plan))
+    types, cells = _column_types(rows, plan), rows.where("NOT reason <=> 'repeated_header'")
+    for at, name in enumerate(plan.column_names):
+        if at not in plan.roles[:3] and types[at] != "bigint" and condition.is_named(name, options):
+            rows = condition.with_values(rows, f"c{at}", name, cells.select(f"c{at}"), options, plan.layout)
+            types[at] = types[at] if (kind := dict(rows.dtypes)[f"c{at}"]) == "string" else kind
+    judged = _filtered(rows, plan, files, options, types)
     with explained(f"--where {options.where!r} cannot be applied"):
         tally = _tally(judged)
         if tally.bad:
@@ -192,9 +200,10 @@ def _column_types(rows: DataFrame, plan: Plan) -> list[str]:
 
 
 def _filtered(
-    rows: DataFrame, plan: Plan, files: list[SourceFile], where: str, types: list[str]
+    rows: DataFrame, plan: Plan, files: list[SourceFile], options: EdgeOptions, types: list[str]
 ) -> DataFrame:
     """The staged rows, with `where` as the reason of those that do not meet the condition."""
+    where = options.where or ""
     visible: dict[str, Column] = {"src": F.col("src"), "dst": F.col("dst")}
     for column, name in enumerate(plan.column_names):
         value = F.expr(f"try_cast(c{column} AS {types[column]})")
@@ -205,7 +214,7 @@ def _filtered(
         F.struct(*rows.columns).alias("_row"), *(value.alias(name) for name, value in visible.items())
     )
     if any(file.partition for file in files):
-        partitions = _partition_table(rows.sparkSession, files).drop(*map(column_named, visible))
+        partitions = _partition_table(rows.sparkSession, files, options).drop(*map(column_named, visible))
         frame = frame.join(F.broadcast(partitions), F.col("_row.file") == F.col("_file"), "left")
     with explained(f"--where {where!r} cannot be applied"):
         frame.where(where)

@@ -6,7 +6,7 @@ from typing import Any
 from pyarrow.fs import FileType
 
 from densecut_spark.errors import InputError
-from densecut_spark.inputs.options import EdgeOptions
+from densecut_spark.inputs.options import EdgeOptions, SpellingOptions
 from densecut_spark.inputs.sources.paths import paths_of
 from densecut_spark.jobs.communities.labels import find_labels
 from densecut_spark.jobs.communities.proposals import chunk_settings, make_proposals
@@ -14,7 +14,7 @@ from densecut_spark.jobs.communities.tables import write_tables
 from densecut_spark.methods import COMMUNITIES
 from densecut_spark.results.manifest import Json
 from densecut_spark.results.saved import GRAPH
-from densecut_spark.settings import flag
+from densecut_spark.settings import flag, names_of
 from densecut_spark.steps import kernels
 from densecut_spark.steps.build.staged import Recipe
 from densecut_spark.steps.options import BuildOptions, CommunityOptions, MergeOptions
@@ -67,7 +67,7 @@ def _store_in(source: Any, reading: EdgeOptions, layout: BuildOptions) -> Store 
         return None
     store = source if isinstance(source, Store) else Store(Location.of(*paths_of(source) or ()))
     fields = [(group, field) for group in (reading, layout) for field in dataclasses.fields(group)]
-    fields = [each for each in fields if each[1].name != "encoding"]  # it holds for names and attributes too
+    fields = [each for each in fields if each[1].name not in names_of(SpellingOptions)]
     if flags := [flag(field.name) for group, field in fields if getattr(group, field.name) != field.default]:
         raise InputError(
             f"{store.location} is a graph store, which is built already. Leave out {' and '.join(flags)}, or "

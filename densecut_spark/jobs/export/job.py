@@ -82,9 +82,9 @@ def export_result(out: PathLike, folder: PathLike, options: ExportOptions) -> di
     check_target(target, files.values(), options.overwrite)
     store = store_of_result(result).cached(Caching(None))
     names = (
-        names_from(options.names, store.id_type, store.fold_ids, options.encoding)
+        names_from(options.names, store.id_type, store.fold_ids, options)
         if options.names
-        else names_of_job(result.manifest, options.encoding)
+        else names_of_job(result.manifest, options)
     )
 
     rows = collections.Counter[str]()

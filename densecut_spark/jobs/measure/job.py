@@ -40,7 +40,7 @@ def run_measure(job: Job, store: Store, given: GivenOptions, options: MeasureOpt
 
 def _measure(work: Work, given: GivenOptions, options: MeasureOptions) -> Json:
     store = work.store.cached(Caching.up_to(options.disk_cache_mb))
-    rows = read_sets(work.spark, options.clusters, store.id_type, store.fold_ids, work.encoding)
+    rows = read_sets(work.spark, options.clusters, store.id_type, store.fold_ids, work.job.review)
     rows = _coded(rows.withColumn("side", F.lit("")) if given.drops_sides else rows)
     members, labels, kinds = _survey(rows)
     algorithms = {sided: Given(store, given, sided) for sided in kinds}

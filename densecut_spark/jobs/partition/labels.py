@@ -47,7 +47,7 @@ def _distinct_rows(work: Work, source: Any) -> pa.Table:
     if isinstance(source, Mapping):
         pairs = [(str(vertex), str(label)) for vertex, label in source.items() if label is not None]
         source = work.spark.createDataFrame(pairs, "vertex string, label string")
-    frame = read_labels(work.spark, source, work.store.id_type, work.store.fold_ids, work.encoding)
+    frame = read_labels(work.spark, source, work.store.id_type, work.store.fold_ids, work.job.review)
     inbox = Mail.from_rows(frame, lambda rows: [(0, "labels", rows)], 1 << 20).collect()
     if not inbox:
         raise InputError("Every label is empty. Label at least one vertex, or leave --labels out.")

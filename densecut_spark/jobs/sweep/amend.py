@@ -26,7 +26,7 @@ def add_attributes(job: Job, output: Output, manifest: ResultManifest) -> None:
     work = begin_work(job, spark, output, store, manifest.seconds)
     manifest = with_traits(work, without_traits(manifest), root)
     manifest = manifest.amended(seconds=work.watch.seconds, **{"names": names} if names else {})
-    manifest = manifest.amended(encoding=work.encoding) if work.encoding else manifest
+    manifest = manifest.amended(**job.review.reading)
     keep = [name for name in manifest.contents if name not in (TRAITS, FLAGGED, REPORT)]
     output.publish(with_catalog(work, manifest, keep).json, keep)
     with never_fatal(root):

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from densecut_spark.errors import InputError
+from densecut_spark.inputs.options import TextOptions
 from densecut_spark.inputs.vertices.attributes import NONE, signature_of
 from densecut_spark.jobs.sweep.amend import add_attributes
 from densecut_spark.jobs.sweep.job import merge_sweep
@@ -13,6 +14,7 @@ from densecut_spark.results.saved import GRAPH, SWEEP, SavedResult, saved_json, 
 from densecut_spark.runtime.options import SparkOptions
 from densecut_spark.runtime.output import Output
 from densecut_spark.runtime.progress import log
+from densecut_spark.settings import names_of
 from densecut_spark.steps.options import MergeOptions, ReviewOptions
 from densecut_spark.steps.publish.names import clear_stage, result_names
 from densecut_spark.steps.publish.review import checked_review
@@ -24,7 +26,7 @@ from densecut_spark.storage.location import Location, PathLike
 from densecut_spark.storage.manifest import MANIFEST, WORK, read_manifest
 from densecut_spark.storage.ownership import REPLACED
 
-_WITHOUT_MERGING = {"names", "encoding", "to_catalog"}
+_WITHOUT_MERGING = {"names", "to_catalog", *names_of(TextOptions)}
 """With no other setting given, attributes are added to the tables as they are."""
 
 
@@ -43,7 +45,7 @@ def aggregate(out: PathLike, given: Mapping[str, Any], attributes: Any, spark: S
             result = result.without("names")
         if result and has_attributes and given.keys() <= _WITHOUT_MERGING:
             output.start_afresh(sparing=(SWEEP, GRAPH))
-            review = ReviewOptions.among({"encoding": result.encoding} | given)
+            review = ReviewOptions.among(TextOptions.among(result.json).reading | given)
             add_attributes(Job(out, True, review, attributes, spark), output, result)
             return
         if adopt(output.stage / SWEEP):
@@ -67,7 +69,7 @@ def aggregate(out: PathLike, given: Mapping[str, Any], attributes: Any, spark: S
             old = root / REPLACED if REPLACED in result.contents else _compared_with(root, result.changes)
             settings["previous"] = old.for_spark if old.is_local else old.uri
         merging, review = MergeOptions.among(settings), ReviewOptions.among(settings)
-        _check_review(review, ReviewOptions.among({"encoding": review.encoding} | given), settings["method"])
+        _check_review(review, ReviewOptions.among(review.reading | given), settings["method"])
         attributes = attributes if has_attributes else _earlier_attributes((result or swept).attributes)
 
         store = store_for(swept.graph, home, root)
@@ -91,7 +93,8 @@ def _earlier_settings(swept: Swept, result: ResultManifest | None) -> dict[str, 
     """The sweep's, and over them those of its last merge. Each job asks for the catalog itself."""
     settings = swept.settings | swept.review | {"nested": swept.nested, "to_catalog": None}
     if result:
-        settings |= result.settings | {"names": result.names, "encoding": result.encoding, "previous": None}
+        settings |= result.settings | {"names": result.names, "previous": None}
+        settings |= TextOptions.among(result.json).reading
     if result and result.changes:
         settings["match_jaccard"] = result.changes.match_jaccard
     return settings

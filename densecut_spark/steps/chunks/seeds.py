@@ -109,7 +109,7 @@ def choose_seeds(work: Work, source: Any, sample: int | None, random_seed: int) 
         return Seeds(count, f"{count} of all")
     if not isinstance(source, str | os.PathLike) and not hasattr(type(source), "columns"):
         source = _listed(spark, store, source)
-    frame = read_seeds(spark, source, store.id_type, store.fold_ids, work.encoding)
+    frame = read_seeds(spark, source, store.id_type, store.fold_ids, work.job.review)
     if sample:
         unit = F.coalesce(F.concat(F.lit("g"), "group"), F.concat(F.lit("v"), F.col("vertex").cast("string")))
         frame = frame.withColumn("unit", unit)

@@ -23,7 +23,7 @@ def checked_review(options: ReviewOptions, method: str | None = None) -> dict[st
         old = SavedResult.at(options.previous)
         if method:
             check_comparable(old, method)
-    names_from(options.names, "string", encoding=options.encoding)
+    names_from(options.names, "string", reading=options)
     return dataclasses.asdict(options) | {
         "names": anywhere(options.names),
         "previous": anywhere(options.previous),
@@ -50,9 +50,8 @@ def add_review(work: Work, manifest: ResultManifest) -> ResultManifest:
                 keep_replaced(old, output)
     if options.names:
         manifest = manifest.amended(names=anywhere(options.names))
-    if options.encoding:
-        manifest = manifest.amended(encoding=options.encoding)
+    manifest = manifest.amended(**options.reading)
     with never_fatal(output.root):
-        names = names_from(options.names, store.id_type, store.fold_ids, options.encoding)
+        names = names_from(options.names, store.id_type, store.fold_ids, options)
         write_report(output.stage, manifest, store, names)
     return manifest
