@@ -30,17 +30,12 @@ def with_dates(frame: DataFrame, options: EdgeOptions) -> DataFrame:
     for name in (name for name, kind in frame.dtypes if kind == "string" and is_named(name, options)):
         texts = frame.select(column_named(name).alias("text")).dropna()
         if any(are_dates([text for (text,) in texts.take(100) if not _ISO_DAY.match(text)])):
-            frame = with_values(frame, name, name, texts, options)
+            frame = with_values(frame, name, name, texts, options, None)
     return frame
 
 
 def with_values(
-    frame: DataFrame,
-    column: str,
-    name: str,
-    texts: DataFrame,
-    options: EdgeOptions,
-    layout: Layout | None = None,
+    frame: DataFrame, column: str, name: str, texts: DataFrame, options: EdgeOptions, layout: Layout | None
 ) -> DataFrame:
     """The `column`, which the user calls `name`, is read as its `texts` show. Numbers need a `layout`."""
     mail = Mail.from_rows(texts, lambda rows: [note("seen", survey(rows[0].combine_chunks()))], 1 << 20, True)

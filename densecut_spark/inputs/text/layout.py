@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import itertools
 import re
 from collections.abc import Callable, Iterable, Iterator
 from typing import Literal, NamedTuple
@@ -77,12 +78,9 @@ class Layout:
 
     @functools.cached_property
     def _decimal_of_all(self) -> numbers.Decimal:
-        columns = (
-            {cell for cell in each if not values.is_missing(cell)} for each in zip(*self.sample, strict=True)
-        )
-        return numbers.decimal_mark(
-            (cell for each in columns if all(map(numbers.is_amount, each)) for cell in each), ""
-        )
+        columns = ({*itertools.filterfalse(values.is_missing, self.column(at))} for at in range(self.width))
+        amounts = (cell for column in columns if all(map(numbers.is_amount, column)) for cell in column)
+        return numbers.decimal_mark(amounts, "")
 
     def blocks(self, start: int = 0, end: int | None = None, size: int = BLOCK_BYTES) -> Iterator[bytes]:
         """The rows in a range of bytes. If reading cannot start in the middle, the first range has all."""

@@ -1,5 +1,6 @@
 """How a column spells its numbers or dates. Tasks `survey` it, the driver adds that up to `decide` once."""
 
+import itertools
 from collections import Counter
 from collections.abc import Sequence
 
@@ -61,11 +62,8 @@ def decide(
     Where two read them all, and differently, a flag or the `layout` of a text file must settle it.
     """
     texts = sorted(seen)
-    read = {each: converted(pa.array(texts, pa.string()), each).to_pylist() for each in allowed}
-    known = {
-        each: [text for text, value in zip(texts, read[each], strict=True) if value is not None]
-        for each in read
-    }
+    read = {each: converted(pa.array(texts, pa.string()), each) for each in allowed}
+    known = {each: list(itertools.compress(texts, read[each].is_valid().to_pylist())) for each in allowed}
     best = max(allowed, key=lambda each: sum(seen[text] for text in known[each]))
     if not seen or 2 * sum(seen[text] for text in known[best]) < seen.total():
         return TEXT, None
@@ -75,13 +73,11 @@ def decide(
     if len(currencies := numbers.currencies_of(texts)) > 1:
         return best, f"{column} is in several currencies: {', '.join(sorted(currencies)[:10])}"
     rival = {"point": "comma", "dmy": "mdy"}.get(best, best)
-    if known[rival] != texts or read[rival] == read[best]:
+    if known[rival] != texts or read[rival].equals(read[best]):
         return best, None
     by_table = layout.decimal(texts) if layout else numbers.decimal_mark(texts, "")
     settled = options.date_order if best in ORDERS else options.decimal or by_table
     if settled and settled != "unknown":
         return settled.removeprefix("presumed "), None
-    doubtful = next(
-        text for text, one, other in zip(texts, read[best], read[rival], strict=True) if one != other
-    )
+    doubtful = texts[pc.index(pc.equal(read[best], read[rival]), False).as_py()]
     raise InputError(f"In {column}, {excerpt(doubtful)} {_DOUBTS[best]}.")

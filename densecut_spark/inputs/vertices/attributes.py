@@ -1,7 +1,6 @@
 """A table of attributes: a column of ids, and any others. A plain list of ids becomes one flag."""
 
 import dataclasses
-import functools
 import numbers
 import os
 from collections.abc import Callable, Iterable, Iterator
@@ -129,9 +128,11 @@ def _in_files(
     spark: SparkSession, files: list[SourceFile], name: str, store: Store, options: TextOptions
 ) -> AttributeTable:
     pieces, integer_ids = Piece.all_of(files, options.encoding), not store.textual
-    names_ids = functools.partial(
-        _names_ids, [*_edge_columns(store), names.key(options.vertex_column or "id")]
-    )
+    known = [*names.VERTEX, *_edge_columns(store), names.key(options.vertex_column or "id")]
+
+    def names_ids(name: str) -> bool:
+        return names.key(name) in known or names.is_key(name)
+
     tables = (table for piece in pieces for table in piece.tables(integer_ids, names_ids))
     if (head := next(tables, None)) is None:
         raise InputError(f"There are no attributes in {name}. Check the step that wrote it.")
@@ -168,9 +169,8 @@ def _in_frame(source: Typed, store: Store, options: TextOptions) -> AttributeTab
     columns = dataclasses.replace(whole, header=header, id_column=0, types=types)
 
     def post(task: Task) -> Mail:
-        return Mail.from_rows(
-            frame, lambda rows: task(columns.select(rows)), batch_rows(len(read)), bool(source.files)
-        )
+        size = batch_rows(len(read))
+        return Mail.from_rows(frame, lambda rows: task(columns.select(rows)), size, bool(source.files))
 
     return AttributeTable(columns, post)
 
@@ -224,10 +224,6 @@ def _edge_columns(store: Store) -> dict[str, str]:
     named = [end for end in _ENDS if isinstance(read.get(end), str)]
     own = {names.key(names.id_space(read[end]) or read[end]): end for end in named}
     return {end: end for end in _ENDS} | (own if len(own) == len(_ENDS) else {})
-
-
-def _names_ids(known: list[str], name: str) -> bool:
-    return names.key(name) in (*names.VERTEX, *known) or names.is_key(name)
 
 
 def as_ids(given: pa.Array, store: Store) -> pa.Array:

@@ -71,10 +71,8 @@ class TableKind(NamedTuple):
         if given and (first == "label" or (is_meant and not (first == "name" and is_set(given)))):
             found[first] = locate("--label-column", given, table)
         spare = [at for at in range(table.width) if not table.is_index(at) and at not in found.values()]
-        vertex, lacking = (
-            vertex_column(table, spare, options),
-            [role for role in self.needed if role not in found],
-        )
+        vertex = vertex_column(table, spare, options)
+        lacking = [role for role in self.needed if role not in found]
         if vertex is None and (len(spare) == 1 or (lacking and len(spare) == 2)):
             vertex = spare[0]
         spare = [at for at in spare if at != vertex]

@@ -10,7 +10,7 @@ from pyspark.sql import SparkSession
 
 from densecut_spark.runtime.bundle import read_bundle, write_bundle
 from densecut_spark.runtime.exchange import Inbox, Letter, Mail, note, notes
-from densecut_spark.steps.joined import Blocks, block_file
+from densecut_spark.steps.joined import Blocks, block_file, on_side
 from densecut_spark.steps.traits.kinds import Reading
 from densecut_spark.storage.location import Location
 from densecut_spark.store.ids import tags_of
@@ -39,39 +39,25 @@ class Converting:
     def run(self, spark: SparkSession) -> list[list[Described]]:
         """For each column and side. Their box is the column's number times the sides, plus the side's."""
         mail = Mail.from_tasks(spark, len(self.blocks), self.convert).deliver(len(self.blocks), self.describe)
-        found, sides = (
-            [Described(*rest) for _, *rest in sorted(notes(mail.collect(), "column"))],
-            self.blocks.sides,
-        )
-        return [found[at : at + len(sides)] for at in range(0, len(found), len(sides))]
+        found = [Described(*rest) for _, *rest in sorted(notes(mail.collect(), "column"))]
+        sides = len(self.blocks.sides)
+        return [found[at : at + sides] for at in range(0, len(found), sides)]
 
     def convert(self, block: int) -> Iterator[Letter]:
         table = read_bundle(block_file(self.given, block))["rows"]
         columns = {name: table[name].combine_chunks() for name in table.column_names}
-        tags = tags_of(self.blocks.ids(block))
-        by_tag = np.argsort(tags, kind="stable")
-        sides = [
-            by_tag[columns[side].to_numpy(False)[by_tag]] if side else by_tag for side in self.blocks.sides
-        ]
+        ids = self.blocks.ids(block)
+        by_tag = np.argsort(tags := tags_of(ids), kind="stable")
+        sides = [by_tag[on_side(ids, side)[by_tag]] for side in self.blocks.sides]
         for number, reading in enumerate(self.readings):
             values = columns[str(number)] = reading.values(columns[str(number)])
             for box, vertices in enumerate(sides, number * len(sides)):
-                rows = (
-                    vertices[values.is_valid().to_numpy(False)[vertices]] if values.null_count else vertices
-                )
+                rows = vertices[np.asarray(values.is_valid())[vertices]]
                 true = values.take(rows).true_count if reading.kind == "flag" else 0
-                yield (
-                    box,
-                    "counts",
-                    pa.table({"vertices": [len(vertices)], "known": [len(rows)], "true": [true]}),
-                )
+                yield box, "counts", pa.table([[len(vertices)], [len(rows)], [true]], Described._fields[:3])
                 if reading.kind in ("number", "day"):
-                    drawn = rows[:SAMPLE]
-                    yield (
-                        box,
-                        "sample",
-                        pa.table({"tag": tags[drawn], "value": as_numbers(values.take(drawn))}),
-                    )
+                    drawn = as_numbers(values.take(rows[:SAMPLE]))
+                    yield box, "sample", pa.table({"tag": tags[rows[:SAMPLE]], "value": drawn})
         write_bundle(block_file(self.folder, block), {"rows": pa.table(columns)})
 
     def describe(self, box: int, inbox: Inbox) -> Iterator[Letter]:
