@@ -30,7 +30,7 @@ def to_graphframe(store: Store, result: Location) -> "GraphFrame":
     edges = _by_shard(spark, store, _edges, f"src {kind}, number bigint, weight double").join(ids, "number")
     return GraphFrame(
         ids.select("id")
-        .join(read_table(spark, result / "vertices").withColumnRenamed("vertex", "id"), "id", "left")
+        .join(read_table(spark, result / "vertices").withColumnRenamed("vertex", "id"), "id", "outer")
         .fillna(0, ["cluster_count"]),
         edges.select(edges["src"].cast(store.id_type), edges["id"].alias("dst"), "weight"),
     )

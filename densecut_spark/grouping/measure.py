@@ -72,12 +72,16 @@ class Added(NamedTuple):
 
 def unit_of(store: Store) -> float:
     """A power of two near the mean weight. Dividing by it rounds nothing, and keeps squares in range."""
-    return 2.0 ** math.frexp(mean_weight(store))[1]
+    return 2.0 ** max(math.frexp(mean_weight(store))[1], -1000)
 
 
 def mean_weight(store: Store) -> float:
+    return _volume_of(store) / store.plane(BOTH).entries
+
+
+def _volume_of(store: Store) -> float:
     """Its later digits would depend on the shards."""
-    return float(f"{store.plane(BOTH).volume:.12g}") / store.plane(BOTH).entries
+    return float(f"{store.plane(BOTH).volume:.12g}")
 
 
 def add_up(store: Store, block: Block, vertices: np.ndarray, ancestry: Ancestry, level: int) -> Added:
@@ -98,10 +102,10 @@ def add_up(store: Store, block: Block, vertices: np.ndarray, ancestry: Ancestry,
 
 def measure(store: Store, sums: dict[str, np.ndarray], classes: "sparse.csr_array") -> np.ndarray:
     """A RUN for each community, from the columns of its SUMS."""
-    plane, unit, runs = store.plane(BOTH), unit_of(store), np.zeros(len(sums["size"]), RUN)
+    unit, runs = unit_of(store), np.zeros(len(sums["size"]), RUN)
     runs["size"], runs["key"], runs["cut_imbalance"] = sums["size"], mixed(sums["tags"]), np.nan
     runs["volume"], runs["cut"] = unit * (sums["inside"] + sums["outside"]), unit * sums["outside"]
-    smaller = np.maximum(np.minimum(runs["volume"], plane.volume - runs["volume"]), runs["cut"])
+    smaller = np.maximum(np.minimum(runs["volume"], _volume_of(store) - runs["volume"]), runs["cut"])
     runs["score"] = runs["conductance"] = runs["cut"] / np.where(runs["cut"] > 0, smaller, 1)
 
     means = np.divide(runs["volume"] / unit, sums["edges"], out=np.ones(len(runs)), where=sums["edges"] > 0)

@@ -21,8 +21,9 @@ LOOKING_AHEAD = (1, 3, 6)
 and one that lower resolutions do not confirm is the first to change when a few edges do."""
 FIRST_SPLIT, SPLITTING_STEP, SPLITS = 0.5, 2.0, 12
 """A community is split at so many resolutions. The first is this share of its own density."""
-LEAST_KEPT = 0.25
-"""A part stays whole unless its pieces keep this share of its weight. So a clique or a star is a core."""
+LEAST_KEPT, LEAST_PEELED = 0.25, 0.7
+"""A part stays whole unless its pieces keep the first share of its weight, or the second if it only loses
+single vertices. So a clique or a star is a core."""
 
 
 def joinings(graph: Block, masses: np.ndarray, most: int) -> Iterator[tuple[np.ndarray, Block]]:
@@ -56,7 +57,9 @@ def splittings(graph: Block, labels: np.ndarray, least: int) -> list[np.ndarray]
     while len(graph.neighbours) and len(levels) < SPLITS:
         finer = with_least_size(graph, masses, louvain(graph, masses, graph.rows), least, graph.rows)
         degrees, leaving = weigh(graph, finer)
-        is_core = (np.bincount(labels, (1 - LEAST_KEPT) * degrees - leaving) <= 0)[labels]
+        groups = np.bincount(labels, (_firsts(finer) == alone(graph)) & (np.bincount(finer)[finer] > 1))
+        least_kept = np.where(groups > 1, LEAST_KEPT, LEAST_PEELED)[labels]
+        is_core = (np.bincount(labels, (1 - least_kept) * degrees - leaving) <= 0)[labels]
         graph = within(graph, np.where(is_core, ~alone(graph), finer))
         labels = numbered(np.where(is_core, _firsts(labels), _firsts(finer)))
         levels.append(labels)

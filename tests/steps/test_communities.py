@@ -185,7 +185,7 @@ def test_only_the_same_job_resumes_and_torn_files_are_made_again(here, result, g
         dc.communities(graph, tmp_path, max_size=9)
     with pytest.raises(dc.InputError, match="--method was communities"):
         dc.sweep(graph, tmp_path)
-    for name in ("0-00001.chunk", "claimed", "settled", "rows-00000"):
+    for name in ("0-00001.chunk", "claimed", "settled", "laid-out-rows-00000"):
         (tmp_path / "_work/next/sweep" / name).write_bytes(b"")
     assert dc.communities(graph, tmp_path).manifest["resumed_chunks"] == 2
     assert_same(tmp_path, result.path)

@@ -155,6 +155,7 @@ def test_a_community_too_large_to_be_proposed_comes_out_whole(here, tmp_path, mo
 def test_two_hubs_with_the_same_leaves_are_one_community(here, tmp_path):
     graph = stored(tmp_path / "graph", *np.array(nx.complete_bipartite_graph(2, 5000).edges).T)
     assert dc.communities(graph, tmp_path / "out").manifest["clusters"] == 1
+    assert paths_of(tmp_path / "out").shape == (5002, 1)
 
 
 def test_the_summary_lists_the_levels_and_the_report_has_their_tree(result):
@@ -224,7 +225,7 @@ def test_an_id_with_no_edge_is_a_community_of_one(here, tmp_path):
     rows = [(*ends, 1.0) for ends in nx.ring_of_cliques(6, 5).edges] + [(40, 40, 1), (41, 0, 0), (3, 3, 1)]
     edges = pd.DataFrame(rows, columns=["src", "dst", "weight"]).astype({"src": "int16", "dst": "int16"})
     old = dc.communities(edges, tmp_path / "old")
-    found = dc.communities(edges, tmp_path / "out", previous=old)
+    found = dc.communities(edges, tmp_path / "old", previous=old, overwrite=True)
     assert "8 communities among 32 vertices" in repr(found) and found.manifest["coverage"] == 1
     assert found.manifest["changes"]["kinds"]["same"] == 8
     vertices, paths = table(found.path, "vertices"), paths_of(found.path)

@@ -36,12 +36,12 @@ class Boxes:
     layout: SharedArrays
     count: int
 
-    @staticmethod
-    def rows_name(box: int) -> str:
-        return f"rows-{box:05d}"
+    def rows_name(self, box: int) -> str:
+        """A late task of another layout must not write over it."""
+        return f"{self.layout.file.name}-rows-{box:05d}"
 
     def links_file(self, box: int) -> Location:
-        return self.chunks.folder / f"links-{box:05d}"
+        return self.chunks.folder / f"{self.layout.file.name}-links-{box:05d}"
 
     def fill(self, spark: SparkSession, least: int | None) -> int:
         """Write the files, and count the links. No piece is under `least`, and None splits nothing."""

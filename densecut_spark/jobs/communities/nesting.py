@@ -37,23 +37,24 @@ class Nested(NamedTuple):
 
 
 def nest(work: Work, proposals: Proposals, labels: SharedArrays, options: CommunityOptions) -> Nested:
-    """Grow the tree, unless an earlier attempt has."""
+    """Grow the tree, unless an earlier attempt has left it whole, with all its boxes."""
+    folder = proposals.chunks.folder
+    if (folder / OUTLINE).exists() and all(taken_over(work, folder / name) for name in (LAYOUT, TREE)):
+        earlier = _as_written(proposals, (folder / OUTLINE).read_json())
+        names = list(map(earlier.boxes.rows_name, range(earlier.boxes.count)))
+        if len(proposals.chunks.finished(work.spark, names, lambda file: len(read_bundle(file)))) == len(
+            names
+        ):
+            return earlier
+    with work.watch.step("nest"):
+        (folder / OUTLINE).write_json(outline := _grown(work, proposals, labels, options))
+    return _as_written(proposals, outline)
+
+
+def _as_written(proposals: Proposals, outline: Json) -> Nested:
     store, chunks = proposals.proposer.store, proposals.chunks
-    if not (outline := _earlier_outline(work, proposals)):
-        with work.watch.step("nest"):
-            (chunks.folder / OUTLINE).write_json(outline := _grown(work, proposals, labels, options))
     layout, tree = (SharedArrays.written(chunks.folder / name, store) for name in (LAYOUT, TREE))
     return Nested(Boxes(store, chunks, layout, outline["boxes"]), tree, outline["typical"], outline["middle"])
-
-
-def _earlier_outline(work: Work, proposals: Proposals) -> Json | None:
-    folder = proposals.chunks.folder
-    if not ((folder / OUTLINE).exists() and all(taken_over(work, folder / name) for name in (LAYOUT, TREE))):
-        return None
-    outline: Json = (folder / OUTLINE).read_json()
-    names = list(map(Boxes.rows_name, range(outline["boxes"])))
-    whole = proposals.chunks.finished(work.spark, names, lambda file: len(read_bundle(file)))
-    return outline if len(whole) == len(names) else None
 
 
 def _grown(work: Work, proposals: Proposals, labels: SharedArrays, options: CommunityOptions) -> Json:

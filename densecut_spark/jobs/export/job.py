@@ -117,9 +117,14 @@ def _groups(folder: Location, top: float, with_others: bool) -> Iterator[pa.Tabl
         if len(findings) < len(batch):
             return
         ranked += findings["cluster_id"].chunks * with_others
+    held: list[pa.Table] = []
     for batch in batches_of(folder / CLUSTERS) if with_others else ():
         others = batch.filter(pc.invert(pc.is_in(batch["cluster_id"], pa.chunked_array(ranked, pa.string()))))
-        yield from _in_groups(others.append_column("rank", pa.nulls(len(others), pa.int64())))
+        held.append(others.append_column("rank", pa.nulls(len(others), pa.int64())))
+        if len(groups := list(_in_groups(pa.concat_tables(held)))) > 1:  # a part may be small
+            held = [groups.pop()]
+            yield from groups
+    yield from _in_groups(pa.concat_tables(held)) if held else ()
 
 
 def _in_groups(clusters: pa.Table) -> Iterator[pa.Table]:

@@ -13,6 +13,9 @@ from densecut_spark.store.format import ISOLATED
 from densecut_spark.store.graph import UNKNOWN, Store
 from densecut_spark.store.inner import vertices_of_many
 
+SMALLER = 16
+"""Than the parts of other tables. `communities` makes a row of each id at each level, a part at a time."""
+
 
 def write_isolated(store: Store, named: DataFrame | None) -> tuple[dict[str, Any], list[str]]:
     """`named` has `src` and `dst` as text. Return what the manifest says of the table, and notes."""
@@ -29,7 +32,7 @@ def write_isolated(store: Store, named: DataFrame | None) -> tuple[dict[str, Any
         return pa.table({"vertex": ids}), len(ids)
 
     folder = store.location / ISOLATED
-    if not (count := rows and sum(write_ordered(ids.where(fits), "vertex", rows, folder, unknown))):
+    if not (count := rows and sum(write_ordered(ids.where(fits), "vertex", SMALLER * rows, folder, unknown))):
         folder.delete()
         return {}, notes
     parts = sorted(name for name, written in folder.written().items() if written.rows)
