@@ -17,6 +17,7 @@ SAID = {
     "result-v2/result": "1 dense pair stands out",
     "auto-v2": "1 dense pair and 9 communities stand out",
     "communities-v2": "3 communities among 24 vertices",
+    "levels-v2": "Level 1 is in use",
     "traits-v2": "6 communities among 60 vertices",
 }
 
