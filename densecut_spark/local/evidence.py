@@ -49,7 +49,7 @@ TALLY = record(
     surroundings="f8",
     # The share by which a graph without repeated edges would have more of the wanted ones (crowding.py).
     crowding="f8",
-    # Of a flow: the edges within L, within R, and back from R to L.
+    # Of a pair or a flow: the edges within L and within R. Of a flow: those back from R to L.
     within_left="f8", within_right="f8", backward="f8",
     # Of camps: the edges between the sides, the hostile ones among them, and the graph's share of such.
     across="f8", hostile_across="f8", hostility="f8",
@@ -66,6 +66,8 @@ MARGIN, MOST_FORWARD = 3.0, 50.0
 others; but at most so many for each edge that runs back."""
 FEW_BACKWARD = 5.5
 """With fewer edges that run back there is no such estimate."""
+CORE_EDGES = 15.5
+"""A side with fewer edges within is no core. A few hubs may know each other and still be a side."""
 BITS = 1 / math.log(2)
 
 
@@ -171,6 +173,20 @@ def _beyond_degrees(tally: Any) -> float:
 
 
 @step
+def _has_core(tally: Any) -> bool:
+    """Whether two members of one side are more closely tied, on average, than two that face each other.
+
+    Such are the hubs of a dense community, against its rest. They crowd each other there, which crowding.py
+    cannot see from the degrees of the whole graph.
+    """
+    left, right, across = tally.left_size, tally.right_size, tally.observed * (1 + 1e-9)
+    for within, size in ((tally.within_left, left), (tally.within_right, right)):
+        if within > CORE_EDGES * tally.unit and within * left * right > across * size * (size - 1) / 2:
+            return True
+    return False
+
+
+@step
 def lopsidedness(tally: Any, left: float, right: float, observed: float, inner: float) -> float:
     """The nats by which the share of the inner edges that run across is above the usual one."""
     usual = (1 if tally.model == AS_FLOW else 2) * left * right / (left + right) ** 2
@@ -221,6 +237,8 @@ def _excess(hits: float, tries: float, usual: float) -> float:
 def evidence(tally: Any) -> float:
     """A pair or a flow that beats chance in the whole graph must also be more than a part of a community."""
     bits, total = min(density(tally), sidedness(tally)), tally.total
+    if bits > 0 and tally.model == AS_PAIR and _has_core(tally):
+        return 0.0
     if bits > 0 and tally.backward > FEW_BACKWARD * tally.unit:
         bits = min(bits, _beyond_degrees(tally))
     if bits > 0 and 0 < tally.surroundings < total:

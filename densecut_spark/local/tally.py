@@ -64,7 +64,12 @@ def count_member(hood: Hood, tallies: Tallies, node: int, in_right: bool) -> tup
     state, weighted, unweighted = hood.state[0], tallies[WEIGHTED], tallies[UNWEIGHTED]
     degree, edges = hood.nodes[node].degree, float(hood.nodes[node].stop - hood.nodes[node].start)
     cut, wanted = _count_row(hood, weighted, unweighted, node)
-    if state.signed:
+    if weighted.model == AS_PAIR:
+        for tally in (weighted, unweighted):  # what has been added to the edges astray is on this side
+            added = tally.inner - tally.observed - tally.within_left - tally.within_right
+            tally.within_left += added * (not in_right)
+            tally.within_right += added * in_right
+    elif state.signed:
         _count_across(hood, weighted, unweighted, node)
     elif state.objective == FLOW_RATIO:
         _count_other_ways(

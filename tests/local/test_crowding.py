@@ -76,6 +76,13 @@ def test_a_ring_in_dense_noise_is_the_one_finding():
     assert found.members.tolist() == list(range(5000, 5040))
 
 
+def test_the_hubs_of_a_dense_community_are_no_side():
+    ends = np.array(noise("undirected", 400).columns)
+    src, dst = np.hstack([ends + 400 * bloc for bloc in range(5)])
+    found = findings_in(store_in_memory(pa.table({"src": src, "dst": dst}), False), dc.Auto())
+    assert [(len(each.members), len(each.right)) for each in found] == [(len(np.unique(ends)), 0)] * 5
+
+
 def without_census(store):
     manifest = copy.deepcopy(store.manifest)
     for plane in manifest["planes"].values():
