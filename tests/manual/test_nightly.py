@@ -96,7 +96,7 @@ def test_lineage_goes_to_the_closest_successor(nights):
 
 def test_the_reports_and_the_summary_tell_the_changes(nights):
     home, _, new, names = nights
-    counts = ["1 new", "1 gone", "1 split", "1 merged", "1 changed", "4 same"]
+    counts = ["1 new", "1 gone", "0 regrouped", "1 split", "1 merged", "1 changed", "4 same"]
     assert ", ".join(counts) in repr(dc.open_result(new))
     for folder in (home / "results/latest", home / "overnight"):
         first = (folder / "report.html").read_text("utf-8")
