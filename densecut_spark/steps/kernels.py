@@ -12,7 +12,7 @@ from densecut_spark.grouping import claim, louvain, measure, nest, settle, split
 from densecut_spark.inputs.options import EdgeOptions
 from densecut_spark.levels import contract, moves, tally
 from densecut_spark.merging import forest, lists, selection, similarity
-from densecut_spark.methods import AUTO, BLOCK, MIXED, Algorithm, Method, kind_of, pagerank
+from densecut_spark.methods import AUTO, BLOCK, Algorithm, Method, kind_of, pagerank
 from densecut_spark.methods.auto import pairs_where
 from densecut_spark.methods.block import CliqueSearch
 from densecut_spark.nesting import subgraph
@@ -50,8 +50,8 @@ def for_running(
         kind = kind_of(method_for(pairs.name))
     except InputError:  # the options suit another default
         return BUILDING
-    kinds = {AUTO: [pairs, CliqueSearch], BLOCK: [CliqueSearch]}.get(kind.name, [kind])
-    return BUILDING + for_sweeping(kinds, nested or kind.name in MIXED)
+    mixed: dict[str, list[type[Algorithm]]] = {AUTO: [pairs, CliqueSearch], BLOCK: [CliqueSearch]}
+    return BUILDING + for_sweeping(mixed.get(kind.name, [kind]), nested or kind.name in mixed)
 
 
 def for_sweeping(kinds: Iterable[type[Algorithm]], nested: bool) -> list[ModuleType]:
