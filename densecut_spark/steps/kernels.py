@@ -50,7 +50,8 @@ def for_running(
         kind = kind_of(method_for(pairs.name))
     except InputError:  # the options suit another default
         return BUILDING
-    mixed: dict[str, list[type[Algorithm]]] = {AUTO: [pairs, CliqueSearch], BLOCK: [CliqueSearch]}
+    blocks: list[type[Algorithm]] = [] if reading.signed else [CliqueSearch]
+    mixed = {AUTO: [pairs, *blocks], BLOCK: blocks}
     return BUILDING + for_sweeping(mixed.get(kind.name, [kind]), nested or kind.name in mixed)
 
 
