@@ -92,12 +92,14 @@ class Nesting:
 
         results = [self._in_whole_graph(family.head, tokens, cache_of) for tokens in found.sets]
         is_worthy = np.array([len(result.runs) for result in results], bool)
-        inside = _bits_inside(cache, vertices, guests)
+        as_sets, inside = _bits_inside(cache, vertices, guests)
         adds_sides = (guests.runs["right_size"] > 0) & (not run["right_size"])
         staying = np.flatnonzero(~is_block | (inside >= self.min_evidence) | adds_sides)
-        bits = np.append(found.runs["evidence"][is_worthy], inside[staying])
+        bits, plain = (
+            np.append(found.runs["evidence"][is_worthy], each[staying]) for each in (inside, as_sets)
+        )
         level = Finished.joined([*results, guests.take(staying)])
-        for place, inner in families(level, *arrange(level, bits)):
+        for place, inner in families(level, *arrange(level, plain)):
             yield inner._replace(taken=np.append(inner.taken, family.taken)), float(bits[place])
 
     def _in_whole_graph(
@@ -118,13 +120,13 @@ class Nesting:
         return NOTHING
 
 
-def _bits_inside(cache: HoodCache, vertices: np.ndarray, guests: Finished) -> np.ndarray:
-    """The evidence of each in the subgraph of these vertices: as a plain set or a pair, whichever is more."""
+def _bits_inside(cache: HoodCache, vertices: np.ndarray, guests: Finished) -> tuple[np.ndarray, ...]:
+    """The evidence of each in the subgraph of these vertices: as a plain set, and as that or a pair if more."""
     linked = [each[np.isin(vertex_of(each), vertices)] for each in guests.sets]
     sided = [token_for(vertices.searchsorted(vertex_of(each)), side_of(each)) for each in linked]
     as_sets = _measure(cache, [token_for(vertex_of(each), LEFT) for each in sided], False).runs["evidence"]
     as_pairs = _measure(cache, sided, True).runs
-    return np.maximum(as_sets, np.where(as_pairs["size"] > 0, as_pairs["evidence"], -np.inf))
+    return as_sets, np.maximum(as_sets, np.where(as_pairs["size"] > 0, as_pairs["evidence"], -np.inf))
 
 
 def _measure(cache: HoodCache, sets: list[np.ndarray], sided: bool) -> Finished:

@@ -10,14 +10,14 @@ from densecut_spark.methods.runner import Finished
 from densecut_spark.store.tokens import vertex_of
 
 ALIKE = 0.7
-"""A block that loses may still be the child of its rival, if it has less than this share of the members."""
+"""A block with this share of a rival's members is the same thing. With less it may be the rival's child."""
 
 
 def survivors(found: Finished, bits: np.ndarray) -> np.ndarray:
     """Whether each finding is left when the blocks have met their rivals.
 
-    A block wins if it has a bit more than its rivals together. Their other members pay the full price of
-    being named, as a rim does in sharpening.
+    A block wins if it has a bit more than its rivals together. The few other members of a rival that is
+    much alike pay the full price of being named, as a rim does in sharpening.
     """
     runs = found.runs
     alive, is_block = np.ones(len(runs), bool), runs["is_block"]
@@ -27,14 +27,15 @@ def survivors(found: Finished, bits: np.ndarray) -> np.ndarray:
     is_rival = 2 * shared > runs["size"][others]
     blocks, rivals, shared = blocks[is_rival], others[is_rival], shared[is_rival]
     sizes, is_pair = runs["size"][rivals], runs["right_size"][rivals] > 0
-    theirs = (bits[rivals] - (sizes - shared) * np.log2(sizes)).clip(0)
+    is_alike = shared >= ALIKE * sizes
+    theirs = (bits[rivals] - is_alike * (sizes - shared) * np.log2(sizes)).clip(0)
     # A set that is found as a pair and as a community has its bits once.
     of_pairs, of_others = (
         np.bincount(blocks, theirs * (is_pair == kind), len(runs)) for kind in (True, False)
     )
     wins = bits > 1 + np.maximum(of_pairs, of_others)
     alive[rivals[wins[blocks]]] = False
-    is_core = (shared == runs["size"][blocks]) & (shared < ALIKE * sizes)
+    is_core = (shared == runs["size"][blocks]) & ~is_alike
     alive[blocks[~wins[blocks] & ~is_core]] = False
     return alive
 

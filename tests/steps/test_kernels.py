@@ -11,7 +11,7 @@ from densecut_spark.steps.kernels import for_running
 @pytest.mark.parametrize(
     ("reading", "method", "compiled"),
     [
-        ({}, {}, {"bipartite", "pagerank"}),
+        ({}, {}, {"bipartite", "pagerank", "block"}),
         ({"directed": True}, {"size": 9}, {"directed"}),
         ({"directed": True}, {"method": "pnorm"}, {"pnorm"}),
         ({"signed": True}, {"method": "auto"}, {"signed", "pagerank"}),
