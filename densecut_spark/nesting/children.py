@@ -16,7 +16,7 @@ from densecut_spark.methods.best_scale import findings_of_all
 from densecut_spark.methods.given import Given, GivenOptions
 from densecut_spark.methods.outcomes import Bar
 from densecut_spark.methods.runner import NOTHING, Finished
-from densecut_spark.nesting.families import Family, arrange, families, share_among
+from densecut_spark.nesting.families import NEARLY_ALL, Family, arrange, families, share_among
 from densecut_spark.nesting.subgraph import subgraph
 from densecut_spark.store.format import BOTH
 from densecut_spark.store.tokens import LEFT, side_of, token_for, vertex_of
@@ -88,7 +88,8 @@ class Nesting:
         )
         found = found._replace(tokens=token_for(vertices[vertex_of(found.tokens)], LEFT))
         listed = np.append(family.taken, vertex_of(guests.take(np.flatnonzero(~is_block)).tokens))
-        found = found.take(np.flatnonzero(share_among(found, listed) <= 0.5))
+        is_new = (share_among(found, listed) <= 0.5) & (share_among(found, family.in_blocks) <= NEARLY_ALL)
+        found = found.take(np.flatnonzero(is_new))
 
         results = [self._in_whole_graph(family.head, tokens, cache_of) for tokens in found.sets]
         is_worthy = np.array([len(result.runs) for result in results], bool)
@@ -100,7 +101,11 @@ class Nesting:
         )
         level = Finished.joined([*results, guests.take(staying)])
         for place, inner in families(level, *arrange(level, plain)):
-            yield inner._replace(taken=np.append(inner.taken, family.taken)), float(bits[place])
+            taken, in_blocks = (
+                np.append(inner.taken, family.taken),
+                np.append(inner.in_blocks, family.in_blocks),
+            )
+            yield inner._replace(taken=taken, in_blocks=in_blocks), float(bits[place])
 
     def _in_whole_graph(
         self, parent: Finished, tokens: np.ndarray, cache_of: Callable[[str], HoodCache]

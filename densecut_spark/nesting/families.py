@@ -15,6 +15,8 @@ from densecut_spark.store.tokens import vertex_of
 
 DROPPED = -1
 """The head of a community for which pairs stand: they have most of its members, and as many bits there."""
+TAKEN, IN_BLOCK = 1, 2
+"""Bits that say whether a member of a family's head is in its `taken`, and in its `in_blocks`."""
 NEARLY_ALL = 0.85
 """Pairs stand for a community that has more bits if they have this share of its members, or if they are
 *pure*: this share of their inner weight runs across."""
@@ -29,14 +31,16 @@ class Family(NamedTuple):
     """Those of its vertices whose surroundings are searched within another finding."""
     guests: Finished = NOTHING
     """The findings that it holds whole. Each becomes its descendant if it beats chance there."""
+    in_blocks: np.ndarray = NOTHING.tokens
+    """Those of its vertices that are in a block which it does not hold whole."""
 
 
 def arrange(found: Finished, bits: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
-    """For each finding the place of its family's head, or DROPPED; for each member whether it is `taken`.
+    """For each finding the place of its family's head, or DROPPED; for each member TAKEN and IN_BLOCK.
 
     A community is dropped if pairs hold over half its members, so a set that is both is listed as the pair.
     A bloc may hide a weak pair, though: see NEARLY_ALL. A finding that lies wholly in a larger one is its
-    guest. A vertex of several findings is left to a block or a pair, and else to the smallest.
+    guest. A vertex of several findings is left to a pair, and else to the smallest.
 
     Blocks meet their rivals first (rivals.py), by their density, or within a finding by their `bits` there.
     One that is left displaces nothing but another block.
@@ -45,7 +49,7 @@ def arrange(found: Finished, bits: np.ndarray | None = None) -> tuple[np.ndarray
     is_pair, owners = runs["right_size"] > 0, np.repeat(np.arange(len(runs)), runs["size"])
     known, columns = np.unique(vertices, return_inverse=True)
     if len(known) == len(vertices):
-        return np.arange(len(runs)), np.zeros(len(vertices), bool)
+        return np.arange(len(runs)), np.zeros(len(vertices), int)
     alive, is_block = survivors(found, runs["density"] if bits is None else bits), runs["is_block"]
     for own in map(np.flatnonzero, (alive & is_block, alive & ~is_block)):
         alive[own] = _not_pairs_in_disguise(found.take(own))
@@ -60,10 +64,11 @@ def arrange(found: Finished, bits: np.ndarray | None = None) -> tuple[np.ndarray
     guests, firsts = np.unique(guests[largest_first], return_index=True)
     heads[guests] = hosts[largest_first[firsts]]
 
-    turns = np.argsort(np.lexsort((runs["key"], runs["size"], ~is_pair, ~is_block, ~alive)))
+    turns = np.argsort(np.lexsort((runs["key"], runs["size"], ~is_pair, is_block, ~alive)))
     in_turn = np.argsort(turns[owners], kind="stable")
     first_holders = owners[in_turn[np.unique(columns[in_turn], return_index=True)[1]]]
-    return heads, heads[first_holders[columns]] != heads[owners]
+    in_blocks = np.isin(columns, columns[(is_block & (heads == np.arange(len(runs))))[owners]])
+    return heads, TAKEN * (heads[first_holders[columns]] != heads[owners]) + IN_BLOCK * in_blocks
 
 
 def _not_pairs_in_disguise(found: Finished) -> np.ndarray:
@@ -87,8 +92,9 @@ def families(found: Finished, heads: np.ndarray, taken: np.ndarray) -> Iterator[
     bounds = heads[guests].searchsorted(np.arange(len(heads) + 1))
     for place in np.flatnonzero(is_head).tolist():
         head, own = found.take(np.array([place])), guests[bounds[place] : bounds[place + 1]]
-        elsewhere = vertex_of(head.tokens[taken[offsets[place] : offsets[place + 1]]])
-        yield place, Family(head, elsewhere, found.take(own) if len(own) else NOTHING)
+        marks = taken[offsets[place] : offsets[place + 1]]
+        elsewhere, in_blocks = (vertex_of(head.tokens[marks & bit > 0]) for bit in (TAKEN, IN_BLOCK))
+        yield place, Family(head, elsewhere, found.take(own) if len(own) else NOTHING, in_blocks)
 
 
 def share_among(found: Finished, vertices: np.ndarray) -> np.ndarray:

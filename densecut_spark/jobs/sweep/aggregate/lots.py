@@ -40,7 +40,7 @@ def deal(findings: pa.Table, edge_ends: int, cores: int) -> Iterator[pa.Table]:
 
 def families_in(lot: pa.Table) -> Iterator[Family]:
     heads = pc.index_in(lot["head"], lot["key"]).to_numpy()
-    return (family for _, family in families(_as_found(lot), heads, ragged(lot["taken"])[1] > 0))
+    return (family for _, family in families(_as_found(lot), heads, ragged(lot["taken"])[1]))
 
 
 def _as_found(findings: pa.Table) -> Finished:
