@@ -16,7 +16,7 @@ from densecut_spark.methods.best_scale import findings_of_all
 from densecut_spark.methods.given import Given, GivenOptions
 from densecut_spark.methods.outcomes import Bar
 from densecut_spark.methods.runner import NOTHING, Finished
-from densecut_spark.nesting.families import Family, arrange, families, share_among
+from densecut_spark.nesting.families import NEARLY_ALL, Family, arrange, families, share_among
 from densecut_spark.nesting.subgraph import subgraph
 from densecut_spark.store.format import BOTH
 from densecut_spark.store.tokens import LEFT, side_of, token_for, vertex_of
@@ -88,17 +88,24 @@ class Nesting:
         )
         found = found._replace(tokens=token_for(vertices[vertex_of(found.tokens)], LEFT))
         listed = np.append(family.taken, vertex_of(guests.take(np.flatnonzero(~is_block)).tokens))
-        found = found.take(np.flatnonzero(share_among(found, listed) <= 0.5))
+        is_new = (share_among(found, listed) <= 0.5) & (share_among(found, family.in_blocks) <= NEARLY_ALL)
+        found = found.take(np.flatnonzero(is_new))
 
         results = [self._in_whole_graph(family.head, tokens, cache_of) for tokens in found.sets]
         is_worthy = np.array([len(result.runs) for result in results], bool)
-        inside = _bits_inside(cache, vertices, guests)
+        as_sets, inside = _bits_inside(cache, vertices, guests)
         adds_sides = (guests.runs["right_size"] > 0) & (not run["right_size"])
         staying = np.flatnonzero(~is_block | (inside >= self.min_evidence) | adds_sides)
-        bits = np.append(found.runs["evidence"][is_worthy], inside[staying])
+        bits, plain = (
+            np.append(found.runs["evidence"][is_worthy], each[staying]) for each in (inside, as_sets)
+        )
         level = Finished.joined([*results, guests.take(staying)])
-        for place, inner in families(level, *arrange(level, bits)):
-            yield inner._replace(taken=np.append(inner.taken, family.taken)), float(bits[place])
+        for place, inner in families(level, *arrange(level, plain)):
+            taken, in_blocks = (
+                np.append(inner.taken, family.taken),
+                np.append(inner.in_blocks, family.in_blocks),
+            )
+            yield inner._replace(taken=taken, in_blocks=in_blocks), float(bits[place])
 
     def _in_whole_graph(
         self, parent: Finished, tokens: np.ndarray, cache_of: Callable[[str], HoodCache]
@@ -118,13 +125,13 @@ class Nesting:
         return NOTHING
 
 
-def _bits_inside(cache: HoodCache, vertices: np.ndarray, guests: Finished) -> np.ndarray:
-    """The evidence of each in the subgraph of these vertices: as a plain set or a pair, whichever is more."""
+def _bits_inside(cache: HoodCache, vertices: np.ndarray, guests: Finished) -> tuple[np.ndarray, ...]:
+    """The evidence of each in the subgraph of these vertices: as a plain set, and as that or a pair if more."""
     linked = [each[np.isin(vertex_of(each), vertices)] for each in guests.sets]
     sided = [token_for(vertices.searchsorted(vertex_of(each)), side_of(each)) for each in linked]
     as_sets = _measure(cache, [token_for(vertex_of(each), LEFT) for each in sided], False).runs["evidence"]
     as_pairs = _measure(cache, sided, True).runs
-    return np.maximum(as_sets, np.where(as_pairs["size"] > 0, as_pairs["evidence"], -np.inf))
+    return as_sets, np.maximum(as_sets, np.where(as_pairs["size"] > 0, as_pairs["evidence"], -np.inf))
 
 
 def _measure(cache: HoodCache, sets: list[np.ndarray], sided: bool) -> Finished:
