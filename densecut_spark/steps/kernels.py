@@ -11,19 +11,21 @@ from densecut_spark.errors import InputError
 from densecut_spark.grouping import claim, louvain, measure, nest, settle, split
 from densecut_spark.inputs.options import EdgeOptions
 from densecut_spark.levels import contract, moves, tally
+from densecut_spark.local import crowding
 from densecut_spark.merging import forest, lists, selection, similarity
 from densecut_spark.methods import AUTO, BLOCK, Algorithm, Method, kind_of, pagerank
 from densecut_spark.methods.auto import pairs_where
 from densecut_spark.methods.block import CliqueSearch
 from densecut_spark.nesting import subgraph
 from densecut_spark.runtime import bitpack
-from densecut_spark.store import degrees, ids, inner, rows, scan
+from densecut_spark.store import census, degrees, ids, inner, rows, scan
 from densecut_spark.store.writing import sorting, writer
 
-BUILDING = [bitpack, sorting, writer]
+BUILDING = [bitpack, sorting, writer, census]
 REPORTING = [ids, scan, rows, inner]
 COMMUNITIES = [
     degrees,
+    crowding,
     pagerank,
     claim,
     scan,
@@ -61,4 +63,4 @@ def for_sweeping(kinds: Iterable[type[Algorithm]], nested: bool) -> list[ModuleT
     merging = [bitpack, lists, similarity, forest, selection]
     if nested:
         searching, merging = [degrees, *searching, pagerank], [*merging, subgraph, writer]
-    return searching + merging + REPORTING
+    return [crowding, *searching, *merging] + REPORTING
