@@ -63,4 +63,4 @@ def for_sweeping(kinds: Iterable[type[Algorithm]], nested: bool) -> list[ModuleT
     merging = [bitpack, lists, similarity, forest, selection]
     if nested:
         searching, merging = [degrees, *searching, pagerank], [*merging, subgraph, writer]
-    return [crowding, *searching, *merging] + REPORTING
+    return [crowding, *searching, *merging, *REPORTING]

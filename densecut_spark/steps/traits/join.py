@@ -105,8 +105,8 @@ def _warnings(tasks: Aligning, said: Inbox) -> Iterator[str]:
                 f"No id in {where} is a vertex of the graph. One of them is {example}, and one of the "
                 f"graph's is {own}. Write them as the edges do, or name their column with --vertex-column."
             )
-        lone = " or have no edge" * bool(store.isolated)
-        yield f"{count:,} id(s) in {where} are no vertex of the graph{lone}, such as {example}; {matched:,} are."
+        what = "no vertex of the graph" + " or have no edge" * bool(store.isolated)
+        yield f"{count:,} id(s) in {where} are {what}, such as {example}; {matched:,} are."
     if columns.left_out:
         listed = ", ".join(map(excerpt, columns.left_out))
         yield f"Lists, structs and bytes are no attributes, so these columns were left out: {listed}."
