@@ -126,7 +126,7 @@ class Nesting:
 
 
 def _bits_inside(cache: HoodCache, vertices: np.ndarray, guests: Finished) -> tuple[np.ndarray, ...]:
-    """The evidence of each in the subgraph of these vertices: as a plain set, and as that or a pair if more."""
+    """The evidence of each in the subgraph of these vertices: as a plain set, and as a pair if more."""
     linked = [each[np.isin(vertex_of(each), vertices)] for each in guests.sets]
     sided = [token_for(vertices.searchsorted(vertex_of(each)), side_of(each)) for each in linked]
     as_sets = _measure(cache, [token_for(vertex_of(each), LEFT) for each in sided], False).runs["evidence"]
