@@ -27,7 +27,7 @@ from densecut_spark.store.writing.memory import store_in_memory
 
 FILES = {"dblp": "edges.txt.gz", "web": "edges.tsv.gz", "reviews": "edges.csv", "tolokers": "edges.parquet"}
 CAMOUFLAGES = (0.5, 0.75, 0.86)
-LIMITS = ((0.7, 0.75), (0.6, 0.75), (0.5, 0.75), (0.9, 0.9), (0.9, 0.93), (0.9, 0.95))
+LIMITS = ((0.7, 0.75), (0.6, 0.75), (0.5, 0.75), (0.9, 0.9), (0.9, 0.95))
 """Densities, each with a camouflage."""
 FIRST = 100
 
@@ -72,7 +72,7 @@ def planted(data: Path) -> Iterator[list[Any]]:
 
 
 def limits(data: Path) -> Iterator[list[Any]]:
-    hosts = {name: host(data, name) for name in ("dblp", "reviews", "tolokers")}
+    hosts = {name: host(data, name) for name in ("dblp", "reviews")}
     for density, camouflage in LIMITS:
         drawn = (with_blocks(hosts[name], name, density=density, camouflage=camouflage) for name in hosts)
         yield [str(density), str(camouflage), *(matches(*each, dc.Block()).mean() for each in drawn)]
@@ -92,7 +92,7 @@ def steadiness(data: Path) -> Iterator[list[Any]]:
 
 PARTS = {
     planted: ["graph", "camouflage", "`auto`, new accounts", "existing accounts", "Fraudar"],
-    limits: ["density", "camouflage", "`block` on dblp", "reviews", "tolokers"],
+    limits: ["density", "camouflage", "`block` on dblp", "reviews"],
     steadiness: ["graph", f"of the first {FIRST} findings, those with a match"],
 }
 
