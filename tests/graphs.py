@@ -4,8 +4,10 @@ import numpy as np
 import pyarrow as pa
 
 from densecut_spark.api.graph import open_graph
+from densecut_spark.grouping.measure import Ancestry, add_up, measure
 from densecut_spark.storage.location import Location
 from densecut_spark.storage.manifest import write_manifest
+from densecut_spark.store.scan import read_whole_rows
 from densecut_spark.store.writing import assemble
 from densecut_spark.store.writing.memory import assemble_here
 
@@ -77,3 +79,11 @@ def schools(count, draw=0):
         linked = rng.random((160, 160)) < np.where(same_year, 0.5, 0.08)
         edges.append(np.array(np.nonzero(np.triu(linked, 1))) + 160 * school)
     return np.hstack(edges)
+
+
+def as_communities(store, labels):
+    """The figures that `communities` would give these labels, on a store of one shard."""
+    labels, vertices = labels.astype(np.int32), np.arange(len(labels), dtype=np.int32)
+    ancestry = Ancestry(labels[:, None], vertices, np.zeros((len(labels), 0), np.int32))
+    added = add_up(store, read_whole_rows(store, 0), vertices, ancestry, 0)
+    return measure(store, {name: added.sums[name] for name in added.sums.dtype.names}, added.classes)

@@ -94,6 +94,8 @@ class Nesting:
         results = [self._in_whole_graph(family.head, tokens, cache_of) for tokens in found.sets]
         is_worthy = np.array([len(result.runs) for result in results], bool)
         as_sets, inside = _bits_inside(cache, vertices, guests)
+        if run["right_size"]:  # any part of a pair has its sides, so they prove nothing there
+            inside = np.where(is_block, as_sets, inside)
         adds_sides = (guests.runs["right_size"] > 0) & (not run["right_size"])
         staying = np.flatnonzero(~is_block | (inside >= self.min_evidence) | adds_sides)
         bits, plain = (
@@ -101,10 +103,8 @@ class Nesting:
         )
         level = Finished.joined([*results, guests.take(staying)])
         for place, inner in families(level, *arrange(level, plain)):
-            taken, in_blocks = (
-                np.append(inner.taken, family.taken),
-                np.append(inner.in_blocks, family.in_blocks),
-            )
+            taken = np.append(inner.taken, family.taken)
+            in_blocks = np.append(inner.in_blocks, family.in_blocks)
             yield inner._replace(taken=taken, in_blocks=in_blocks), float(bits[place])
 
     def _in_whole_graph(

@@ -42,14 +42,14 @@ class Sought(NamedTuple):
 _SOUGHT = {
     COMMUNITY: Sought(
         "community",
-        "A community is a group of vertices with many edges among them and few to the rest of the graph.",
+        "A community is a group of vertices with many edges among them, and often few to anybody else.",
         "The score (conductance) is the share of the members' edges that lead outside: 0 is perfect, 1 is "
         "worst.",
     ),
     PAIR: Sought(
         "dense pair",
-        "A dense pair is two groups of vertices with many edges between them, and few within either or to "
-        "the rest of the graph.",
+        "A dense pair is two groups of vertices with many edges between them, few within either, and often "
+        "few to anybody else.",
         "The score (bipartiteness) is the share of the members' edges that do not cross to the other side: "
         "0 is perfect, 1 is worst.",
         where="between the two sides",
@@ -58,7 +58,7 @@ _SOUGHT = {
     ),
     FLOW: Sought(
         "directed pair",
-        "A directed pair is a group of senders whose edges mostly go to one group of receivers, who hear "
+        "A directed pair is a group of senders with many edges to one group of receivers, who often hear "
         "from few others.",
         "The score (flow ratio) is the share of the sent and received edges that involve anyone else: "
         "0 is perfect, 1 is worst.",
@@ -89,8 +89,8 @@ _PART = _SOUGHT[TRAP]._replace(
 )
 _ANY = Sought(
     "finding",
-    "A finding is a community or a pair: a group of vertices, or two, with many edges inside or between them "
-    "and few to the rest of the graph.",
+    "A finding is a community or a pair: a group of vertices, or two, with many edges inside or between "
+    "them, and often few to anybody else.",
     "A lower score is better.",
 )
 

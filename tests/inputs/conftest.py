@@ -5,7 +5,7 @@ from types import SimpleNamespace
 import pyarrow.parquet as pq
 import pytest
 
-from densecut_spark.inputs.columns.parse_task import Stager, cut, total
+from densecut_spark.inputs.columns.parse_task import NAMED, Stager, cut, total
 from densecut_spark.inputs.columns.passes import on_the_driver, stage_all
 from densecut_spark.inputs.columns.plan import first_plan
 from densecut_spark.inputs.edges import read_edges
@@ -67,5 +67,5 @@ def read(spark, tmp_path):
 
 
 def rows_in(folder):
-    files = sorted(folder.rglob("*.parquet"))
+    files = sorted(file for file in folder.rglob("*.parquet") if file.parent.name != NAMED)
     return [tuple(row.values()) for file in files for row in pq.ParquetFile(file).read().to_pylist()]

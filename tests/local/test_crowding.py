@@ -8,17 +8,15 @@ import numpy as np
 import oracles
 import pyarrow as pa
 import pytest
-from graphs import stored, stored_two_mode
+from graphs import as_communities, stored, stored_two_mode
 
 import densecut_spark as dc
 from benchmarks.in_process import findings_in
 from benchmarks.noise import best_evidence, dense_noise
 from densecut_spark.api.graph import Graph, store_of
-from densecut_spark.grouping.measure import measure, weigh_members
 from densecut_spark.local.crowding import crowd_of
 from densecut_spark.storage.location import Location
 from densecut_spark.store.graph import Store
-from densecut_spark.store.scan import read_whole_rows
 from densecut_spark.store.writing.memory import store_in_memory
 
 
@@ -64,8 +62,7 @@ def test_hubs_that_send_and_their_receivers_are_no_community():
     bloc = np.flatnonzero(labels == 0)
     assert dc.measure(Graph(store_in_memory(edges, False)), bloc.tolist()).evidence > 1000
     store = store_in_memory(edges, True)
-    members = weigh_members(read_whole_rows(store, 0), labels.astype(np.int32)).take(bloc)
-    (run,) = measure(store, members, np.array([0])).runs
+    run = as_communities(store, labels)[0]
     assert 0 > run["evidence"] == pytest.approx(dc.measure(Graph(store), bloc.tolist()).evidence)
 
 

@@ -4,13 +4,12 @@ import numpy as np
 import oracles
 import pyarrow as pa
 import pytest
+from graphs import as_communities
 
 import densecut_spark as dc
 from benchmarks.in_process import findings_in
 from benchmarks.noise import WEIGHTS, best_evidence, shuffled
 from densecut_spark.api.graph import Graph
-from densecut_spark.grouping.measure import measure, weigh_members
-from densecut_spark.store.scan import read_whole_rows
 from densecut_spark.store.writing.memory import store_in_memory
 
 GROUPS = np.arange(120).reshape(4, 30)
@@ -49,8 +48,7 @@ def test_a_search_and_a_partition_both_give_the_evidence_of_the_formula():
     bits -= oracles.naming(ends + cut_edges, (matrix > 0).sum()) + 1
 
     store = store_of(matrix)
-    members = weigh_members(read_whole_rows(store, 0), np.arange(120, dtype=np.int32) // 30)
-    assert measure(store, members, GROUPS[:, 0]).runs["evidence"][0] == pytest.approx(bits)
+    assert as_communities(store, np.arange(120) // 30)["evidence"][0] == pytest.approx(bits)
     assert dc.measure(Graph(store), GROUPS[0].tolist()).evidence == pytest.approx(bits) and bits > 200
 
 
