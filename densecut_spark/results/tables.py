@@ -84,5 +84,8 @@ def cluster_keys(ids: pa.Array | pa.ChunkedArray) -> np.ndarray:
 
 
 def coded(codes: np.ndarray, words: Any) -> pa.Array:
-    """words[code] for each code, and null for a negative one."""
+    """words[code] for each code, and null for a negative one.
+
+    The words must differ, or Parquet's writer pads its dictionary with whatever its memory held.
+    """
     return pa.DictionaryArray.from_arrays(pa.array(codes.astype(np.int32), mask=codes < 0), words)

@@ -72,10 +72,13 @@ class VertexWriter:
         self, part: int, ids: pa.Array, vertices: np.ndarray, own: np.ndarray, keys: np.ndarray, added: Added
     ) -> tuple[list[Letter], Shares]:
         """`own` has each vertex's place in `keys`, at each level."""
-        (count, levels), names, homes = own.shape, cluster_ids(keys), own[:, self.level]
-        paths = pa.ListArray.from_arrays(levels * np.arange(count + 1), coded(own.ravel(), names))
+        (count, levels), homes = own.shape, own[:, self.level]
+        distinct, codes = np.unique(keys, return_inverse=True)
+        paths = pa.ListArray.from_arrays(
+            levels * np.arange(count + 1), coded(codes[own.ravel()], cluster_ids(distinct))
+        )
         self.tables.write(LEVELS, part, {"vertex": ids, "path": paths})
-        in_use = names[homes.min() : homes.max() + 1]
+        in_use = cluster_ids(keys[homes.min() : homes.max() + 1])
         members = Members(in_use, ids, homes - homes.min(), np.arange(count), strengths=added.strengths)
         letter = self.tables.write_members(part, members)
 
@@ -83,9 +86,9 @@ class VertexWriter:
         level[own], parent[own[:, 1:]] = np.arange(levels), own[:, :-1]
         merits = added.inner_edges.astype(np.int64) << 31 | (2**31 - 1 - vertices)  # the first of the busiest
         np.maximum.at(merit, homes, merits)
-        best, is_best = np.full(len(keys), -1), merits == merit[homes]
+        best, is_best = np.zeros(len(keys), np.int64), merits == merit[homes]
         best[homes[is_best]] = np.flatnonzero(is_best)
         columns = {name: added.sums[name].copy() for name in SUMS.names or ()}
         columns |= {"level": level, "key": keys, "parent": keys[parent], "merit": merit}
-        table = pa.table(columns | {"best_seed": ids.take(pa.array(best, mask=best < 0))})
+        table = pa.table(columns | {"best_seed": ids.take(best)})
         return [letter], Shares(table, added.classes)

@@ -129,9 +129,8 @@ class _Tasks:
                 yield from self._write_in_use(part, runs, own["best_seed"])
                 sizes = _histogram(runs["size"])
         rows = pa.concat_tables(figures).append_column("level", [level])
-        parents = coded(
-            np.where(level > 0, np.arange(len(level)), -1), cluster_ids(table["parent"].to_numpy())
-        )
+        distinct, codes = np.unique(table["parent"].to_numpy(), return_inverse=True)
+        parents = coded(np.where(level > 0, codes, -1), cluster_ids(distinct))
         names = {"cluster_id": cluster_ids(rows["key"].to_numpy()), "parent_id": parents}
         tables.write(HIERARCHY, part, names | dict(zip(rows.column_names, rows.columns, strict=True)))
         worthy = rows.filter(
