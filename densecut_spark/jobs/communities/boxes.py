@@ -111,4 +111,4 @@ class Boxes:
 
 def _block_of(rows: pa.Table) -> Block:
     edges = *ragged(rows["neighbours"]), ragged(rows["weights"])[1]
-    return Block(rows["place"][0].as_py(), *edges, tags=np.array(rows["tag"]))
+    return Block(rows["place"][0].as_py(), *edges, tags=rows["tag"].to_numpy().copy())

@@ -145,7 +145,7 @@ class _Tasks:
         clusters = cluster_rows(self.algorithm, results, best_seed=best_seeds.take(order))
         yield self.writer.tables.write_clusters(part, clusters)
         is_worthy = runs["evidence"][order] >= self.min_evidence
-        yield 0, "candidates", clusters.append_column("key", results["key"]).filter(is_worthy)
+        yield 0, "candidates", clusters.append_column("key", results["key"]).take(np.flatnonzero(is_worthy))
 
 
 def _added_up(shares: pa.Table, classes: pa.Table | None) -> Shares:
