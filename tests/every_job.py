@@ -53,10 +53,7 @@ LOWERED = {
 """Limits, so that a small graph meets the stages of a large one."""
 IN_BOXES = {"steps.diff.boxes.ONE_TASK_ROWS": 0, "steps.diff.boxes.BOX_ROWS": 400}
 LOWERED_FOR = {
-    "communities in passes": {
-        "jobs.communities.labels.IN_ONE_TASK_BYTES": 0,
-        "grouping.atoms.BOX_COSTS": (1, 5000),
-    },
+    "communities in passes": {"jobs.communities.labels.IN_ONE_TASK_BYTES": 0},
     "previous": IN_BOXES,
     "diff in many tasks": IN_BOXES,
     "partition over shards": {
