@@ -30,11 +30,9 @@ from densecut_spark.steps.build.account import SAMPLE_EDGES, notes_on_ids
 def edges_in(data: Any, options: EdgeOptions) -> pa.Table:
     """`src` and `dst`, both int64 or both string, and `weight` if there is one. Repeats are still there."""
     table = as_table(data)
-    if not len(table):
-        raise InputError("The table has no rows, and so there are no edges.")
-    roles = _roles(table, options)
+    roles = roles_in(table, options)
     used = zip(("src", "dst", "weight"), roles[:3], strict=True)
-    columns = [_column(table, at, role) for role, at in used if at is not None]
+    columns = [ends_of(table, at, role) for role, at in used if at is not None]
     verdicts, tally = judge_columns(columns, Rules(options.signed)), Tally()
     edges = _kept(verdicts, columns)
     verdicts.count(tally)
@@ -104,19 +102,29 @@ def in_keywords(message: str) -> str:
     def as_keyword(found: re.Match[str]) -> str:
         return f"{found[1]}={found[2] if found[2].isdigit() or found[2][0] == chr(39) else repr(found[2])}"
 
-    message = re.sub(rf"--(src|dst|weight) (?!(?:and|with|must|takes)\b){column}", as_keyword, message)
-    message = re.sub(r"--(src|dst|weight)\b", r"\1=", re.sub(r"(?<=['\d]) (?=dst=)", ", ", message))
+    message = re.sub(
+        rf"--(src|dst|weight|id|link|time|within) (?!(?:and|with|must|takes|is|go|cannot)\b){column}",
+        as_keyword,
+        message,
+    )
+    message = re.sub(
+        r"--(src|dst|weight|id|link|time|within)\b",
+        r"\1=",
+        re.sub(r"(?<=['\d]) (?=(dst|link|within)=)", ", ", message),
+    )
     message = re.sub(r"--(directed|signed)\b", r"\1=True", message.replace("--no-directed", "directed=False"))
     others = ", ".join(dict.fromkeys(re.findall(r"(?<!\S)--[a-z][a-z-]+", message)))
     return f"{message} (For {others}, use dc.build.)" if others else message
 
 
-def _roles(table: pa.Table, options: EdgeOptions) -> Roles:
+def roles_in(table: pa.Table, options: EdgeOptions) -> Roles:
     def first_rows() -> list[list[str]]:
         return list(
             map(list, zip(*(_as_text(column[:SAMPLE_ROWS]) for column in table.columns), strict=True))
         )
 
+    if not len(table):
+        raise InputError("The table has no rows, and so there are no edges.")
     names, numeric = table.column_names, [is_number(column.type) for column in table.columns]
     try:
         roles = choose_roles(Sample("the table", names, len(names), first_rows, numeric), options, Declared())
@@ -139,7 +147,7 @@ def _as_text(column: pa.ChunkedArray) -> list[str]:
     return [""] * len(column)
 
 
-def _column(table: pa.Table, at: int, role: str) -> pa.Array:
+def ends_of(table: pa.Table, at: int, role: str) -> pa.Array:
     column = table.column(at).combine_chunks()
     if is_text(column.type) or pa.types.is_null(column.type):
         return column.cast(pa.string())

@@ -109,8 +109,9 @@ class Finder:
         found: list[Cluster] = []
         finishing = finish_at_best_scale if plan.algorithm.auto else finish
         for finished in finishing(plan.algorithm, cache, runs, np.array(vertices), np.array(shares)):
-            tokens, ids = finished.tokens, self.ids.ids_of(vertex_of(finished.tokens))
-            for run in map(Run._make, finished.runs.tolist()):
+            done, tokens, *_ = finished.without_values(self.store)
+            ids = self.ids.ids_of(vertex_of(tokens))
+            for run in map(Run._make, done.tolist()):
                 found.append(plan.reader.cluster(run, tokens, ids, next(iter(starts[len(found)]))))
         vars(found[0]).update(bytes_fetched=cache.bytes_fetched - read, rounds=cache.rounds - rounds)
         return found
@@ -133,6 +134,7 @@ class Finder:
             search, result = innermost(
                 auto, hoods.__getitem__, np.array(seeds), np.array([start[each] for each in seeds])
             )
+            result = result.without_values(self.store)
             run, ids = Run._make(result.runs.item(0)), self.ids.ids_of(vertex_of(result.tokens))
             found.append(Reader(search).cluster(run, result.tokens, ids, next(iter(start))))
         now_read, now_rounds = _costs(self.store, hoods.values())

@@ -104,7 +104,7 @@ class Reader:
         if members:
             fields |= metrics_of(self._algorithm, run)
             fields["cluster_id"] = f"{run.key:016x}"
-        if members and self._algorithm.shape.sided:
+        if members and self._algorithm.shows_sides:
             in_right = side_of(tokens[its])
             if self._algorithm.sides_are_modes:
                 in_right ^= in_right[-1]  # the last member is a source

@@ -68,7 +68,7 @@ def _cluster_of(graph: Any, members: Any, options: GivenOptions) -> Cluster:
     algorithm = finder.prepared(Given, options, given[0][1] is not None)
     tokens, cache = _tokens_of(given, finder), finder.borrow(algorithm)
     read, rounds = cache.bytes_fetched, cache.rounds
-    found = algorithm.measure(cache, np.array([0, len(tokens)]), tokens)
+    found = algorithm.measure(cache, np.array([0, len(tokens)]), tokens).without_values(finder.store)
     costs: dict[str, Any] = {"bytes_fetched": cache.bytes_fetched - read, "rounds": cache.rounds - rounds}
     finder.give_back(cache)
     if not len(found.tokens):

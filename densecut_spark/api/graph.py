@@ -39,7 +39,7 @@ class Graph:
 
     @property
     def vertices(self) -> int:
-        return self._store.vertices
+        return self._store.id_count
 
     @property
     def edges(self) -> int:

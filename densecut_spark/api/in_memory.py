@@ -13,6 +13,7 @@ from scipy import sparse
 from densecut_spark.api.edge_table import bad_edge, edges_in, edges_of_matrix, in_keywords, kept_edges
 from densecut_spark.api.graph import Graph
 from densecut_spark.api.networks import Network, reader_of
+from densecut_spark.api.records import linked_store
 from densecut_spark.errors import InputError
 from densecut_spark.inputs.columns.judge import Rules, judge
 from densecut_spark.inputs.in_memory import is_in_memory, is_matrix
@@ -71,6 +72,10 @@ def as_graph(
     weight: str | int | None = None,
     src: str | int | None = None,
     dst: str | int | None = None,
+    id: str | int | None = None,
+    link: str | int | Sequence[str | int] = (),
+    time: str | int | None = None,
+    within: str | None = None,
 ) -> Graph:
     """A Graph in memory, for `cluster` and `cluster_each`. It is a copy: it does not follow `data`.
 
@@ -80,7 +85,8 @@ def as_graph(
     of an edge add up.
 
     `src`, `dst` and `weight` choose a table's columns, by name or by number from 1. For a graph, `weight`
-    names the attribute of its edges. `weight="none"` ignores all weights.
+    names the attribute of its edges. `weight="none"` ignores all weights. With `id` and `link`, and
+    perhaps `time` and `within`, the table's rows are records or events, as for `build`.
 
     >>> import pandas as pd
     >>> payments = pd.DataFrame({"payer": ["a", "b"], "payee": ["b", "c"], "amount": [2, 3]})
@@ -88,12 +94,13 @@ def as_graph(
     >>> graph.vertices, graph.edges, graph.total_weight
     (3, 2, 5.0)
     """
-    options = _options(directed, signed, weight=weight, src=src, dst=dst)
+    records = {"id": id, "link": link, "time": time, "within": within}
+    options = _options(directed, signed, weight=weight, src=src, dst=dst, **records)
     has_columns = is_in_memory(data) and hasattr(data, "shape") and not is_matrix(data)
     reader = reader_of(data)
-    if not has_columns and (src is not None or dst is not None):
+    if not has_columns and (src, dst, id) != (None, None, None):
         raise InputError(
-            "src= and dst= choose the columns of a table of edges, and this is none. Leave them out."
+            "src=, dst= and id= choose the columns of a table, and this is none. Leave them out."
         )
     if weight is not None and not (has_columns or reader or options.unweighted):
         raise InputError(
@@ -103,7 +110,9 @@ def as_graph(
     if is_as_asked and not (options.unweighted and data.weighted):
         return cast(Graph, data)
     if has_columns:
-        return Graph(_store(edges_in(data, options), False, options))
+        return Graph(
+            linked_store(data, options) if options.link else _store(edges_in(data, options), False, options)
+        )
     if is_matrix(data):
         return Graph(_store(*edges_of_matrix(data, options), options))
     if sparse.issparse(data) or isinstance(data, np.ndarray):

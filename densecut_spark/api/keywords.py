@@ -67,6 +67,10 @@ class Build(_Spelling, _Output, total=False):
     src: str | int | None
     dst: str | int | None
     weight: str | int | None
+    id: str | int | None
+    link: str | int | Sequence[str | int]
+    time: str | int | None
+    within: str | None
     duplicates: Literal["once", "sum", "max"] | None
     where: str | None
     bad_rows: Literal["stop", "quarantine"]

@@ -20,7 +20,7 @@ from densecut_spark.storage.hadoop import announcing
 _RIVALS = {"size": "volume", "volume": "size", "seed": "seeds", "seeds": "seed"}
 """A flag also wins over its rival in the settings file."""
 _USUAL = (
-    *("src", "dst", "weight", "directed", "two_mode", "where"),
+    *("src", "dst", "weight", "directed", "two_mode", "id", "link", "time", "within", "where"),
     *("method", "min_size", "attributes", "names", "previous", "overwrite"),
 )
 """The options that most people need. The help of a command that has many shows these first."""

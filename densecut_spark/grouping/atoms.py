@@ -39,6 +39,7 @@ class Layout(NamedTuple):
     homes: np.ndarray
     """The community of each atom. The rest is of each atom too."""
     sizes: np.ndarray
+    """In ids: the values of a linked store do not count."""
     edges: np.ndarray
     tags: np.ndarray
     """The sum from which a set has its key."""
@@ -67,6 +68,7 @@ def lay_out(store: Store, random_seed: int, labels: np.ndarray, atoms: np.ndarra
     firsts = run_starts(costs // np.clip(costs[-1] // 4 + 1, *BOX_COSTS))
     bounds = np.append((np.cumsum(sizes) - sizes)[firsts], len(order))
     of_places, homes = np.arange(len(sizes), dtype=np.int32).repeat(sizes), in_order(homes[ranked])
+    sizes -= np.bincount(atoms[: store.values], minlength=len(ranks))[ranked]
     return Layout(places, of_places, bounds, homes, sizes.astype(np.int32), edges, tags[ranked])
 
 

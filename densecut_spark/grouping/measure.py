@@ -39,7 +39,7 @@ if TYPE_CHECKING:
     from scipy import sparse
 
 SUMS = record(
-    size="i8", tags="u8", edges="f8", inner_edges="f8", log_edges="f8", log_degrees="f8",
+    size="i8", values="i8", tags="u8", edges="f8", inner_edges="f8", log_edges="f8", log_degrees="f8",
     # Σw and Σw² over the edge ends that stay inside, and over those that leave. Weights are in `unit_of`.
     inside="f8", outside="f8", inner_squares="f8", outer_squares="f8",
     # See local/shuffle.py.
@@ -91,6 +91,7 @@ def add_up(store: Store, block: Block, vertices: np.ndarray, ancestry: Ancestry,
     levels, crowd = ancestry.own.shape[1], crowd_of(store, BOTH)
     sums, of_rows = np.zeros(ancestry.own.max() + 1, SUMS), np.zeros((2, block.rows))
     _add_rows(block, 1 / unit_of(store), ancestry, np.zeros((2, levels + 1), _TIES), sums, level, of_rows)
+    sums["values"] = np.bincount(ancestry.own[vertices < store.values].ravel(), minlength=len(sums))
     classes = sparse.csr_array((len(sums), CLASSES))
     if crowd.is_crowded:
         edges, kinds = np.diff(block.offsets), np.empty(block.rows, np.int32)
@@ -111,6 +112,9 @@ def measure(store: Store, sums: dict[str, np.ndarray], classes: "sparse.csr_arra
     means = np.divide(runs["volume"] / unit, sums["edges"], out=np.ones(len(runs)), where=sums["edges"] > 0)
     of_classes = classes.indptr.astype(np.int64), classes.indices.astype(np.int64), classes.data
     _weigh_all(runs, _tallies(store, sums, means), store.weighted, crowd_of(store, BOTH), *of_classes)
+    if store.values:  # one id with its values is no group
+        runs["size"] -= sums["values"]
+        runs["evidence"][runs["size"] < 2] = 0
     runs["observed"] *= means * unit
     runs["expected"] *= means * unit
     return runs
@@ -140,7 +144,7 @@ def partial_sums(store: Store, runs: np.ndarray) -> dict[str, float]:
     """What some communities of one level add to `partition_figures`, in shares of the graph's volume."""
     volumes, cuts = (runs[name] / store.plane(BOTH).volume for name in ("volume", "cut"))
     return {
-        "communities": len(runs),
+        "communities": int(np.count_nonzero(runs["size"])),
         "cut": float(cuts.sum()),
         "by_chance": float((volumes**2).sum()),
         "codebooks": float((2 * entropy_terms(cuts) - entropy_terms(cuts + volumes)).sum()),

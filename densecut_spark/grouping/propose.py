@@ -12,7 +12,7 @@ from densecut_spark.merging.selection import falling
 from densecut_spark.methods import COMMUNITIES
 from densecut_spark.methods.algorithm import AUTO_CAP
 from densecut_spark.methods.pagerank import PageRank, PageRankAlgorithm
-from densecut_spark.methods.runner import Finished, Starts, finish, runs_for
+from densecut_spark.methods.runner import Finished, Starts, finish, id_counts, runs_for
 from densecut_spark.methods.scales import PROBE_GAP, draws, seeds_for
 from densecut_spark.store.degrees import read_records
 from densecut_spark.store.graph import Store
@@ -47,8 +47,8 @@ class Proposer(PageRankAlgorithm):
     def scales(self) -> np.ndarray:
         """They double until a result may be half of the graph, or a clique of --max-size vertices."""
         largest = min(self.largest_scale, self.plane.entries / AUTO_CAP)
-        if self.method.max_size:
-            largest = min(largest, 2 * self.method.max_size**2)
+        if self.most_members:
+            largest = min(largest, 2 * self.most_members**2)
         return self.smallest_scale * 2.0 ** np.arange(1 + int(np.log2(max(largest / self.smallest_scale, 1))))
 
     def set_limits(self, runs: np.ndarray, edges: np.ndarray | None = None) -> None:
@@ -100,7 +100,9 @@ def _climb(proposer: Proposer, cache: HoodCache, vertices: np.ndarray) -> Iterat
         runs = runs_for(proposer, Starts(np.arange(len(places) + 1), seeds, shares, volumes, scales))
         for finished in finish(proposer, cache, runs, seeds, shares):
             own, places = np.split(places, [len(finished.runs)])
-            merits = _merits(finished.runs, all_edges)
+            merits = np.where(
+                proposer.suits(id_counts(finished.runs)), _merits(finished.runs, all_edges), -np.inf
+            )
             best[own] = np.maximum(best[own], merits)
             yield _as_proposals(finished, merits)
 

@@ -34,13 +34,18 @@ _IsDue = Callable[[Block, np.ndarray, np.ndarray], np.ndarray]
 """Which vertices of a block may move, given the labels and a CLUSTER for each label."""
 
 
-def settle(level: Level, state: State, max_size: int | None, random_seed: int) -> State:
-    """Improve the state, the labels. Each community ends connected, and none grows beyond `max_size`."""
-    most = max_size or level.vertices
+def settle(level: Level, state: State, max_size: int | None, random_seed: int, values: int = 0) -> State:
+    """Improve the state, the labels. Each community ends connected, and none grows beyond `max_size`.
+
+    The first so many `values` do not count towards that.
+    """
+    most, uncounted = max_size or level.vertices, values if max_size else 0
 
     def turn(is_due: _IsDue, state: State) -> tuple[State, int]:
-        state, _ = level.run(weigh, _add_up, state)
-        return level.run(functools.partial(_choose, is_due, most), functools.partial(_move, most), state)
+        state, _ = level.run(weigh, functools.partial(_add_up, uncounted), state)
+        return level.run(
+            functools.partial(_choose, is_due, most, uncounted), functools.partial(_move, most), state
+        )
 
     for number in range(_FIRST_DRAW, _FIRST_DRAW + ROUNDS):
         moved = 0
@@ -58,23 +63,24 @@ def _in_half(random_seed: int, number: int, half: bool, block: Block, *_: np.nda
 
 
 def _is_alone(block: Block, labels: np.ndarray, communities: np.ndarray) -> np.ndarray:
-    return communities["size"][labels[block.span]] == 1
+    return communities["size"][labels[block.span]] <= 1
 
 
-def _add_up(scanned: Iterable[Arrays], labels: np.ndarray) -> tuple[Arrays, None]:
+def _add_up(uncounted: int, scanned: Iterable[Arrays], labels: np.ndarray) -> tuple[Arrays, None]:
     """The state between the passes of a turn: the labels, a CLUSTER and a cut for each, and Q."""
     count, first = int(labels.max()) + 1, 0
     communities, cuts, all_cuts = np.zeros(count, CLUSTER), np.zeros(count), 0.0
     for degrees, leaving in scanned:
         all_cuts = _add_vertices(labels[first:], degrees, leaving, communities, cuts, all_cuts)
         first += len(degrees)
+    np.subtract.at(communities["size"], labels[:uncounted], 1)
     return (labels, communities.view(np.int64), cuts, np.array([all_cuts])), None
 
 
-def _choose(is_due: _IsDue, most: int, block: Block, *state: np.ndarray) -> Arrays:
+def _choose(is_due: _IsDue, most: int, uncounted: int, block: Block, *state: np.ndarray) -> Arrays:
     labels, communities, cuts, (all_cuts,) = state
     due = np.flatnonzero(is_due(block, labels, communities.view(CLUSTER)))
-    return (choose_moves(_choose_labels, block, due, state, cuts, all_cuts, most),)
+    return (choose_moves(_choose_labels, block, due, state, cuts, all_cuts, most, uncounted),)
 
 
 def _move(most: int, scanned: Iterable[Arrays], *state: np.ndarray) -> tuple[Arrays, int]:
@@ -102,7 +108,14 @@ def _add_vertices(
 
 @kernel
 def _choose_labels(
-    block: Block, tally: Tally, due: Int64s, moves: Moves, cuts: ReadOnly[Float64s], q: float, most: int
+    block: Block,
+    tally: Tally,
+    due: Int64s,
+    moves: Moves,
+    cuts: ReadOnly[Float64s],
+    q: float,
+    most: int,
+    uncounted: int,
 ) -> int:
     """Of equally good communities, a vertex takes that of its first neighbour."""
     count = 0
@@ -110,16 +123,16 @@ def _choose_labels(
         look_ahead(block, tally, due, place)
         own = choice = tally.homes[block.first + row]
         inside, outside, loop, links = list_links(block, tally, row)
-        degree, best = inside + outside + loop, 0.0
+        degree, best, size = inside + outside + loop, 0.0, int(block.first + row >= uncounted)
         on_leaving = _lengthening(tally, cuts, own, -degree, inside - outside) if links else 0.0
         for number in range(links):
             label, link = take_link(tally, number)
-            if tally.clusters[label].size < most:
+            if tally.clusters[label].size + size <= most:
                 change = on_leaving + _lengthening(tally, cuts, label, degree, inside + outside - 2 * link)
                 change += _growth(q, 2 * (inside - link))
                 if change < best - GAIN * degree:
                     best, choice = change, label
-        moves[count].vertex, moves[count].to, moves[count].size = block.first + row, choice, 1
+        moves[count].vertex, moves[count].to, moves[count].size = block.first + row, choice, size
         count += choice != own
     return count
 

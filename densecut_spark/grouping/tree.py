@@ -33,7 +33,7 @@ class Tree(NamedTuple):
 
 def log_sizes(sizes: np.ndarray) -> float:
     """The sum, over the members of these communities, of the bits of their community's size."""
-    return float(sizes @ np.log2(sizes))
+    return float(sizes @ np.log2(sizes.clip(1)))
 
 
 def grow(
@@ -56,8 +56,8 @@ def grow(
 
     steps = between + above
     sums = [log_sizes(np.bincount(labels, layout.sizes)) for labels in _of_atoms(graph, steps)]
-    grains = np.append(sums[:0:-1], below) / len(layout.places)
-    kept = _worth_keeping(grains, middle=len(above), whole=math.log2(len(layout.places)))
+    grains = np.append(sums[:0:-1], below) / layout.sizes.sum()
+    kept = _worth_keeping(grains, middle=len(above), whole=math.log2(layout.sizes.sum()))
     levels = [each for height, each in enumerate(_of_atoms(graph, steps)) if len(steps) - height in kept]
     levels = levels[len(steps) in kept :][::-1]
     upper, keys = np.empty((graph.rows, len(levels)), np.int32), np.zeros(0, np.uint64)

@@ -30,7 +30,8 @@ class EdgeTable:
     """Valid edges, with no self-loop and no zero weight. Repeated edges are still there."""
 
     frame: DataFrame
-    """`src` and `dst`, both bigint or both string, and a double `weight` if there is one. Cheap to scan."""
+    """`src` and `dst`, both bigint or both string, and a double `weight` if there is one. Cheap to scan.
+    Records have their id as both ends, and their `Roles.cells`."""
     rows: int
     id_type: str
     """The Spark type in which ids come out: tinyint, smallint, int, bigint or string."""
@@ -38,7 +39,7 @@ class EdgeTable:
     understood: dict[str, Any]
     """For the manifest: `format`, `columns`, `rows_read`, `dropped` (rows by reason) and `notes`."""
     named: DataFrame | None
-    """`src` and `dst` as text, perhaps null: ids that the source names, though they may have no edge."""
+    """One column, `vertex`: ids that the source names, though they may have no edge."""
 
 
 def read_edges(
@@ -80,7 +81,7 @@ def read_edges(
         raise InputError(
             f"There are no edges in {reading.source}{condition}: {cause}. Check the input and its columns."
         )
-    if two_mode:
+    if two_mode and not options.link:
         sided = {end: F.concat(F.lit(f"{end}:"), F.col(end).cast("string")) for end in ("src", "dst")}
         id_type, frame, named = (
             "string",
@@ -88,7 +89,10 @@ def read_edges(
             [each.withColumns(sided) for each in named],
         )
     understood = understand(reading, options, id_type)
-    together = functools.reduce(lambda one, other: one.union(other), named) if named else None
+    ids = [
+        each.select(F.explode(F.array("src", "dst")).alias("vertex")).where("vertex <> ''") for each in named
+    ]
+    together = functools.reduce(lambda one, other: one.union(other), ids) if ids else None
     return EdgeTable(frame, tally.kept, id_type, understood["directed"], understood, together)
 
 

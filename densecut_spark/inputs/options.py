@@ -8,6 +8,7 @@ from typing import Any, Literal
 from densecut_spark.settings import Settings, flag, names_of, option
 
 DELIMITERS = {"comma": ",", "semicolon": ";", "tab": "\t", "pipe": "|", "space": " ", "ctrl-a": "\x01"}
+SECONDS = {"s": 1, "m": 60, "h": 3600, "d": 86400}
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -59,6 +60,14 @@ class EdgeOptions(SpellingOptions):
     src: str | int | None = option(None, "the source column, by name or by number from 1", metavar="COLUMN")
     dst: str | int | None = option(None, "the target column", metavar="COLUMN")
     weight: str | int | None = option(None, "the weight column, or none", metavar="COLUMN")
+    id: str | int | None = option(None, "rows are records or events, and this is their id", metavar="COLUMN")
+    link: tuple[str | int, ...] = option(
+        (), "ids are tied by the values that they share", metavar="COLUMN,..."
+    )
+    time: str | int | None = option(None, "when a row's values were used", metavar="COLUMN")
+    within: str | None = option(
+        None, "a value ties only uses with no longer gap than this, such as 60s, 5m, 2h or 7d", metavar="SPAN"
+    )
     duplicates: Literal["once", "sum", "max"] | None = option(
         None, "what a repeated edge weighs (default: once without a weight column, sum with one)"
     )
@@ -89,7 +98,31 @@ class EdgeOptions(SpellingOptions):
         mark = re.sub(r"\\(001|x01|u0001)", "\x01", self.delimiter.replace("\\t", "\t"))
         return DELIMITERS.get(self.delimiter.lower(), mark)
 
+    @property
+    def links(self) -> list[str]:
+        """The columns of --link, which may be parted by commas."""
+        return [name.strip() for each in self.link for name in str(each).split(",")]
+
+    @property
+    def gap(self) -> int | None:
+        """--within, in microseconds."""
+        span = re.fullmatch(r"(\d{1,6}(?:\.\d{1,3})?) ?([smhd])", self.within or "")
+        return span and round(float(span[1]) * SECONDS[span[2]] * 1e6)
+
+    def _conflicts_of_links(self) -> Iterator[str]:
+        if self.id is None or not self.link:
+            yield "records need both --id COLUMN and --link COLUMN,..., as in --id account --link card,device"
+        if (self.time is None) != (self.within is None):
+            yield "--time and --within go together, as in --time sent_at --within 60s"
+        if self.within is not None and not self.gap:
+            yield f"--within takes a span with its unit, such as 60s, 5m, 2h or 7d, not {self.within!r}"
+        for name in ("src", "dst", "weight", "duplicates", "directed", "two_mode", "signed", "format"):
+            if getattr(self, name):
+                yield f"{flag(name)} is for a table of edges, and --link is for records: leave one out"
+
     def _conflicts(self) -> Iterator[str]:
+        if self.link or (self.id, self.time, self.within) != (None, None, None):
+            yield from self._conflicts_of_links()
         if self.signed and self.directed:
             yield "a signed graph has no directions: leave out --directed, and the two ways of an edge add up"
         if self.signed and self.unweighted:

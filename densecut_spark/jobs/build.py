@@ -10,12 +10,12 @@ from densecut_spark.steps.build.step import write_shards
 from densecut_spark.steps.kernels import BUILDING
 from densecut_spark.steps.shell import Needs, write_output
 from densecut_spark.storage.location import PathLike
-from densecut_spark.store.format import ISOLATED
+from densecut_spark.store.format import ISOLATED, VALUES
 from densecut_spark.store.graph import Store
 
 
 def build_store(recipe: Recipe, path: PathLike, overwrite: bool, options: SparkOptions) -> Store:
-    output = Output(path, "store", ["shards", "quarantine", ISOLATED], overwrite).answering(
+    output = Output(path, "store", ["shards", "quarantine", ISOLATED, VALUES], overwrite).answering(
         recipe.files and recipe.text
     )
 

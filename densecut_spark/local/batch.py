@@ -47,7 +47,8 @@ RUN = record(
     # Whether the run looks for a near-complete block. Nesting treats those apart.
     is_block="?",
     # What was found. A size of 0 means nothing; a metric that does not apply is NaN.
-    size="i8", right_size="i8", first_token="i8", key="u8", work="i8", cut_short="?",
+    # In a linked store the first members are `values`, which users do not see.
+    size="i8", values="i8", right_size="i8", first_token="i8", key="u8", work="i8", cut_short="?",
     score="f8", volume="f8", cut="f8", conductance="f8", cut_imbalance="f8",
     # `edges` is the volume without weights, and `astray` the weight among the members that is not `observed`.
     # A result is `cramped` if only its cap kept it from growing: see `sharpen`.

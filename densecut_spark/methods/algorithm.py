@@ -69,7 +69,10 @@ class Algorithm(Generic[M]):
         require_signs(store, self.shape.signed, f"--method {self.name}")
         self.plane = store.plane(self.choose_plane())
         self.auto, self.max_score = method.size == "auto", score_limit(method)
-        self.mean_degree = self.plane.volume / self.plane.rows
+        self.mean_degree = self.plane.volume / (self.plane.rows - store.values)
+        self.most_members = None if store.values else method.max_size
+        """For kernels. They count the values of a linked store too, so there --max-size holds afterwards."""
+        self.shows_sides = self.shape.sided and not store.values
         self.runs_every_seed = True
         self.is_large = self.plane.entries > self.largest_scale
         self.sides_are_modes = store.two_mode and self.shape.sided and not store.signed
@@ -91,6 +94,10 @@ class Algorithm(Generic[M]):
     def rows_of(self, tokens: np.ndarray) -> np.ndarray:
         """The rows of the plane that members stand for."""
         return vertex_of(tokens) if self.plane.name == BOTH else tokens
+
+    def suits(self, sizes: Any) -> Any:
+        """Whether so many ids are within --min-size and --max-size."""
+        return (sizes >= (self.method.min_size or 1)) & (sizes <= (self.method.max_size or np.inf))
 
     def least_leaks(self, results: Any) -> np.ndarray:
         """For each result, how well a finding must be tied to the rest of it to be a mere piece: see LEAK."""
@@ -116,12 +123,13 @@ class Algorithm(Generic[M]):
         runs["max_volume"] = method.max_volume or np.minimum(self.cap_factor * reach, 3 * volumes)
         work = np.rint(self.work_factor * np.minimum(reach / plane.volume, 1) * plane.entries)
         runs["max_work"] = method.max_work or np.maximum(work, MIN_WORK)
-        by_size = method.volume is None and not method.max_volume and np.isin(volumes, self.volumes)
+        is_sized = method.volume is None and not (method.max_volume or self.store.values)
+        by_size = is_sized and np.isin(volumes, self.volumes)
         runs["max_size"] = np.where(by_size, SIZE_CAP * np.rint(volumes / self.mean_degree), plane.rows)
         if edges is not None:
             most = method.max_volume or np.inf
             runs["max_volume"] = np.minimum(AUTO_CAP * volumes, most)
             runs["sharp_volume"] = np.minimum(SHARP_CAP * volumes, most)
-            runs["max_size"] = np.minimum(SHARP_CAP * edges, method.max_size or plane.rows)
+            runs["max_size"] = np.minimum(SHARP_CAP * edges, self.most_members or plane.rows)
             runs["target_size"] = np.clip(np.rint(edges * plane.rows / plane.entries), 1, runs["max_size"])
             runs["max_work"] = method.max_work or self.work_factor * edges

@@ -9,7 +9,7 @@ from densecut_spark.merging.choice import MAX_OVERLAP, choose
 from densecut_spark.merging.selection import FIGURES, Offers, precedence
 from densecut_spark.methods.algorithm import Algorithm
 from densecut_spark.methods.outcomes import Bar
-from densecut_spark.methods.runner import Finished, Starts
+from densecut_spark.methods.runner import Finished, Starts, id_counts
 from densecut_spark.methods.scales import climb, from_every_vertex, scales_for
 
 LEAST_ANSWER = 2
@@ -35,8 +35,10 @@ def at_best_scale(algorithm: Algorithm, cache: HoodCache, seeds: np.ndarray, sha
     found = Finished.joined(part for _, part in climb(algorithm, cache, starts, scales.unit))
     runs, places = found.runs, _findings_among(algorithm, found, Bar.of(algorithm), MAX_OVERLAP)
     if not len(places):
-        too_small = runs["size"] < (algorithm.method.min_size or LEAST_ANSWER)
-        places = np.lexsort((-np.float32(runs["evidence"]), runs["size"] == 0, too_small))
+        unfit = (runs["size"] < (algorithm.method.min_size or LEAST_ANSWER)) | ~algorithm.suits(
+            id_counts(runs)
+        )
+        places = np.lexsort((-np.float32(runs["evidence"]), runs["size"] == 0, unfit))
     best = found.take(places[:1])
     best.runs["work"] = runs["work"].sum()
     return best
@@ -58,7 +60,7 @@ def findings_of_all(
 def _findings_among(algorithm: Algorithm, found: Finished, bar: Bar, max_overlap: float) -> np.ndarray:
     """The places of the results that a sweep would list, in order of precedence."""
     runs = found.runs
-    worthy = np.flatnonzero(bar.cleared_by(runs) & (runs["size"] >= (algorithm.method.min_size or 1)))
+    worthy = np.flatnonzero(bar.cleared_by(runs) & algorithm.suits(id_counts(runs)))
     if not len(worthy):
         return worthy
     worthy = worthy[np.argsort(precedence(runs)[worthy], kind="stable")]

@@ -32,7 +32,8 @@ from densecut_spark.methods.shapes import CAMPS, COMMUNITY, FLOW, PAIR, TRAP, Sh
 from densecut_spark.settings import Settings, option
 from densecut_spark.store.format import BOTH, COVER
 from densecut_spark.store.graph import Store
-from densecut_spark.store.tokens import LEFT, RIGHT, side_of, vertex_of
+from densecut_spark.store.rows import read_rows
+from densecut_spark.store.tokens import LEFT, RIGHT, side_of, token_for, vertex_of
 from densecut_spark.tables import run_starts
 
 DELTA = 1.0
@@ -102,6 +103,10 @@ class Given(Algorithm[Method]):
 
     def measure(self, cache: HoodCache, bounds: np.ndarray, tokens: np.ndarray) -> Finished:
         """Set i is tokens[bounds[i]:bounds[i + 1]], which ascend. A result keeps the sides given."""
+        if self.store.values and (vertex_of(tokens) >= self.store.values).all():
+            if self.shape.sided:
+                raise InputError("In a graph that was built with --link, sets have no sides. Leave them out.")
+            bounds, tokens = _with_values(self.store, bounds, tokens)
         starts = Starts(bounds, tokens, np.zeros(0), np.full(len(bounds) - 1, self.mean_degree))
         found = Finished.joined(run_all(self, cache, starts))
         runs, sizes = found.runs, found.runs["size"]
@@ -120,6 +125,18 @@ class Given(Algorithm[Method]):
             _measure_traps(hood, batch, new_space(room), new_system(room, len(hood.targets)))
         else:
             _measure_sets(hood, batch, _OBJECTIVES[self.shape])
+
+
+def _with_values(store: Store, bounds: np.ndarray, tokens: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Sets of the ids of a linked store get each value that is held mostly by their own."""
+    owners = np.repeat(np.arange(len(bounds) - 1), np.diff(bounds))
+    rows = read_rows(store, store.plane(BOTH), vertex_of(tokens).astype(np.int64), math.inf)
+    keys, firsts, members = np.unique(
+        owners[rows.owners] << 32 | token_for(rows.neighbours, LEFT), return_index=True, return_counts=True
+    )
+    holders = np.rint(rows.weights[firsts] ** -2)
+    keys = np.union1d(keys[2 * members > holders], owners << 32 | tokens)
+    return (keys >> 32).searchsorted(np.arange(len(bounds))), keys & 0xFFFFFFFF
 
 
 def first_on_both_sides(tokens: np.ndarray, sets: np.ndarray) -> int | None:

@@ -103,7 +103,7 @@ class NearAlgorithm(Algorithm[PageRank]):
                 f"--follow {options.follow} needs a directed store, and this one is undirected. "
                 "Leave it out, or build the store with --directed."
             )
-        if options.side and not store.two_mode:
+        if options.side and not store.has_sides:
             raise InputError("--side needs a store that was built with --two-mode, and this one was not.")
         self.options, self.top = options, min(options.top, store.vertices)
         self.follow = options.follow or ("out" if store.directed else "both")
@@ -112,7 +112,7 @@ class NearAlgorithm(Algorithm[PageRank]):
         self._blank["target_volume"], self._blank["max_volume"] = self.volumes[0], np.inf
         teleport = 2 * options.alpha / (1 + options.alpha)  # the lazy walk's self-loop is folded into it
         side = RIGHT if self.follow == "in" else LEFT
-        first = store.first_source if options.side == "src" else 0
+        first = store.first_source if options.side == "src" else store.values
         end = store.first_source if options.side == "dst" else store.vertices
         ranking = self.top, teleport, options.by_degree, options.skip_neighbours
         self._asked = np.array([(*ranking, options.epsilon or 0.0, side, first, end)], ASKED)

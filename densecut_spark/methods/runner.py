@@ -2,13 +2,15 @@
 
 import functools
 from collections.abc import Iterable, Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from densecut_spark.local.batch import CURSOR, RUN, Batch
 from densecut_spark.local.hood_cache import HoodCache
 from densecut_spark.methods.algorithm import Algorithm
+from densecut_spark.store.graph import Store
+from densecut_spark.store.tokens import vertex_of
 
 _RUN_BYTES = np.dtype((np.void, RUN.itemsize))
 """numpy copies records field by field, and bytes at once."""
@@ -16,6 +18,16 @@ _RUN_BYTES = np.dtype((np.void, RUN.itemsize))
 
 def take_runs(runs: np.ndarray, places: np.ndarray) -> np.ndarray:
     return runs.view(_RUN_BYTES)[places].view(RUN)
+
+
+def count_values(store: Store, offsets: np.ndarray, tokens: np.ndarray) -> np.ndarray:
+    """How many members of each set are the values of a linked store."""
+    return np.diff(np.flatnonzero(vertex_of(tokens) < store.values).searchsorted(offsets))
+
+
+def id_counts(runs: Any) -> Any:
+    """The sizes as users know them."""
+    return runs["size"] - runs["values"]
 
 
 class Starts(NamedTuple):
@@ -69,6 +81,13 @@ class Finished(NamedTuple):
         runs["first_token"] = firsts
         return Finished(runs, *(each[members] for each in self[1:]))
 
+    def without_values(self, store: Store) -> "Finished":
+        if not store.values:
+            return self
+        runs, kept = self.runs.copy(), vertex_of(self.tokens) >= store.values
+        runs["size"], runs["values"] = id_counts(runs), 0
+        return Finished.joined([Finished(runs, *(each[kept] for each in self[1:]))])
+
 
 NOTHING = Finished(np.zeros(0, RUN), np.zeros(0, np.uint32), np.zeros(0, np.float32), np.zeros(0, np.float32))
 
@@ -99,10 +118,14 @@ def finish(
         batch = Batch(cursor, runs, vertices, shares, *cache.room)
         cache.run(functools.partial(algorithm.run, batch=batch), lambda: cursor.item(0)[0])
         end, used = cursor.item(0)
-        yield Finished(
+        found = Finished(
             runs[first:end],
             batch.tokens[:used].copy(),
             batch.strengths[:used].copy(),
             batch.degrees[:used].copy(),
         )
+        if algorithm.store.values:
+            found.runs["values"] = count_values(algorithm.store, found.offsets, found.tokens)
+            found.runs["evidence"][id_counts(found.runs) < 2] = 0  # one id with its values is no group
+        yield found
         first, cursor[0] = end, (end, 0)

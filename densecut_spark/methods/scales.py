@@ -15,7 +15,7 @@ from densecut_spark.local.sharpen import CLEAN
 from densecut_spark.methods.algorithm import AUTO_CAP, Algorithm
 from densecut_spark.methods.outcomes import MIN_EVIDENCE
 from densecut_spark.methods.recentre import recentred
-from densecut_spark.methods.runner import Finished, Starts, finish, runs_for, take_runs
+from densecut_spark.methods.runner import Finished, Starts, finish, id_counts, runs_for, take_runs
 from densecut_spark.store.degrees import read_degrees, read_records
 from densecut_spark.store.format import BOTH
 from densecut_spark.tables import run_starts
@@ -43,7 +43,7 @@ class Scales(NamedTuple):
 
 def ladder(algorithm: Algorithm) -> np.ndarray:
     """Each scale is twice the last. The largest holds all of the graph as a pair, or half as a community."""
-    plane, largest, most = algorithm.plane, float(algorithm.largest_scale), algorithm.method.max_size
+    plane, largest, most = algorithm.plane, float(algorithm.largest_scale), algorithm.most_members
     if most:
         largest = min(2 * most**2, max(largest, most * plane.entries / plane.rows))
     largest = min(largest, plane.entries / (1 if algorithm.shape.sided else 2) * 2 / AUTO_CAP)
@@ -122,7 +122,7 @@ def climb(
             for _ in range(algorithm.recentrings):
                 finished = recentred(algorithm, cache, finished, vertices, ladder(algorithm))
             done, own, places = finished.runs, places[: len(finished.runs)], places[len(finished.runs) :]
-            clean = (done["size"] >= (algorithm.method.min_size or 1)) & (done["evidence"] >= MIN_EVIDENCE)
+            clean = algorithm.suits(id_counts(done)) & (done["evidence"] >= MIN_EVIDENCE)
             clean &= 2 * done["observed"] >= (1 - CLEAN) * done["volume"] * (1 - 1e-9)
             np.minimum.at(enough, units[own[clean]], STOP_FACTOR * done["edges"][clean])
             yield own, finished

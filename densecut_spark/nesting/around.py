@@ -9,7 +9,7 @@ from densecut_spark.merging.choice import MAX_OVERLAP
 from densecut_spark.methods import Algorithm
 from densecut_spark.methods.best_scale import LEAST_ANSWER, at_best_scale
 from densecut_spark.methods.outcomes import MIN_EVIDENCE, Bar
-from densecut_spark.methods.runner import Finished
+from densecut_spark.methods.runner import Finished, id_counts
 from densecut_spark.nesting.children import Nesting
 from densecut_spark.nesting.families import Family, arrange, families
 from densecut_spark.store.tokens import vertex_of
@@ -46,7 +46,7 @@ def innermost(
 def _is_finding_of(search: Algorithm, found: Finished, seeds: np.ndarray) -> bool:
     """A seed is always a member. So one that only touches a ring finds it, with the ring's evidence."""
     (run,) = found.runs
-    if not Bar.of(search).cleared_by(found.runs)[0] or run["size"] < (search.method.min_size or 1):
+    if not Bar.of(search).cleared_by(found.runs)[0] or not search.suits(id_counts(run)):
         return False
     of_seeds = found.strengths[np.isin(vertex_of(found.tokens), seeds)].mean()
     half_the_mean = run["observed"] / run["volume"]

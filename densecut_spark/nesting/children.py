@@ -15,7 +15,7 @@ from densecut_spark.methods.auto import CommunitySearch
 from densecut_spark.methods.best_scale import findings_of_all
 from densecut_spark.methods.given import Given, GivenOptions
 from densecut_spark.methods.outcomes import Bar
-from densecut_spark.methods.runner import NOTHING, Finished
+from densecut_spark.methods.runner import NOTHING, Finished, id_counts
 from densecut_spark.nesting.families import NEARLY_ALL, Family, arrange, families, share_among
 from densecut_spark.nesting.subgraph import subgraph
 from densecut_spark.store.format import BOTH
@@ -102,6 +102,10 @@ class Nesting:
             np.append(found.runs["evidence"][is_worthy], each[staying]) for each in (inside, as_sets)
         )
         level = Finished.joined([*results, guests.take(staying)])
+        if parent.store.values:  # the parent's ids with fewer of their values are nothing new
+            sizes = id_counts(level.runs)
+            kept = np.flatnonzero((sizes < id_counts(run)) & parent.suits(sizes))
+            level, bits, plain = level.take(kept), bits[kept], plain[kept]
         for place, inner in families(level, *arrange(level, plain)):
             taken = np.append(inner.taken, family.taken)
             in_blocks = np.append(inner.in_blocks, family.in_blocks)

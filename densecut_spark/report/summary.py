@@ -42,8 +42,7 @@ def describe_store(manifest: dict[str, Any], path: str) -> str:
     weight = f"total weight {manifest['total_weight']:,.10g}" if manifest["weighted"] else "unweighted"
     lines = [
         f"Graph store {path}",
-        f"{manifest['vertices']:,} vertices ({manifest['id_type']} ids), "
-        f"{manifest['edges']:,} edges, {kind}, {weight}",
+        f"{describe_size(manifest, typed=True)}, {kind}, {weight}",
         f"{len(manifest['shards']['first'])} shard(s), format {manifest['format_version']}, "
         f"fingerprint {manifest['fingerprint']}",
     ]
@@ -54,6 +53,12 @@ def describe_store(manifest: dict[str, Any], path: str) -> str:
         if repeats := understood["repeated_rows"]:
             lines.append(f"{repeats:,} rows repeat an edge (--duplicates {understood['duplicates']})")
     return "\n".join(lines)
+
+
+def describe_size(store: dict[str, Any], typed: bool = False) -> str:
+    values = store.get("values", {}).get("vertices", 0)
+    vertices = f"{store['vertices'] - values:,} vertices" + f" ({store['id_type']} ids)" * typed
+    return vertices + f" that share {values:,} values" * bool(values) + f", {store['edges']:,} edges"
 
 
 def describe_signs(store: dict[str, Any]) -> str:
@@ -173,14 +178,21 @@ def describe_input(understood: dict[str, Any]) -> str:
     columns = ", ".join(
         f"{role} = {f'column {column}' if isinstance(column, int) else column}"
         for role, column in understood["columns"].items()
+        if role != "link"
     )
-    traits = [
+    of_edges = [
         "directed" if understood["directed"] else "undirected",
         "weighted" if "weight" in understood["columns"] else "unweighted",
-        "text ids" if understood["id_type"] == "string" else "integer ids",
     ]
+    links = understood.get("links", {})
+    traits = [*of_edges * (not links), "text ids" if understood["id_type"] == "string" else "integer ids"]
     form = understood["format"] + (f" ({', '.join(details)})" if details else "")
     lines = [f"Read {understood['rows_read']:,} rows of {form}", f"  {columns}; {', '.join(traits)}"]
+    for name, link in links.items():
+        commonest = (
+            f"; {link['holders']:,} hold the commonest, {link['commonest']!r:.100}" if link["values"] else ""
+        )
+        lines.append(printable(f"  {name}: {link['values']:,} value(s) tie ids{commonest}"))
     if understood["dropped"]:
         lines.append(f"  dropped: {dropped_rows(understood['dropped'])}")
     return "\n".join(lines + [f"  note: {note}" for note in understood["notes"]])

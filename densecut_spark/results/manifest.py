@@ -46,6 +46,8 @@ class GraphEntry(_Entries):
     id_type: str
     fold_ids: bool = False
     signed: bool = False
+    linked: Json | None = None
+    """After --link: the `columns` as they were read, `within`, and the number of `values`."""
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)

@@ -13,6 +13,7 @@ from densecut_spark.store.graph import ARROW_ID_TYPES
 TABLES = ["runs", "clusters", "members", "vertices"]
 CLUSTERS, FINDINGS, NEAREST, CHANGES = "clusters", "findings", "nearest", "changes"
 TRAITS, FLAGGED, LEVELS, HIERARCHY = "traits", "flagged", "levels", "hierarchy"
+SHARED = "shared"
 _HEX = np.frombuffer("".join(f"{byte:02x}" for byte in range(256)).encode(), np.uint16)
 
 
@@ -39,6 +40,9 @@ def schema_of(table: str, id_type: str) -> pa.Schema:
         | {"old_score": real, "new_score": real, "lineage_id": text}
         | {"old_rank": whole, "new_rank": whole, "old_evidence": real, "new_evidence": real},
         FLAGGED: {"cluster_id": text, "vertex": vertex, "attribute": text},
+        SHARED: dict.fromkeys(("cluster_id", "column", "value"), text)
+        | dict.fromkeys(("members", "holders"), whole)
+        | dict.fromkeys(("first", "last"), pa.timestamp("us")),
         LEVELS: {"vertex": vertex, "path": pa.list_(text)},
         HIERARCHY: {"level": whole, "cluster_id": text, "parent_id": text, "size": whole}
         | dict.fromkeys(("volume", "cut", "conductance", "evidence"), real),

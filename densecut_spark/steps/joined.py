@@ -12,7 +12,6 @@ from densecut_spark.runtime.bundle import read_bundle
 from densecut_spark.storage.location import Location
 from densecut_spark.store.graph import SIDES, Store
 from densecut_spark.store.ids import ordinals
-from densecut_spark.tables import run_starts
 from densecut_spark.traits.values import UNKNOWN, Attribute
 
 BLOCK_VERTICES = 1 << 20
@@ -25,17 +24,19 @@ class Blocks:
 
     @classmethod
     def of(cls, store: Store) -> "Blocks":
-        return cls(store, np.unique(store.firsts // BLOCK_VERTICES, return_inverse=True)[1])
+        """The values of a linked store are in none."""
+        blocks = np.unique(store.firsts[store.value_shards :] // BLOCK_VERTICES, return_inverse=True)[1]
+        return cls(store, np.append(np.full(store.value_shards, -1), blocks))
 
     def __len__(self) -> int:
         return int(self.of_shard[-1]) + 1
 
     @property
     def sides(self) -> list[str | None]:
-        return [side.rstrip(":") for side in SIDES] if self.store.two_mode else [None]
+        return [side.rstrip(":") for side in SIDES] if self.store.has_sides else [None]
 
     def of_ids(self, ids: pa.Array | pa.ChunkedArray) -> np.ndarray:
-        store, last_shards = self.store, run_starts(self.of_shard)[1:] - 1
+        store, last_shards = self.store, self.of_shard.searchsorted(np.arange(1, len(self))) - 1
         lasts = pa.array(store.manifest["shards"]["last_id"], store.wide_id_type).take(last_shards)
         fences, codes = ordinals(lasts, ids) if store.textual else (lasts.to_numpy(), ids.to_numpy())
         return np.asarray(np.searchsorted(fences, codes))

@@ -17,7 +17,7 @@ REPLACED = "replaced"
 _BRAND = b'<p class="brand">densecut report</p>'
 _OURS = re.compile(
     r"""
-      (replaced/ \w+ | graph/isolated | \w+)/ part-\d{5,}\.parquet
+      (replaced/ \w+ | graph/(isolated|values) | \w+)/ part-\d{5,}\.parquet
     | (graph/)? shards/ \d+\.(ids|both|cover)
     | (graph/)? quarantine/ (part-[^/]+\.parquet | _SUCCESS)
     | (graph|sweep|replaced)/ manifest\.json

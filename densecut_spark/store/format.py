@@ -9,6 +9,9 @@ A file is one RECORD for each of its rows, then the rows' entries. An entry carr
 neighbour that it names, so touching a vertex costs no fetch. In a signed store weights may be negative, and
 degrees add up their absolute values.
 
+A *linked* store is two-mode, and its first vertices are the values that ids share. They have shards of their
+own, and no ids.
+
 Each row has its own checksum, and is read by itself. Pages would not do: with shuffled ids, one seed's rows
 lie in nearly as many pages as there are rows.
 """
@@ -19,10 +22,12 @@ import numpy as np
 
 from densecut_spark.jit import bits_of, mix, record, singly, step
 
-FORMAT_VERSION = 2
-"""Version 1 is the same, but has no signed stores."""
+FORMAT_VERSION, UNLINKED_VERSION = 3, 2
+"""Version 2 is the same, but has no linked stores, and version 1 has no signed ones either."""
 MAX_VERTICES = 2**31 - 1
 
+VALUES = "values"
+"""In a linked store, a Parquet table with a row for each of the first vertices."""
 ISOLATED = "isolated"
 """A Parquet table of the ids that have no edge, if there are any."""
 BOTH, COVER = "both", "cover"

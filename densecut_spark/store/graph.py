@@ -22,6 +22,7 @@ from densecut_spark.store.format import (
     ISOLATED,
     RECORD,
     ROWS_PER_VERTEX,
+    VALUES,
     entry_type,
     ids_file,
     rows_file,
@@ -79,7 +80,12 @@ class Store:
         self.fingerprint: str = self.manifest["fingerprint"]
         self.directed: bool = self.manifest["directed"]
         self.weighted: bool = self.manifest["weighted"]
-        self.two_mode: bool = self.manifest.get("input", {}).get("two_mode", False)
+        self.values: int = self.manifest.get(VALUES, {}).get("vertices", 0)
+        """In a linked store, so many of the first vertices are values. Users see only the others."""
+        self.value_shards: int = self.manifest.get(VALUES, {}).get("shards", 0)
+        self.two_mode: bool = bool(self.values) or self.manifest.get("input", {}).get("two_mode", False)
+        self.has_sides: bool = self.two_mode and not self.values
+        """Whether ids start with one of SIDES."""
         self.fold_ids: bool = self.manifest.get("input", {}).get("fold_ids", False)
         self.signed: bool = self.manifest.get("signed", False)
         self.isolated: int = self.manifest.get(ISOLATED, {}).get("vertices", 0)
@@ -106,6 +112,11 @@ class Store:
         return len(self.firsts)
 
     @property
+    def id_count(self) -> int:
+        """The vertices that have an id."""
+        return self.vertices - self.values
+
+    @property
     def isolated_parts(self) -> list[Location]:
         return [self.location / ISOLATED / name for name in self.manifest.get(ISOLATED, {}).get("parts", ())]
 
@@ -125,7 +136,7 @@ class Store:
     @functools.cached_property
     def first_source(self) -> int:
         """In a two-mode store. Vertices are in the order of their ids, so all targets come before it."""
-        return bisect.bisect_left(
+        return self.values or bisect.bisect_left(
             range(self.vertices), SIDES[0], key=lambda vertex: self.ids(np.array([vertex]))[0].as_py()
         )
 
@@ -157,7 +168,7 @@ class Store:
 
     def files(self, plane: Plane) -> list[File]:
         """All that a sweep of the plane reads."""
-        return [*plane.files, *map(self._ids_file, range(self.shards))]
+        return [*plane.files, *map(self._ids_file, range(self.value_shards, self.shards))]
 
     def shard_of(self, vertices: np.ndarray) -> np.ndarray:
         """The first shard that holds each vertex."""
@@ -165,9 +176,9 @@ class Store:
 
     def shard_of_ids(self, ids: pa.Array) -> np.ndarray:
         """The first shard that holds each id, if any does."""
-        last_ids = pa.array(self.manifest["shards"]["last_id"], self.wide_id_type)
+        last_ids = pa.array(self.manifest["shards"]["last_id"][self.value_shards :], self.wide_id_type)
         codes, lasts = id_blocks.ordinals(ids, last_ids)
-        return np.searchsorted(lasts[:-1], codes)
+        return self.value_shards + np.searchsorted(lasts[:-1], codes)
 
     def ids(self, vertices: np.ndarray) -> pa.Array:
         """The user's ids of these vertices, as `wide_id_type`."""
@@ -192,14 +203,15 @@ class Store:
         return int(seed) if plain and -(2**63) <= int(seed) < 2**63 else None
 
     def lacks_side(self, seed: Any) -> bool:
-        return self.two_mode and not str(self.typed_id(seed)).startswith(SIDES)
+        return self.has_sides and not str(self.typed_id(seed)).startswith(SIDES)
 
     def advice_on(self, unknown: Any) -> str:
         """Why an id that the user gave may be no vertex."""
         if self.lacks_side(unknown):
             return f"The graph is two-mode, so its ids name their side: give src:{unknown} or dst:{unknown}."
         matching = "Ids match in any letter case" if self.fold_ids else "Ids match exactly"
-        return f"{matching}, and a vertex exists only if a kept edge touches it."
+        exists = "it shares a value with another" if self.values else "a kept edge touches it"
+        return f"{matching}, and a vertex exists only if {exists}."
 
     def vertices_of(self, ids: pa.Array | pa.ChunkedArray) -> np.ndarray:
         """The vertex with each id, or UNKNOWN. `ids` are of `wide_id_type`, and at least one.
@@ -227,6 +239,8 @@ class Store:
     @with_fresh_copies
     def shard_ids(self, shard: int) -> pa.Array:
         """The ids of vertices firsts[shard] to ends[shard], from one read. Text is `large_string`."""
+        if shard < self.value_shards:
+            return id_blocks.widened(pa.nulls(int(self.ends[shard] - self.firsts[shard]), self.wide_id_type))
         file = self._ids_file(shard)
         (content,) = self.fetcher.read([Range(file, 0, file.size)])
         salt = self.salt + int(self.firsts[shard])

@@ -91,7 +91,7 @@ class IdCache:
     @functools.cached_property
     def _consecutive(self) -> range | None:
         """The ids, if they are numbers without a gap. Then no block needs to be read."""
-        if self._as_objects:
+        if self._as_objects or self._store.values:
             return None
         span = range(self._fences_of(0)[0], self._last_ids[-1] + 1)
         return span if span.stop - span.start == self._store.vertices else None
@@ -109,7 +109,7 @@ class IdCache:
         """The one in which the id would be."""
         if wanted is None or wanted > self._last_ids[-1]:
             return None
-        shard = bisect.bisect_left(self._last_ids, wanted)
+        shard = bisect.bisect_left(self._last_ids, wanted, self._store.value_shards)
         return shard, max(0, bisect.bisect_right(self._fences_of(shard), wanted) - 1)
 
     def _search(self, wanted: Any, block: Block | None) -> int:

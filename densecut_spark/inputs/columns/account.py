@@ -30,7 +30,7 @@ class Reading:
 
 
 def is_two_mode(declared: Declared, options: EdgeOptions) -> bool:
-    return bool(declared.two_mode if options.two_mode is None else options.two_mode)
+    return bool(options.link or (declared.two_mode if options.two_mode is None else options.two_mode))
 
 
 def understand(reading: Reading, options: EdgeOptions, id_type: str) -> dict[str, Any]:
@@ -64,7 +64,7 @@ def understand(reading: Reading, options: EdgeOptions, id_type: str) -> dict[str
         notes.append(f"the file says {said}, as undirected ones may; --directed keeps direction")
     if is_open and (unknown := tally.types - {"", *DIRECTIONS}):
         notes.append(unknown_direction("Type", min(unknown)))
-    if two_mode:
+    if two_mode and not options.link:
         notes.append("two-mode: ids come out as src:ID and dst:ID")
     return {
         "format": reading.format,

@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Callable, Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -20,7 +20,8 @@ from densecut_spark.inputs.text.spread import Entries, MatrixSums
 from densecut_spark.storage.location import Location
 
 INTEGER_IDS, TEXT_IDS, ALL_ROWS = "integer-ids", "text-ids", "all-rows"
-"""The staged folders. Edges go to one of the first two, block by block; for --where, all rows to the last."""
+"""The staged folders. Edges go to one of the first two, block by block. For --where and --link, all
+rows go to the last."""
 NAMED = "named"
 """The folder of the ids that may have no edge."""
 _ENDS = pa.schema({"src": pa.string(), "dst": pa.string()})
@@ -97,7 +98,7 @@ class Stager:
 
     def _stage(self, plan: Plan, report: Report) -> None:
         piece, tally = report.piece, report.tally
-        used = {*plan.roles[:3], plan.direction} - {None}
+        used = {*plan.roles[:3], *dict(plan.roles.cells).values(), plan.direction} - {None}
         wanted = [column for column in range(plan.layout.width) if self.options.where or column in used]
         for index, block in enumerate(self._blocks(plan, report)):
             parts, named = list[Judged](), list[pa.Table]()
@@ -111,7 +112,7 @@ class Stager:
             tally.currencies.update(*(part.currencies for part in parts))
             report.lines += block.count(b"\n")
             name = f"part-{piece.number:06}-{index:06}.parquet"
-            if self.options.where:
+            if self.options.where or self.options.link:
                 rows = [self._all_rows(part, plan, piece.file) for part in parts]
                 tally.kept += sum(map(len, rows))
                 self._write(ALL_ROWS, name, rows, report)
@@ -155,12 +156,11 @@ class Stager:
             "text": pa.array(text, pa.string()) if text else nulls,
         }
         places = {name.lower(): column for column, name in enumerate(plan.column_names)}
-        roles = dict(zip(self.first.roles[:3], plan.roles[:3], strict=True))
+        ours, theirs = ([*each.roles[:3], *dict(each.roles.cells).values()] for each in (self.first, plan))
+        roles = dict(zip(ours, theirs, strict=True))
         for index, name in enumerate(self.first.column_names):
-            column = roles.get(index, places.get(name.lower()))
-            values = (
-                nulls if column is None else pc.utf8_trim(judged.columns[column].cast(pa.string()), BLANK)
-            )
+            column: Any = roles.get(index, places.get(name.lower()))
+            values = pc.utf8_trim(judged.columns.get(column, nulls).cast(pa.string()), BLANK)
             columns[f"c{index}"] = pc.if_else(pc.equal(values, ""), nulls, values)
         return pa.table(columns)
 

@@ -61,7 +61,8 @@ class Plan:
     @property
     def column_names(self) -> list[str]:
         """What --where calls the columns: by the header, or else by role, or else c1, c2 and so on."""
-        roles = {self.roles.src: "src", self.roles.dst: "dst", self.roles.weight: "weight"}
+        ends = {self.roles.src: "src", self.roles.dst: "dst", self.roles.weight: "weight"}
+        roles = {} if self.roles.cells else ends
         header = self.layout.names or [""] * self.layout.width
         return [name or roles.get(column, f"c{column + 1}") for column, name in enumerate(header)]
 
@@ -120,8 +121,8 @@ def _plan(layout: Layout, roles: Roles, options: EdgeOptions, first: Plan | None
     if options.format == "adjacency" and not layout.spread:
         found = list_mark(layout.column(roles.src), layout.column(roles.dst), is_told=True)
         mark = ITEM if layout.delimiter == JSON else found or (first and first.list_mark) or ","
-    direction, as_they_are = _direction_column(layout), options.format == "edges"
-    return Plan(layout, roles, decimal, rules, direction, mark, as_they_are)
+    direction = None if options.link else _direction_column(layout)
+    return Plan(layout, roles, decimal, rules, direction, mark, options.format == "edges")
 
 
 def _id_spaces(layout: Layout, roles: Roles) -> str:
@@ -162,7 +163,7 @@ def _in_step_with(first: Plan, layout: Layout, options: EdgeOptions) -> tuple[La
         _keys(layout.names)
     )
     if shared or is_edge_header(list(layout.names), options):
-        if shared and model.names:
+        if shared and model.names and not options.link:
             options = dataclasses.replace(
                 options, src=model.names[first.roles.src], dst=model.names[first.roles.dst]
             )

@@ -4,7 +4,7 @@ import dataclasses
 import itertools
 import re
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from densecut_spark.errors import InputError
 from densecut_spark.inputs.columns import ends, positions, sides
@@ -27,15 +27,21 @@ class Roles(NamedTuple):
     notes: tuple[str, ...] = ()
     if_ids_meet: str | None = None
     """The ends are named as things of two kinds: this is the refusal if a number turns out to be of both."""
+    cells: tuple[tuple[str, int], ...] = ()
+    """Of records, whose id stands for both ends: `link0`, `link1` and so on, and perhaps `time`."""
 
-    def named(self, header: Sequence[str] | None) -> dict[str, str | int]:
+    def named(self, header: Sequence[str] | None) -> dict[str, Any]:
         """The columns as the user would give them."""
-        used = {"src": self.src, "dst": self.dst, "weight": self.weight}
-        return {role: (header[at] if header else "") or at + 1 for role, at in used.items() if at is not None}
+        ends = {"id": self.src} if self.cells else {"src": self.src, "dst": self.dst, "weight": self.weight}
+        used = {role: at for role, at in (ends | dict(self.cells)).items() if at is not None}
+        named: dict[str, Any] = {role: (header[at] if header else "") or at + 1 for role, at in used.items()}
+        links = [named.pop(role) for role in used if role.startswith("link")]
+        return named | {"link": links} if links else named
 
 
 def is_edge_header(row: list[str], options: EdgeOptions) -> bool:
-    given = [str(column) for column in (options.src, options.dst, options.weight) if column is not None]
+    chosen = options.src, options.dst, options.weight, options.id, *options.links, options.time
+    given = [str(column) for column in chosen if column is not None]
     wanted = {names.key(name) for name in given if not is_integer(name) and name.lower() != "none"}
     if wanted and wanted <= {names.key(cell) for cell in row}:
         return True
@@ -54,11 +60,13 @@ def roles_in_text(layout: Layout, options: EdgeOptions) -> Roles:
             "If a character parts the columns, give it with --delimiter."
         )
     roles = choose_roles(table, options, layout.declared)
-    refuse_mangled_ids(table, roles.src, roles.dst, as_they_are=options.format is not None)
+    refuse_mangled_ids(table, roles.src, roles.dst, as_they_are=bool(options.format or options.link))
     return roles
 
 
 def choose_roles(table: Sample, options: EdgeOptions, declared: Declared) -> Roles:
+    if options.id is not None:
+        return _of_records(table, options.id, options)
     if table.header is None or (names.is_counting(table.header) and table.header[0]):
         roles = _by_position(dataclasses.replace(table, header=None), options, declared)
     else:
@@ -68,10 +76,22 @@ def choose_roles(table: Sample, options: EdgeOptions, declared: Declared) -> Rol
     return roles
 
 
+def _of_records(table: Sample, id_column: str | int, options: EdgeOptions) -> Roles:
+    """The links are in the order of their names, so that nothing depends on how they were given."""
+    owner = locate("--id", id_column, table)
+    links = sorted({locate("--link", column, table) for column in options.links})
+    cells = {f"link{number}": at for number, at in enumerate(sorted(links, key=table.name))}
+    if options.time is not None:
+        cells["time"] = locate("--time", options.time, table)
+    if len({owner, *cells.values()}) <= len(cells):
+        raise InputError(f"--id, --link and --time must be different columns of {table.source}.")
+    return Roles(owner, owner, None, cells=tuple(cells.items()))
+
+
 def with_id_spaces(declared: Declared, header: Sequence[str] | None, roles: Roles) -> Declared:
     """Neo4j's header says whether the two ends are numbered apart."""
     spaces = [names.id_space(header[end]) for end in roles[:2]] if header else [None]
-    if not header or None in spaces:
+    if not header or None in spaces or roles.cells:
         return declared
     words = f"{header[roles.src]} and {header[roles.dst]}"
     return dataclasses.replace(declared, words=words, two_mode=spaces[0] != spaces[1])
@@ -86,7 +106,7 @@ def two_mode_question(
     """
     if roles.if_ids_meet:
         return roles.if_ids_meet
-    is_open = options.two_mode is None and declared.two_mode is None and not declared.format
+    is_open = options.two_mode is None and declared.two_mode is None and not (declared.format or roles.cells)
     pairs = [pair for pair in names.pairs(header or ()) if pair.rank < names.WEAK or pair.shared]
     is_paired = any({*roles[:2]} == {*pair[:2]} for pair in pairs)
     if not is_open or is_paired or tally.text_id or not (spans := tally.spans):

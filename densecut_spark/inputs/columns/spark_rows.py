@@ -46,7 +46,7 @@ def read_typed(
         if not source.files:  # a query may be costly, and need not give the same rows twice
             rows = copied(rows, scratch / "rows").withColumn(FILE, F.lit(source.name))
         sound = rows.drop(FILE)
-        tally = _tally(sound, rules)
+        tally = _tally(sound.drop(*dict(roles.cells)), rules)
         if tally.bad:
             set_aside(_bad_rows(rows, rules), tally, options, quarantine)
         if tally.bad and options.bad_rows == "quarantine":
@@ -62,7 +62,7 @@ def read_typed(
 
 
 def _chosen(source: Typed, roles: Roles, options: EdgeOptions) -> DataFrame:
-    """The rows that meet --where, as `src`, `dst`, perhaps `weight`, and FILE if they come from files."""
+    """The rows that meet --where: `src`, `dst`, any `weight` or cells, and FILE if they are from files."""
     fields, located = source.frame.schema.fields, [FILE] * bool(source.files)
     frame = source.frame if source.located is None else source.located
     if options.where:
@@ -71,9 +71,10 @@ def _chosen(source: Typed, roles: Roles, options: EdgeOptions) -> DataFrame:
             _ = frame.select("*").schema  # Spark Connect checks a condition only when asked for this
     used = {role: at for role, at in zip(_ROLES, roles, strict=False) if isinstance(at, int)}
     frame = frame.toDF(*(f"c{at}" for at in range(len(fields))), *located)
-    frame = frame.select(*(F.col(f"c{at}").alias(role) for role, at in used.items()), *located)
+    read = used | dict(roles.cells)
+    frame = frame.select(*(F.col(f"c{at}").alias(role) for role, at in read.items()), *located)
     targets = fields[roles.dst]
-    if isinstance(targets.dataType, T.ArrayType):
+    if isinstance(targets.dataType, T.ArrayType) and not roles.cells:
         if options.format != "adjacency":
             raise InputError(
                 f"The column {targets.name!r} of {source.name} holds lists. "
@@ -82,16 +83,20 @@ def _chosen(source: Typed, roles: Roles, options: EdgeOptions) -> DataFrame:
         frame = frame.withColumn("dst", F.explode("dst"))
     elif options.format == "adjacency":
         raise InputError(f"--format adjacency needs lists, and {targets.name!r} of {source.name} has none.")
-    for role, at in used.items():
+    for role, at in read.items():
         if message := fields[at].metadata.get(UNREADABLE):
             raise InputError(message)
         kind = frame.schema[role].dataType
         if isinstance(kind, T.StringType | T.VarcharType | T.CharType | T.NullType):
             frame = frame.withColumn(role, F.col(role).cast("string"))
-        elif not isinstance(kind, T.NumericType) and (role, kind) != ("weight", T.BooleanType()):
+        elif (
+            role in used
+            and not isinstance(kind, T.NumericType)
+            and (role, kind) != ("weight", T.BooleanType())
+        ):
             raise InputError(
                 f"The column {fields[at].name!r} of {source.name} is of type {kind.simpleString()}. "
-                f"Cast it to a number or a string, or choose another with --{role}."
+                f"Cast it to a number or a string, or choose another with --{'id' if roles.cells else role}."
             )
     return frame
 
@@ -141,7 +146,7 @@ def _tally(rows: DataFrame, rules: Rules) -> Tally:
     src, dst, types = F.col("src"), F.col("dst"), dict(rows.dtypes)
     if not {types["src"], types["dst"]} <= {*INTEGER_TYPES} or types.get("weight") in ("string", "boolean"):
         return _judged(rows, rules)
-    is_plain = src != dst
+    is_plain = src.isNotNull() & dst.isNotNull() if rules.two_mode else src != dst
     if "weight" in types:
         is_plain &= (F.col("weight") > 0) & (F.col("weight").cast("double") < float("inf"))
     is_plain = F.coalesce(is_plain, F.lit(False))

@@ -68,9 +68,11 @@ def read_text_edges(
     plan, reports = stage_all(Stager(plan, options, scratch, quarantine), pieces, runner)
     tally = total(reports)
     folders = set().union(*(report.folders for report in reports))
-    if options.where and folders:
+    if ALL_ROWS in folders:
         rows = read_back(spark, scratch / ALL_ROWS, _all_rows_schema(plan))
-        frame, tally, named = _meeting_where(rows, plan, files, options, quarantine)
+        rows = rows.withColumns({role: F.col(f"c{at}") for role, at in plan.roles.cells})
+        rows = _meeting_where(rows, plan, files, options) if options.where else rows
+        frame, tally, named = _kept(rows, plan, options, quarantine)
     else:
         frame = _staged(spark, scratch, folders, plan)
         named = [read_back(spark, scratch / NAMED, "src string, dst string")] if NAMED in folders else []
@@ -152,16 +154,20 @@ def _all_rows_schema(plan: Plan) -> str:
     return f"src string, dst string, weight double, reason string, file string, text string{cells}"
 
 
-def _meeting_where(
-    rows: DataFrame, plan: Plan, files: list[SourceFile], options: EdgeOptions, quarantine: Location
-) -> tuple[DataFrame, Tally, list[DataFrame]]:
+def _meeting_where(rows: DataFrame, plan: Plan, files: list[SourceFile], options: EdgeOptions) -> DataFrame:
     """Rows outside the condition are dropped whatever their values are, so it can leave out bad ones."""
     types, cells = _column_types(rows, plan), rows.where("NOT reason <=> 'repeated_header'")
     for at, name in enumerate(plan.column_names):
         if at not in plan.roles[:3] and types[at] != "bigint" and condition.is_named(name, options):
             rows = condition.with_values(rows, f"c{at}", name, cells.select(f"c{at}"), options, plan.layout)
             types[at] = types[at] if (kind := dict(rows.dtypes)[f"c{at}"]) == "string" else kind
-    judged = _filtered(rows, plan, files, options, types)
+    return _filtered(rows, plan, files, options, types)
+
+
+def _kept(
+    judged: DataFrame, plan: Plan, options: EdgeOptions, quarantine: Location
+) -> tuple[DataFrame, Tally, list[DataFrame]]:
+    """Of all the rows, with their reasons: the edges or records, their count, and the ids of NO_EDGES."""
     with explained(f"--where {options.where!r} cannot be applied"):
         tally = _tally(judged)
         if tally.bad:
@@ -169,10 +175,11 @@ def _meeting_where(
             spark_rows.set_aside(bad, tally, options, quarantine)
         if plan.direction is not None:
             tally.types = _among_kept(judged, F.lower(f"c{plan.direction}"))
-        if plan.roles.weight is not None and types[plan.roles.weight] == "string":
+        if plan.roles.weight is not None:
             forms = F.regexp_replace(f"c{plan.roles.weight}", FIGURES, "0")
             tally.currencies = currencies_of(_among_kept(judged, forms))
-    edges = judged.where("reason IS NULL").select("src", "dst", *["weight"] * (plan.roles.weight is not None))
+    weight, cells = ["weight"] * (plan.roles.weight is not None), dict(plan.roles.cells)
+    edges = judged.where("reason IS NULL").select("src", "dst", *weight, *cells)
     named = [
         judged.where(F.col("reason") == each).select("src", "dst") for each in NO_EDGES if tally.dropped[each]
     ]

@@ -20,7 +20,7 @@ SMALL_BLOCK_BYTES = 32 << 10
 _TOTAL = f"(?i:{'|'.join(vocabulary.TOTALS)}):?"
 _LIST, _THOUSANDS = r"\d+([,;| ]+\d+)+", r"\d+([, ]\d{3})+"
 _CONTROL = r"[\x00-\x08\x0a-\x1f]"
-_ROUNDED = r"\d[.,]\d{1,5}E\+[1-9]\d"
+ROUNDED = r"\d[.,]\d{1,5}E\+[1-9]\d"
 """Excel's short form of a long number."""
 
 
@@ -110,8 +110,8 @@ def _judge(columns: dict[int, pa.Array], plan: Plan, flaws: Masks) -> Judged:
 
 def _flaws_of_ids(src: pa.Array, dst: pa.Array, plan: Plan) -> Masks:
     flaws = {
-        "control_id": pc.or_(_matching(src, _CONTROL), _matching(dst, _CONTROL)),
-        "rounded_id": pc.or_(_matching(src, _ROUNDED, whole=True), _matching(dst, _ROUNDED, whole=True)),
+        "control_id": pc.or_(matching(src, _CONTROL), matching(dst, _CONTROL)),
+        "rounded_id": pc.or_(matching(src, ROUNDED, whole=True), matching(dst, ROUNDED, whole=True)),
     }
     if (header := plan.layout.names) and plan.layout.delimiter != JSON:
         is_name = pc.equal(src, header[plan.roles.src]), pc.equal(dst, header[plan.roles.dst])
@@ -121,15 +121,15 @@ def _flaws_of_ids(src: pa.Array, dst: pa.Array, plan: Plan) -> Masks:
 
 def _rows_that_are_no_edges(src: pa.Array, dst: pa.Array, plan: Plan) -> Masks:
     """Total is a company too, so it takes a second sign: ids that are numbers, or All for a target."""
-    is_total = _matching(src, _TOTAL, whole=True)
+    is_total = matching(src, _TOTAL, whole=True)
     if not plan.has_integer_ids:
-        is_all = _matching(dst, r"(?i:all|-+|\*)", whole=True) if is_total.true_count else is_total
+        is_all = matching(dst, r"(?i:all|-+|\*)", whole=True) if is_total.true_count else is_total
         return {"total_row": pc.and_(is_total, is_all)}
-    is_list, is_grouped = (_matching(dst, each, whole=True) for each in (_LIST, _THOUSANDS))
+    is_list, is_grouped = (matching(dst, each, whole=True) for each in (_LIST, _THOUSANDS))
     return {"total_row": is_total, "list_id": pc.and_not(is_list, is_grouped)}
 
 
-def _matching(ids: pa.Array, pattern: str, whole: bool = False) -> pa.Array:
+def matching(ids: pa.Array, pattern: str, whole: bool = False) -> pa.Array:
     """One search through all the bytes usually shows that no single id need be searched."""
     text = ids.buffers()[2]
     if text is None or not arrow_reader.matches(text.to_pybytes(), pattern):

@@ -87,8 +87,8 @@ def sniff(
 
 def _as_spread(head: Head, options: EdgeOptions, like: Layout | None) -> Layout | None:
     """The layout if a line holds many edges. Whoever chooses columns has a table."""
-    has_columns = options.src is not None or options.dst is not None or head.layout.declared.positional
-    if options.format == "edges" or has_columns:
+    has_columns = options.src is not None or options.dst is not None or options.link
+    if options.format == "edges" or has_columns or head.layout.declared.positional:
         return None
     if like:  # only lists come in parts
         return as_adjacency(

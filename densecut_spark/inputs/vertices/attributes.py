@@ -214,7 +214,7 @@ def _columns(table: Sample, given: list[pa.DataType], store: Store, options: Tex
             f"The only attributes in {source} are lists, structs or bytes, such as {excerpt(left_out[0])}. "
             "Make text, numbers, dates or flags of them."
         )
-    side = ends.get(names.key(names.id_space(header[at], "") or header[at])) if store.two_mode else None
+    side = ends.get(names.key(names.id_space(header[at], "") or header[at])) if store.has_sides else None
     return Columns(source, header, at, side, usable, left_out, [given[place] for place in usable])
 
 
@@ -223,6 +223,8 @@ def _edge_columns(store: Store) -> dict[str, str]:
     read = store.manifest.get("input", {}).get("columns", {})
     named = [end for end in _ENDS if isinstance(read.get(end), str)]
     own = {names.key(names.id_space(read[end]) or read[end]): end for end in named}
+    if isinstance(read.get("id"), str):
+        return {names.key(read["id"]): "src"}
     return {end: end for end in _ENDS} | (own if len(own) == len(_ENDS) else {})
 
 

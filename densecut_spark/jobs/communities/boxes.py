@@ -91,12 +91,13 @@ class Boxes:
         weights = np.ones(len(block.neighbours))
         if self.store.weighted:  # rounded, so that their unit settles no tie
             weights[:] = (block.weights / mean_weight(self.store)).clip(1e-30).astype(np.float32)
-        block = block._replace(weights=weights, sizes=np.ones(block.rows, np.int32))
+        sizes = (rows["vertex"].to_numpy() >= self.store.values).astype(np.int32)
+        block = block._replace(weights=weights, sizes=sizes)
 
         atoms = layout.atoms[block.span] - layout.atoms[block.first]
         depths = [atoms, *(splittings(within(block, layout.atoms), atoms, least) if least else ())]
         grains = np.pad(
-            [log_sizes(np.bincount(each)) for each in depths], (0, SPLITS + 1 - len(depths)), "edge"
+            [log_sizes(np.bincount(each, sizes)) for each in depths], (0, SPLITS + 1 - len(depths)), "edge"
         )
         owners, *links, _ = contract(block, Clusters(layout.atoms, layout.sizes))
         masses = np.bincount(atoms, np.sqrt(weigh(block)[0]))

@@ -47,17 +47,20 @@ def _claim(work: Work, proposals: Proposals, file: Location) -> None:
 
 def _settle(work: Work, proposals: Proposals, claimed: SharedArrays, file: Location) -> None:
     store, plane, method = proposals.proposer.store, proposals.proposer.plane, proposals.proposer.method
-    read = functools.partial(read_whole_rows, store)
+    read, rules = (
+        functools.partial(read_whole_rows, store),
+        (method.max_size, method.random_seed, store.values),
+    )
 
     def all_in_one() -> None:
         level = InMemory(*map(read, range(store.shards)))
-        commit(proposals.chunks, file, *settle(level, claimed.read(), method.max_size, method.random_seed))
+        commit(proposals.chunks, file, *settle(level, claimed.read(), *rules))
 
     if sum(each.size for each in plane.files) <= IN_ONE_TASK_BYTES:
         in_one_task(work.spark, all_in_one)
     else:
         level = Scratch(work.spark, store, work.output.scratch / "settle").finest(read, plane.entries)
-        settled = settle(level, claimed, method.max_size, method.random_seed)
+        settled = settle(level, claimed, *rules)
         in_one_task(work.spark, lambda: commit(proposals.chunks, file, *settled.read()))
 
 

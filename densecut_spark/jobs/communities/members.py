@@ -72,21 +72,22 @@ class VertexWriter:
         self, part: int, ids: pa.Array, vertices: np.ndarray, own: np.ndarray, keys: np.ndarray, added: Added
     ) -> tuple[list[Letter], Shares]:
         """`own` has each vertex's place in `keys`, at each level."""
-        (count, levels), homes = own.shape, own[:, self.level]
+        levels, homes, has_id = own.shape[1], own[:, self.level], np.asarray(ids.is_valid())
         distinct, codes = np.unique(keys, return_inverse=True)
+        listed, count = ids.drop_null(), has_id.sum()  # the values of a linked store have no id
         paths = pa.ListArray.from_arrays(
-            levels * np.arange(count + 1), coded(codes[own.ravel()], cluster_ids(distinct))
+            levels * np.arange(count + 1), coded(codes[own[has_id].ravel()], cluster_ids(distinct))
         )
-        self.tables.write(LEVELS, part, {"vertex": ids, "path": paths})
-        in_use = cluster_ids(keys[homes.min() : homes.max() + 1])
-        members = Members(in_use, ids, homes - homes.min(), np.arange(count), strengths=added.strengths)
+        self.tables.write(LEVELS, part, {"vertex": listed, "path": paths})
+        in_use, clusters = cluster_ids(keys[homes.min() : homes.max() + 1]), homes[has_id] - homes.min()
+        members = Members(in_use, listed, clusters, np.arange(count), strengths=added.strengths[has_id])
         letter = self.tables.write_members(part, members)
 
         level, parent, merit = np.zeros((3, len(keys)), np.int64)
         level[own], parent[own[:, 1:]] = np.arange(levels), own[:, :-1]
         merits = added.inner_edges.astype(np.int64) << 31 | (2**31 - 1 - vertices)  # the first of the busiest
-        np.maximum.at(merit, homes, merits)
-        best, is_best = np.zeros(len(keys), np.int64), merits == merit[homes]
+        np.maximum.at(merit, homes, merits * has_id)
+        best, is_best = np.full(len(keys), has_id.argmax()), has_id & (merits == merit[homes])
         best[homes[is_best]] = np.flatnonzero(is_best)
         columns = {name: added.sums[name].copy() for name in SUMS.names or ()}
         columns |= {"level": level, "key": keys, "parent": keys[parent], "merit": merit}

@@ -54,7 +54,7 @@ def write_tables(
     sizes = np.vstack([np.sum([part["sizes"] for part in parts], axis=0), found["sizes"]])
     in_use = ("vertices_in_findings", "inside_share", "modularity", "map_length", "largest")
     return {
-        **summary_of_tables(written, store.vertices + store.isolated),
+        **summary_of_tables(written, store.id_count + store.isolated),
         **found["summary"],
         **{name: levels[writer.level][name] for name in in_use},
         "map_length_undivided": round(undivided, 9),
@@ -125,12 +125,13 @@ class _Tasks:
             )
             figures.append(pa.table({name: runs[name].copy() for name in _FIGURES}))
             levels.append(partial_sums(store, runs) | {"largest": int(runs["size"].max(initial=0))})
-            if number == self.writer.level and len(runs):
-                yield from self._write_in_use(part, runs, own["best_seed"])
-                sizes = _histogram(runs["size"])
+            if number == self.writer.level and (has_ids := runs["size"] > 0).any():
+                yield from self._write_in_use(part, runs[has_ids], own["best_seed"].filter(has_ids))
+                sizes = _histogram(runs["size"][has_ids])
         rows = pa.concat_tables(figures).append_column("level", [level])
-        distinct, codes = np.unique(table["parent"].to_numpy(), return_inverse=True)
-        parents = coded(np.where(level > 0, codes, -1), cluster_ids(distinct))
+        rows = rows.filter(has_ids := rows["size"].to_numpy() > 0)  # the others are values of a linked store
+        distinct, codes = np.unique(table["parent"].to_numpy()[has_ids], return_inverse=True)
+        parents = coded(np.where(level[has_ids] > 0, codes, -1), cluster_ids(distinct))
         names = {"cluster_id": cluster_ids(rows["key"].to_numpy()), "parent_id": parents}
         tables.write(HIERARCHY, part, names | dict(zip(rows.column_names, rows.columns, strict=True)))
         worthy = rows.filter(

@@ -49,7 +49,7 @@ def as_cells(column: pa.Array | pa.ChunkedArray, integers: bool = True) -> pa.Ar
 
 def ids_are_small_integers(store: Store) -> bool:
     """If not, all ids are kept as text, as Gephi takes a column's type from its first rows."""
-    ends = np.array([0, store.vertices - 1])
+    ends = np.array([store.values, store.vertices - 1])
     return not store.textual and all(abs(each) < 2**31 for each in store.ids(ends).to_pylist())
 
 

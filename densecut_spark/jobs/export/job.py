@@ -24,7 +24,7 @@ from densecut_spark.report.sample import all_rows_of, batches_of, by_cluster
 from densecut_spark.report.traits import FLAGGED, TRAITS, with_flags
 from densecut_spark.report.wording import Names
 from densecut_spark.results.saved import SavedResult
-from densecut_spark.results.tables import CLUSTERS
+from densecut_spark.results.tables import CLUSTERS, SHARED
 from densecut_spark.settings import option
 from densecut_spark.steps.report import names_from, names_of_job
 from densecut_spark.storage.location import Location, PathLike
@@ -37,6 +37,7 @@ MEMBERS_AT_ONCE = 1 << 20
 FINDINGS, MEMBERS, EDGES = "findings", "members", "edges"
 _COLUMNS = {
     MEMBERS: ["Id", "Label", "rank", "cluster_id", "vertex", "side", "strength"],
+    SHARED: ["rank", "cluster_id", "column", "value", "members", "holders", "first", "last"],
     EDGES: ["Source", "Target", "Type", "Weight", "rank", "cluster_id", "src", "dst"],
     TRAITS: [
         "rank",
@@ -56,6 +57,10 @@ _COLUMNS = {
 _SHARE = pa.decimal128(9, 7)
 """It is written with its point. After some rows of 1, Gephi would take the column for integers."""
 _FLAG_COLUMNS = ["flags", "lead"]
+_BEST_FIRST = {
+    TRAITS: ("rank", "bits", "attribute", "value"),
+    SHARED: ("rank", "cluster_id", "members", "holders", "column", "value", "first"),
+}
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -78,6 +83,7 @@ def export_result(out: PathLike, folder: PathLike, options: ExportOptions) -> di
     columns = {FINDINGS: next(batches_of(result.folder / FINDINGS)).column_names} | _COLUMNS
     if result.manifest.command == COMMUNITIES and not options.top:
         columns[COMMUNITIES] = ["rank", *next(batches_of(result.folder / CLUSTERS)).column_names]
+    del columns[EDGES if result.manifest.graph.linked else SHARED]  # linked ids have no edges to each other
     if not result.manifest.attributes:
         del columns[TRAITS]
     elif result.manifest.attributes.flags:
@@ -142,21 +148,26 @@ def _tables(
     described = _guarded(described, "best_seed", integers=integers)
     yield from [(FINDINGS, described)] * (not findings["rank"].null_count)
     yield from [(COMMUNITIES, described)] * (COMMUNITIES in files)
-    if attributes:
-        traits = all_rows_of(result.folder / TRAITS, clusters)
-        ranks = findings["rank"].take(
-            pc.index_in(traits["cluster_id"], findings["cluster_id"].cast(pa.string()))
-        )
-        order = [
-            ("rank", "ascending"),
-            ("bits", "descending"),
-            ("attribute", "ascending"),
-            ("value", "ascending"),
-        ]
-        yield (
-            TRAITS,
-            _guarded(traits.append_column("rank", ranks).sort_by(order), "cluster_id", "attribute", "value"),
-        )
+    for name, best_first in _BEST_FIRST.items():
+        if name in files:
+            rows = all_rows_of(result.folder / name, clusters)
+            ranks = findings["rank"].take(
+                pc.index_in(rows["cluster_id"], findings["cluster_id"].cast(pa.string()))
+            )
+            order = [
+                (column, "descending" if column in ("bits", "members") else "ascending")
+                for column in best_first
+            ]
+            yield (
+                name,
+                _guarded(
+                    rows.append_column("rank", ranks).sort_by(order),
+                    "cluster_id",
+                    "attribute",
+                    "column",
+                    "value",
+                ),
+            )
 
     everyone = all_rows_of(result.folder / MEMBERS, clusters)
     members, named = by_cluster(everyone), names(everyone["vertex"].unique().to_pylist())
@@ -168,7 +179,7 @@ def _tables(
         if len(own := members.get(cluster, everyone[:0])) != size:
             fault = f"it has {len(own):,} of the {size:,} members of {cluster}"
             raise DamagedError.at(result.folder / MEMBERS, fault)
-        each_own.append(with_flags(own, flagged.get(cluster), store.two_mode))
+        each_own.append(with_flags(own, flagged.get(cluster), store.has_sides))
     step = len(clusters) if result.manifest.command == COMMUNITIES else 1
     for first in range(0, len(clusters), step):
         own = pa.concat_tables(each_own[first : first + step]).combine_chunks()
@@ -215,7 +226,7 @@ def _members_and_edges(
 
     own = {"side": members["side"], "flags": as_cells(members["flags"]), "lead": members["lead"]}
     yield MEMBERS, table_of(places, strength=members["strength"].cast(_SHARE), **own)
-    for *ends, weights in edges_of_members(store, vertices):
+    for *ends, weights in () if store.values else edges_of_members(store, vertices):
         is_inner = owners[ends[0]] == owners[ends[1]]
         src, dst = (each[is_inner] for each in ends)
         named = {"Source": known["Id"].take(src), "Target": known["Id"].take(dst)}

@@ -92,7 +92,8 @@ class Sets:
             )
         bounds = np.append(run_starts(sets[known]), len(tokens))
         cache = warm_cache(algorithm, self.cache_mb, self.nonce + algorithm.plane.name)
-        found = algorithm.measure(cache, bounds, tokens)
+        whole = algorithm.measure(cache, bounds, tokens)
+        found = whole.without_values(self.store)
 
         run_of = np.full(len(rows), -1)
         run_of[known] = np.repeat(np.arange(len(found.runs)), np.diff(bounds))
@@ -110,11 +111,13 @@ class Sets:
         }
         columns["status"] = coded(np.select([is_in, known], [OK, NO_CLUSTER], UNKNOWN_VERTEX), STATUSES)
         labels = rows["group"].filter(known).take(bounds[:-1])
-        return as_table("runs", self.store.id_type, columns), self._results(algorithm, found, labels)
+        return as_table("runs", self.store.id_type, columns), self._results(algorithm, whole, labels)
 
     def _results(self, algorithm: Given, found: Finished, labels: pa.ChunkedArray) -> pa.Table:
         kept = np.flatnonzero(found.runs["size"] > 0)
-        runs, results = found.runs[kept], results_table(found, kept, np.ones(len(kept), bool))
+        results = results_table(found, kept, np.ones(len(kept), bool))
+        found = found.without_values(self.store)
+        runs = found.runs[kept]
         owners = np.repeat(np.arange(len(kept)), runs["size"])
         by_weight = np.lexsort((-found.strengths * found.degrees, side_of(found.tokens), owners))
         busiest = vertex_of(found.tokens[by_weight[runs["first_token"]]])  # of a pair, on its left

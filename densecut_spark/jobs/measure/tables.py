@@ -39,7 +39,7 @@ def write_tables(rows: DataFrame, sets: Sets, judging: Judging) -> dict[str, Any
         len(firsts), functools.partial(write_members, store, judging.tables, firsts)
     ).collect()
     tables, warnings = (
-        summary_of_tables(written, store.vertices),
+        summary_of_tables(written, store.id_count),
         list(_warnings(store, notes(written, "trouble"))),
     )
     if not tables[CLUSTERS]:

@@ -14,7 +14,7 @@ from densecut_spark.local.batch import RUN
 from densecut_spark.merging.lists import take_rows
 from densecut_spark.methods import AUTO, Algorithm
 from densecut_spark.methods.outcomes import COVERED, OK, UNKNOWN_VERTEX
-from densecut_spark.methods.runner import Starts
+from densecut_spark.methods.runner import Starts, id_counts
 from densecut_spark.methods.scales import climb
 from densecut_spark.runtime.bundle import write_bundle
 from densecut_spark.steps.chunks.runner import Chunks, chunk_name
@@ -52,7 +52,7 @@ class Search:
         if self.waves > 1:
             draws = mixed(seeds["unit"].to_numpy() ^ np.uint64(self.deal.random_seed)) / 2.0**64
             seeds = seeds.filter(np.searchsorted(3.0 ** np.arange(1 - WAVES, 0), draws) == wave)
-        share = self.deal.count / self.deal.store.vertices
+        share = self.deal.count / self.deal.store.id_count
         asked = (
             at_every_scale(self.algorithm, seeds, share)
             if self.algorithm.auto
@@ -94,6 +94,7 @@ class Search:
             done[places], ran[places] = finished.runs, True
             results.append(new_results(finished, seen, described[FLOOR], self.algorithm.auto))
             seen = np.concatenate([seen, versions(results[-1])])
+        done["size"] = id_counts(done)
         spared = np.zeros(len(asked), bool)
         spared[active] = np.repeat(~ran, np.diff(bounds))
 

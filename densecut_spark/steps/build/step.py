@@ -11,21 +11,22 @@ from pyspark.sql import functions as F
 from densecut_spark.errors import DensecutError
 from densecut_spark.inputs.edges import EdgeTable, read_edges
 from densecut_spark.inputs.options import EdgeOptions
-from densecut_spark.report.summary import describe_input, describe_signs
+from densecut_spark.report.summary import describe_input, describe_signs, describe_size
 from densecut_spark.runtime.exchange import Inbox, Letter, Mail, note, notes, to_boxes
 from densecut_spark.runtime.parts import vouch_for_table
 from densecut_spark.runtime.progress import Stopwatch, log
 from densecut_spark.steps.build.account import SAMPLE_EDGES, describe_repeats, notes_on_ids
 from densecut_spark.steps.build.isolated import write_isolated
+from densecut_spark.steps.build.links import tie
 from densecut_spark.steps.options import BuildOptions
 from densecut_spark.storage.location import Location
-from densecut_spark.store.graph import Store
+from densecut_spark.store.format import VALUES
+from densecut_spark.store.graph import ARROW_ID_TYPES, Store
 from densecut_spark.store.writing import assemble
+from densecut_spark.store.writing.assemble import MAX_SHARDS
 from densecut_spark.store.writing.signs import ALL_FRIENDLY, is_all_friendly
 
 SHARD_EDGES = 1 << 20
-MAX_SHARDS = 4096
-"""Every shard writes to every other, so beyond this they grow instead."""
 SAMPLES_PER_SHARD = 200
 
 
@@ -43,7 +44,9 @@ def write_shards(
     with watch.step("read"):
         edges = read_edges(spark, source, reading, scratch / "edges", root / "quarantine")
         vouch_for_table(root / "quarantine", edges.understood["quarantined"])
-        if edges.id_type == "string":
+        if reading.link:
+            edges, value_parts = tie(spark, edges, reading, root, scratch / "links")
+        elif edges.id_type == "string":
             ids = [end for row in edges.frame.take(SAMPLE_EDGES) for end in row[:2]]
             edges.understood["notes"] += notes_on_ids(ids)
         log.info("%s", describe_input(edges.understood))
@@ -51,9 +54,15 @@ def write_shards(
         has_weights = "weight" in edges.frame.columns
         duplicates = reading.duplicates or ("sum" if has_weights else "once")
         adds = duplicates == "sum"
-        cuts = _cuts(edges, _shard_count(edges.rows, layout))
-        plan = assemble.Blueprint(root, edges.directed, has_weights or adds, adds, cuts, reading.signed)
+        sample = _sample(edges, shards := _shard_count(edges.rows, layout))
+        if reading.link:
+            plan = assemble.Blueprint.linked(root, sample, shards)
+        else:
+            cuts = assemble.choose_cuts(sample, shards)
+            plan = assemble.Blueprint(root, edges.directed, has_weights or adds, adds, cuts, reading.signed)
         manifest = assemble.manifest_of(plan, _assemble(edges, plan), edges.id_type)
+        if reading.link:
+            manifest[VALUES]["parts"] = value_parts
         isolated, remarks = write_isolated(Store(root, manifest), None if plan.signed else edges.named)
     distinct = manifest["edges"] + manifest.get("cancelled_edges", 0)
     account = edges.understood | {"duplicates": duplicates, "repeated_rows": edges.rows - distinct}
@@ -63,7 +72,7 @@ def write_shards(
         log.info("  note: %s", remark)
     if account["repeated_rows"]:
         log.info("  merged: %s", describe_repeats(account))
-    log.info("%s vertices, %s edges", f"{manifest['vertices']:,}", f"{manifest['edges']:,}")
+    log.info("%s", describe_size(manifest))
     if reading.signed:
         log.info("%s", describe_signs(manifest))
     return manifest | isolated | {"input": account, "seconds": watch.seconds}
@@ -76,20 +85,20 @@ def _shard_count(rows: int, layout: BuildOptions) -> int:
     return min(MAX_SHARDS, max(-(-rows // SHARD_EDGES), min(4, 8 * rows // SHARD_EDGES)))
 
 
-def _cuts(edges: EdgeTable, shards: int) -> pa.Table:
-    kind = pa.string() if edges.id_type == "string" else pa.int64()
+def _sample(edges: EdgeTable, shards: int) -> pa.Table:
+    kinds = {name: ARROW_ID_TYPES[kind] for name, kind in edges.frame.dtypes[:2]}
     rows = []
     if shards > 1:
         stride = max(1, edges.rows // (shards * SAMPLES_PER_SHARD))
         drawn = F.pmod(F.xxhash64("src", "dst"), F.lit(stride)) == 0
         rows = edges.frame.where(drawn).select("src", "dst").collect()
-    sample = pa.table({name: pa.array([row[name] for row in rows], kind) for name in ("src", "dst")})
-    return assemble.choose_cuts(sample, shards)
+    return pa.table({name: pa.array([row[name] for row in rows], kind) for name, kind in kinds.items()})
 
 
 def _assemble(edges: EdgeTable, plan: assemble.Blueprint) -> list[dict[str, Any]]:
     def split(table: pa.Table) -> Iterator[Letter]:
-        yield from to_boxes("halves", *assemble.split(plan, table))
+        for addressed in assemble.split(plan, table):
+            yield from to_boxes("halves", *addressed)
         yield note("rows", len(table))
 
     def merge(shard: int, inbox: Inbox) -> Iterator[Letter]:

@@ -86,7 +86,9 @@ class Deal:
 
     def _spread(self, numbers: np.ndarray) -> np.ndarray:
         """One random vertex from each of `count` equal stretches. With a stretch for each, that is all."""
-        low, high = (edge * self.store.vertices // self.count for edge in (numbers, numbers + 1))
+        low, high = (
+            self.store.values + edge * self.store.id_count // self.count for edge in (numbers, numbers + 1)
+        )
         draws = mixed(mixed(numbers) ^ mixed(np.array([self.random_seed])))
         return low + (draws % (high - low).astype(np.uint64)).astype(np.int64)
 
@@ -105,7 +107,7 @@ def choose_seeds(work: Work, source: Any, sample: int | None, random_seed: int) 
     """`source` is None or "all", a path, a table of any library, or a list of ids."""
     spark, store = work.spark, work.store
     if source is None or (isinstance(source, str) and source == "all"):
-        count = min(sample or store.vertices, store.vertices)
+        count = min(sample or store.id_count, store.id_count)
         return Seeds(count, f"{count} of all")
     if not isinstance(source, str | os.PathLike) and not hasattr(type(source), "columns"):
         source = _listed(spark, store, source)
@@ -120,7 +122,7 @@ def choose_seeds(work: Work, source: Any, sample: int | None, random_seed: int) 
     count, total, low, high, a_sideless = frame.agg(
         F.count("*"), F.sum(words), F.min("vertex"), F.max("vertex"), F.min(sideless)
     ).collect()[0]
-    if store.two_mode and a_sideless is not None:
+    if store.has_sides and a_sideless is not None:
         log.warning("the seed %r is no vertex. %s", a_sideless, store.advice_on(a_sideless))
     if not count:
         raise InputError("There are no seeds: the list is empty. Give at least one, or --seeds all.")

@@ -12,13 +12,14 @@ from densecut_spark.results.tables import (
     HIERARCHY,
     LEVELS,
     NEAREST,
+    SHARED,
     TABLES,
     TRAITS,
 )
 from densecut_spark.runtime.output import Output
 from densecut_spark.storage.ownership import REPLACED, REPORT
 
-TABLE_NAMES = [FINDINGS, *TABLES, "energy", CHANGES, NEAREST, LEVELS, HIERARCHY]
+TABLE_NAMES = [FINDINGS, *TABLES, "energy", CHANGES, NEAREST, LEVELS, HIERARCHY, SHARED]
 
 
 def result_names(attributes: Any) -> list[str]:

@@ -17,6 +17,7 @@ from densecut_spark.results.tables import FLAGGED, TRAITS
 from densecut_spark.steps.publish.catalog import Catalog
 from densecut_spark.steps.publish.names import TABLE_NAMES
 from densecut_spark.steps.publish.review import add_review
+from densecut_spark.steps.shared import with_shared
 from densecut_spark.steps.traits.tables import with_traits
 from densecut_spark.steps.work import Work
 from densecut_spark.storage.manifest import stamped
@@ -28,7 +29,7 @@ def publish_result(work: Work, body: Json) -> None:
     head = {"spark_version": pyspark.__version__, "graph": graph_entry(work)}
     manifest = manifest_of(stamped("result", FORMAT_VERSION, head | body | {"seconds": work.watch.seconds}))
     if isinstance(manifest, ResultManifest):
-        manifest = add_review(work, with_traits(work, manifest, output.stage))
+        manifest = add_review(work, with_traits(work, with_shared(work, manifest), output.stage))
     keep = [SWEEP] * isinstance(manifest, SweepManifest) + [GRAPH] * (store.location == output.root / GRAPH)
     manifest = with_catalog(work, manifest, keep)
     if store.location != output.stage / GRAPH:
@@ -54,4 +55,7 @@ def graph_entry(work: Work) -> Json:
     inside = store.location in (output.stage / GRAPH, output.root / GRAPH)
     facts = ("fingerprint", "vertices", "edges", "total_weight", "directed", "weighted", "id_type")
     entry = {"path": GRAPH if inside else store.location.uri} | {name: store.manifest[name] for name in facts}
+    if store.values:
+        linking = {name: store.manifest["input"][name] for name in ("columns", "within")}
+        entry |= {"vertices": store.id_count, "linked": linking | {"values": store.values}}
     return entry | {name: True for name in ("fold_ids", "signed") if getattr(store, name)}

@@ -7,8 +7,9 @@ import pyarrow as pa
 
 from densecut_spark.methods import Algorithm
 from densecut_spark.methods.outcomes import WEIGHED, metrics
-from densecut_spark.methods.runner import Finished
+from densecut_spark.methods.runner import Finished, count_values
 from densecut_spark.results.tables import CLUSTERS, as_table, cluster_ids
+from densecut_spark.tables import ragged
 
 _MEASURES = ("key", "score", "size", "right_size", "volume", "cut", "conductance", "cut_imbalance")
 _OF_EVIDENCE = (*WEIGHED, "density", "edges")
@@ -38,8 +39,10 @@ def figures_table(runs: np.ndarray) -> pa.Table:
 def cluster_rows(algorithm: Algorithm, results: pa.Table, **columns: Any) -> pa.Table:
     """The rows of a `results_table`. The caller gives what it lacks: `best_seed`, `support` or `label`."""
     sizes, right_sizes = results["size"].to_numpy(), results["right_size"].to_numpy()
+    if algorithm.store.values and "tokens" in results.column_names:
+        sizes = sizes - count_values(algorithm.store, *ragged(results["tokens"]))
     columns |= {"cluster_id": cluster_ids(results["key"].to_numpy()), "size": sizes}
     columns |= {"method": pa.repeat(algorithm.name, len(results))} | metrics(algorithm, results)
-    if algorithm.shape.sided:
+    if algorithm.shows_sides:
         columns |= {"left_size": sizes - right_sizes, "right_size": right_sizes}
     return as_table(CLUSTERS, algorithm.store.id_type, columns)

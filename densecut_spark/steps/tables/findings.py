@@ -43,9 +43,8 @@ class Judging:
 
 def nominate(judging: Judging, box: int, results: pa.Table, clusters: pa.Table) -> Iterator[Letter]:
     """Write down those of a box's clusters that may be findings. `results` has the same rows."""
-    method, sizes = judging.algorithm.method, results["size"].to_numpy()
     worthy = results["evidence"].to_numpy() >= judging.options.min_evidence
-    worthy &= (sizes >= (method.min_size or 0)) & (sizes <= (method.max_size or np.inf))
+    worthy &= judging.algorithm.suits(clusters["size"].to_numpy())
     if worthy.any():
         for name in ("key", "density", "edges", "held_share", "needed_share", "astray", *_LISTS):
             clusters = clusters.append_column(name, results[name])

@@ -47,12 +47,15 @@ def send_members(firsts: np.ndarray, sided: bool | np.ndarray, results: pa.Table
 def write_members(
     store: Store, tables: TableWriter, starts: np.ndarray, part: int, inbox: Inbox
 ) -> Iterator[Letter]:
+    if starts[part] < store.values:
+        return
     order = pc.sort_indices(inbox["members"], [("merit", "ascending"), ("key", "ascending")])
     pieces = take_rows(inbox.pop("members"), order.to_numpy())
     (offsets, tokens), shard = ragged(pieces["tokens"]), int(store.shard_of(starts[part]))
     cluster = np.repeat(np.arange(len(pieces), dtype=np.int32), np.diff(offsets))
     ids, places = cluster_ids(pieces["key"].to_numpy()), vertex_of(tokens) - store.firsts[shard]
-    sides = np.where(pieces["sided"].to_numpy()[cluster], side_of(tokens).astype(np.int8), np.int8(NO_SIDE))
+    sided = pieces["sided"].to_numpy() & (not store.values)
+    sides = np.where(sided[cluster], side_of(tokens).astype(np.int8), np.int8(NO_SIDE))
 
     counts = np.bincount(places)
     covered = np.flatnonzero(counts)

@@ -45,7 +45,7 @@ class Aligning:
         if len(distinct := rows[ID].unique()) < len(rows) / 2:  # a log of events may repeat each vertex's row
             values = self._aligned(rows, places_in(distinct, rows[ID]), distinct)
             rows = pa.table([distinct, *map(decoded, values)], rows.column_names)
-        for each in self._with_sides(rows) if store.two_mode else [rows]:
+        for each in self._with_sides(rows) if store.has_sides else [rows]:
             yield from to_boxes("rows", each, self.blocks.of_ids(each[ID]))
         every = np.arange(len(self.blocks))  # each block needs its file, even if no row is for it
         yield from to_boxes("start", pa.table({"block": every}), every)
@@ -56,7 +56,7 @@ class Aligning:
             np.ones(len(ids), bool),
             pa.table({ID: ids, "row": np.arange(len(ids))}).drop_null(),
         )
-        for each in self._with_sides(rows) if self.blocks.store.two_mode else [rows]:
+        for each in self._with_sides(rows) if self.blocks.store.has_sides else [rows]:
             blocks, may_be = self.blocks.of_ids(each[ID]), np.ones(len(each), bool)
             for block in np.flatnonzero(np.bincount(blocks) > CROWDED * len(each)).tolist():
                 here = blocks == block
@@ -92,7 +92,7 @@ class Aligning:
 
     def _report_ids(self, rows: pa.Table, places: np.ndarray) -> Iterator[Letter]:
         """Whether an id of a two-mode graph matched nothing, or twice, is seen only where its sides meet."""
-        if self.blocks.store.two_mode and len(rows):
+        if self.blocks.store.has_sides and len(rows):
             sides = np.where(on_side(rows[ID].combine_chunks(), "src"), 1, 2) * (places >= 0)
             yield from self._to_tally(rows["given"].combine_chunks(), sides.astype(np.int8))
         elif len(unknown := rows[ID].filter(places < 0).combine_chunks()):

@@ -100,7 +100,7 @@ def _warnings(tasks: Aligning, said: Inbox) -> Iterator[str]:
     if unknown:
         example, count = excerpt(min(unknown)[0]), sum(count for _, count in unknown)
         if not matched:
-            own = excerpt(str(store.ids(np.zeros(1, np.int64))[0]))
+            own = excerpt(str(store.ids(np.array([store.values]))[0]))
             raise InputError(
                 f"No id in {where} is a vertex of the graph. One of them is {example}, and one of the "
                 f"graph's is {own}. Write them as the edges do, or name their column with --vertex-column."

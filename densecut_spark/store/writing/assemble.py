@@ -17,6 +17,7 @@ import hashlib
 import math
 import zlib
 from collections import defaultdict
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -33,6 +34,8 @@ from densecut_spark.store.format import (
     COVER,
     FORMAT_VERSION,
     MAX_VERTICES,
+    UNLINKED_VERSION,
+    VALUES,
     ids_file,
     rows_file,
 )
@@ -44,6 +47,8 @@ from densecut_spark.store.writing.writer import Rows, digest, write_rows
 from densecut_spark.tables import run_starts
 
 UNSTABLE = "The edges changed while they were read. Write them to files first, and build from those."
+MAX_SHARDS = 4096
+"""Every shard writes to every other, so beyond this they grow instead."""
 Addressed = tuple[pa.Table, np.ndarray]
 """Rows, and the shard that each must go to."""
 
@@ -59,10 +64,26 @@ class Blueprint:
     """The first half (owner, other) of each shard but the first."""
     signed: bool = False
     """Such a store is weighted and undirected. Its repeats may cancel, and leave a shard with nothing."""
+    value_cuts: pa.Table | None = None
+    """In a linked store `dst` is the key of a value. These are its shards' cuts, and `cuts` are for `src`."""
+
+    @classmethod
+    def linked(cls, root: Location, sample: pa.Table, shards: int) -> "Blueprint":
+        of_values, of_ids = (quantiles(each, -(-shards // 2)) for each in _both_ways(sample))
+        return cls(root, False, True, False, of_ids, value_cuts=of_values)
+
+    @property
+    def value_shards(self) -> int:
+        return 0 if self.value_cuts is None else len(self.value_cuts) + 1
 
     @property
     def shards(self) -> int:
-        return len(self.cuts) + 1
+        return self.value_shards + len(self.cuts) + 1
+
+    def shards_of(self, owners: pa.Array, others: pa.Array, of_values: bool) -> np.ndarray:
+        if of_values:
+            return boxes_of(self.value_cuts, owners, others)
+        return boxes_of(self.cuts, owners, others) + self.value_shards
 
     @property
     def views(self) -> tuple[str, ...]:
@@ -74,18 +95,23 @@ class Blueprint:
 
 
 def choose_cuts(sample: pa.Table, shards: int) -> pa.Table:
-    """Cuts at the quantiles of a sample of the edges. No shard is empty, so there may be fewer."""
-    halves = _halves(sample.select(["src", "dst"]), directed=False)
-    owner, other = ordinals(halves["owner"], halves["other"])
+    """From a sample of the edges."""
+    return quantiles(_halves(sample.select(["src", "dst"]), directed=False), shards)
+
+
+def quantiles(halves: pa.Table, shards: int) -> pa.Table:
+    """Cuts for a sample of `owner` and `other`. No shard is empty, so there may be fewer."""
+    (owner,), (other,) = ordinals(halves["owner"]), ordinals(halves["other"])
     keys = owner << 32 | other
     order = np.argsort(keys)
     picked = order[np.arange(shards) * len(order) // shards] if len(order) else order
     return halves.take(picked[run_starts(keys[picked])][1:])
 
 
-def split(plan: Blueprint, edges: pa.Table) -> Addressed:
-    halves = _halves(edges, plan.directed)
-    return halves, _shards_of(plan, halves["owner"], halves["other"])
+def split(plan: Blueprint, edges: pa.Table) -> Iterator[Addressed]:
+    kinds = _both_ways(edges) if plan.value_shards else [_halves(edges, plan.directed)]
+    for halves, of_values in zip(kinds, (bool(plan.value_shards), False), strict=False):
+        yield halves, plan.shards_of(halves["owner"], halves["other"], of_values)
 
 
 def merge(plan: Blueprint, shard: int, halves: pa.Table) -> tuple[pa.Table, Addressed]:
@@ -102,7 +128,7 @@ def merge(plan: Blueprint, shard: int, halves: pa.Table) -> tuple[pa.Table, Addr
 
 
 def _merge(plan: Blueprint, shard: int, halves: pa.Table) -> tuple[dict[str, Any], Addressed]:
-    owner, other = ordinals(halves["owner"], halves["other"])
+    (owner,), (other,) = ordinals(halves["owner"]), ordinals(halves["other"])
     kept, weights = _fold(plan, owner, other, halves)
     owners, others = (halves[name].take(kept).combine_chunks() for name in ("owner", "other"))
     starts = run_starts(owner[kept])
@@ -125,12 +151,12 @@ def _merge(plan: Blueprint, shard: int, halves: pa.Table) -> tuple[dict[str, Any
         "count": len(ids),
         "halves": len(kept),
         "content": content,
-        "first_id": ids[0].as_py(),
-        "last_id": ids[-1].as_py(),
+        "first_id": f"{shard < plan.value_shards} {ids[0]}",
+        "last_id": f"{shard < plan.value_shards} {ids[-1]}",
     }
     for view in plan.views:
         summary |= {f"first_{view}": degrees[view][0], f"last_{view}": degrees[view][-1]}
-    return summary, (pa.table(mirrors), _shards_of(plan, others, owners))
+    return summary, (pa.table(mirrors), plan.shards_of(others, owners, 0 < plan.value_shards <= shard))
 
 
 def finish(plan: Blueprint, shard: int, summaries: pa.Table, mirrors: pa.Table) -> dict[str, Any]:
@@ -167,10 +193,12 @@ def finish(plan: Blueprint, shard: int, summaries: pa.Table, mirrors: pa.Table) 
         planes[COVER] = _interleave(rows_of("out", "in"), rows_of("in", "out"))
     written = [summary["shard"] for summary in listed if summary["count"]]
     shard = written.index(shard)
-    pieces = id_blocks.encode(ids, salt + first)
-    (plan.root / ids_file(shard)).write(*pieces)
-    report = {"shard": shard, "first": first, "count": len(ids), "last_id": ids[-1].as_py(), "salt": salt}
-    report |= {"shards": len(written), "ids_bytes": pieces[0].nbytes + len(pieces[1])}
+    report: dict[str, Any] = {"shard": shard, "first": first, "count": len(ids), "salt": salt}
+    report |= {"shards": len(written), "last_id": None, "ids_bytes": 0}
+    if shard >= plan.value_shards:
+        pieces = id_blocks.encode(ids, salt + first)
+        (plan.root / ids_file(shard)).write(*pieces)
+        report |= {"last_id": ids[-1].as_py(), "ids_bytes": pieces[0].nbytes + len(pieces[1])}
     if plan.signed:
         report["signs"] = signs.totals(listed)
     for name, rows in planes.items():
@@ -218,31 +246,36 @@ def manifest_of(plan: Blueprint, reports: list[dict[str, Any]], id_type: str) ->
     }
     if plan.signed:
         body |= {"signed": True} | reports[0]["signs"]
-    return stamped("store", FORMAT_VERSION, body)
+    if plan.value_shards:
+        body[VALUES] = {"vertices": reports[plan.value_shards]["first"], "shards": plan.value_shards}
+    return stamped("store", FORMAT_VERSION if plan.value_shards else UNLINKED_VERSION, body)
+
+
+def _both_ways(edges: pa.Table) -> list[pa.Table]:
+    """The halves of the targets, and of the sources. Text becomes `large_string`, as a shard may need."""
+    edges = pa.table(list(map(widened, edges.columns)), edges.column_names)
+    extras = edges.drop_columns(["src", "dst"]).column_names
+    ways = ("dst", "src"), ("src", "dst")
+    return [edges.select([*ends, *extras]).rename_columns(["owner", "other", *extras]) for ends in ways]
 
 
 def _halves(edges: pa.Table, directed: bool) -> pa.Table:
-    """From here on, text is `large_string`: a shard may have more of it than a `string` holds."""
-    edges = pa.table(list(map(widened, edges.columns)), edges.column_names)
-    extras = edges.drop_columns(["src", "dst"]).column_names
-    forward = edges.select(["src", "dst", *extras]).rename_columns(["owner", "other", *extras])
-    backward = edges.select(["dst", "src", *extras]).rename_columns(["owner", "other", *extras])
-    halves = pa.concat_tables([forward, backward], promote_options="default")
+    halves = pa.concat_tables(_both_ways(edges), promote_options="default")
     return (
-        halves.append_column("enters", pa.array(np.repeat([False, True], len(edges)))) if directed else halves
+        halves.append_column("enters", pa.array(np.repeat([True, False], len(edges)))) if directed else halves
     )
 
 
-def _shards_of(plan: Blueprint, owners: pa.Array, others: pa.Array) -> np.ndarray:
-    shards = np.zeros(len(owners), np.uint16)
-    if len(plan.cuts):
-        columns = (owners, others, plan.cuts["owner"], plan.cuts["other"])
-        if is_text(owners):
-            codes = ordinals(*columns)
-        else:
-            codes = [np.asarray(column.to_numpy(), np.int64) for column in columns]
-        _search_cuts(shards, *codes)
-    return shards
+def boxes_of(cuts: pa.Table, owners: pa.Array, others: pa.Array) -> np.ndarray:
+    """How many of the `quantiles` each half has reached."""
+    boxes = np.zeros(len(owners), np.uint16)
+    if len(cuts):
+        (owner, cut_owner), (other, cut_other) = (
+            ordinals(*pair) if is_text(pair[0]) else [np.asarray(each.to_numpy(), np.int64) for each in pair]
+            for pair in ((owners, cuts["owner"]), (others, cuts["other"]))
+        )
+        _search_cuts(boxes, owner, other, cut_owner, cut_other)
+    return boxes
 
 
 @kernel

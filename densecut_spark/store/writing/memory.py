@@ -22,7 +22,7 @@ from densecut_spark.tables import scatter
 def assemble_here(plan: assemble.Blueprint, edges: pa.Table) -> dict[str, Any]:
     """Run the passes of a build one after the other, and return the manifest."""
     summaries, mirrors = [], defaultdict(list)
-    for shard, halves in scatter(*assemble.split(plan, edges)):
+    for shard, halves in (box for addressed in assemble.split(plan, edges) for box in scatter(*addressed)):
         summary, addressed = assemble.merge(plan, shard, halves)
         summaries.append(summary)
         for target, table in scatter(*addressed):
@@ -47,6 +47,12 @@ def store_in_memory(edges: pa.Table, directed: bool, signed: bool = False) -> St
         folder, directed, weighted, weighted, assemble.choose_cuts(edges[:0], 1), signed
     )
     return _MemoryStore(folder, assemble_here(plan, edges))
+
+
+def linked_in_memory(edges: pa.Table) -> Store:
+    """`dst` is the key of a value."""
+    folder = _Folder("memory")
+    return _MemoryStore(folder, assemble_here(assemble.Blueprint.linked(folder, edges[:0], 1), edges))
 
 
 def store_of_rows(rows: Rows) -> Store:

@@ -179,6 +179,6 @@ class _Tasks:
 def _rows_of(algorithm: Algorithm, found: Finished) -> tuple[pa.Table, pa.Table]:
     """`described`, for children. No seed of the sweep found them, so the best is the most tied member."""
     order = np.argsort(found.runs["key"])
-    best = centres_of(found)[order]
+    best = centres_of(found.without_values(algorithm.store))[order]
     seeds = pa.table({"seed": algorithm.store.ids(best), "vertex": best})
     return described(algorithm, results_table(found, order, np.zeros(len(order), bool)), seeds, None)

@@ -63,7 +63,7 @@ def aggregate_chunks(
     return {
         "runs": sum(statuses),
         "statuses": dict(zip(STATUSES, statuses, strict=True)),
-        **summary_of_tables(written, work.store.vertices),
+        **summary_of_tables(written, work.store.id_count),
         **found,
         "best_score": min(_known(chunks, "best"), default=None),
         "best_evidence": max(_known(chunks, "best_evidence"), default=None),

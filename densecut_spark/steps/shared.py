@@ -1,0 +1,92 @@
+"""The table `shared`, of a result on a linked store: the values that several members of a cluster hold.
+
+Members go to the shards of their ids, which know their values. Each cluster's count of each value goes on to
+the part of the store's table that describes the value.
+"""
+
+import dataclasses
+from collections.abc import Iterator
+
+import numpy as np
+import pyarrow as pa
+
+from densecut_spark.results.manifest import ResultManifest
+from densecut_spark.results.tables import SHARED, cluster_ids, cluster_keys
+from densecut_spark.runtime.exchange import Inbox, Letter, Mail, to_boxes
+from densecut_spark.steps.tables.writer import TableWriter
+from densecut_spark.steps.work import Work
+from densecut_spark.storage.location import Location
+from densecut_spark.storage.table_parts import parts_of, read_part
+from densecut_spark.store.format import VALUES
+from densecut_spark.store.graph import Store
+from densecut_spark.store.scan import read_whole_rows
+from densecut_spark.traits.counting import places_in
+
+BOX_EDGES = 2 << 20
+"""A part whose values have more holders than this is shared among several boxes, by cluster."""
+
+
+def with_shared(work: Work, manifest: ResultManifest) -> ResultManifest:
+    """Write the table to the stage, if the store is linked."""
+    if not work.store.values:
+        return manifest
+    with work.watch.step(SHARED):
+        parts, tasks = parts_of(work.output.stage / "members"), _Tasks.of(work.store, work.tables)
+        mail = Mail.from_tasks(work.spark, len(parts), lambda at: tasks.send_members(parts[at]))
+        mail.deliver(work.store.shards, tasks.count).deliver(int(tasks.boxes[-1]), tasks.write).collect()
+        work.tables.fill_empty([SHARED])
+    return manifest
+
+
+@dataclasses.dataclass(frozen=True)
+class _Tasks:
+    store: Store
+    tables: TableWriter
+    firsts: np.ndarray
+    boxes: np.ndarray
+    """Of each part of the store's values, its first vertex and its first box; and then their ends."""
+
+    @classmethod
+    def of(cls, store: Store, tables: TableWriter) -> "_Tasks":
+        values, edges = np.array(
+            [(part["values"], part["edges"]) for part in store.manifest[VALUES]["parts"]]
+        ).T
+        return cls(store, tables, *(np.append(0, each.cumsum()) for each in (values, edges // BOX_EDGES + 1)))
+
+    def send_members(self, part: Location) -> Iterator[Letter]:
+        members = read_part(part, ["cluster_id", "vertex"])
+        ids = members["vertex"].cast(self.store.wide_id_type)
+        rows = pa.table({"cluster": cluster_keys(members["cluster_id"]), "id": ids})
+        return to_boxes("members", rows, self.store.shard_of_ids(ids))
+
+    def count(self, shard: int, inbox: Inbox) -> Iterator[Letter]:
+        block, members = read_whole_rows(self.store, shard), inbox["members"]
+        rows = places_in(self.store.shard_ids(shard)[block.first - self.store.firsts[shard] :], members["id"])
+        clusters, rows = members["cluster"].to_numpy()[rows >= 0], rows[rows >= 0]
+        lengths = np.diff(block.offsets)[rows]
+        for batch in np.array_split(np.arange(len(rows)), lengths.sum() // BOX_EDGES + 1):
+            owners, own = batch.repeat(lengths[batch]), lengths[batch]
+            entries = np.arange(len(owners)) + (block.offsets[rows[batch]] - own.cumsum() + own).repeat(own)
+            held = {"cluster": clusters[owners], "value": block.neighbours[entries]}
+            counts = _added(pa.table(held | {"members": np.ones(len(owners), np.int32)}))
+            parts = self.firsts.searchsorted(counts["value"], "right") - 1
+            turns = counts["cluster"].to_numpy() % np.diff(self.boxes)[parts].astype(np.uint64)
+            yield from to_boxes("counts", counts, self.boxes[parts] + turns.astype(np.int64))
+
+    def write(self, box: int, inbox: Inbox) -> list[Letter]:
+        counts, part = _added(inbox["counts"]), self.boxes.searchsorted(box, "right") - 1
+        counts = counts.filter(counts["members"].to_numpy() > 1)
+        file = self.store.location / VALUES / self.store.manifest[VALUES]["parts"][part]["name"]
+        values = read_part(file).take(counts["value"].to_numpy() - self.firsts[part])
+        columns = {"cluster_id": cluster_ids(counts["cluster"].to_numpy()), "members": counts["members"]}
+        self.tables.write(SHARED, box, columns | dict(zip(values.column_names, values.columns, strict=True)))
+        return []
+
+
+def _added(counts: pa.Table) -> pa.Table:
+    """One row for each cluster and value, in their order."""
+    clusters, values, members = (counts[name].to_numpy() for name in ("cluster", "value", "members"))
+    distinct, numbers = np.unique(clusters, return_inverse=True)
+    keys, which = np.unique(numbers << 32 | values, return_inverse=True)
+    summed = {"value": keys.astype(np.uint32), "members": np.bincount(which, members).astype(np.int32)}
+    return pa.table({"cluster": distinct[keys >> 32]} | summed)
