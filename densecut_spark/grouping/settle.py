@@ -16,6 +16,7 @@ from typing import Annotated
 import numpy as np
 
 from densecut_spark.grouping.split import split
+from densecut_spark.grouping.strays import without_strays
 from densecut_spark.jit import Float64s, Int32s, Int64s, ReadOnly, kernel, step
 from densecut_spark.levels.moves import Moves, choose_moves, make_moves
 from densecut_spark.levels.passes import Arrays, Level, State
@@ -37,7 +38,7 @@ _IsDue = Callable[[Block, np.ndarray, np.ndarray], np.ndarray]
 def settle(level: Level, state: State, max_size: int | None, random_seed: int, values: int = 0) -> State:
     """Improve the state, the labels. Each community ends connected, and none grows beyond `max_size`.
 
-    The first so many `values` do not count towards that.
+    The first so many vertices are the `values` of a linked store, which do not count towards that.
     """
     most, uncounted = max_size or level.vertices, values if max_size else 0
 
@@ -55,7 +56,7 @@ def settle(level: Level, state: State, max_size: int | None, random_seed: int, v
         if moved < QUIET * level.vertices:
             break
     # Splitting leaves some alone, and their moves can cut no community in two.
-    return turn(_is_alone, split(level, state))[0]
+    return without_strays(level, turn(_is_alone, split(level, state))[0], values)
 
 
 def _in_half(random_seed: int, number: int, half: bool, block: Block, *_: np.ndarray) -> np.ndarray:

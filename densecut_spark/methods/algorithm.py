@@ -36,6 +36,14 @@ def require_signs(store: Store, signed: bool, who: str) -> None:
         )
 
 
+def refuse_links(store: Store, who: str) -> None:
+    if store.values:
+        raise InputError(
+            f"{who} cannot read a graph that was built with --link. Use `communities` or `sweep`, or build "
+            "from a table of ids and values with --two-mode."
+        )
+
+
 class Algorithm(Generic[M]):
     """A method's settings, applied to one store. A subclass gives the first three attributes, and `run`."""
 

@@ -22,7 +22,7 @@ from densecut_spark.jobs.partition.starts import Contest, Searched
 from densecut_spark.jobs.partition.tables import METHOD, Found, write_tables
 from densecut_spark.jobs.partition.whole import search_whole
 from densecut_spark.jobs.partition.windows import search_windows
-from densecut_spark.methods.algorithm import require_signs
+from densecut_spark.methods.algorithm import refuse_links, require_signs
 from densecut_spark.results.manifest import Json
 from densecut_spark.results.tables import FINDINGS
 from densecut_spark.runtime.exchange import in_tasks
@@ -38,6 +38,7 @@ def run_escape(
     """`detect` or `partition`, as `wanted` says."""
     command, goals = _goals(store, wanted)
     require_signs(store, False, f"`{command}`")
+    refuse_links(store, f"`{command}`")
     directed = store.directed and not options.undirected
     if not (whole := takes_whole_way(store, goals[0].sets, directed, options)):
         for search in _large_searches(store, directed, goals, Labels(), options):

@@ -46,8 +46,10 @@ def families_in(lot: pa.Table) -> Iterator[Family]:
 def _as_found(findings: pa.Table) -> Finished:
     """With the fields that nesting reads."""
     runs, (offsets, tokens) = np.zeros(len(findings), RUN), ragged(findings["tokens"])
-    for name in ("key", "size", "right_size", "density", "evidence", "held_share", "observed", "astray"):
+    for name in ("key", "right_size", "density", "evidence", "held_share", "observed", "astray"):
         runs[name] = findings[name].fill_null(0).to_numpy()
+    runs["size"] = np.diff(offsets)
+    runs["values"] = runs["size"] - findings["size"].to_numpy()  # the table counts only the ids
     runs["is_block"] = pc.is_in(findings["method"].cast(pa.string()), pa.array(list(BLOCKS)))
     runs["first_token"], unread = offsets[:-1], np.zeros(len(tokens), np.float32)
     return Finished(runs, tokens, unread, unread)
