@@ -34,6 +34,7 @@ JOBS = {
     "previous": "sweep {store} {out} --size 20 --partitions 2 --previous {old}",
     "communities": "communities {store} {out} " + SWEEP,
     "communities in passes": "communities {store} {out} --partitions 1 --size 500 --min-size 3",
+    "links": "communities {events} {out} --id who --link what,where --time at --within 1m --shard-edges 300",
     "detect": "detect {store} {out} --size 20 " + WALK,
     "partition": "partition {store} {out} --parts 2 --labels {labels} " + WALK,
     "partition over shards": "partition {store} {out} --parts 2 --task-memory-mb 0.001 " + WALK,
@@ -54,6 +55,7 @@ LOWERED = {
 IN_BOXES = {"steps.diff.boxes.ONE_TASK_ROWS": 0, "steps.diff.boxes.BOX_ROWS": 400}
 LOWERED_FOR = {
     "communities in passes": {"jobs.communities.labels.IN_ONE_TASK_BYTES": 0},
+    "links": {"steps.build.links.BOX_USES": 1024},
     "previous": IN_BOXES,
     "diff in many tasks": IN_BOXES,
     "partition over shards": {
@@ -80,6 +82,7 @@ def make_inputs(folder):
     src, dst = np.hstack([[squares, squares // 4 * 4 + (squares + 1) % 4], np.add(planted_edges(160), 40)])
     tables = {
         "edges.csv": {"src": src, "dst": dst},
+        "events.csv": {"who": src, "what": dst // 9, "where": dst % 50, "at": 10**9 + src * dst % 400},
         "seeds.csv": {"vertex": range(0, VERTICES, 2)},
         "labels.csv": {"vertex": [1, 2], "label": ["a", "b"]},
         "truth.csv": {"vertex": range(VERTICES), "label": [vertex % 7 for vertex in range(VERTICES)]},

@@ -18,6 +18,7 @@ SAID = {
     "auto-v2": "1 dense pair and 9 communities stand out",
     "communities-v2": "3 communities among 24 vertices",
     "levels-v2": "Level 1 is in use",
+    "linked-v3": "6 accounts share 2 cards and 1 device",
     "traits-v2": "6 communities among 60 vertices",
 }
 

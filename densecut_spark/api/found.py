@@ -93,7 +93,7 @@ class Reader:
 
     def __init__(self, algorithm: Algorithm) -> None:
         self._algorithm, self._bar = algorithm, Bar.of(algorithm)
-        self._blank = vars(Cluster(method=algorithm.name, status=""))
+        self._blank = vars(Cluster(method=algorithm.label, status=""))
 
     def cluster(self, run: Any, tokens: np.ndarray, ids: list[Any], seed: int) -> Cluster:
         """The Run points into the tokens and their ids. An undirected pair gets the seed on its left."""

@@ -7,6 +7,7 @@ import numpy as np
 import pyarrow as pa
 from pyspark.sql import DataFrame, SparkSession
 
+from densecut_spark.methods.algorithm import refuse_links
 from densecut_spark.runtime.connect import is_connect
 from densecut_spark.runtime.session import get_session, read_table, require_graphframes
 from densecut_spark.storage.location import Location
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
 def to_graphframe(store: Store, result: Location) -> "GraphFrame":
     from graphframes import GraphFrame
 
+    refuse_links(store, "to_graphframe")
     spark = get_session(graphframes=True)
     if not is_connect(spark):  # there it is two DataFrames, until an algorithm is asked of the server
         require_graphframes(spark, "A GraphFrame")

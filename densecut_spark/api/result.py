@@ -83,6 +83,11 @@ class Result:
         return self._table("hierarchy")
 
     @property
+    def shared(self) -> "DataFrame":
+        """After `link`: each value that several members of a cluster hold."""
+        return self._table("shared")
+
+    @property
     def traits(self) -> "DataFrame":
         """With `attributes`: the values that each finding's members share, and its count of each flag."""
         return self._table("traits")

@@ -10,7 +10,7 @@ from densecut_spark.methods.directed import Directed, DirectedAlgorithm
 from densecut_spark.methods.escape import Escape, EscapeAlgorithm
 from densecut_spark.methods.pagerank import PageRank, PageRankAlgorithm
 from densecut_spark.methods.pnorm import PNorm, PNormAlgorithm
-from densecut_spark.methods.shapes import CAMPS, COMMUNITY, FLOW, PAIR, TRAP, Shape
+from densecut_spark.methods.shapes import CAMPS, COMMUNITY, FLOW, LINKED, PAIR, TRAP, Shape
 from densecut_spark.methods.signed import Signed, SignedAlgorithm
 from densecut_spark.store.graph import Store
 
@@ -35,6 +35,8 @@ SHAPES = {kind.name: kind.shape for kind in ALGORITHMS} | BLOCKS | {COMMUNITIES:
 GIVEN = {shape: f"given_{shape.name}" for shape in (COMMUNITY, PAIR, FLOW, CAMPS, TRAP)}
 IMPROVED = "improved"
 """In the column `method` after `measure`: a user's own set of each shape, and one that flow has improved."""
+BLOCKS[f"linked_{PairSearch.name}"] = LINKED
+SHAPES |= dict.fromkeys((f"linked_{kind.name}" for kind in (BipartiteAlgorithm, PairSearch)), LINKED)
 SHAPES |= {name: shape for shape, name in GIVEN.items()} | {IMPROVED: COMMUNITY}
 NEAR = "near"
 """The command of that name finds no clusters."""

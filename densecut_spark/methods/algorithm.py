@@ -81,6 +81,8 @@ class Algorithm(Generic[M]):
         self.most_members = None if store.values else method.max_size
         """For kernels. They count the values of a linked store too, so there --max-size holds afterwards."""
         self.shows_sides = self.shape.sided and not store.values
+        self.label = self.name if self.shows_sides == self.shape.sided else f"linked_{self.name}"
+        """In the column `method`."""
         self.runs_every_seed = True
         self.is_large = self.plane.entries > self.largest_scale
         self.sides_are_modes = store.two_mode and self.shape.sided and not store.signed

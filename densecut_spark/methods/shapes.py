@@ -27,3 +27,5 @@ PAIR = Shape("pair", "bipartiteness", sided=True)
 FLOW = Shape("flow", "flow_ratio", sided=True, directed=True)
 CAMPS = Shape("camps", "bipartiteness", sided=True, signed=True)
 TRAP = Shape("trap", "escape_time")
+LINKED = Shape("community", "bipartiteness")
+"""A pair of a linked store. One of its sides is values, so users see a community of ids."""

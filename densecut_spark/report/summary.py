@@ -17,6 +17,7 @@ from densecut_spark.results.manifest import (
 )
 from densecut_spark.storage.ownership import REPLACED, REPORT
 
+SHARING = 10
 _COLUMNS = (
     "label",
     "cluster_id",
@@ -85,6 +86,9 @@ def describe_result(manifest: ResultManifest, path: str) -> str:
         lines += [headline(manifest), ""]
     for title, heading, ranked, more in rankings(manifest) if findings else ():
         lines += [*[title] * bool(title), grid(heading, ranked), *[f"  and {more:,} more"] * bool(more), ""]
+    if sharing := [row for row in manifest.top[:SHARING] if row["cluster_id"] in manifest.shared]:
+        said = (f"{row['rank']:6}  {printable(manifest.shared[row['cluster_id']])}" for row in sharing)
+        lines += ["What they share", *said, ""]
     if not of_communities:
         lines.append(
             f"{manifest.clusters:,} cluster(s) by {manifest.method} cover "

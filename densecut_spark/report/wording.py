@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 from densecut_spark.methods import COMMUNITIES, MIXED, shape_of
-from densecut_spark.methods.shapes import CAMPS, COMMUNITY, FLOW, PAIR, TRAP
+from densecut_spark.methods.shapes import CAMPS, COMMUNITY, FLOW, LINKED, PAIR, TRAP
 from densecut_spark.plain_text import printable
 from densecut_spark.results.manifest import Changes, ResultManifest
 
@@ -78,6 +78,14 @@ _SOUGHT = {
         fitting=("agree with the split", "go against it"),
         rarity="more bits are harder. For camps it is an estimate, and no strict bound on how rare they are",
     ),
+    LINKED: Sought(
+        "group",
+        "A group is ids that share values which few others have.",
+        "The score (bipartiteness) is the share of the ties of its ids and values that lead outside: "
+        "0 is perfect, 1 is worst.",
+        where="between its ids and its values",
+        partners="its values",
+    ),
     TRAP: Sought(
         "trap",
         "A trap is a group of vertices that a random walk along the edges is slow to leave.",
@@ -122,6 +130,8 @@ def sought(subject: Mapping[str, Any]) -> Sought:
 
 def sought_by(manifest: ResultManifest) -> Sought:
     """The words for what a job looked for."""
+    if manifest.graph.linked and manifest.method in (*MIXED, "bipartite"):
+        return _SOUGHT[LINKED]
     if manifest.method in MIXED:
         return _ANY
     return _PART if manifest.command == "partition" else sought(manifest.json)

@@ -153,6 +153,8 @@ class ResultManifest(Manifest):
     """The first rows of `findings`."""
     sections: Sequence[Json] = ()
     """Of nested findings: an outline for each shape."""
+    shared: dict[str, str] = dataclasses.field(default_factory=dict)
+    """After --link: for the `top` findings, by id, what their members share."""
     warnings: Sequence[str] = ()
     attributes: Attributes | None = None
     changes: Changes | None = None

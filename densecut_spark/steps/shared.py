@@ -5,14 +5,17 @@ the part of the store's table that describes the value.
 """
 
 import dataclasses
+import itertools
 from collections.abc import Iterator
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
+from densecut_spark.report.shared import sentences, tallies
 from densecut_spark.results.manifest import ResultManifest
 from densecut_spark.results.tables import SHARED, cluster_ids, cluster_keys
-from densecut_spark.runtime.exchange import Inbox, Letter, Mail, to_boxes
+from densecut_spark.runtime.exchange import Inbox, Letter, Mail, note, notes, to_boxes
 from densecut_spark.steps.tables.writer import TableWriter
 from densecut_spark.steps.work import Work
 from densecut_spark.storage.location import Location
@@ -27,31 +30,41 @@ BOX_EDGES = 2 << 20
 
 
 def with_shared(work: Work, manifest: ResultManifest) -> ResultManifest:
-    """Write the table to the stage, if the store is linked."""
-    if not work.store.values:
+    """If the store is linked, write the table to the stage, and sum it up for the first findings."""
+    if not manifest.graph.linked:
         return manifest
+    sizes = {row["cluster_id"]: row["size"] for row in manifest.top}
     with work.watch.step(SHARED):
-        parts, tasks = parts_of(work.output.stage / "members"), _Tasks.of(work.store, work.tables)
+        parts, tasks = (
+            parts_of(work.output.stage / "members"),
+            _Tasks.of(work.store, work.tables, list(sizes)),
+        )
         mail = Mail.from_tasks(work.spark, len(parts), lambda at: tasks.send_members(parts[at]))
-        mail.deliver(work.store.shards, tasks.count).deliver(int(tasks.boxes[-1]), tasks.write).collect()
+        said = (
+            mail.deliver(work.store.shards, tasks.count).deliver(int(tasks.boxes[-1]), tasks.write).collect()
+        )
         work.tables.fill_empty([SHARED])
-    return manifest
+    tallied = itertools.chain(*notes(said, "tallies"))
+    return manifest.amended(shared=sentences(tallied, sizes, manifest.graph.linked))
 
 
 @dataclasses.dataclass(frozen=True)
 class _Tasks:
     store: Store
     tables: TableWriter
+    top: list[str]
     firsts: np.ndarray
     boxes: np.ndarray
     """Of each part of the store's values, its first vertex and its first box; and then their ends."""
 
     @classmethod
-    def of(cls, store: Store, tables: TableWriter) -> "_Tasks":
+    def of(cls, store: Store, tables: TableWriter, top: list[str]) -> "_Tasks":
         values, edges = np.array(
             [(part["values"], part["edges"]) for part in store.manifest[VALUES]["parts"]]
         ).T
-        return cls(store, tables, *(np.append(0, each.cumsum()) for each in (values, edges // BOX_EDGES + 1)))
+        return cls(
+            store, tables, top, *(np.append(0, each.cumsum()) for each in (values, edges // BOX_EDGES + 1))
+        )
 
     def send_members(self, part: Location) -> Iterator[Letter]:
         members = read_part(part, ["cluster_id", "vertex"])
@@ -73,14 +86,18 @@ class _Tasks:
             turns = counts["cluster"].to_numpy() % np.diff(self.boxes)[parts].astype(np.uint64)
             yield from to_boxes("counts", counts, self.boxes[parts] + turns.astype(np.int64))
 
-    def write(self, box: int, inbox: Inbox) -> list[Letter]:
+    def write(self, box: int, inbox: Inbox) -> Iterator[Letter]:
         counts, part = _added(inbox["counts"]), self.boxes.searchsorted(box, "right") - 1
         counts = counts.filter(counts["members"].to_numpy() > 1)
         file = self.store.location / VALUES / self.store.manifest[VALUES]["parts"][part]["name"]
         values = read_part(file).take(counts["value"].to_numpy() - self.firsts[part])
         columns = {"cluster_id": cluster_ids(counts["cluster"].to_numpy()), "members": counts["members"]}
-        self.tables.write(SHARED, box, columns | dict(zip(values.column_names, values.columns, strict=True)))
-        return []
+        rows = self.tables.write(
+            SHARED, box, columns | dict(zip(values.column_names, values.columns, strict=True))
+        )
+        yield note(
+            "tallies", tallies(rows.filter(pc.is_in(rows["cluster_id"], pa.array(self.top, pa.string()))))
+        )
 
 
 def _added(counts: pa.Table) -> pa.Table:

@@ -62,3 +62,8 @@ def test_what_is_around_the_known_cases(guide):
     followed(home, "near.md")
     assert "A3003" in Page((home / "ring.svg").read_text("utf-8")).text
     assert set(pd.read_parquet(home / "nearest/nearest").seed) == {"A17", "A950", "A3003", "A3015"}
+
+
+@pytest.mark.parametrize("page", ["records.md", "events.md"])
+def test_records_and_events(page, here, tmp_path):
+    followed(tmp_path, page)

@@ -21,6 +21,7 @@ from densecut_spark.jobs.export.folder import check_target, record_export
 from densecut_spark.methods import COMMUNITIES
 from densecut_spark.report.edges import distinct_members, edges_of_members, store_of_result
 from densecut_spark.report.sample import all_rows_of, batches_of, by_cluster
+from densecut_spark.report.shared import sentences, tallies
 from densecut_spark.report.traits import FLAGGED, TRAITS, with_flags
 from densecut_spark.report.wording import Names
 from densecut_spark.results.saved import SavedResult
@@ -83,6 +84,8 @@ def export_result(out: PathLike, folder: PathLike, options: ExportOptions) -> di
     columns = {FINDINGS: next(batches_of(result.folder / FINDINGS)).column_names} | _COLUMNS
     if result.manifest.command == COMMUNITIES and not options.top:
         columns[COMMUNITIES] = ["rank", *next(batches_of(result.folder / CLUSTERS)).column_names]
+    for name in columns.keys() & {FINDINGS, COMMUNITIES} if result.manifest.graph.linked else ():
+        columns[name] = [*columns[name], SHARED]
     del columns[EDGES if result.manifest.graph.linked else SHARED]  # linked ids have no edges to each other
     if not result.manifest.attributes:
         del columns[TRAITS]
@@ -144,30 +147,24 @@ def _tables(
     """The rows that some findings add to each file, or some communities that are none."""
     clusters, attributes = findings["cluster_id"].to_pylist(), result.manifest.attributes
     integers = ids_are_small_integers(store)
-    described = _guarded(findings, "cluster_id", "lineage_id", "parent_id", "label")
+    about = {name: all_rows_of(result.folder / name, clusters) for name in _BEST_FIRST if name in files}
+    if linked := result.manifest.graph.linked:
+        sizes = dict(zip(clusters, findings["size"].to_pylist(), strict=True))
+        said = sentences(tallies(about[SHARED]), sizes, linked)
+        findings = findings.append_column(SHARED, pa.array(map(said.get, clusters), pa.string()))
+    described = _guarded(findings, "cluster_id", "lineage_id", "parent_id", "label", SHARED)
     described = _guarded(described, "best_seed", integers=integers)
     yield from [(FINDINGS, described)] * (not findings["rank"].null_count)
     yield from [(COMMUNITIES, described)] * (COMMUNITIES in files)
-    for name, best_first in _BEST_FIRST.items():
-        if name in files:
-            rows = all_rows_of(result.folder / name, clusters)
-            ranks = findings["rank"].take(
-                pc.index_in(rows["cluster_id"], findings["cluster_id"].cast(pa.string()))
-            )
-            order = [
-                (column, "descending" if column in ("bits", "members") else "ascending")
-                for column in best_first
-            ]
-            yield (
-                name,
-                _guarded(
-                    rows.append_column("rank", ranks).sort_by(order),
-                    "cluster_id",
-                    "attribute",
-                    "column",
-                    "value",
-                ),
-            )
+    for name, rows in about.items():
+        ranks = findings["rank"].take(
+            pc.index_in(rows["cluster_id"], findings["cluster_id"].cast(pa.string()))
+        )
+        order = [
+            (each, "descending" if each in ("bits", "members") else "ascending") for each in _BEST_FIRST[name]
+        ]
+        rows = rows.append_column("rank", ranks).sort_by(order)
+        yield name, _guarded(rows, "cluster_id", "attribute", "column", "value")
 
     everyone = all_rows_of(result.folder / MEMBERS, clusters)
     members, named = by_cluster(everyone), names(everyone["vertex"].unique().to_pylist())

@@ -37,6 +37,8 @@ def plant_rings(
     rings: Planting, source: Any, out: PathLike, reading: EdgeOptions, overwrite: bool, options: SparkOptions
 ) -> Json:
     """Write the tables, and return the manifest."""
+    if reading.link:
+        raise InputError("Rings are planted into a table of edges, so leave out --id and --link.")
     signature(source)  # a missing file is named before Spark starts
     output = Output(out, "generated", ["edges", "truth"], overwrite)
     write = functools.partial(_plant, rings, source, reading, output)

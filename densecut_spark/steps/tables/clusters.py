@@ -42,7 +42,7 @@ def cluster_rows(algorithm: Algorithm, results: pa.Table, **columns: Any) -> pa.
     if algorithm.store.values and "tokens" in results.column_names:
         sizes = sizes - count_values(algorithm.store, *ragged(results["tokens"]))
     columns |= {"cluster_id": cluster_ids(results["key"].to_numpy()), "size": sizes}
-    columns |= {"method": pa.repeat(algorithm.name, len(results))} | metrics(algorithm, results)
+    columns |= {"method": pa.repeat(algorithm.label, len(results))} | metrics(algorithm, results)
     if algorithm.shows_sides:
         columns |= {"left_size": sizes - right_sizes, "right_size": right_sizes}
     return as_table(CLUSTERS, algorithm.store.id_type, columns)

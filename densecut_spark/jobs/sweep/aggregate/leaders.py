@@ -92,7 +92,7 @@ def _elect(
     columns |= {
         "status": coded(runs["status"].to_numpy(), STATUSES),
         "cluster_id": coded(cluster_of_run, ids),
-        "method": coded(np.zeros(len(runs)), [algorithm.name]),
+        "method": coded(np.zeros(len(runs)), [algorithm.label]),
     }
     return use(box, Elected(as_table("runs", algorithm.store.id_type, columns), *found_here))
 
