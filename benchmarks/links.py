@@ -81,12 +81,17 @@ def records(data: Path, folder: Path) -> None:
     show("Linking records", ["table", "method", "F1", "with sets of one", "over pairs"], rows())
 
 
-def with_rings(events: pd.DataFrame, seed: int) -> tuple[pd.DataFrame, list[np.ndarray]]:
-    """Twelve rings. Four in five members share each of a ring's tweets, in a minute of that tweet's life."""
+def with_rings(events: pd.DataFrame, seed: int, busy: bool = False) -> tuple[pd.DataFrame, list[np.ndarray]]:
+    """Twelve rings. Four in five members share each of a ring's tweets, in a minute of that tweet's life.
+
+    `busy` draws the accounts by their activity, and the tweets from the 50 most shared, and not from 200.
+    """
     rng = np.random.default_rng(seed)
     sizes = np.linspace(5, 60, 12).round().astype(int)
-    rings = np.split(rng.choice(events.account.unique(), sizes.sum(), replace=False), sizes.cumsum()[:-1])
-    lives = events.groupby("tweet").time.agg(["min", "max", "size"]).nlargest(200, "size")
+    odds = events.account.value_counts().sort_index() ** busy
+    drawn = rng.choice(odds.index, sizes.sum(), replace=False, p=odds / odds.sum())
+    rings = np.split(drawn, sizes.cumsum()[:-1])
+    lives = events.groupby("tweet").time.agg(["min", "max", "size"]).nlargest(50 if busy else 200, "size")
     added = []
     for ring in rings:
         for tweet, (first, last, _) in lives.sample(rng.integers(5, 16), random_state=rng).iterrows():
@@ -130,21 +135,18 @@ def retweets(data: Path) -> pd.DataFrame:
 
 
 def rings(data: Path, folder: Path) -> None:
-    def scores(seed: int) -> list[float]:
-        events, truth = with_rings(retweets(data), seed)
+    def scores(seed: int, busy: bool) -> list[float]:
+        events, truth = with_rings(retweets(data), seed, busy)
         ids = events.account.max() + 1
         found = [findings_by(job, events, folder / "out", **IN_STEP) for job in (run, dc.communities)]
         found.append(findings_by(run, events, folder / "out", id="account", link=["tweet"]))
         theirs = max(f1(truth, sets, ids) for sets in by_joint_counts(events, ids))
         return [*(f1(truth, sets, ids) for sets in found), theirs]
 
-    drawn = [scores(seed) for seed in range(5)]
-    heading = ["draw", "`run`", "`communities`", "`run` without time", "joint counts, best threshold"]
-    show(
-        "F1 of rings in step",
-        heading,
-        [*([*[seed], *row] for seed, row in enumerate(drawn)), ["mean", *np.mean(drawn, 0)]],
-    )
+    kinds = {"any": False, "busy": True}
+    rows = ([kind, *np.mean([scores(seed, busy) for seed in range(5)], 0)] for kind, busy in kinds.items())
+    heading = ["accounts", "`run`", "`communities`", "`run` without time", "joint counts, best threshold"]
+    show("F1 of rings in step, over five draws", heading, rows)
 
 
 def shuffled(data: Path, folder: Path) -> None:

@@ -1,6 +1,7 @@
 """The steps of `communities`, without Spark, against the textbook formulas and brute force."""
 
 import collections
+import functools
 import itertools
 import math
 
@@ -81,8 +82,8 @@ def test_damage_to_the_rest_of_a_row_in_the_next_shard_is_named(tmp_path):
 
 
 def moves_chosen(level, labels):
-    totals, _ = level.run(weigh, settling._add_up, (labels,))
-    (moves,) = settling._choose(lambda *_: np.ones(len(labels), bool), len(labels), *level.blocks, *totals)
+    totals, _ = level.run(weigh, functools.partial(settling._add_up, 0), (labels,))
+    (moves,) = settling._choose(lambda *_: np.ones(len(labels), bool), len(labels), 0, *level.blocks, *totals)
     return dict(moves.view(MOVE)[["vertex", "to"]].tolist())
 
 

@@ -24,7 +24,7 @@ def long_ids(numbers):
 def store_of(path, src, dst):
     edges = pa.table({"src": src, "dst": dst})
     plan = assemble.Blueprint(Location.of(path), False, False, False, assemble.choose_cuts(edges[:0], 1))
-    summary, (mirrors, _) = assemble.merge(plan, 0, assemble.split(plan, edges)[0])
+    summary, (mirrors, _) = assemble.merge(plan, 0, next(assemble.split(plan, edges))[0])
     return Store(
         plan.root, assemble.manifest_of(plan, [assemble.finish(plan, 0, summary, mirrors)], "string")
     )
