@@ -7,8 +7,10 @@ import importlib
 import io
 import json
 import logging
+import os
 import sys
 from collections.abc import Sequence
+from typing import TextIO
 
 from densecut_spark.cli.arguments import Command
 from densecut_spark.errors import DensecutError, InputError
@@ -46,6 +48,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")
     atexit.register(gc.freeze)  # or Python would take apart all that the compiler made, only to exit
     name = _overview().parse_args(arguments[:1]).command
+    logging.getLogger().addFilter(_is_not_from_py4j)
     log = logging.getLogger("densecut_spark")
     handler, level = _Progress(), log.level
     log.addHandler(handler)
@@ -54,16 +57,16 @@ def main(arguments: Sequence[str] | None = None) -> int:
         reply, as_json = command(name).run(arguments[1:], every_setting)
     except (DensecutError, OSError) as error:
         cause, status = f"densecut: {_safe(error)}", 2 if isinstance(error, InputError) else 1
-        print(cause, file=sys.stderr, flush=True)
+        _say(cause, sys.stderr)
         yarn.report_failure(cause, status, final=status == 2)
         return status
     except KeyboardInterrupt:
-        print("densecut: interrupted. The same command resumes a sweep.", file=sys.stderr)
+        _say("densecut: interrupted. The same command resumes a sweep.", sys.stderr)
         return 1
     finally:
         log.removeHandler(handler)
         log.setLevel(level)
-    print(json.dumps(reply.data, allow_nan=False) if as_json else _safe(reply.text))
+    _say(json.dumps(reply.data, allow_nan=False) if as_json else _safe(reply.text), sys.stdout)
     return 0
 
 
@@ -95,10 +98,23 @@ def _overview() -> argparse.ArgumentParser:
     return parser
 
 
+def _say(text: str, stream: TextIO) -> None:
+    """A reader that has had enough, such as `head`, is no failure. The rest is dropped."""
+    try:
+        print(text, file=stream, flush=True)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+
+
+def _is_not_from_py4j(record: logging.LogRecord) -> bool:
+    """py4j logs a traceback for each call that is cut off, as by Ctrl-C. The call raises in any case."""
+    return record.module != "java_gateway"
+
+
 def _safe(text: object) -> str:
     return "\n".join(map(printable, str(text).split("\n")))
 
 
 class _Progress(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
-        print(_safe(record.getMessage()), file=sys.stderr, flush=True)
+        _say(_safe(record.getMessage()), sys.stderr)

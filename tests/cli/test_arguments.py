@@ -4,10 +4,13 @@ import json
 import os
 import subprocess
 import sys
+from unittest import mock
 
 import pytest
 from graphs import stored
+from py4j.java_gateway import GatewayClient
 
+from densecut_spark.cli.arguments import Command
 from densecut_spark.cli.main import COMMANDS, command, main
 from densecut_spark.settings import flag
 
@@ -30,6 +33,26 @@ def test_letters_that_the_locale_lacks_are_spelled_out(tmp_path):
     command = [sys.executable, "-m", "densecut_spark", "query", store, "--seed", "ann", "--size", "3"]
     done = subprocess.run(command, env=os.environ | {"PYTHONIOENCODING": "ascii"}, capture_output=True)
     assert done.returncode == 0 and rb"Jos\xe9" in done.stdout
+
+
+def test_a_reader_that_leaves_early_is_no_failure(store):
+    reading, writing = os.pipe()
+    os.close(reading)
+    command = [sys.executable, "-m", "densecut_spark", "info", store]
+    done = subprocess.run(command, stdout=writing, stderr=subprocess.PIPE)
+    os.close(writing)
+    assert (done.returncode, done.stderr) == (0, b"")
+
+
+def test_an_interrupt_of_a_call_to_spark_prints_one_line(store, monkeypatch, capsys, caplog):
+    connection = mock.Mock(socket=None, **{"send_command.side_effect": KeyboardInterrupt})
+    monkeypatch.setattr(GatewayClient, "_get_connection", lambda _: connection)
+    monkeypatch.setattr(Command, "run", lambda *_: GatewayClient().send_command(""))
+    assert main(["info", store]) == 1
+    assert capsys.readouterr().err.splitlines() == [
+        "densecut: interrupted. The same command resumes a sweep."
+    ]
+    assert not caplog.records
 
 
 def test_all_bad_settings_are_named_at_once(tmp_path, capsys):
