@@ -1,15 +1,17 @@
 """The evaluate step: a result is scored against known communities. docs/evaluation.md defines the figures."""
 
 import collections
+import contextlib
+from collections.abc import Iterator
 from typing import Any
 
-from pyspark.sql import Column, DataFrame, SparkSession, Window
+from pyspark.sql import Column, DataFrame, SparkSession
 from pyspark.sql import functions as F
 
 from densecut_spark.grouping.agreement import adjusted_mutual_information
 from densecut_spark.inputs.options import DETECTED, TextOptions
 from densecut_spark.inputs.vertices.tables import read_truth
-from densecut_spark.methods import AUTO, SHAPES, shape_of
+from densecut_spark.methods import AUTO, shape_of
 from densecut_spark.report.wording import is_partition
 from densecut_spark.results.saved import SavedResult
 from densecut_spark.results.tables import CLUSTERS, FINDINGS, HIERARCHY, LEVELS
@@ -37,48 +39,31 @@ def evaluate_result(
     if result.manifest.method != AUTO:
         shape_of(result.manifest.method)  # an unknown method is refused by name
     graph, table = result.manifest.graph, compared_table(result.manifest, compare)
-    truth = read_truth(spark, source, graph.id_type, graph.fold_ids, reading).distinct().cache()
-    sizes = truth.groupBy("label").agg(F.count("*").alias("known"))
-    counts = F.count("*"), F.countDistinct("vertex"), F.countDistinct("label")
-    rows, labelled, communities = truth.agg(*counts).collect()[0]
-    disjoint = rows == labelled
     clusters, members, vertices = _tables(spark, result, table)
-    scored = _score_clusters(clusters, members, truth, sizes, max(graph.vertices, labelled), disjoint).cache()
+    with _cached(read_truth(spark, source, graph.id_type, graph.fold_ids, reading).distinct()) as truth:
+        counts = F.count("*"), F.countDistinct("vertex"), F.countDistinct("label")
+        rows, labelled, communities = truth.agg(*counts).collect()[0]
+        disjoint = rows == labelled
+        scored = _score_clusters(clusters, members, truth, max(graph.vertices, labelled), disjoint)
+        figures = _sum_up(scored, F.lit(1) if table == FINDINGS else F.coalesce("support", F.lit(1)))
+        figures |= _score_true_sets(clusters, members, truth)
+        if LEVELS in result.manifest.contents:
+            figures |= _score_levels(spark, result, truth, disjoint)
+        placed = vertices.join(truth, "vertex")
+        covered = placed.select("vertex").distinct().count()
+        figures |= {"ami": None, "purity": _in_majority(placed) / covered if covered else None}
+        if is_partition(result.manifest) and table == CLUSTERS:
+            figures |= _agreement(placed.withColumn("level", F.lit(0)), disjoint)[0]
+    figures |= {"coverage": covered / labelled, "communities": communities}
+    return figures | {"compared": table, "clusters": result.manifest.rows_of(table)}
+
+
+@contextlib.contextmanager
+def _cached(frame: DataFrame) -> Iterator[DataFrame]:
     try:
-        weight = F.lit(1) if table == FINDINGS else F.coalesce("support", F.lit(1))
-        means = (
-            F.sum(weight * F.col(name)) / F.sum(F.when(F.col(name).isNotNull(), weight)) for name in FIGURES
-        )
-        matched, *figures = scored.agg(F.count("*"), *(F.round(mean, _DIGITS) for mean in means)).collect()[0]
-        found = scored.where(F.col("f1") >= RECOVERED).select(F.explode("labels")).distinct().count()
-        best = scored.orderBy("rank", "score", "cluster_id").limit(LISTED).collect()
-        whole = _score_assignment(vertices, truth, disjoint)
-        comparable = is_partition(result.manifest) and table == CLUSTERS and disjoint and whole["covered"]
-        one_level = vertices.withColumn("level", F.lit(0))
-        ami = _mutual_information(one_level.join(truth, "vertex"))[0] if comparable else None
-        sets = _score_true_sets(clusters, members, truth)
-        sets |= _score_levels(spark, result, truth, disjoint) if LEVELS in result.manifest.contents else {}
+        yield frame.cache()
     finally:
-        truth.unpersist()
-        scored.unpersist()
-    summary = dict(zip(FIGURES, figures, strict=True))
-    if is_partition(result.manifest) and table == CLUSTERS:
-        summary["ari"] = whole["ari"]
-    return (
-        summary
-        | sets
-        | {
-            "ami": ami,
-            "purity": whole["purity"],
-            "coverage": whole["covered"] / labelled,
-            "compared": table,
-            "clusters": result.manifest.rows_of(table),
-            "matched_clusters": matched,
-            "communities": communities,
-            "recovered": found,
-            "best": [row.asDict() for row in best],
-        }
-    )
+        frame.unpersist()
 
 
 def _tables(spark: SparkSession, result: SavedResult, table: str) -> tuple[DataFrame, DataFrame, DataFrame]:
@@ -90,6 +75,17 @@ def _tables(spark: SparkSession, result: SavedResult, table: str) -> tuple[DataF
     ranked = members.join(clusters.select("cluster_id", "rank"), "cluster_id")
     first = ranked.groupBy("vertex").agg(F.min(F.struct("rank", "cluster_id", "side")).alias("first"))
     return clusters, ranked.drop("rank"), first.select("vertex", "first.cluster_id", "first.side")
+
+
+def _sum_up(scored: DataFrame, weight: Column) -> dict[str, Any]:
+    """The weighted mean of each figure over the scored clusters, and the first of them."""
+    means = (F.sum(weight * F.col(name)) / F.sum(F.when(F.col(name).isNotNull(), weight)) for name in FIGURES)
+    with _cached(scored):
+        matched, *figures = scored.agg(F.count("*"), *(F.round(mean, _DIGITS) for mean in means)).collect()[0]
+        found = scored.where(F.col("f1") >= RECOVERED).select(F.explode("labels")).distinct().count()
+        best = [row.asDict() for row in scored.orderBy("rank", "score", "cluster_id").limit(LISTED).collect()]
+    counts = {"matched_clusters": matched, "recovered": found}
+    return dict(zip(FIGURES, figures, strict=True)) | counts | {"best": best}
 
 
 def _score_true_sets(clusters: DataFrame, members: DataFrame, truth: DataFrame) -> dict[str, Any]:
@@ -108,27 +104,19 @@ def _score_true_sets(clusters: DataFrame, members: DataFrame, truth: DataFrame) 
     fits = (
         shared.join(sizes, "name").join(clusters, "cluster_id").groupBy("name").agg(F.min(fit).alias("fit"))
     )
-    scored = (
-        sizes.join(fits, "name", "left")
-        .select(
-            F.col("name").alias("label"),
-            F.col("known").alias("size"),
-            F.coalesce(-F.col("fit.loss"), F.lit(0.0)).alias("f1"),
-            "fit.rank",
-            "fit.cluster_id",
-        )
-        .cache()
+    scored = sizes.join(fits, "name", "left").selectExpr(
+        "name AS label", "known AS size", "coalesce(-fit.loss, 0D) AS f1", "fit.rank", "fit.cluster_id"
     )
-    try:
-        count, found, mean = scored.agg(
-            F.count("*"), F.count_if(F.col("f1") >= RECOVERED), F.round(F.mean("f1"), _DIGITS)
-        ).collect()[0]
-        listed = [
-            row.asDict() for row in scored.orderBy(_natural("label"), "label").limit(LISTED_SETS).collect()
-        ]
-    finally:
-        scored.unpersist()
-    return {"true_sets": count, "found_sets": found, "truth_f1": mean, "sets": listed}
+    totals = F.count("*"), F.count_if(F.col("f1") >= RECOVERED), F.round(F.mean("f1"), _DIGITS)
+    with _cached(scored):
+        count, found, mean = scored.agg(*totals).collect()[0]
+        listed = scored.orderBy(_natural("label"), "label").limit(LISTED_SETS).collect()
+    return {
+        "true_sets": count,
+        "found_sets": found,
+        "truth_f1": mean,
+        "sets": [row.asDict() for row in listed],
+    }
 
 
 def _score_levels(
@@ -137,20 +125,18 @@ def _score_levels(
     """For each level, the mean F1 of the true sets' best matches, and the AMI if they are disjoint."""
     paths, hierarchy = (read_table(spark, result.folder / name) for name in (LEVELS, HIERARCHY))
     places = F.posexplode("path").alias("level", "cluster_id")
-    joined = paths.join(truth, "vertex").select("vertex", "label", places).cache()
+    joined = paths.join(truth, "vertex").select("vertex", "label", places)
     name = F.regexp_replace("label", _SIDE, "").alias("name")
     known = truth.groupBy(name).agg(F.countDistinct("vertex").alias("known"))
     shared = joined.groupBy(name, "level", "cluster_id").agg(F.countDistinct("vertex").alias("shared"))
     matches = shared.join(known, "name").join(hierarchy, ["level", "cluster_id"])
     best = matches.groupBy("level", "name").agg(F.max(F.expr("2 * shared / (size + known)")).alias("f1"))
-    try:
+    with _cached(joined):
         sums, count = dict(map(tuple, best.groupBy("level").sum("f1").collect())), known.count()
-        amis = _mutual_information(joined) if disjoint else {}
-    finally:
-        joined.unpersist()
+        agreement = _agreement(joined, disjoint)
     levels: list[dict[str, Any]] = [
         {name: level[name] for name in ("level", "communities", "typical_size")}
-        | {"truth_f1": round(sums.get(number, 0) / count, _DIGITS), "ami": amis.get(number)}
+        | {"truth_f1": round(sums.get(number, 0) / count, _DIGITS), "ami": agreement[number]["ami"]}
         for number, level in enumerate(result.manifest.json["levels"])
     ]
     best_level = max(levels, key=lambda level: level["truth_f1"])["level"]
@@ -158,16 +144,17 @@ def _score_levels(
 
 
 def _score_clusters(
-    clusters: DataFrame, members: DataFrame, truth: DataFrame, sizes: DataFrame, total: int, disjoint: bool
+    clusters: DataFrame, members: DataFrame, truth: DataFrame, total: int, disjoint: bool
 ) -> DataFrame:
     """One row for each cluster with a labelled member, scored against the communities that fit it best."""
     right = F.coalesce(F.col("side") == "R", F.lit(False)).cast("long")
+    sizes = truth.groupBy("label").agg(F.count("*").alias("known"))
     by_label = members.join(truth, "vertex").groupBy("cluster_id", "label")
     shared = by_label.agg(F.sum(1 - right).alias("l"), F.sum(right).alias("r")).join(sizes, "label")
-    clusters = _with_shapes(clusters).select(
+    clusters = clusters.select(
         *("cluster_id", "rank", "score", "size", "support"),
-        F.expr("IF(shape.sided, left_size, size)").alias("left"),
-        F.expr("IF(shape.sided, right_size, 0)").alias("right"),
+        F.coalesce("left_size", "size").alias("left"),
+        F.coalesce("right_size", F.lit(0)).alias("right"),
     )
 
     def fit(inside: str, side: str) -> Column:
@@ -191,7 +178,8 @@ def _score_clusters(
     cells.append(total - left - right - cells[-1] - cells[-2])
     margins = ([left, right, total - left - right], [a, b, total - a - b])
     together, in_found, in_truth = (sum(map(_pairs, group)) for group in (cells, *margins))
-    ari = _adjusted_rand(together, in_found, in_truth, _pairs(F.lit(float(total))))
+    gain, room = _beyond_chance(together, in_found, in_truth, total)
+    ari = F.when(room > 0, gain / room).otherwise(1.0)
     hits, found, wanted = la + rb, left + right, a + b
     return pairs.select(
         *("cluster_id", "rank", "score", "size", "support"),
@@ -204,42 +192,28 @@ def _score_clusters(
     )
 
 
-def _with_shapes(clusters: DataFrame) -> DataFrame:
-    """Add the column `shape`: a struct of the fields of each cluster's Shape."""
-    shape = F.raise_error(F.format_string("This densecut lacks the method %s.", "method"))
-    for method, its in SHAPES.items():
-        fields = F.struct(*(F.lit(value).alias(name) for name, value in its._asdict().items()))
-        shape = F.when(F.col("method") == method, fields).otherwise(shape)
-    return clusters.withColumn("shape", shape)
+def _in_majority(placed: DataFrame) -> int:
+    """How many vertices have the commonest `label` of their cluster and side."""
+    cells = placed.groupBy("cluster_id", "side", "label").count()
+    return cells.groupBy("cluster_id", "side").agg(F.max("count")).groupBy().sum().collect()[0][0]
 
 
-def _score_assignment(vertices: DataFrame, truth: DataFrame, disjoint: bool) -> dict[str, Any]:
-    """Purity and ARI over the labelled vertices that are covered, each in its best cluster and side."""
-    joined = vertices.join(truth, "vertex")
-    covered = joined.select("vertex").distinct().count()
-    if not covered:
-        return {"covered": 0, "purity": None, "ari": None}
-    cells = joined.groupBy("cluster_id", "side", "label").agg(F.count("*").cast("double").alias("n"))
-    part, label, n = Window.partitionBy("cluster_id", "side"), Window.partitionBy("label"), F.col("n")
-    cells = cells.select(
-        n,
-        (F.max(n).over(part) / F.count(n).over(part)).alias("largest"),
-        (n * (F.sum(n).over(part) - 1) / 2).alias("in_part"),
-        (n * (F.sum(n).over(label) - 1) / 2).alias("in_label"),
-    )
-    ari = _adjusted_rand(F.sum(_pairs(n)), F.sum("in_part"), F.sum("in_label"), _pairs(F.sum(n)))
-    largest, agreement = cells.agg(F.sum("largest"), ari).collect()[0]
-    return {"covered": covered, "purity": round(largest) / covered, "ari": agreement if disjoint else None}
-
-
-def _mutual_information(labelled: DataFrame) -> dict[int, float]:
-    """Adjusted for chance, for each `level` of the vertices' `cluster_id` and `label`."""
+def _agreement(placed: DataFrame, disjoint: bool) -> dict[int, dict[str, float | None]]:
+    """For each `level`, the ARI and AMI of the vertices' `cluster_id` and `label`. Overlaps allow neither."""
     histograms: dict[int, list[dict[int, int]]] = collections.defaultdict(lambda: [{}, {}, {}])
-    for place, sets in enumerate((["cluster_id"], ["label"], ["cluster_id", "label"])):
-        sizes = labelled.groupBy("level", *sets).agg(F.count("*").alias("size"))
+    for place, sets in enumerate((["cluster_id"], ["label"], ["cluster_id", "label"]) if disjoint else ()):
+        sizes = placed.groupBy("level", *sets).agg(F.count("*").alias("size"))
         for level, size, count in sizes.groupBy("level", "size").count().collect():
             histograms[level][place][size] = count
-    return {level: round(adjusted_mutual_information(*each), _DIGITS) for level, each in histograms.items()}
+    figures: dict[int, Any] = collections.defaultdict(lambda: {"ari": None, "ami": None})
+    for level, each in histograms.items():
+        in_found, in_truth, together = (sum(n * _pairs(size) for size, n in own.items()) for own in each)
+        gain, room = _beyond_chance(
+            together, in_found, in_truth, sum(size * n for size, n in each[0].items())
+        )
+        ami = round(adjusted_mutual_information(*each), _DIGITS)
+        figures[level] = {"ari": round(gain / room, _DIGITS) if room > 0 else 1.0, "ami": ami}
+    return figures
 
 
 def _natural(name: str) -> Column:
@@ -247,12 +221,11 @@ def _natural(name: str) -> Column:
     return F.lpad(F.regexp_extract(name, "[0-9]+", 0), 20, "0")
 
 
-def _pairs(count: Column) -> Column:
+def _pairs(count: Any) -> Any:
     return count * (count - 1) / 2
 
 
-def _adjusted_rand(together: Any, in_found: Any, in_truth: Any, every: Column) -> Column:
-    """From counts of pairs of vertices: together in both, in the result, in the truth, and all."""
-    chance = in_found * in_truth / F.greatest(every, F.lit(1.0))
-    room = (in_found + in_truth) / 2 - chance
-    return F.when(room > 0, (together - chance) / room).otherwise(1.0)
+def _beyond_chance(together: Any, in_found: Any, in_truth: Any, vertices: int) -> tuple[Any, Any]:
+    """The ARI's numerator and denominator, from the pairs that are together in both, and in either."""
+    chance = in_found * in_truth / max(_pairs(vertices), 1.0)
+    return together - chance, (in_found + in_truth) / 2 - chance
