@@ -1,4 +1,4 @@
-"""detect and partition."""
+"""detect and partition. They stand apart from the other jobs, which start sooner without scipy."""
 
 from densecut_spark.api.graph import store_of
 from densecut_spark.cli.arguments import Reply

@@ -1,21 +1,33 @@
-"""run, build, sweep and aggregate."""
+"""The commands that run a job on Spark, and then describe what it wrote."""
 
 from densecut_spark.api.graph import store_of
 from densecut_spark.cli.arguments import Given, Reply
 from densecut_spark.cli.choices import MethodChoice
 from densecut_spark.cli.commands.info import info
 from densecut_spark.cli.jvm import tune_jvm
-from densecut_spark.inputs.options import EdgeOptions
+from densecut_spark.inputs.options import EdgeOptions, TextOptions
 from densecut_spark.jobs.build import build_store
+from densecut_spark.jobs.communities.job import is_store, run_communities
+from densecut_spark.jobs.diff import diff_results
+from densecut_spark.jobs.measure.job import run_measure
+from densecut_spark.jobs.near.job import run_near
 from densecut_spark.jobs.sweep import remerge
 from densecut_spark.jobs.sweep.job import Sweep, run_sweep
+from densecut_spark.methods.given import GivenOptions
+from densecut_spark.methods.nearest import NearOptions
+from densecut_spark.results.saved import SavedResult
 from densecut_spark.runtime.options import OutputOptions, SparkOptions
 from densecut_spark.settings import values_of
 from densecut_spark.steps.build.staged import Recipe
 from densecut_spark.steps.options import (
     AttributeOptions,
     BuildOptions,
+    CatalogOptions,
+    CommunityOptions,
+    MatchOptions,
+    MeasureOptions,
     MergeOptions,
+    NearChunkOptions,
     RemergeOptions,
     ReviewOptions,
     SeedOptions,
@@ -43,7 +55,7 @@ def run(
     tune_jvm(edges, merging.merge_engine)
     job = Job(out, output.overwrite, review, known.attributes, spark)
     asked = Sweep(method.given_or, seeds.source, sweeping, merging)
-    run_sweep(job, Recipe.of(one_or_all(edges), reading, layout), asked)
+    run_sweep(job, Recipe.of(_one_or_all(edges), reading, layout), asked)
     return info(out)
 
 
@@ -58,7 +70,7 @@ def build(
 ) -> Reply:
     """Turn EDGES (files, folders, globs or table:NAME) into the graph store STORE."""
     tune_jvm(edges)
-    build_store(Recipe.of(one_or_all(edges), reading, layout), store, output.overwrite, spark)
+    build_store(Recipe.of(_one_or_all(edges), reading, layout), store, output.overwrite, spark)
     return info(store)
 
 
@@ -101,5 +113,69 @@ def aggregate(
     return info(out)
 
 
-def one_or_all(paths: list[str]) -> str | list[str]:
+def communities(
+    source: list[str],
+    out: str,
+    *,
+    options: CommunityOptions,
+    reading: EdgeOptions,
+    layout: BuildOptions,
+    known: AttributeOptions,
+    review: ReviewOptions,
+    output: OutputOptions,
+    spark: SparkOptions,
+) -> Reply:
+    """Give every vertex of SOURCE, a graph store or edges, one community in OUT. Run again to resume."""
+    tune_jvm(() if is_store(_one_or_all(source)) else source)
+    job = Job(out, output.overwrite, review, known.attributes, spark)
+    run_communities(job, _one_or_all(source), options, reading, layout)
+    return info(out)
+
+
+def near(
+    store: str,
+    out: str,
+    *,
+    options: NearOptions,
+    seeds: SeedOptions,
+    files: TextOptions,
+    chunking: NearChunkOptions,
+    catalog: CatalogOptions,
+    output: OutputOptions,
+    spark: SparkOptions,
+) -> Reply:
+    """List the vertices of STORE nearest to each seed or group, in OUT/nearest. Run again to resume."""
+    tune_jvm()
+    review = ReviewOptions(to_catalog=catalog.to_catalog, **files.reading)
+    job = Job(out, output.overwrite, review, spark=spark)
+    run_near(job, store_of(store), seeds.source, options, chunking)
+    return info(out)
+
+
+def measure(
+    store: str,
+    out: str,
+    *,
+    options: MeasureOptions,
+    given: GivenOptions,
+    known: AttributeOptions,
+    review: ReviewOptions,
+    output: OutputOptions,
+    spark: SparkOptions,
+) -> Reply:
+    """Measure your own sets of vertices of STORE, or improve them, and write them to OUT as its clusters."""
+    tune_jvm()
+    run_measure(Job(out, output.overwrite, review, known.attributes, spark), store_of(store), given, options)
+    return info(out)
+
+
+def diff(
+    old: str, new: str, out: str, *, matching: MatchOptions, output: OutputOptions, spark: SparkOptions
+) -> Reply:
+    """Match the findings or clusters of the results OLD and NEW by their members, and write OUT/changes."""
+    diff_results(SavedResult.at(old), SavedResult.at(new), out, matching, output.overwrite, spark)
+    return info(out)
+
+
+def _one_or_all(paths: list[str]) -> str | list[str]:
     return paths[0] if len(paths) == 1 else paths
