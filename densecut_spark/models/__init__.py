@@ -8,19 +8,3 @@ from densecut_spark.models.sampling import Model
 
 PLANTINGS: dict[str, type[Planting]] = {"rings": Rings, "blocks": Blocks, "camps": Camps}
 """The models that are added to a graph."""
-
-__all__ = [
-    "MODELS",
-    "PLANTINGS",
-    "Blocks",
-    "Camps",
-    "Cbm",
-    "CbmPlus",
-    "Cycle",
-    "Mickee",
-    "Model",
-    "Pairs",
-    "Planting",
-    "Rings",
-    "Sbm",
-]
