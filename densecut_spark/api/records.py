@@ -9,7 +9,7 @@ from densecut_spark.api.edge_table import ends_of, in_keywords, kept_edges, role
 from densecut_spark.errors import InputError
 from densecut_spark.inputs.columns.judge import Rules
 from densecut_spark.inputs.columns.typed_rows import judge_columns
-from densecut_spark.inputs.in_memory import as_table
+from densecut_spark.inputs.in_memory import as_table, with_plain_times
 from densecut_spark.inputs.options import EdgeOptions
 from densecut_spark.inputs.records.ties import Ties
 from densecut_spark.inputs.records.uses import Linking, notes_on, nothing_shared
@@ -21,7 +21,7 @@ from densecut_spark.tables import decoded
 
 
 def linked_store(data: Any, options: EdgeOptions) -> Store:
-    table = as_table(data)
+    table = with_plain_times(as_table(data))
     roles = roles_in(table, options)
     ids = ends_of(table, roles.src, "id")
     judged = kept_edges(judge_columns([ids, ids], Rules(two_mode=True)), lambda row: [ids[row].as_py()] * 2)

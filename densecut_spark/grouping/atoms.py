@@ -42,7 +42,7 @@ class Layout(NamedTuple):
     """In ids: the values of a linked store do not count."""
     edges: np.ndarray
     tags: np.ndarray
-    """The sum from which a set has its key."""
+    """The sum from which a set has its key. Values add nothing to it."""
 
 
 def lay_out(store: Store, random_seed: int, labels: np.ndarray, atoms: np.ndarray | None = None) -> Layout:
@@ -88,7 +88,7 @@ def _add_up(store: Store, random_seed: int, labels: np.ndarray) -> tuple[np.ndar
     )
     least_lots = ~sums
     for span, edges, tags, lots in _vertices(store, random_seed):
-        for totals, values in ((sizes, 1), (all_edges, edges), (sums, tags)):
+        for totals, values in ((sizes, 1), (all_edges, edges), (sums, tags * (span.start >= store.values))):
             np.add.at(totals, labels[span], values)
         np.minimum.at(least_lots, labels[span], lots)
     return sizes, all_edges, sums, least_lots

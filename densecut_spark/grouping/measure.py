@@ -91,7 +91,11 @@ def add_up(store: Store, block: Block, vertices: np.ndarray, ancestry: Ancestry,
     levels, crowd = ancestry.own.shape[1], crowd_of(store, BOTH)
     sums, of_rows = np.zeros(ancestry.own.max() + 1, SUMS), np.zeros((2, block.rows))
     _add_rows(block, 1 / unit_of(store), ancestry, np.zeros((2, levels + 1), _TIES), sums, level, of_rows)
-    sums["values"] = np.bincount(ancestry.own[vertices < store.values].ravel(), minlength=len(sums))
+    of_values = ancestry.own[is_value := vertices < store.values].ravel()
+    sums["values"] = np.bincount(of_values, minlength=len(sums))
+    np.subtract.at(
+        sums["tags"], of_values, mixed(block.tags[is_value]).repeat(levels)
+    )  # keys are of ids alone
     classes = sparse.csr_array((len(sums), CLASSES))
     if crowd.is_crowded:
         edges, kinds = np.diff(block.offsets), np.empty(block.rows, np.int32)

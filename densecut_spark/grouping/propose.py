@@ -12,7 +12,7 @@ from densecut_spark.merging.selection import falling
 from densecut_spark.methods import COMMUNITIES
 from densecut_spark.methods.algorithm import AUTO_CAP
 from densecut_spark.methods.pagerank import PageRank, PageRankAlgorithm
-from densecut_spark.methods.runner import Finished, Starts, finish, id_counts, runs_for
+from densecut_spark.methods.runner import Finished, Starts, finish, runs_for
 from densecut_spark.methods.scales import PROBE_GAP, draws, seeds_for
 from densecut_spark.store.degrees import read_records
 from densecut_spark.store.graph import Store
@@ -100,9 +100,7 @@ def _climb(proposer: Proposer, cache: HoodCache, vertices: np.ndarray) -> Iterat
         runs = runs_for(proposer, Starts(np.arange(len(places) + 1), seeds, shares, volumes, scales))
         for finished in finish(proposer, cache, runs, seeds, shares):
             own, places = np.split(places, [len(finished.runs)])
-            merits = np.where(
-                proposer.suits(id_counts(finished.runs)), _merits(finished.runs, all_edges), -np.inf
-            )
+            merits = _merits(finished.runs, all_edges)
             best[own] = np.maximum(best[own], merits)
             yield _as_proposals(finished, merits)
 

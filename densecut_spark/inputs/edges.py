@@ -131,7 +131,8 @@ def _open(
     if options.format == "matrix" or (options.format is None and in_memory.is_matrix(source)):
         in_memory.save_matrix(source, copy)
         return open_source(spark, copy), dataclasses.replace(options, format="matrix", header=True)
-    in_memory.save(in_memory.as_table(source), copy)
+    table = in_memory.as_table(source)
+    in_memory.save(in_memory.with_plain_times(table) if options.link else table, copy)
     saved = open_source(spark, copy)
     assert isinstance(saved, Typed)
     return Typed(saved.frame, "the table", "DataFrame"), options

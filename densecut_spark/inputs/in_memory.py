@@ -63,6 +63,20 @@ def any_table(source: Any, what: str) -> pa.Table:
     return pa.table([_storable(column) for column in table.columns], table.column_names)
 
 
+def with_plain_times(table: pa.Table) -> pa.Table:
+    """Spark would read nanoseconds and durations as bare counts. They become microseconds, and seconds."""
+
+    def plain(column: pa.ChunkedArray) -> pa.ChunkedArray:
+        if pa.types.is_timestamp(kind := column.type):
+            return column.cast(pa.timestamp("us", kind.tz), safe=False)
+        if pa.types.is_time(kind):
+            column = column.cast(pa.time64("us"), safe=False).cast(pa.int64()).cast(kind := pa.duration("us"))
+        is_span = pa.types.is_duration(kind)
+        return pa.chunked_array([column.to_pandas().dt.total_seconds()]) if is_span else column
+
+    return pa.table(list(map(plain, table.columns)), table.column_names)
+
+
 def save(table: pa.Table, location: Location) -> None:
     with location.writing() as stream:
         pq.write_table(table, stream, row_group_size=ROW_GROUP_ROWS)

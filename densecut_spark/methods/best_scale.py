@@ -35,10 +35,8 @@ def at_best_scale(algorithm: Algorithm, cache: HoodCache, seeds: np.ndarray, sha
     found = Finished.joined(part for _, part in climb(algorithm, cache, starts, scales.unit))
     runs, places = found.runs, _findings_among(algorithm, found, Bar.of(algorithm), MAX_OVERLAP)
     if not len(places):
-        unfit = (runs["size"] < (algorithm.method.min_size or LEAST_ANSWER)) | ~algorithm.suits(
-            id_counts(runs)
-        )
-        places = np.lexsort((-np.float32(runs["evidence"]), runs["size"] == 0, unfit))
+        too_small = id_counts(runs) < (algorithm.method.min_size or LEAST_ANSWER)
+        places = np.lexsort((-np.float32(runs["evidence"]), runs["size"] == 0, too_small))
     best = found.take(places[:1])
     best.runs["work"] = runs["work"].sum()
     return best

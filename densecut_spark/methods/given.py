@@ -37,6 +37,8 @@ from densecut_spark.store.tokens import LEFT, RIGHT, side_of, token_for, vertex_
 from densecut_spark.tables import run_starts
 
 DELTA = 1.0
+SHARES = (0.5, 0.3, 0.15, 0.05)
+"""A set of linked ids is measured with the values of whose holders it has such a share: the best of these."""
 SIDES = {"l": LEFT, "left": LEFT, "r": RIGHT, "right": RIGHT}
 """How a side may be written, in any letter case."""
 _OBJECTIVES = {COMMUNITY: CONDUCTANCE, PAIR: BIPARTITENESS, CAMPS: BIPARTITENESS, FLOW: FLOW_RATIO}
@@ -103,10 +105,17 @@ class Given(Algorithm[Method]):
 
     def measure(self, cache: HoodCache, bounds: np.ndarray, tokens: np.ndarray) -> Finished:
         """Set i is tokens[bounds[i]:bounds[i + 1]], which ascend. A result keeps the sides given."""
-        if self.store.values and (vertex_of(tokens) >= self.store.values).all():
-            if self.shape.sided:
-                raise InputError("In a graph that was built with --link, sets have no sides. Leave them out.")
-            bounds, tokens = _with_values(self.store, bounds, tokens)
+        if not self.store.values or (vertex_of(tokens) < self.store.values).any():
+            return self._measure(cache, bounds, tokens)
+        if self.shape.sided:
+            raise InputError("In a graph that was built with --link, sets have no sides. Leave them out.")
+        tried = Finished.joined(
+            self._measure(cache, *each) for each in _with_values(self.store, bounds, tokens)
+        )
+        bits = np.where(tried.runs["size"] > 0, tried.runs["evidence"], -np.inf).reshape(len(SHARES), -1)
+        return tried.take(bits.argmax(axis=0) * bits.shape[1] + np.arange(bits.shape[1]))
+
+    def _measure(self, cache: HoodCache, bounds: np.ndarray, tokens: np.ndarray) -> Finished:
         starts = Starts(bounds, tokens, np.zeros(0), np.full(len(bounds) - 1, self.mean_degree))
         found = Finished.joined(run_all(self, cache, starts))
         runs, sizes = found.runs, found.runs["size"]
@@ -127,16 +136,17 @@ class Given(Algorithm[Method]):
             _measure_sets(hood, batch, _OBJECTIVES[self.shape])
 
 
-def _with_values(store: Store, bounds: np.ndarray, tokens: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Sets of the ids of a linked store get each value that is held mostly by their own."""
+def _with_values(store: Store, bounds: np.ndarray, tokens: np.ndarray) -> Iterator[tuple[np.ndarray, ...]]:
+    """The bounds and tokens of some sets of ids, with their values, for each of SHARES."""
     owners = np.repeat(np.arange(len(bounds) - 1), np.diff(bounds))
     rows = read_rows(store, store.plane(BOTH), vertex_of(tokens).astype(np.int64), math.inf)
     keys, firsts, members = np.unique(
         owners[rows.owners] << 32 | token_for(rows.neighbours, LEFT), return_index=True, return_counts=True
     )
     holders = np.rint(rows.weights[firsts] ** -2)
-    keys = np.union1d(keys[2 * members > holders], owners << 32 | tokens)
-    return (keys >> 32).searchsorted(np.arange(len(bounds))), keys & 0xFFFFFFFF
+    for share in SHARES:
+        own = np.union1d(keys[members > share * holders], owners << 32 | tokens)
+        yield (own >> 32).searchsorted(np.arange(len(bounds))), own & 0xFFFFFFFF
 
 
 def first_on_both_sides(tokens: np.ndarray, sets: np.ndarray) -> int | None:

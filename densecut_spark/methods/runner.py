@@ -124,8 +124,16 @@ def finish(
             batch.strengths[:used].copy(),
             batch.degrees[:used].copy(),
         )
-        if algorithm.store.values:
-            found.runs["values"] = count_values(algorithm.store, found.offsets, found.tokens)
-            found.runs["evidence"][id_counts(found.runs) < 2] = 0  # one id with its values is no group
-        yield found
+        yield _as_linked(algorithm, found) if algorithm.store.values else found
         first, cursor[0] = end, (end, 0)
+
+
+def _as_linked(algorithm: Algorithm, found: Finished) -> Finished:
+    """Kernels count values too, so --max-size is applied here. One id with its values is no group."""
+    runs = found.runs
+    runs["values"] = count_values(algorithm.store, found.offsets, found.tokens)
+    runs["evidence"][id_counts(runs) < 2] = 0
+    too_large = id_counts(runs) > (algorithm.method.max_size or np.inf)
+    kept = np.repeat(~too_large, runs["size"])
+    runs["size"][too_large] = runs["values"][too_large] = runs["evidence"][too_large] = 0
+    return Finished.joined([Finished(runs, *(each[kept] for each in found[1:]))])

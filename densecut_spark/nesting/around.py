@@ -37,7 +37,7 @@ def innermost(
         search = finders.get(found.runs[["key", "is_block"]].item()) or nesting.algorithm_of(found)
     else:
         least = algorithm.method.min_size or LEAST_ANSWER
-        merits = [(min(each.runs["size"][0], least), each.runs["evidence"][0]) for _, each in tried]
+        merits = [(min(id_counts(each.runs)[0], least), each.runs["evidence"][0]) for _, each in tried]
         search, found = tried[merits.index(max(merits))]
     found.runs["work"] = sum(result.runs["work"][0] for _, result in tried)
     return search, found

@@ -100,6 +100,10 @@ def test_communities_speak_of_the_ids_alone(tmp_path):
     assert table(out, "findings")["size"].min() > 1
     paths = pd.DataFrame(pd.read_parquet(out / "levels").path.tolist()).melt().value_counts()
     assert hierarchy.set_index(["level", "cluster_id"])["size"].to_dict() == paths.to_dict()
+    assert dc.measure(result.graph, RINGS[0]).evidence == pytest.approx(table(out, "findings").evidence.max())
+    with_more = pd.concat([records, pd.DataFrame({"account": [100, 101], "card": "new"})])
+    dc.communities(with_more, tmp_path / "more", **LINKS)
+    assert set(table(tmp_path / "more", "members").cluster_id) == set(members.cluster_id)
     assert table(out, "flagged").vertex.tolist() == [100, 101]
     assert result.graph.vertices == 18 + 120
     account = json.loads((out / "graph/manifest.json").read_text())["input"]["links"]
@@ -113,6 +117,8 @@ def test_limits_on_size_count_ids(tmp_path):
     dc.communities(graph, tmp_path / "least", min_size=3)
     assert all(len(each) >= 3 for each in groups(tmp_path / "least", 1) if each[0] < 600)
     assert dc.cluster(graph, 100, dc.Auto(min_size=6, max_size=6)).members == RINGS[0]
+    assert dc.cluster(graph, 100, dc.Auto(max_size=4)).size <= 4
+    assert dc.cluster(graph, 400).size > 1
 
 
 def test_a_sweep_and_queries_speak_of_the_ids_alone(tmp_path):
@@ -141,12 +147,41 @@ def ties(source, folder, **options):
 def test_lists_floats_words_and_filters(tmp_path):
     records = pd.DataFrame({"account": ["a", "A", "b", "c", "d"], "kept": [1, 1, 1, 1, 0]})
     records["card"] = [4.0e15, None, 4.0e15, 1e17, 1e17]
-    records["device"] = [["x", "Unknown"], ["X"], [" x ", "unknown"], None, ["x", "x"]]
+    records["device"] = [["x", "Unknown", None], ["X"], [" x ", "unknown"], None, ["x", "x"]]
     assert ties(records, tmp_path, **LINKS) == [("4000000000000000", "2"), ("x", "3")]
     narrowed = LINKS | {"link": "device", "where": "kept = 1", "fold_ids": True}
     records.to_json(tmp_path / "records.jsonl", orient="records", lines=True)
     for source in (records, tmp_path / "records.jsonl"):
         assert ties(source, tmp_path, **narrowed) == [("x", "2")]
+
+
+def test_parts_may_order_their_columns_and_show_their_keys_as_they_like(tmp_path):
+    (tmp_path / "a.csv").write_text("account,card,device\n1,x,y\n2,p,q\n")
+    (tmp_path / "b.csv").write_text("Device,account,card\ny,3,z\nr,4,p\n")
+    for columns in (LINKS, {"id": 1, "link": [2, 3]}):
+        assert ties(tmp_path / "*.csv", tmp_path, **columns) == [("p", "2"), ("y", "2")]
+    (tmp_path / "a.json").write_text('{"account": 1, "card": "x"}\n')
+    (tmp_path / "b.json").write_text('{"account": 2, "device": "y"}\n{"account": 3, "device": "y"}\n')
+    assert ties(tmp_path / "*.json", tmp_path, **LINKS) == [("y", "2")]
+    with pytest.raises(InputError, match="No row has a value for the key 'phone'"):
+        ties(tmp_path / "*.json", tmp_path, id="account", link="device,phone")
+
+
+def test_a_condition_on_the_times_leaves_them_as_they_are(tmp_path):
+    times = [f"01/Mar/2025:{clock}" for clock in ("12:00:00 +0200", "10:00:10 +0000", "12:00:20 +0000")]
+    events = pd.DataFrame({"account": [1, 2, 3], "card": "x", "device": "-", "at": times})
+    dc.build(events, tmp_path / "graph", where="at >= '2025-01-01'", **IN_STEP)
+    assert table(tmp_path, "graph/isolated").vertex.tolist() == [3]
+
+
+@pytest.mark.parametrize("options", [LINKS, IN_STEP])
+def test_one_value_at_one_instant_is_shared_among_boxes(options, tmp_path, monkeypatch):
+    monkeypatch.setattr(links, "BOX_USES", 256)
+    sizes, of = [], links.Ties.of
+    monkeypatch.setattr(links.Ties, "of", lambda uses, gap: sizes.append(len(uses)) or of(uses, gap))
+    events = pd.DataFrame({"account": np.arange(4000) // 2 * (np.arange(4000) % 2), "card": "x"})
+    assert ties(events.assign(device="-", at=7), tmp_path, **options) == [("x", "2000")]
+    assert max(sizes) < 512
 
 
 @pytest.mark.parametrize(
@@ -155,6 +190,9 @@ def test_lists_floats_words_and_filters(tmp_path):
         [1_700_000_000, 1_700_000_060, 1_700_000_121, None],
         [1_700_000_000_000, 1_700_000_060_000, 1_700_000_120_001, None],
         [0, 60, 121, None],
+        ["0", "60", "121", "NaN"],
+        pd.to_timedelta([0, 60, 121, None], "s"),
+        pd.to_datetime([0, 60, 121, None], unit="s").as_unit("ns"),
         ["2025-01-01T12:00:00+02:00", "2025-01-01 10:01:00Z", "2025-01-01 10:02:01", "N/A"],
         ["31/01/2025 23:59:30", "01/02/2025 00:00:30", "01/02/2025 00:01:31", ""],
     ],
@@ -179,6 +217,7 @@ def test_times_in_any_spelling(times):
         ({"account": [1, None]}, LINKS, "an id is empty"),
         ({"card": [{"a": 1}] * 2}, LINKS, "Cast it"),
         ({"at": ["noon", "night"]}, IN_STEP, "values such as 'night'"),
+        ({"at": ["0,5", "30,5"]}, IN_STEP, "cannot be read"),
         ({"at": [20250101, 20250102]}, IN_STEP, "cannot be read"),
         ({"at": ["03/04/2025", "04/04/2025"]}, IN_STEP, "--date-order"),
     ],

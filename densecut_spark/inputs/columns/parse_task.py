@@ -112,6 +112,8 @@ class Stager:
             tally.currencies.update(*(part.currencies for part in parts))
             report.lines += block.count(b"\n")
             name = f"part-{piece.number:06}-{index:06}.parquet"
+            bad = [row for part in parts if not self.options.where for row in _bad_rows(part, piece.file)]
+            tally.first_bad = tally.first_bad or next(iter(bad), None)
             if self.options.where or self.options.link:
                 rows = [self._all_rows(part, plan, piece.file) for part in parts]
                 tally.kept += sum(map(len, rows))
@@ -121,8 +123,6 @@ class Stager:
             named += [ends for part in parts for ends in part.verdicts.named()]
             self._write(NAMED, name, [ends.cast(_ENDS) for ends in named], report)
             tally.types.update(*(_directions(part, plan) for part in parts))
-            bad = [row for part in parts for row in _bad_rows(part, piece.file)]
-            tally.first_bad = tally.first_bad or next(iter(bad), None)
             if bad and self.options.bad_rows == "quarantine":
                 columns = {"file": [row.file for row in bad], "text": [row.text for row in bad]}
                 _write(pa.table(columns | {"reason": [row.fault for row in bad]}), self.quarantine / name)

@@ -39,7 +39,7 @@ def stage_all(stager: Stager, pieces: list[Piece], runner: Runner) -> tuple[Plan
         return _settled(stager.first, reports), reports
 
     if late := sorted(set().union(*(report.tally.late_keys for report in reports))):
-        plan = with_keys(stager.first, late, stager.options)
+        plan = with_keys(stager.first.layout, late, stager.options)
         if plan.roles[:3] != stager.first.roles[:3]:
             stager.scratch.delete()
             stager.quarantine.delete()

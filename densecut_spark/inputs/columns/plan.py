@@ -91,14 +91,16 @@ def plan_file(location: Location, options: EdgeOptions, first: Plan | None = Non
         return None
     if first:
         return _plan(*_in_step_with(first, layout, options), options, first)
-    return _plan(layout, roles_in_text(layout, options), options, None)
+    shown = _keys(layout.names or ())
+    unseen = [name for name in options.links if names.key(name) not in shown and not name.isdigit()]
+    return with_keys(layout, unseen * (layout.delimiter == JSON), options)
 
 
-def with_keys(plan: Plan, keys: list[str], options: EdgeOptions) -> Plan:
-    """The plan of JSON Lines, had its first rows shown these keys too."""
-    header, gaps = (*(plan.layout.names or ()), *keys), [""] * len(keys)
-    sample = tuple(row + gaps for row in plan.layout.sample)
-    layout = dataclasses.replace(plan.layout, names=header, width=len(header), sample=sample)
+def with_keys(layout: Layout, keys: list[str], options: EdgeOptions) -> Plan:
+    """The plan of the first file. If that is JSON Lines, its first rows may have lacked some keys."""
+    header, gaps = layout.names and (*layout.names, *keys), [""] * len(keys)
+    sample = tuple(row + gaps for row in layout.sample)
+    layout = dataclasses.replace(layout, names=header, width=layout.width + len(keys), sample=sample)
     return _plan(layout, roles_in_text(layout, options), options, None)
 
 
@@ -163,7 +165,9 @@ def _in_step_with(first: Plan, layout: Layout, options: EdgeOptions) -> tuple[La
         _keys(layout.names)
     )
     if shared or is_edge_header(list(layout.names), options):
-        if shared and model.names and not options.link:
+        if model.names and options.link:  # a number is that of the first file's column
+            options = dataclasses.replace(options, **first.roles.named(model.names))
+        elif shared and model.names:
             options = dataclasses.replace(
                 options, src=model.names[first.roles.src], dst=model.names[first.roles.dst]
             )

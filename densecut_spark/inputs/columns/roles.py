@@ -80,7 +80,10 @@ def _of_records(table: Sample, id_column: str | int, options: EdgeOptions) -> Ro
     """The links are in the order of their names, so that nothing depends on how they were given."""
     owner = locate("--id", id_column, table)
     links = sorted({locate("--link", column, table) for column in options.links})
-    cells = {f"link{number}": at for number, at in enumerate(sorted(links, key=table.name))}
+    cells = {
+        f"link{number}": at
+        for number, at in enumerate(sorted(links, key=lambda at: names.key(table.name(at))))
+    }
     if options.time is not None:
         cells["time"] = locate("--time", options.time, table)
     if len({owner, *cells.values()}) <= len(cells):

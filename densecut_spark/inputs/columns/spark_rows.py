@@ -2,6 +2,7 @@
 
 import pickle
 from collections.abc import Iterator
+from typing import Any
 from urllib.parse import unquote
 
 import pyarrow as pa
@@ -20,7 +21,7 @@ from densecut_spark.inputs.columns.sample import Sample
 from densecut_spark.inputs.columns.sides import Spans
 from densecut_spark.inputs.columns.typed_rows import EXACT_BELOW, judge_columns
 from densecut_spark.inputs.options import EdgeOptions
-from densecut_spark.inputs.sources.frames import INTEGER_TYPES, Typed, explained
+from densecut_spark.inputs.sources.frames import INTEGER_TYPES, Typed, column_named, explained
 from densecut_spark.inputs.sources.parts import FILE, UNREADABLE
 from densecut_spark.inputs.text.declared import Declared
 from densecut_spark.inputs.text.sniff import SAMPLE_ROWS
@@ -29,6 +30,12 @@ from densecut_spark.storage.location import Location
 from densecut_spark.store.ids import fold_columns
 
 _ROLES = ("src", "dst", "weight")
+_OTHER_TYPES: dict[str, Any] = {
+    **dict.fromkeys(("src", "dst"), T.NumericType),
+    "weight": T.BooleanType,
+    "time": T.DateType | T.TimestampType | T.TimestampNTZType,
+}
+"""What a column may be, beside a number or text. A link is checked when it is read."""
 
 
 def read_typed(
@@ -65,14 +72,17 @@ def _chosen(source: Typed, roles: Roles, options: EdgeOptions) -> DataFrame:
     """The rows that meet --where: `src`, `dst`, any `weight` or cells, and FILE if they are from files."""
     fields, located = source.frame.schema.fields, [FILE] * bool(source.files)
     frame = source.frame if source.located is None else source.located
+    cells = {f"_{role}": column_named(fields[at].name) for role, at in roles.cells}
+    frame = frame.withColumns(cells)  # copies, as --where may convert the columns that it names
     if options.where:
         with explained(f"--where {options.where!r} cannot be applied"):
             frame = with_dates(frame, options).where(options.where)
             _ = frame.select("*").schema  # Spark Connect checks a condition only when asked for this
     used = {role: at for role, at in zip(_ROLES, roles, strict=False) if isinstance(at, int)}
-    frame = frame.toDF(*(f"c{at}" for at in range(len(fields))), *located)
-    read = used | dict(roles.cells)
-    frame = frame.select(*(F.col(f"c{at}").alias(role) for role, at in read.items()), *located)
+    frame = frame.toDF(*(f"c{at}" for at in range(len(fields))), *located, *dict(roles.cells))
+    frame = frame.select(
+        *(F.col(f"c{at}").alias(role) for role, at in used.items()), *dict(roles.cells), *located
+    )
     targets = fields[roles.dst]
     if isinstance(targets.dataType, T.ArrayType) and not roles.cells:
         if options.format != "adjacency":
@@ -83,20 +93,17 @@ def _chosen(source: Typed, roles: Roles, options: EdgeOptions) -> DataFrame:
         frame = frame.withColumn("dst", F.explode("dst"))
     elif options.format == "adjacency":
         raise InputError(f"--format adjacency needs lists, and {targets.name!r} of {source.name} has none.")
-    for role, at in read.items():
+    flags = {"src": "id"} if roles.cells else {}
+    for role, at in (used | dict(roles.cells)).items():
         if message := fields[at].metadata.get(UNREADABLE):
             raise InputError(message)
         kind = frame.schema[role].dataType
         if isinstance(kind, T.StringType | T.VarcharType | T.CharType | T.NullType):
             frame = frame.withColumn(role, F.col(role).cast("string"))
-        elif (
-            role in used
-            and not isinstance(kind, T.NumericType)
-            and (role, kind) != ("weight", T.BooleanType())
-        ):
+        elif not isinstance(kind, _OTHER_TYPES.get(role, object) | T.NumericType):
             raise InputError(
                 f"The column {fields[at].name!r} of {source.name} is of type {kind.simpleString()}. "
-                f"Cast it to a number or a string, or choose another with --{'id' if roles.cells else role}."
+                f"Cast it to a number or a string, or choose another with --{flags.get(role, role)}."
             )
     return frame
 

@@ -71,8 +71,10 @@ def read_text_edges(
     if ALL_ROWS in folders:
         rows = read_back(spark, scratch / ALL_ROWS, _all_rows_schema(plan))
         rows = rows.withColumns({role: F.col(f"c{at}") for role, at in plan.roles.cells})
+        _require_keys(rows, plan)
         rows = _meeting_where(rows, plan, files, options) if options.where else rows
-        frame, tally, named = _kept(rows, plan, options, quarantine)
+        with_line, (frame, tally, named) = tally.first_bad, _kept(rows, plan, options, quarantine)
+        tally.first_bad = tally.first_bad and (with_line or tally.first_bad)
     else:
         frame = _staged(spark, scratch, folders, plan)
         named = [read_back(spark, scratch / NAMED, "src string, dst string")] if NAMED in folders else []
@@ -99,6 +101,13 @@ def read_text_edges(
         dialect,
     )
     return frame, "bigint" if tally.text_id is None else "string", reading
+
+
+def _require_keys(rows: DataFrame, plan: Plan) -> None:
+    """In JSON Lines, a key of --link that the first rows lack was taken on trust."""
+    for role, at in plan.roles.cells if plan.layout.delimiter == JSON else ():
+        if not any(plan.layout.column(at)) and rows.where(F.col(role).isNotNull()).isEmpty():
+            raise InputError(f"No row has a value for the key {plan.column_names[at]!r}. Check its spelling.")
 
 
 def _on_executors(spark: SparkSession, tasks: int, work: Task, pieces: list[Piece]) -> list[Report]:

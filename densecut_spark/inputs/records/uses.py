@@ -79,7 +79,10 @@ class Linking:
 
     def _times(self, cells: pa.Array) -> pa.Array:
         if self.spelling == SECONDS:
-            return pc.round(pc.multiply(parse_all(cells.cast(pa.string()), "point"), 1e6))
+            seconds = parse_all(cells.cast(pa.string()), "point")
+            return pc.if_else(
+                pc.less(pc.abs(seconds), MOST_SECONDS), pc.round(pc.multiply(seconds, 1e6)), None
+            )
         return dates.to_times(cells, self.spelling)
 
 
@@ -99,15 +102,18 @@ def nothing_shared(options: EdgeOptions) -> str:
 
 def _spelling(seen: Counter[str], column: str | int, options: EdgeOptions) -> str:
     texts, name = sorted(seen), f"the column {excerpt(str(column))}"
-    are_plain = values.are_numbers(texts) and not values.may_be_times(texts)
-    if are_plain and all(abs(float(text)) < MOST_SECONDS for text in texts):
+    is_small = pc.less(pc.abs(parse_all(pa.array(texts), "point")), MOST_SECONDS).fill_null(False)
+    days = sum(seen[text] for text in texts if len(text) == len("20250131") and values.may_be_times([text]))
+    if is_small.true_count == len(texts) and 2 * days < seen.total():
         return SECONDS
     spelling, flaw = decide(seen, (EPOCH, *ORDERS), name, options, None)
-    if flaw or spelling == TEXT:
+    if spelling == TEXT or (flaw and options.bad_rows == "stop"):
         cause = flaw or f"{name} has values such as {excerpt(texts[0])}"
         raise InputError(
             f"--time cannot be read, as {cause}. Write times as in 2025-01-31 14:05:09, or as seconds or "
             "milliseconds since 1970, or leave them empty."
+            + " With --bad-rows quarantine, the odd ones count as empty."
+            * bool(flaw)
         )
     return spelling
 
@@ -116,7 +122,7 @@ def _items(rows: np.ndarray, cells: pa.Array, name: str) -> tuple[np.ndarray, pa
     """The cells as text, with a row for each item of a list. JSON's lists come as text with ITEM in it."""
     if cells.type in (pa.string(), pa.large_string()) and matching(cells, ITEM).true_count:
         cells = pc.split_pattern(cells, ITEM)
-    while hasattr(cells, "value_lengths"):
+    while hasattr(cells, "value_lengths") and not pa.types.is_map(cells.type):
         rows, cells = rows.repeat(cells.value_lengths().fill_null(0)), decoded(cells.flatten())
     try:
         texts = cells.cast(pa.string())
@@ -125,6 +131,8 @@ def _items(rows: np.ndarray, cells: pa.Array, name: str) -> tuple[np.ndarray, pa
             f"The column {name!r} is of type {cells.type}. Cast it to text, a number or a list of those, or "
             "leave it out of --link."
         ) from None
+    if pa.types.is_decimal(cells.type):
+        return rows, pc.coalesce(exact_ids(cells).cast(pa.string()), texts)
     if not pa.types.is_floating(cells.type):
         return rows, texts
     # pandas makes floats of integers with gaps. One that has lost digits is marked as ROUNDED.

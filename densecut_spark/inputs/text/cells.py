@@ -63,8 +63,8 @@ _JSON = json.JSONDecoder(parse_int=str, parse_float=str, parse_constant=str)
 def _json_cell(value: object) -> str:
     if isinstance(value, str):
         return without_surrogates(value)
-    if isinstance(value, list) and all(isinstance(item, str) for item in value):
-        return ITEM.join(map(_json_cell, value))
+    if isinstance(value, list) and all(isinstance(item, str | None) for item in value):
+        return ITEM.join(_json_cell(item) for item in value if item is not None)
     return str(value).lower() if isinstance(value, bool) else ""
 
 

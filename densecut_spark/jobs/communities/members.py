@@ -79,8 +79,10 @@ class VertexWriter:
             levels * np.arange(count + 1), coded(codes[own[has_id].ravel()], cluster_ids(distinct))
         )
         self.tables.write(LEVELS, part, {"vertex": listed, "path": paths})
-        in_use, clusters = cluster_ids(keys[homes.min() : homes.max() + 1]), homes[has_id] - homes.min()
-        members = Members(in_use, listed, clusters, np.arange(count), strengths=added.strengths[has_id])
+        in_use, clusters = np.unique(homes[has_id], return_inverse=True)
+        members = Members(
+            cluster_ids(keys[in_use]), listed, clusters, np.arange(count), strengths=added.strengths[has_id]
+        )
         letter = self.tables.write_members(part, members)
 
         level, parent, merit = np.zeros((3, len(keys)), np.int64)

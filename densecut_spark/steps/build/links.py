@@ -8,6 +8,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any, NamedTuple
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 from pyspark.sql import DataFrame, SparkSession
@@ -94,12 +95,12 @@ def _sorted(post: Post, gap: int | None, folder: Location) -> tuple[_Boxes, Inbo
     """Cut the uses into even boxes, as a sample of them shows. Return also the notes of `post`."""
 
     def draw(uses: pa.Table) -> Iterator[Letter]:
-        keys = in_order(uses, gap)
-        lots = mixed(keys["owner"].to_numpy() ^ keys["other"].to_numpy())
+        _, keys = in_order(uses, gap)
+        lots = mixed(keys["owner"].to_numpy() + np.arange(len(keys)))
         yield 0, "sample", keys.filter(lots % (BOX_USES // SAMPLES_PER_BOX) == 0)
 
     def deal(uses: pa.Table) -> Iterator[Letter]:
-        keys = in_order(uses, gap)
+        uses, keys = in_order(uses, gap)
         return to_boxes("uses", uses, boxes_of(cuts, keys["owner"], keys["other"]))
 
     def write(box: int, inbox: Inbox) -> Iterator[Letter]:
