@@ -41,9 +41,17 @@ class Blocks:
         fences, codes = ordinals(lasts, ids) if store.textual else (lasts.to_numpy(), ids.to_numpy())
         return np.asarray(np.searchsorted(fences, codes))
 
+    def shards(self, block: int) -> list[int]:
+        return list(np.flatnonzero(self.of_shard == block).tolist())
+
+    def span(self, block: int) -> slice:
+        """The vertices that have its `ids`."""
+        first, last = self.shards(block)[0], self.shards(block)[-1]
+        return slice(int(self.store.ends[first - 1]) if first else 0, int(self.store.ends[last]))
+
     def ids(self, block: int) -> pa.Array:
         """A hub that runs on through several shards belongs to the first."""
-        store, shards = self.store, np.flatnonzero(self.of_shard == block).tolist()
+        store, shards = self.store, self.shards(block)
         repeated = (shard > 0 and store.firsts[shard] < store.ends[shard - 1] for shard in shards)
         parts = [store.shard_ids(shard)[int(skip) :] for shard, skip in zip(shards, repeated, strict=True)]
         return pa.concat_arrays(parts)

@@ -83,6 +83,8 @@ class Attribute:
     """Of a flag that is never false: a vertex with no value is then unflagged, and not unknown."""
     edges: tuple[float, ...] = ()
     """If there are any, the vertices are compared by the range between two edges, and not by the value."""
+    cases: int = 0
+    """Of a flag: the vertices for which it is true."""
 
     def codes(self, column: pa.Array) -> np.ndarray:
         if self.kind == "text":

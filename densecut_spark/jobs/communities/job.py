@@ -19,6 +19,7 @@ from densecut_spark.results.saved import GRAPH
 from densecut_spark.settings import flag, names_of
 from densecut_spark.steps import kernels
 from densecut_spark.steps.build.staged import Recipe
+from densecut_spark.steps.leads.profiles import write_vertices
 from densecut_spark.steps.options import BuildOptions, CommunityOptions
 from densecut_spark.steps.shell import Needs, Resuming, write_result
 from densecut_spark.steps.work import Job, Work
@@ -84,6 +85,7 @@ def _find(work: Work, options: CommunityOptions) -> Json:
     with work.watch.step("write"):
         writer = VertexWriter(work.tables, nested, nested.level_for(options.size))
         tables = write_tables(work.spark, proposals.proposer, writer, options.min_evidence)
+        write_vertices(work)
     return {
         "command": COMMUNITIES,
         "method": COMMUNITIES,

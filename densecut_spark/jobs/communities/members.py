@@ -1,4 +1,4 @@
-"""The tables with a row for each vertex. Each box writes its own, and adds up its share of each community."""
+"""The tables `levels` and `members`. Each box writes its own, and adds up its share of each community."""
 
 import dataclasses
 from typing import TYPE_CHECKING, NamedTuple
@@ -14,7 +14,7 @@ from densecut_spark.jobs.communities.nesting import Nested
 from densecut_spark.levels.tally import weigh
 from densecut_spark.results.tables import LEVELS, cluster_ids, coded
 from densecut_spark.runtime.exchange import Letter, note
-from densecut_spark.steps.tables.writer import Members, TableWriter
+from densecut_spark.steps.tables.writer import TableWriter
 from densecut_spark.store.census import CLASSES
 from densecut_spark.store.format import BOTH
 from densecut_spark.store.ids import tags_of, widened
@@ -80,8 +80,8 @@ class VertexWriter:
         )
         self.tables.write(LEVELS, part, {"vertex": listed, "path": paths})
         in_use, clusters = cluster_ids(keys[homes.min() : homes.max() + 1]), homes[has_id] - homes.min()
-        members = Members(in_use, listed, clusters, np.arange(count), strengths=added.strengths[has_id])
-        letter = self.tables.write_members(part, members)
+        members = {"cluster_id": coded(clusters, in_use), "vertex": listed}
+        self.tables.write("members", part, members | {"strength": added.strengths[has_id].round(7)})
 
         level, parent, merit = np.zeros((3, len(keys)), np.int64)
         level[own], parent[own[:, 1:]] = np.arange(levels), own[:, :-1]
@@ -92,4 +92,4 @@ class VertexWriter:
         columns = {name: added.sums[name].copy() for name in SUMS.names or ()}
         columns |= {"level": level, "key": keys, "parent": keys[parent], "merit": merit}
         table = pa.table(columns | {"best_seed": ids.take(best)})
-        return [letter], Shares(table, added.classes)
+        return [note("covered", int(count))], Shares(table, added.classes)

@@ -13,9 +13,9 @@ from densecut_spark.results.manifest import (
     manifest_of,
 )
 from densecut_spark.results.saved import GRAPH, SWEEP
-from densecut_spark.results.tables import FLAGGED, TRAITS
+from densecut_spark.steps.leads.step import with_leads
 from densecut_spark.steps.publish.catalog import Catalog
-from densecut_spark.steps.publish.names import TABLE_NAMES
+from densecut_spark.steps.publish.names import OF_ATTRIBUTES, TABLE_NAMES
 from densecut_spark.steps.publish.review import add_review
 from densecut_spark.steps.shared import with_shared
 from densecut_spark.steps.traits.tables import with_traits
@@ -29,7 +29,8 @@ def publish_result(work: Work, body: Json) -> None:
     head = {"spark_version": pyspark.__version__, "graph": graph_entry(work)}
     manifest = manifest_of(stamped("result", FORMAT_VERSION, head | body | {"seconds": work.watch.seconds}))
     if isinstance(manifest, ResultManifest):
-        manifest = add_review(work, with_traits(work, with_shared(work, manifest), output.stage))
+        manifest = with_traits(work, with_shared(work, manifest), output.stage)
+        manifest = add_review(work, with_leads(work, manifest, output.stage))
     keep = [SWEEP] * isinstance(manifest, SweepManifest) + [GRAPH] * (store.location == output.root / GRAPH)
     manifest = with_catalog(work, manifest, keep)
     if store.location != output.stage / GRAPH:
@@ -43,7 +44,7 @@ def with_catalog(work: Work, manifest: Manifest, keep: Collection[str]) -> Manif
     """--to-catalog. It comes before the result is complete, so that the same command can try again."""
     if not (target := work.job.review.to_catalog):
         return manifest
-    output, names = work.output, [*TABLE_NAMES, TRAITS, FLAGGED]
+    output, names = work.output, [*TABLE_NAMES, *OF_ATTRIBUTES]
     homes = {name: output.root if name in keep else output.stage for name in names}
     tables = {name: home / name for name, home in homes.items() if name in keep or (home / name).written()}
     with work.watch.step("catalog"):

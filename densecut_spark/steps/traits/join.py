@@ -69,7 +69,8 @@ def _attributes_of(name: str, kind: Kind, blocks: Blocks, sides: list[Described]
     is_list = kind == "flag" and all(each.true == each.known for each in sides)
     for side, own in zip(blocks.sides, sides, strict=True):
         if own.known:
-            yield Attribute(name, kind, own.vertices if is_list else own.known, side, is_list)
+            known, cases = own.vertices if is_list else own.known, own.true if kind == "flag" else 0
+            yield Attribute(name, kind, known, side, is_list, cases=cases)
         if own.edges:
             yield Attribute(name, kind, own.known, side, edges=tuple(own.edges))
 
