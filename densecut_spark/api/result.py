@@ -93,6 +93,11 @@ class Result:
         return self._table("flagged")
 
     @property
+    def leads(self) -> "DataFrame":
+        """Of `communities` with a flag among its `attributes`: each vertex's `score` and `rank`, and why."""
+        return self._table("leads")
+
+    @property
     def nearest(self) -> "DataFrame":
         """Of `densecut near`: the nearest vertices of each seed or group."""
         return self._table("nearest")

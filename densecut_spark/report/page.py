@@ -20,6 +20,7 @@ from densecut_spark.report.changes import notable_changes
 from densecut_spark.report.charts import energy_chart, profile
 from densecut_spark.report.figures import figure_of, subject_of
 from densecut_spark.report.findings import read_findings
+from densecut_spark.report.leads import sections_of
 from densecut_spark.report.network import Network
 from densecut_spark.report.portrait import Portrait
 from densecut_spark.report.sample import RowsOf, by_cluster, first_rows, members_of
@@ -76,6 +77,7 @@ def result_page(
             for rank, cluster in enumerate(manifest.best, 1)
             if cluster["cluster_id"] in subjects
         ],
+        leads=sections_of(manifest, names),
         has_store=store is not None,
         listed=listed,
         names=named,

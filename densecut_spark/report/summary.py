@@ -5,6 +5,7 @@ from typing import Any
 from densecut_spark.plain_text import duration, grid, printable
 from densecut_spark.report.advice import first_advice
 from densecut_spark.report.communities import describe_communities
+from densecut_spark.report.leads import describe_leads
 from densecut_spark.report.wording import headline, rankings, tally, untold
 from densecut_spark.results.manifest import (
     Attributes,
@@ -72,7 +73,7 @@ def describe_signs(store: dict[str, Any]) -> str:
 
 
 def describe_result(manifest: ResultManifest, path: str) -> str:
-    lines, findings = [], manifest.findings
+    lines, findings = describe_leads(manifest), manifest.findings
     of_communities = isinstance(manifest, CommunitiesManifest)
     if isinstance(manifest, CommunitiesManifest):
         lines += [

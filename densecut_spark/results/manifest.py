@@ -155,6 +155,8 @@ class ResultManifest(Manifest):
     """Of nested findings: an outline for each shape."""
     warnings: Sequence[str] = ()
     attributes: Attributes | None = None
+    leads: Sequence[Json] = ()
+    """For each flag: its `attribute`, its check (leads/check.py), and the `top` rows of the table."""
     changes: Changes | None = None
     names: str | None = None
 

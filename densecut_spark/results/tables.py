@@ -13,7 +13,9 @@ from densecut_spark.store.graph import ARROW_ID_TYPES
 TABLES = ["runs", "clusters", "members", "vertices"]
 CLUSTERS, FINDINGS, NEAREST, CHANGES = "clusters", "findings", "nearest", "changes"
 TRAITS, FLAGGED, LEVELS, HIERARCHY = "traits", "flagged", "levels", "hierarchy"
-SHARED = "shared"
+SHARED, LEADS = "shared", "leads"
+VERTEX_PROFILES = "vertices of communities"
+"""The columns that `vertices` has there. Those of directions are left out of an undirected graph's."""
 _HEX = np.frombuffer("".join(f"{byte:02x}" for byte in range(256)).encode(), np.uint16)
 
 
@@ -46,7 +48,16 @@ def schema_of(table: str, id_type: str) -> pa.Schema:
         LEVELS: {"vertex": vertex, "path": pa.list_(text)},
         HIERARCHY: {"level": whole, "cluster_id": text, "parent_id": text, "size": whole}
         | dict.fromkeys(("volume", "cut", "conductance", "evidence"), real),
+        LEADS: {"attribute": text, "vertex": vertex, "flagged": pa.bool_(), "score": real, "rank": whole}
+        | dict.fromkeys(("groups", "nearness", "shape"), real)
+        | {"cluster_id": text, "level": whole, "group_cases": whole, "group_known": whole},
     }
+    columns[VERTEX_PROFILES] = (
+        columns["vertices"]
+        | {"degree": real, "edges": whole, "out_degree": real, "out_edges": whole, "in_degree": real}
+        | {"in_edges": whole, "strength": real, "community_size": whole}
+        | {"community_conductance": real, "community_evidence": real}
+    )
     columns["findings"] = {"rank": whole} | columns["clusters"] | {"parent_id": text, "local_evidence": real}
     return pa.schema(columns[table])
 

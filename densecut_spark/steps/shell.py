@@ -15,6 +15,7 @@ from densecut_spark.inputs.sources.paths import samples
 from densecut_spark.inputs.vertices.attributes import signature_of
 from densecut_spark.results.manifest import Json
 from densecut_spark.results.saved import GRAPH
+from densecut_spark.results.tables import LEADS
 from densecut_spark.runtime.connect import is_connect
 from densecut_spark.runtime.options import SparkOptions
 from densecut_spark.runtime.output import Output
@@ -120,6 +121,6 @@ def begin_work(
     job: Job, spark: SparkSession, output: Output, store: Store, seconds: dict[str, float]
 ) -> Work:
     """`seconds` are those of earlier steps. The attributes are joined first, as they may be refused."""
-    earlier = {step: taken for step, taken in seconds.items() if step != ATTRIBUTES}
+    earlier = {step: taken for step, taken in seconds.items() if step not in (ATTRIBUTES, LEADS)}
     work = Work(job, spark, output, store, Stopwatch(earlier))
     return dataclasses.replace(work, joined=join_attributes(work))
