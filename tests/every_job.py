@@ -34,6 +34,7 @@ JOBS = {
     "previous": "sweep {store} {out} --size 20 --partitions 2 --previous {old}",
     "communities": "communities {store} {out} " + SWEEP,
     "communities in passes": "communities {store} {out} --partitions 1 --size 500 --min-size 3",
+    "leads": "communities {store} {out} --partitions 1 --attributes {seeds}",
     "detect": "detect {store} {out} --size 20 " + WALK,
     "partition": "partition {store} {out} --parts 2 --labels {labels} " + WALK,
     "partition over shards": "partition {store} {out} --parts 2 --task-memory-mb 0.001 " + WALK,
@@ -54,6 +55,7 @@ LOWERED = {
 IN_BOXES = {"steps.diff.boxes.ONE_TASK_ROWS": 0, "steps.diff.boxes.BOX_ROWS": 400}
 LOWERED_FOR = {
     "communities in passes": {"jobs.communities.labels.IN_ONE_TASK_BYTES": 0},
+    "leads": {"steps.leads.step.IN_ONE_TASK_ENTRIES": 0, "steps.leads.ranking.BAND_ROWS": 80},
     "previous": IN_BOXES,
     "diff in many tasks": IN_BOXES,
     "partition over shards": {

@@ -40,11 +40,15 @@ def fit(signs: np.ndarray, is_case: np.ndarray) -> Model:
 
     of_shape = np.arange(signs.shape[1]) >= 2
     prior, stiffness = np.where(of_shape, 0, PRIOR_WEIGHT), np.take(STIFFNESS, of_shape)
-    lows = np.where(of_shape & bool(len(signs)), signs.min(axis=0, initial=np.inf), -np.inf)
-    highs = np.where(of_shape & bool(len(signs)), signs.max(axis=0, initial=-np.inf), np.inf)
-    if is_case.all() or not is_case.any():
-        return Model(prior, np.zeros(len(prior)), lows, highs)
+    if is_case.all():  # or there is no row
+        return Model(prior, *np.outer([0, -np.inf, np.inf], np.ones(len(prior))))
     centres, scales = signs[~is_case].mean(axis=0), np.where(of_shape, signs.std(axis=0) + _LEAST_SPREAD, 1)
+    lows, highs = (
+        np.where(of_shape, signs.min(axis=0), -np.inf),
+        np.where(of_shape, signs.max(axis=0), np.inf),
+    )
+    if not is_case.any():
+        return Model(prior, centres, lows, highs)
     columns = np.ascontiguousarray(((signs - centres) / scales).T)
 
     def loss(guess: np.ndarray) -> tuple[float, np.ndarray]:
