@@ -40,7 +40,7 @@ class Tree(NamedTuple):
         places = pc.index_in(pa.array(keys), pa.array(self.keys[self.span(level)]))
         return np.asarray(self.starts[level] + places.to_numpy())
 
-    def count(self, leaves: np.ndarray) -> np.ndarray:
+    def counts_of(self, leaves: np.ndarray) -> np.ndarray:
         """How many of some vertices each community holds, given the finest community of each."""
         counts = np.bincount(leaves, minlength=len(self.keys)).astype(np.int32)
         for level in range(self.levels - 1, 0, -1):

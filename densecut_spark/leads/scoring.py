@@ -80,8 +80,8 @@ class Scorer:
 
     def _tally(self, known: np.ndarray) -> Tally:
         facts, cases = self.facts, known[self.flags[known] == CASE]
-        by_fold = np.bincount(facts.fold_of(cases), minlength=facts.folds)
-        return Tally(facts.tree.count(facts.leaves[cases]), facts.tree.count(facts.leaves[known]), by_fold)
+        counts = [facts.tree.counts_of(facts.leaves[each]) for each in (cases, known)]
+        return Tally(counts[0], counts[1], np.bincount(facts.fold_of(cases), minlength=facts.folds))
 
     def _signs(self, tally: Tally, vertices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """A row for each vertex, and the community that speaks most for it."""

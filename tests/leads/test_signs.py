@@ -37,7 +37,7 @@ def test_the_groups_are_counted_without_the_vertex():
     tree = Tree.of(levels.astype(int), keys, parents)
     known = rng.random(120) < 0.8
     cases, leaves = known & (rng.random(120) < np.where(vertices < 20, 0.6, 0.1)), tree.find(2, paths[2])
-    tally = Tally(tree.count(leaves[cases]), tree.count(leaves[known]), np.zeros(1))
+    tally = Tally(tree.counts_of(leaves[cases]), tree.counts_of(leaves[known]), np.zeros(1))
     lifts, speakers = group_lifts(tree, tally, leaves, cases, known)
     for vertex in vertices:
         others = known & (vertices != vertex)

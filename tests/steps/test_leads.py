@@ -60,7 +60,7 @@ def test_the_reasons_are_true(result, edges):
     paths = np.array(pd.read_parquet(f"{result.path}/levels").sort_values("vertex").path.tolist())
     for row in table(result.path, "leads").dropna(subset="cluster_id").itertuples():
         inside = paths[:, int(row.level)] == row.cluster_id
-        others = FLAGS.fraud[inside & (IDS != row.vertex)]
+        others = FLAGS.fraud[inside & (row.vertex != IDS)]
         assert inside[row.vertex] and (row.group_cases, row.group_known) == (others.sum(), others.count())
     (said,), graph = result.manifest["leads"], nx.from_pandas_edgelist(edges, "src", "dst")
     assert said["verdict"] == "learnt" and said["by_score"]["auc"] > 0.85 > said["by_degree"]["auc"]

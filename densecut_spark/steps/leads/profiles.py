@@ -21,6 +21,7 @@ from densecut_spark.store.scan import read_pieces
 from densecut_spark.store.tokens import LEFT, RIGHT
 from densecut_spark.traits.counting import places_in
 
+Sender = Callable[[], Iterator[Letter]]
 _FIGURES = ("size", "volume", "conductance", "evidence")
 
 
@@ -41,9 +42,7 @@ def write_vertices(work: Work) -> None:
     send_members(scratch, tables.stage).deliver(len(blocks), write).collect()
 
 
-def send_members(
-    scratch: Scratch, result: Location, more: Iterable[Callable[[], Iterator[Letter]]] = ()
-) -> Mail:
+def send_members(scratch: Scratch, result: Location, more: Iterable[Sender] = ()) -> Mail:
     """Each row of `members` goes to its block, with its community's figures. `more` are further tasks."""
     blocks, clusters = Blocks.of(scratch.store), parts_of(result / CLUSTERS)
 
@@ -57,14 +56,12 @@ def send_members(
     def send(part: Location) -> Iterator[Letter]:
         (keys, *figures), members = communities.read(), read_part(part, ["cluster_id", "vertex", "strength"])
         places = keys.searchsorted(own := cluster_keys(members["cluster_id"]))
-        columns = {
-            f"community_{name}": column[places] for name, column in zip(_FIGURES, figures, strict=True)
-        }
+        columns = {f"community_{name}": each[places] for name, each in zip(_FIGURES, figures, strict=True)}
         columns |= {"key": own, "strength": pc.fill_null(members["strength"], 0.0)}
         return to_blocks(blocks, "members", members["vertex"], columns)
 
     communities, _ = scratch.new_state(read_figures)
-    tasks = [*(functools.partial(send, part) for part in parts_of(result / "members")), *more]
+    tasks: list[Sender] = [*more, *(functools.partial(send, part) for part in parts_of(result / "members"))]
     return Mail.from_tasks(scratch.spark, len(tasks), lambda number: tasks[number]())
 
 

@@ -13,7 +13,7 @@ from densecut_spark.runtime.progress import log
 from densecut_spark.runtime.shared_arrays import SharedArrays
 from densecut_spark.steps.joined import Joined
 from densecut_spark.steps.leads import ranking
-from densecut_spark.steps.leads.gathering import Gathered, gather
+from densecut_spark.steps.leads.gathering import gather
 from densecut_spark.steps.work import Work
 from densecut_spark.storage.location import Location
 from densecut_spark.store.format import BOTH
@@ -34,30 +34,24 @@ def with_leads(work: Work, manifest: ResultManifest, result: Location) -> Result
         log.warning("This result has no levels, and so gets no leads. Run `densecut communities` again.")
         return manifest
     with work.watch.step(LEADS):
-        scratch = Scratch(work.spark, store, work.output.scratch / LEADS)
-        gathered, flags = gather(scratch, joined, result), range(len(joined.summary["flags"]))
+        flags = joined.summary["flags"]
         together = max(CHANNEL_BYTES // (4 * store.vertices * folds_for(store.vertices)), 1)
-        batches = (flags[first : first + together] for first in flags[::together])
-        said = [each for batch in batches for each in _rank(work, scratch, joined, gathered, batch)]
+        batches = ((first, flags[first : first + together]) for first in range(0, len(flags), together))
+        said = [each for batch in batches for each in _rank(work, joined, result, *batch)]
         work.tables.fill_empty([LEADS])
     return manifest.amended(leads=said)
 
 
-def _rank(work: Work, scratch: Scratch, joined: Joined, gathered: Gathered, flags: range) -> list[Json]:
-    """Write the rows of some flags, and return what the manifest says of each."""
-    names, bands = (
-        [joined.summary["flags"][flag] for flag in flags],
-        -(-work.store.vertices // ranking.BAND_ROWS),
-    )
-    facts, _ = scratch.new_state(lambda: (gathered.facts(flags), None))
+def _rank(work: Work, joined: Joined, result: Location, first: int, names: list[str]) -> list[Json]:
+    """Write the rows of some flags, which follow `first` others. Return what the manifest says of each."""
+    scratch = Scratch(work.spark, work.store, work.output.scratch / f"{LEADS}-{first}")
+    facts, bands = gather(scratch, joined, result, names), -(-work.store.vertices // ranking.BAND_ROWS)
     nearness = _spread(scratch, facts)
     learnt, checks = scratch.new_state(lambda: ranking.learn(facts.read(), nearness.read()[0], bands))
-    states = facts, nearness, learnt
-    tasks = ranking.Ranking(joined.blocks, work.tables, names, bands, flags.start * bands, *states)
+    tasks = ranking.Ranking(joined.blocks, work.tables, names, bands, first * bands, facts, nearness, learnt)
     scored = Mail.from_tasks(work.spark, len(joined.blocks), tasks.score)
     leads = notes(scored.deliver(len(names) * bands, tasks.write).collect(), "lead")
-    for state in states:
-        state.location.delete()
+    scratch.folder.delete()
     leads.sort(key=lambda lead: lead["rank"])
     return [
         {"attribute": name, **check, "top": [lead for lead in leads if lead["attribute"] == name]}
