@@ -75,5 +75,5 @@ def _reason(lead: Row) -> str:
     if two := lead["two_steps"]:
         reasons.append(f"two steps from {least}" + (f"{two:,} more" if one else counted(two, "case")))
     if lead["shape"] > max(lead["groups"], lead["nearness"], 0):
-        reasons.insert(0, "its edges and its community are shaped like those of the cases")
+        reasons.append("shaped like the cases")
     return "; ".join(reasons) or "no known case is close to it"
