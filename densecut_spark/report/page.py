@@ -102,7 +102,7 @@ def diff_page(folder: Location, manifest: DiffManifest) -> str:
 
 
 def notebook_summary(manifest: ResultManifest, path: str) -> str:
-    return render("notebook.html", path=path, **_said_of(manifest))
+    return render("notebook.html", path=path, leads=sections_of(manifest), **_said_of(manifest))
 
 
 def render(template: str, **values: Any) -> str:

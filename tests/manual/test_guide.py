@@ -57,6 +57,10 @@ def test_known_cases_are_added_to_the_communities(guide):
     assert set(pd.read_parquet(home / "groups/flagged").vertex) == {"A3003", "A3015"}
 
 
+def test_the_ring_comes_first_among_the_leads(guide):
+    assert followed(guide[0], "leads.md")["leads"].vertex.between("A3000", "A3021").sum() >= 18
+
+
 def test_what_is_around_the_known_cases(guide):
     home, _ = guide
     followed(home, "near.md")
