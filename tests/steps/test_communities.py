@@ -57,13 +57,15 @@ def result(spark, graph, tmp_path_factory):
 
 def assert_same(out, other, but=()):
     for name in TABLES:
-        pd.testing.assert_frame_equal(table(out, name), table(other, name), check_exact=True)
+        left_out = list(but) if name == "vertices" else []
+        frames = (table(each, name).drop(columns=left_out, errors="ignore") for each in (out, other))
+        pd.testing.assert_frame_equal(*frames, check_exact=True)
     ours, theirs = (
         pd.read_parquet(f"{each}/levels").set_index("vertex").path.map(tuple) for each in (out, other)
     )
     assert ours.to_dict() == theirs.to_dict()
     pd.testing.assert_frame_equal(
-        *(table(each, "hierarchy").drop(columns=list(but)) for each in (out, other))
+        *(table(each, "hierarchy").drop(columns=list(but), errors="ignore") for each in (out, other))
     )
     ours, theirs = (dc.open_result(each).manifest for each in (out, other))
     assert [ours[name] for name in FIGURES] == [theirs[name] for name in FIGURES]
@@ -142,7 +144,8 @@ def test_partitions_shards_bands_boxes_and_row_order_change_nothing(here, tmp_pa
 
     dc.communities(stored(tmp_path / "light", src, dst, weights * 0.0037), tmp_path / "scaled")
     for name in ("vertices", "members"):
-        pd.testing.assert_frame_equal(table(tmp_path / "plain", name), table(tmp_path / "scaled", name))
+        frames = (table(tmp_path / each, name) for each in ("plain", "scaled"))
+        pd.testing.assert_frame_equal(*(each.drop(columns="degree", errors="ignore") for each in frames))
     ours, theirs = (table(tmp_path / each, "findings") for each in ("plain", "scaled"))
     pd.testing.assert_frame_equal(*(each[["cluster_id", "evidence", "best_seed"]] for each in (ours, theirs)))
 
@@ -212,7 +215,9 @@ def test_directions_are_ignored(here, result, matrix, tmp_path):
     forward = np.triu(np.random.default_rng(0).random(matrix.shape) < 0.5)
     directed = matrix * (forward | np.tril(~forward.T))
     dc.communities(stored_matrix(tmp_path / "graph", directed, directed=True), tmp_path / "out")
-    assert_same(tmp_path / "out", result.path, but=["evidence"])  # chance allows for senders and receivers
+    of_directions = ["out_degree", "out_edges", "in_degree", "in_edges"]
+    evidence = ["evidence", "community_evidence"]  # chance allows for senders and receivers
+    assert_same(tmp_path / "out", result.path, but=of_directions + evidence)
 
 
 def test_a_small_graph_without_evidence_gets_the_benefit_of_the_doubt(here, tmp_path):

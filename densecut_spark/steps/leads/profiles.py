@@ -81,13 +81,18 @@ def profiles_of(blocks: Blocks, block: int, members: pa.Table) -> dict[str, np.n
 
 def _degrees_in(store: Store, shard: int) -> dict[str, np.ndarray]:
     """Of the vertices that begin in it."""
-    _, records, pieces = read_pieces(store, store.plane(BOTH), shard)
-    edges = records["count"].astype(np.int64)
-    around = np.concatenate([piece["degree"] for piece in pieces], dtype=np.float64)
-    columns = {"degree": records["degree"].copy(), "edges": edges}
-    columns["neighbour_degree"] = np.add.reduceat(around, edges.cumsum() - edges) / edges
+    edges, degrees, around = _row_sums(store, BOTH, shard)
+    columns = {"degree": degrees, "edges": edges, "neighbour_degree": around / edges}
     if store.directed:
-        records = read_pieces(store, store.plane(COVER), shard)[1]
-        for way, rows in ("out", records[LEFT::2]), ("in", records[RIGHT::2]):
-            columns |= {f"{way}_degree": rows["degree"], f"{way}_edges": rows["count"]}
+        edges, degrees, _ = _row_sums(store, COVER, shard)
+        for way, side in ("out", LEFT), ("in", RIGHT):
+            columns |= {f"{way}_degree": degrees[side::2], f"{way}_edges": edges[side::2]}
     return columns
+
+
+def _row_sums(store: Store, plane: str, shard: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Of edges, weights and neighbours' degrees. The last digit of a stored degree depends on the shards."""
+    _, records, pieces = read_pieces(store, store.plane(plane), shard)
+    entries, edges = np.concatenate(pieces), records["count"].astype(np.int64)
+    add_up = functools.partial(np.bincount, np.arange(len(edges)).repeat(edges), minlength=len(edges))
+    return edges, add_up(entries["weight"]) if store.weighted else edges, add_up(entries["degree"])
