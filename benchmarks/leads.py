@@ -121,22 +121,21 @@ def noise(data: Path, home: Path) -> None:
 
 
 def cost(data: Path, home: Path, vertices: int = 300_000) -> None:
-    """A third of one group in a hundred are flagged. All that the attributes take counts as added."""
+    """A third of one group in a hundred are flagged. The second row also joins them, and writes `traits`."""
     folder = Path(tempfile.mkdtemp(dir=home))
     groups, *_ = draw_nested(vertices, folder / "edges.parquet")
     cases = np.flatnonzero((groups % 100 == 0) & (np.random.default_rng(0).random(vertices) < 1 / 3))
     pd.DataFrame({"vertex": cases}).to_csv(folder / "known.csv", index=False)
     scale.densecut(folder, "build", "edges.parquet", "graph")
-    commands = ["communities", "graph", "out"], ["aggregate", "out", "--attributes", "known.csv"]
 
-    def row(command: list[str]) -> list[Any]:
-        reply, usage = scale.densecut(folder, *command)
+    def row(options: str) -> list[Any]:
+        reply, usage = scale.densecut(folder, "communities", "graph", "out", "--overwrite", *options.split())
         steps = ", ".join(f"{step} {seconds:.0f} s" for step, seconds in reply["seconds"].items())
         memory = (f"{size / 1e6:,.0f} MB" for size in (usage.python, usage.driver))
-        return [command[0], f"{usage.seconds:.0f} s", f"{usage.cpu:.0f} s", steps, *memory]
+        return [f"communities {options}", f"{usage.seconds:.0f} s", f"{usage.cpu:.0f} s", steps, *memory]
 
     header = ["command", "time", "CPU", "steps", "largest Python", "driver"]
-    show(f"A nested graph of {10 * vertices:,} edges", header, map(row, commands))
+    show(f"A nested graph of {10 * vertices:,} edges", header, map(row, ["", "--attributes known.csv"]))
     shutil.rmtree(folder)
 
 
