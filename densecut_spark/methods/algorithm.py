@@ -36,6 +36,14 @@ def require_signs(store: Store, signed: bool, who: str) -> None:
         )
 
 
+def refuse_links(store: Store, who: str) -> None:
+    if store.values:
+        raise InputError(
+            f"{who} cannot read a graph that was built with --link. Use `communities` or `sweep`, or build "
+            "from a table of ids and values with --two-mode."
+        )
+
+
 class Algorithm(Generic[M]):
     """A method's settings, applied to one store. A subclass gives the first three attributes, and `run`."""
 
@@ -73,6 +81,8 @@ class Algorithm(Generic[M]):
         self.most_members = None if store.values else method.max_size
         """For kernels. They count the values of a linked store too, so there --max-size holds afterwards."""
         self.shows_sides = self.shape.sided and not store.values
+        self.label = self.name if self.shows_sides == self.shape.sided else f"linked_{self.name}"
+        """In the column `method`."""
         self.runs_every_seed = True
         self.is_large = self.plane.entries > self.largest_scale
         self.sides_are_modes = store.two_mode and self.shape.sided and not store.signed
