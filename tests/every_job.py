@@ -34,6 +34,7 @@ JOBS = {
     "previous": "sweep {store} {out} --size 20 --partitions 2 --previous {old}",
     "communities": "communities {store} {out} " + SWEEP,
     "communities in passes": "communities {store} {out} --partitions 1 --size 500 --min-size 3",
+    "leads": "communities {store} {out} --partitions 1 --attributes {seeds}",
     "links": "communities {events} {out} --id who --link what,where --time at --within 1m --shard-edges 300",
     "detect": "detect {store} {out} --size 20 " + WALK,
     "partition": "partition {store} {out} --parts 2 --labels {labels} " + WALK,
@@ -55,6 +56,7 @@ LOWERED = {
 IN_BOXES = {"steps.diff.boxes.ONE_TASK_ROWS": 0, "steps.diff.boxes.BOX_ROWS": 400}
 LOWERED_FOR = {
     "communities in passes": {"jobs.communities.labels.IN_ONE_TASK_BYTES": 0},
+    "leads": {"steps.leads.step.IN_ONE_TASK_ENTRIES": 0, "steps.leads.ranking.BAND_ROWS": 80},
     "links": {"steps.build.links.BOX_USES": 1024},
     "previous": IN_BOXES,
     "diff in many tasks": IN_BOXES,

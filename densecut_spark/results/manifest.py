@@ -157,6 +157,8 @@ class ResultManifest(Manifest):
     """After --link: for the `top` findings, by id, what their members share."""
     warnings: Sequence[str] = ()
     attributes: Attributes | None = None
+    leads: Sequence[Json] = ()
+    """For each flag: its `attribute`, its check (leads/check.py), and the `top` rows of the table."""
     changes: Changes | None = None
     names: str | None = None
 
