@@ -79,7 +79,10 @@ def write_result(
     """
     attributes = signature_of(job.attributes)  # it names a missing file
     builds = isinstance(graph, Recipe)
-    output = Output(job.out, "result", result_names(job.attributes) + [GRAPH] * builds, job.overwrite)
+    linked = bool(graph.reading.link if isinstance(graph, Recipe) else graph.values)
+    output = Output(
+        job.out, "result", result_names(job.attributes, method, linked) + [GRAPH] * builds, job.overwrite
+    )
     if resuming:
         of_graph = graph.key if isinstance(graph, Store) else graph.files and graph.text
         asked = of_graph, attributes, resuming.request

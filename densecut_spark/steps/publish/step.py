@@ -15,7 +15,7 @@ from densecut_spark.results.manifest import (
 from densecut_spark.results.saved import GRAPH, SWEEP
 from densecut_spark.steps.leads.step import with_leads
 from densecut_spark.steps.publish.catalog import Catalog
-from densecut_spark.steps.publish.names import OF_ATTRIBUTES, TABLE_NAMES
+from densecut_spark.steps.publish.names import ALL_TABLES
 from densecut_spark.steps.publish.review import add_review
 from densecut_spark.steps.shared import with_shared
 from densecut_spark.steps.traits.tables import with_traits
@@ -44,7 +44,7 @@ def with_catalog(work: Work, manifest: Manifest, keep: Collection[str]) -> Manif
     """--to-catalog. It comes before the result is complete, so that the same command can try again."""
     if not (target := work.job.review.to_catalog):
         return manifest
-    output, names = work.output, [*TABLE_NAMES, *OF_ATTRIBUTES]
+    output, names = work.output, ALL_TABLES
     homes = {name: output.root if name in keep else output.stage for name in names}
     tables = {name: home / name for name, home in homes.items() if name in keep or (home / name).written()}
     with work.watch.step("catalog"):
