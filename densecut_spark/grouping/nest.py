@@ -31,21 +31,37 @@ def joinings(graph: Block, masses: np.ndarray, most: int) -> Iterator[tuple[np.n
 
     Every other resolution is the graph's density times a power of two, and so much the same on another night.
     """
-    if not (densest := _densest_links(graph, masses, most)[1].max()):
+    if not (densest := _densest_links(graph, masses, most)[1]).any():
         return
     density = graph.weights.sum() / masses.sum() ** 2
-    resolution = density * 2.0 ** math.ceil(math.log2(densest / density))
-    while densest:
+    resolution = density * 2.0 ** math.ceil(math.log2(densest.max() / density))
+    while densest.any():
         labels, resolution = alone(graph), resolution / JOINING_STEP
-        if resolution < densest:
-            labels = np.zeros(graph.rows, np.int64)
-            for factor in LOOKING_AHEAD:
-                theirs = louvain(graph, masses * math.sqrt(resolution / factor), most)
-                labels = np.unique(labels << 32 | theirs, return_inverse=True)[1]
-            labels = pieces(graph, labels.astype(np.int32))
+        if resolution < densest.max():
+            labels = _joined(graph, masses, most, resolution, densest > resolution / max(LOOKING_AHEAD))
             graph, masses = contracted(graph, labels), np.bincount(labels, masses)
-            densest = _densest_links(graph, masses, most)[1].max()
+            densest = _densest_links(graph, masses, most)[1]
         yield labels, graph
+
+
+def _joined(
+    graph: Block, masses: np.ndarray, most: int, resolution: float, may_join: np.ndarray
+) -> np.ndarray:
+    """The labels of one step. Vertices with no link that is dense enough are spared the work."""
+    rows, roots, inner = (
+        np.flatnonzero(may_join),
+        alone(graph),
+        within(graph, np.where(may_join, 0, ~alone(graph))),
+    )
+    numbers = (np.cumsum(may_join) - 1).astype(np.uint32)
+    offsets = np.append(0, inner.offsets[rows + 1])
+    inner = Block(0, offsets, numbers[inner.neighbours], inner.weights, sizes=graph.sizes[rows])
+    labels = np.zeros(len(rows), np.int64)
+    for factor in LOOKING_AHEAD:
+        theirs = louvain(inner, masses[rows] * math.sqrt(resolution / factor), most)
+        labels = np.unique(labels << 32 | theirs, return_inverse=True)[1]
+    roots[rows] = rows[_firsts(pieces(inner, labels.astype(np.int32)))]
+    return numbered(roots)
 
 
 def splittings(graph: Block, labels: np.ndarray, least: int) -> list[np.ndarray]:

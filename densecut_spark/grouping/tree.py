@@ -18,6 +18,28 @@ APART = math.log2(1.25)
 """The typical sizes of kept levels differ by so many bits."""
 STEADY = 0.05
 """If the two levels beside one differ by fewer bits, it holds for many resolutions, and is kept first."""
+UPPER_ENTRIES, FEWEST_UPPER = 4 << 20, 6
+"""Each level above the atoms has an entry for each. With more than these, they are kept further apart."""
+
+
+class _Step(NamedTuple):
+    """New labels for so many communities, numbered by their first members. Only those that join are held."""
+
+    length: int
+    places: np.ndarray
+    targets: np.ndarray
+
+    @classmethod
+    def of(cls, labels: np.ndarray) -> "_Step":
+        places = np.flatnonzero(np.diff(np.maximum.accumulate(labels), prepend=-1) == 0)
+        return cls(len(labels), places, labels[places])
+
+    def apply(self, earlier: np.ndarray) -> np.ndarray:
+        is_first = np.ones(self.length, bool)
+        is_first[self.places] = False
+        labels = np.cumsum(is_first, dtype=np.int32) - np.int32(1)
+        labels[self.places] = self.targets
+        return labels[earlier]
 
 
 class Tree(NamedTuple):
@@ -49,15 +71,19 @@ def grow(
     if whole.max() < homes.max():
         homes = whole[homes]
         above, _ = _climb(graph, masses, layout.edges, homes, most, math.inf)
-    between = [labels for labels, _ in joinings(within(graph, homes), masses, most)]
+    between = [_Step.of(labels) for labels, _ in joinings(within(graph, homes), masses, most)]
     if homes.max() + 1 < graph.rows:
         *_, highest = _of_atoms(graph, between)
-        between.append(homes[np.unique(highest, return_index=True)[1]])
+        between.append(_Step.of(homes[np.unique(highest, return_index=True)[1]]))
 
     steps = between + above
     sums = [log_sizes(np.bincount(labels, layout.sizes)) for labels in _of_atoms(graph, steps)]
     grains = np.append(sums[:0:-1], below) / layout.sizes.sum()
-    kept = _worth_keeping(grains, middle=len(above), whole=math.log2(layout.sizes.sum()))
+    room, whole_grain = max(UPPER_ENTRIES // graph.rows, FEWEST_UPPER), math.log2(layout.sizes.sum())
+    choices = (
+        _worth_keeping(grains, len(above), whole_grain, APART * 1.2**wider) for wider in itertools.count()
+    )
+    kept = next(each for each in choices if (each < len(above)).sum() <= room)
     levels = [each for height, each in enumerate(_of_atoms(graph, steps)) if len(steps) - height in kept]
     levels = levels[len(steps) in kept :][::-1]
     upper, keys = np.empty((graph.rows, len(levels)), np.int32), np.zeros(0, np.uint64)
@@ -70,30 +96,33 @@ def grow(
 
 def _climb(
     graph: Block, masses: np.ndarray, edges: np.ndarray, homes: np.ndarray, most: int, reach: float
-) -> tuple[list[np.ndarray], np.ndarray]:
+) -> tuple[list[_Step], np.ndarray]:
     """The steps that join the communities `homes`, and labels for those that make the giants whole."""
     start = graph if homes.max() + 1 == graph.rows else contracted(graph, homes)
     giants, steps = Giants(start, np.bincount(homes, edges), reach), []
     for labels, joined in joinings(start, np.bincount(homes, masses), most):
         giants.consider(labels, joined)
-        steps.append(labels)
+        steps.append(_Step.of(labels))
     return steps, in_order(giants.labels)
 
 
-def _of_atoms(graph: Block, steps: list[np.ndarray]) -> Iterator[np.ndarray]:
+def _of_atoms(graph: Block, steps: list[_Step]) -> Iterator[np.ndarray]:
     """Each atom's label, before the first step and after each."""
-    return itertools.accumulate(steps, lambda labels, step: step[labels], initial=alone(graph))
+    return itertools.accumulate(steps, lambda labels, step: step.apply(labels), initial=alone(graph))
 
 
-def _worth_keeping(grains: np.ndarray, middle: int, whole: float) -> np.ndarray:
+def _worth_keeping(grains: np.ndarray, middle: int, whole: float, apart: float) -> np.ndarray:
     """The middle level, and others that are APART from it, from each other and from the two trivial ones.
 
     A level's grain is the bits of its typical size, and `whole` is that of the undivided graph. After the
-    steady levels come those at an even distance from the middle, as they will on another night.
+    steady levels come those at an even distance from the middle, as they will on another night. The
+    levels above the middle are `apart`.
     """
     beside, distances = np.pad(grains, 1, "edge"), abs(np.arange(len(grains)) - middle)
     kept = [middle]
     for level in np.lexsort((distances, distances % 2, np.minimum(beside[:-2] - beside[2:], STEADY))):
-        if abs(np.append(grains[kept], [0, whole]) - grains[level]).min() >= APART:
+        if abs(np.append(grains[kept], [0, whole]) - grains[level]).min() >= (
+            apart if level < middle else APART
+        ):
             kept.append(level)
     return np.sort(kept)

@@ -20,6 +20,10 @@ def take_runs(runs: np.ndarray, places: np.ndarray) -> np.ndarray:
     return runs.view(_RUN_BYTES)[places].view(RUN)
 
 
+def joined_runs(parts: Iterable[np.ndarray]) -> np.ndarray:
+    return np.concatenate([each.view(_RUN_BYTES) for each in parts]).view(RUN)
+
+
 def count_values(store: Store, offsets: np.ndarray, tokens: np.ndarray) -> np.ndarray:
     """How many members of each set are the values of a linked store."""
     return np.diff(np.flatnonzero(vertex_of(tokens) < store.values).searchsorted(offsets))
@@ -59,7 +63,7 @@ class Finished(NamedTuple):
     @classmethod
     def joined(cls, parts: Iterable["Finished"]) -> "Finished":
         of_runs, *of_members = zip(NOTHING, *parts, strict=True)
-        runs = np.concatenate([each.view(_RUN_BYTES) for each in of_runs]).view(RUN)
+        runs = joined_runs(of_runs)
         members = map(np.concatenate, of_members)
         runs["first_token"] = np.cumsum(runs["size"]) - runs["size"]
         return cls(runs, *members)

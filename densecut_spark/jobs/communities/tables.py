@@ -1,13 +1,14 @@
-"""The tables with a row for each community, in three stages.
+"""The tables with a row for each community.
 
 A box has all the members of its atoms, and so writes those and their pieces. What it adds to the communities
-above goes to their tasks, which write them. A last task chooses the findings.
+above goes to their tasks, which write them. Then each level chooses its findings.
 """
 
+import collections
 import dataclasses
+import functools
 import itertools
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -16,17 +17,19 @@ from pyspark.sql import SparkSession
 
 from densecut_spark.grouping.measure import SUMS, measure, partial_sums, partition_figures
 from densecut_spark.jit import mixed
+from densecut_spark.jobs.communities import findings
 from densecut_spark.jobs.communities.members import Shares, VertexWriter
-from densecut_spark.merging.lending import can_stand_alone
+from densecut_spark.local.batch import RUN
 from densecut_spark.methods import Algorithm
+from densecut_spark.methods.runner import joined_runs, take_runs
 from densecut_spark.results.manifest import Json
-from densecut_spark.results.tables import HIERARCHY, cluster_ids, coded
+from densecut_spark.results.tables import FINDINGS, HIERARCHY, cluster_ids, coded
 from densecut_spark.runtime.exchange import Inbox, Letter, Mail, note, notes, to_boxes
 from densecut_spark.steps.tables.clusters import cluster_rows, figures_table, merit
-from densecut_spark.steps.tables.findings import write_ranked
 from densecut_spark.steps.tables.writer import summary_of_tables
 from densecut_spark.storage.table_parts import read_part
 from densecut_spark.store.census import CLASSES
+from densecut_spark.store.graph import Store
 from densecut_spark.tables import run_starts
 
 BOXES_PER_GATHERING = 4
@@ -41,21 +44,29 @@ def write_tables(
     store, nested = algorithm.store, writer.nested
     tasks = _Tasks(algorithm, writer, min_evidence, nested.boxes.count + len(store.isolated_parts))
     mail = Mail.from_tasks(spark, tasks.parts, tasks.write_part).deliver(tasks.gatherings, tasks.gather)
-    written = mail.deliver(1, tasks.choose).collect()
-    (found,), parts = notes(written, "found"), sorted(notes(written, "part"), key=lambda part: part["number"])
+    choose = functools.partial(findings.choose, store.id_count, writer.level)
+    mail = mail.deliver(min(len(nested.typical), tasks.gatherings), choose)
+    mail = mail.deliver(tasks.gatherings, functools.partial(findings.fetch_rows, writer.tables))
+    written = mail.deliver(tasks.gatherings, functools.partial(findings.write_rows, writer.tables)).collect()
+    writer.tables.fill_empty([FINDINGS])
+    parts = sorted(notes(written, "part"), key=lambda part: part["number"])
+    nothing = {"counts": {"findings": 0, "vertices_in_findings": 0}, "sizes": findings.histogram(np.zeros(0))}
+    chosen = collections.defaultdict(
+        lambda: nothing, {each["level"]: each for each in notes(written, "chosen")}
+    )
     undivided = sum(entropy for _, entropy in sorted(notes(written, "degree entropy")))
     levels = [
         {"level": level, "typical_size": round(typical)}
         | partition_figures([part["levels"][level] for part in parts], undivided)
         | {"largest": max(part["levels"][level]["largest"] for part in parts)}
-        | found["levels"][level]
+        | chosen[level]["counts"]
         for level, typical in enumerate(nested.typical)
     ]
-    sizes = np.vstack([np.sum([part["sizes"] for part in parts], axis=0), found["sizes"]])
-    in_use = ("vertices_in_findings", "inside_share", "modularity", "map_length", "largest")
+    sizes = np.vstack([np.sum([part["sizes"] for part in parts], axis=0), chosen[writer.level]["sizes"]])
+    in_use = ("findings", "vertices_in_findings", "inside_share", "modularity", "map_length", "largest")
     return {
         **summary_of_tables(written, store.id_count + store.isolated),
-        **found["summary"],
+        "top": next(iter(notes(written, "top")), []),
         **{name: levels[writer.level][name] for name in in_use},
         "map_length_undivided": round(undivided, 9),
         "sizes": _by_size(sizes),
@@ -92,42 +103,23 @@ class _Tasks:
         yield from self._write(part, Shares(table[shared:], classes[shared:]))
 
     def gather(self, box: int, inbox: Inbox) -> Iterator[Letter]:
-        """Box 0 also passes on the candidates of the first stage."""
-        yield from ((0, topic, inbox[topic]) for topic in ("candidates", "worthy") if topic in inbox)
+        """The box of a level's number also passes on its worthy communities of the first stage."""
+        if "worthy" in inbox:
+            yield box, "worthy", inbox.pop("worthy")
         if "shares" in inbox:
             yield from self._write(self.parts + box, _added_up(inbox["shares"], inbox.get("classes")))
 
-    def choose(self, _: int, inbox: Inbox) -> Iterator[Letter]:
-        """At each level, the findings are the worthy communities that borrow no evidence from the others."""
-        store, worthy = self.algorithm.store, inbox["worthy"].sort_by("key")
-        level, key, size, held, needed = (column.to_numpy() for column in worthy.columns)
-        levels, is_finding = [], np.zeros(len(worthy), bool)
-        for number in range(len(self.writer.nested.typical)):
-            own = np.flatnonzero(level == number)
-            is_finding[own] = can_stand_alone(size[own], held[own], needed[own], store.vertices)
-            sizes = size[own[is_finding[own]]]
-            levels.append({"findings": len(sizes), "vertices_in_findings": int(sizes.sum())})
-        candidates = inbox["candidates"]
-        kept = np.isin(candidates["key"].to_numpy(), key[is_finding & (level == self.writer.level)])
-        findings, summary = write_ranked(self.writer.tables, [candidates.filter(kept)])
-        yield note("found", {"summary": summary, "levels": levels, "sizes": _histogram(findings["size"])})
-
     def _write(self, part: int, shares: Shares) -> Iterator[Letter]:
         """The rows of communities whose sums are complete."""
-        store, tables, (table, classes) = self.algorithm.store, self.writer.tables, shares
+        store, tables, table = self.algorithm.store, self.writer.tables, shares.table
         level = table["level"].to_numpy()
-        bounds = level.searchsorted(np.arange(len(self.writer.nested.typical) + 1))
-        figures, levels, sizes = [], [], _histogram(np.zeros(0))
-        for number, (start, stop) in enumerate(itertools.pairwise(bounds)):  # a RUN is large
-            own = table[start:stop]
-            runs = measure(
-                store, {name: own[name].to_numpy() for name in SUMS.names or ()}, classes[start:stop]
-            )
+        figures, levels, sizes = [], [], findings.histogram(np.zeros(0))
+        for number, (own, runs) in enumerate(_measured(store, shares, len(self.writer.nested.typical))):
             figures.append(pa.table({name: runs[name].copy() for name in _FIGURES}))
             levels.append(partial_sums(store, runs) | {"largest": int(runs["size"].max(initial=0))})
             if number == self.writer.level and (has_ids := runs["size"] > 0).any():
-                yield from self._write_in_use(part, runs[has_ids], own["best_seed"].filter(has_ids))
-                sizes = _histogram(runs["size"][has_ids])
+                yield self._write_in_use(part, runs[has_ids], own["best_seed"].filter(has_ids))
+                sizes = findings.histogram(runs["size"][has_ids])
         rows = pa.concat_tables(figures).append_column("level", [level])
         rows = rows.filter(has_ids := rows["size"].to_numpy() > 0)  # the others are values of a linked store
         distinct, codes = np.unique(table["parent"].to_numpy()[has_ids], return_inverse=True)
@@ -137,16 +129,31 @@ class _Tasks:
         worthy = rows.filter(
             (rows["evidence"].to_numpy() >= self.min_evidence) & (rows["volume"].to_numpy() > 0)
         )
-        yield 0, "worthy", worthy.select(["level", "key", "size", "held_share", "needed_share"])
+        of_part = worthy.select(findings.WORTHY).append_column("part", [np.full(len(worthy), part, np.int32)])
+        yield from to_boxes("worthy", of_part, worthy["level"].to_numpy())
         yield note("part", {"number": part, "levels": levels, "sizes": sizes})
 
-    def _write_in_use(self, part: int, runs: np.ndarray, best_seeds: pa.ChunkedArray) -> Iterator[Letter]:
+    def _write_in_use(self, part: int, runs: np.ndarray, best_seeds: pa.ChunkedArray) -> Letter:
         order = np.lexsort((runs["key"], merit(runs["score"])))
         results = figures_table(runs[order])
         clusters = cluster_rows(self.algorithm, results, best_seed=best_seeds.take(order))
-        yield self.writer.tables.write_clusters(part, clusters)
-        is_worthy = runs["evidence"][order] >= self.min_evidence
-        yield 0, "candidates", clusters.append_column("key", results["key"]).take(np.flatnonzero(is_worthy))
+        return self.writer.tables.write_clusters(part, clusters)
+
+
+def _measured(store: Store, shares: Shares, levels: int) -> Iterator[tuple[pa.Table, np.ndarray]]:
+    """Each level's rows and their RUNs, which are large. A set that the last level had keeps its figures."""
+    known, runs = pa.array([], pa.uint64()), np.zeros(0, RUN)
+    bounds = shares.table["level"].to_numpy().searchsorted(np.arange(levels + 1))
+    for start, stop in itertools.pairwise(bounds):
+        own = shares.table[start:stop]
+        sums = {name: own[name].to_numpy() for name in SUMS.names or ()}
+        sets = pa.array(mixed(sums["tags"] + sums["edges"].astype(np.uint64)))  # linked values have no tags
+        places = pc.index_in(sets, known).fill_null(-1).to_numpy().copy()
+        new = np.flatnonzero(places < 0)
+        places[new] = len(runs) + np.arange(len(new))
+        fresh = measure(store, {name: each[new] for name, each in sums.items()}, shares.classes[start + new])
+        known, runs = sets, take_runs(joined_runs([runs, fresh]), places)
+        yield own, runs
 
 
 def _added_up(shares: pa.Table, classes: pa.Table | None) -> Shares:
@@ -170,12 +177,6 @@ def _added_up(shares: pa.Table, classes: pa.Table | None) -> Shares:
 def _identities(table: pa.Table) -> np.ndarray:
     """The same set at two levels has one key, and two of these."""
     return table["key"].to_numpy() ^ mixed(table["level"].to_numpy())
-
-
-def _histogram(sizes: Any) -> list[list[int]]:
-    """The sets and their vertices, for the sizes 1, 2 to 3, 4 to 7 and so on."""
-    bins = np.frexp(np.asarray(sizes))[1] - 1
-    return [np.bincount(bins, each, minlength=32).astype(np.int64).tolist() for each in (None, sizes)]
 
 
 def _by_size(counts: np.ndarray) -> list[dict[str, int]]:
