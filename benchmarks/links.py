@@ -115,8 +115,8 @@ def by_joint_counts(events: pd.DataFrame, ids: int) -> Iterator[list[np.ndarray]
         ["account_x", "account_y"]
     )
     for least in range(1, 9):
-        ends = counts[counts >= least].index.to_frame().to_numpy().T
-        yield sets_of(pd.Series(components(*ends, ids)))
+        one, other = counts[counts >= least].index.to_frame().to_numpy().T
+        yield sets_of(pd.Series(components(one, other, ids)))
 
 
 def run(events: pd.DataFrame, out: Path, **options: Any) -> None:
@@ -195,7 +195,7 @@ def graphframes(data: Path, folder: Path) -> None:
 
     def theirs(file: Path) -> None:
         """Values are hashed to integers, which GraphFrames need not number."""
-        uses = spark.read.parquet(str(file)).melt("record", COLUMNS, "column", "value").dropna()
+        uses = spark.read.parquet(str(file)).melt("record", [*COLUMNS], "column", "value").dropna()
         edges = uses.select(F.col("record").alias("src"), F.xxhash64("column", "value").alias("dst"))
         ids = edges.select(F.explode(F.array("src", "dst")).alias("id")).distinct()
         GraphFrame(ids, edges).connectedComponents().write.parquet(str(folder / "theirs"), mode="overwrite")
