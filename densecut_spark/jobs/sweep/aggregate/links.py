@@ -35,6 +35,8 @@ class Merge(Judging):
     """What every stage of a merge knows."""
 
     boxes: int
+    members: int
+    """About as many as all results have."""
     guest_members: int
     """About the most members of other boxes' results that one task compares with those of its own."""
     part_members: int
@@ -43,7 +45,7 @@ class Merge(Judging):
     @property
     def lanes(self) -> int:
         """The most tasks among which the comparisons of one box are shared."""
-        return min(MAX_LANES, -(-self.boxes // 3))
+        return min(MAX_LANES, -(-self.boxes // 3), 1 + self.members // self.guest_members)
 
     @property
     def threshold(self) -> float:

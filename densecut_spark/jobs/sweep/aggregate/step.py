@@ -28,6 +28,8 @@ from densecut_spark.storage.location import Location
 
 BOX_BYTES = 48 << 20
 """Of chunk files, for one task. It needs about ten times as much memory."""
+LEAST_BOX_BYTES, MEMBER_BYTES = 16 << 20, 8
+"""A smaller box costs more as a task than as work. A member takes at least so many bytes of a chunk."""
 COMPRESSION = 3
 """Compressed chunks are about so many times smaller in their files."""
 GUEST_MEMBERS, PART_MEMBERS = 32 << 20, 8 << 20
@@ -86,9 +88,11 @@ def _link(
     files = [chunk_name(chunk, wave, number) for wave in range(swept.waves) for chunk in range(swept.chunks)]
     sizes = folder.sizes()
     size = sum(sizes.get(name, 0) for name in files) * (COMPRESSION if is_compressed(swept.settings) else 1)
-    boxes = max(-(-size // BOX_BYTES), min(swept.chunks, cores(spark)))
+    boxes = max(-(-size // BOX_BYTES), min(swept.chunks, cores(spark), 2 + size // LEAST_BOX_BYTES))
     scratch = output.scratch / "merge" / search.name
-    merge = Merge(search, options, scratch, work.tables, boxes, GUEST_MEMBERS, PART_MEMBERS)
+    merge = Merge(
+        search, options, scratch, work.tables, boxes, size // MEMBER_BYTES, GUEST_MEMBERS, PART_MEMBERS
+    )
     linked = find_links(spark, merge, len(files), lambda place: folder / files[place])
     results, links = (sum(notes(linked, topic)) for topic in ("results", "links"))
     return merge, linked, label_components(spark, merge, results, links, options.merge_engine)
