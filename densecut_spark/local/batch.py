@@ -53,7 +53,7 @@ RUN = record(
     # A result is `cramped` if only its cap kept it from growing: see `sharpen`.
     evidence="f8", density="f8", observed="f8", expected="f8", edges="f8", astray="f8", cramped="?",
     # Shares of the graph's edges: those among the members, and those that the evidence needs (verdict.py).
-    held_share="f8", needed_share="f8",
+    held_share="f8", needed_share="f8", inner_edges="f8",
 )  # fmt: skip
 CURSOR = record(run="i8", token="i8")
 LIGHTEST = 1e-30

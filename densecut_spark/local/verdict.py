@@ -58,7 +58,7 @@ def weigh(run: Any, weighted: Any, unweighted: Any, has_weights: bool) -> None:
         run.density = max((run.density + density(unweighted)) / 2, weighted.shuffled)
     run.observed, run.expected = weighted.observed, expected(weighted, weighted.left, weighted.right)
     run.edges, run.astray = unweighted.left + unweighted.right, weighted.inner - weighted.observed
-    run.held_share = 2 * unweighted.inner / unweighted.total
+    run.inner_edges, run.held_share = unweighted.inner, 2 * unweighted.inner / unweighted.total
     run.needed_share = _needed_share(weighted, unweighted, has_weights) if run.evidence > 0 else 0.0
 
 

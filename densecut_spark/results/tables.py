@@ -25,7 +25,8 @@ def schema_of(table: str, id_type: str) -> pa.Schema:
         | dict.fromkeys(("size", "left_size", "right_size"), whole)
         | dict.fromkeys(METRICS, real)
         | {"support": whole, "best_seed": vertex, "lineage_id": text}
-        | dict.fromkeys((*WEIGHED, "agreement"), real),
+        | dict.fromkeys((*WEIGHED, "agreement"), real)
+        | {"inner_edges": whole, "inner_weight": real},
         "members": {"cluster_id": text, "vertex": vertex, "side": text, "strength": real},
         "vertices": {"vertex": vertex, "cluster_id": text, "side": text, "cluster_count": whole},
         NEAREST: {"seed": vertex, "group": text, "rank": whole, "vertex": vertex}

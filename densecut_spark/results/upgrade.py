@@ -32,7 +32,7 @@ def upgraded_chunk(tables: dict[str, pa.Table]) -> dict[str, pa.Table]:
     results = _filled(
         tables["results"],
         dict.fromkeys(("held_share", "needed_share", "astray"), 0.0)
-        | dict.fromkeys((*WEIGHED, "density", "edges"), np.nan)
+        | dict.fromkeys((*WEIGHED, "density", "edges", "inner_edges"), np.nan)
         | {"cramped": False},
     )
     if "strengths" not in results.column_names:

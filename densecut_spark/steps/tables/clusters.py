@@ -12,7 +12,7 @@ from densecut_spark.results.tables import CLUSTERS, as_table, cluster_ids
 
 _MEASURES = ("key", "score", "size", "right_size", "volume", "cut", "conductance", "cut_imbalance")
 _OF_EVIDENCE = (*WEIGHED, "density", "edges")
-_OF_EDGES = ("held_share", "needed_share", "astray")
+_OF_EDGES = ("held_share", "needed_share", "astray", "inner_edges")
 
 
 def merit(scores: Any) -> np.ndarray:
@@ -40,6 +40,8 @@ def cluster_rows(algorithm: Algorithm, results: pa.Table, **columns: Any) -> pa.
     sizes, right_sizes = results["size"].to_numpy(), results["right_size"].to_numpy()
     columns |= {"cluster_id": cluster_ids(results["key"].to_numpy()), "size": sizes}
     columns |= {"method": pa.repeat(algorithm.name, len(results))} | metrics(algorithm, results)
+    edges, weight = results["inner_edges"].to_numpy(), columns["observed"] + results["astray"].to_numpy()
+    columns |= {"inner_edges": edges.round(), "inner_weight": np.where(np.isnan(edges), np.nan, weight)}
     if algorithm.shape.sided:
         columns |= {"left_size": sizes - right_sizes, "right_size": right_sizes}
     return as_table(CLUSTERS, algorithm.store.id_type, columns)
