@@ -19,11 +19,11 @@ from densecut_spark.jobs.evaluate import evaluate_result
 from densecut_spark.jobs.partition.job import run_escape
 from densecut_spark.jobs.sweep import remerge
 from densecut_spark.jobs.sweep.job import Sweep, run_sweep
-from densecut_spark.methods import Auto, Method
+from densecut_spark.methods import METHODS, Auto, Method
 from densecut_spark.results.tables import CHANGES
 from densecut_spark.runtime.options import OutputOptions, SparkOptions
 from densecut_spark.runtime.session import get_session, read_table
-from densecut_spark.settings import Settings, grouped, values_of
+from densecut_spark.settings import Settings, grouped, names_of, refuse, values_of
 from densecut_spark.steps.build.staged import Recipe
 from densecut_spark.steps.options import (
     BuildOptions,
@@ -78,6 +78,7 @@ def sweep(
     >>> sorted((row.best_seed, row.size) for row in result.clusters.collect())
     [(0, 5), (5, 5)]
     """
+    _refuse_options_of_method(options, Auto() if method is None else method)
     sweeping, merging, review, output = grouped(
         _paths_as_text(options), SweepOptions, MergeOptions, ReviewOptions, OutputOptions
     )
@@ -210,6 +211,23 @@ def evaluate(result: Result | PathLike, truth: Any, **options: Unpack[keywords.E
     """
     comparing, files = grouped(options, CompareOptions, TextOptions)
     return evaluate_result(get_session(), saved(result), truth, comparing.compare, files)
+
+
+def _refuse_options_of_method(options: Mapping[str, Any], method: Method) -> None:
+    """On the command line they stand beside the other flags, so users give them to `sweep` too."""
+    own = {
+        name
+        for group in (SweepOptions, MergeOptions, ReviewOptions, OutputOptions)
+        for name in names_of(group)
+    }
+    kinds = [*([type(method)] if isinstance(method, Method) else []), *METHODS.values()]
+    owners = {name: next((kind for kind in kinds if name in names_of(kind)), None) for name in options}
+    refuse(
+        f"`{name}` is an option of the method, and not of dc.sweep. Give it to the method, as in "
+        f"dc.sweep(graph, out, dc.{kind.__name__}({name}={options[name]!r}))."
+        for name, kind in owners.items()
+        if kind and name not in own
+    )
 
 
 def _paths_as_text(options: Mapping[str, Any]) -> dict[str, Any]:

@@ -12,15 +12,18 @@ from densecut_spark.results.manifest import (
     SweepManifest,
     manifest_of,
 )
-from densecut_spark.results.saved import SavedResult, saved_json, store_for
+from densecut_spark.results.saved import GRAPH, SWEEP, SavedResult, saved_json, store_for
 from densecut_spark.results.upgrade import upgraded_manifest
 from densecut_spark.storage.location import Location, PathLike
+from densecut_spark.storage.ownership import REPLACED, REPORT
 from densecut_spark.storage.watch import ManifestWatch
 
 if TYPE_CHECKING:
     import pandas as pd
     from graphframes import GraphFrame
     from pyspark.sql import DataFrame
+
+    from densecut_spark.report.page import Shown
 
 
 class Result:
@@ -116,6 +119,23 @@ class Result:
 
         return edges_of(saved(self), cluster_id).to_pandas()
 
+    def show(self, cluster_id: str) -> "Shown":
+        """The card of a finding, a cluster or a community of any level, with its members and its picture.
+
+        A notebook draws it if it is the value of a cell. It needs no Spark.
+        """
+        from densecut_spark.steps.report import show_cluster
+
+        return show_cluster(saved(self), cluster_id)
+
+    def to_pandas(self, table: str) -> "pd.DataFrame":
+        """A whole table, such as "findings" or "members", read without Spark. It must fit in memory."""
+        import pyarrow as pa
+
+        from densecut_spark.storage.table_parts import parts_of, read_part
+
+        return pa.concat_tables(map(read_part, parts_of(self._folder_of(table)))).to_pandas()
+
     def to_graphframe(self) -> "GraphFrame":
         """The whole graph, with the columns of `vertices` beside each `id`.
 
@@ -131,15 +151,20 @@ class Result:
             self._latest, self._frames = manifest_of(upgraded_manifest(manifest)), {}
         return self._latest
 
+    def _folder_of(self, table: str) -> Location:
+        tables = [name for name in self._current().contents if name not in (GRAPH, SWEEP, REPLACED, REPORT)]
+        if table not in tables:
+            raise InputError(f"{self.path} has no table `{table}`. It holds {', '.join(tables)}.")
+        return self._location / table
+
     def _table(self, name: str) -> "DataFrame":
         from densecut_spark.runtime.session import get_session, read_table
 
-        if name not in (contents := self._current().contents):
-            raise InputError(f"{self.path} has no table `{name}`. It holds {', '.join(contents)}.")
+        folder = self._folder_of(name)
         # One frame a table, or `result.runs.where(result.runs.score < 1)` would mix the columns of two.
         spark = get_session()
         if (name, spark) not in self._frames:
-            self._frames[name, spark] = read_table(spark, self._location / name)
+            self._frames[name, spark] = read_table(spark, folder)
         return self._frames[name, spark]
 
     def __repr__(self) -> str:

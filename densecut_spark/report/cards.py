@@ -1,95 +1,107 @@
-"""What a finding's card shows of its members: their picture, the busiest of them, and the leads."""
+"""The words and figures of a cluster's card, as templates/card.js takes them."""
 
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.compute as pc
 
-from densecut_spark.methods import shape_of
-from densecut_spark.methods.shapes import FLOW, PAIR
-from densecut_spark.report.adjacency import adjacency_figure
+from densecut_spark.plain_text import printable
+from densecut_spark.report import wording
 from densecut_spark.report.forms import describe_form
-from densecut_spark.report.network import Network
-from densecut_spark.report.node_link import node_link_figure
-from densecut_spark.report.portrait import Ties, most_tied, ties_among
-from densecut_spark.report.svg import Figure
+from densecut_spark.report.reading import Entry
+from densecut_spark.report.subjects import FIRST_KIND, SECOND_KIND
+from densecut_spark.report.wording import clipped, counted, number
 from densecut_spark.results.manifest import Row
-from densecut_spark.store.graph import Store
 
-SHOWN, SHOWN_LEADS = 8, 12
-"""The members that a card names: of each side the busiest and last the weakest, and the busiest leads."""
-PLOTTED = 2000
-"""The members of a dense finding whose edges are read, besides its hubs."""
-_WIDTH = 370
+_COPIED = ("rank", "size", "depth", "outline", "within", "change", "was", "before")
+_FIGURES = ("evidence", "observed", "expected", "agreement", "score", "inner_edges", "inner_weight")
+_NAMED_LEADS = 12
 
 
-class Card(NamedTuple):
-    finding: Row
-    sides: list[list[Row]]
-    """Some rows of `members` for each side, with `flags`, and a `degree` if it is known."""
-    leads: list[Any]
-    figure: Figure | None = None
-    form: str = ""
-    """A sentence, if it is a star, a chain or the like."""
-
-    @property
-    def ids(self) -> list[Any]:
-        return [member["vertex"] for side in self.sides for member in side] + self.leads
-
-
-def with_degrees(store: Store, finding: Row, members: pa.Table) -> tuple[Ties, pa.Table]:
-    """The edges among some members, and all the members with the `degree` of those.
-
-    Of a large finding they are an even sample, and the members that the sample's edges lead to most.
-    """
-    members = members.sort_by([("side", "ascending"), ("vertex", "ascending")])
-    read = np.linspace(0, len(members) - 1, min(len(members), PLOTTED)).round().astype(int)
-    if len(read) < len(members):
-        read = np.union1d(read, most_tied(store, members, read, 4 * SHOWN))
-    ties = ties_among(store, finding["method"], members.take(read))
-    degrees = np.full(len(members), np.nan)
-    degrees[read[ties.places]] = ties.degrees
-    return ties, members.append_column("degree", pa.array(degrees, from_pandas=True))
-
-
-def card_of(finding: Row, members: pa.Table, modes: Mapping[str, str]) -> Card:
-    """The busiest members are those with the most weight in the finding. Without degrees, the strongest.
-
-    With `modes`, the `mode_names` of a two-mode graph, a side whose members are of one mode is named for it.
-    """
-    degrees = members["degree"].fill_null(0).to_numpy() if "degree" in members.column_names else 0
-    busy = (members["strength"].to_numpy() * degrees).round(3)
-    order = [("busy", "descending"), ("percent", "descending"), ("vertex", "ascending")]
-    members = members.append_column("busy", [busy]).sort_by(order)
-    sides = [members.filter(pc.equal(members["side"], side)) for side in "LR"]
-    if modes and all(sides):
-        ends = [pc.utf8_slice_codeunits(side["vertex"], 0, len("src")).unique().to_pylist() for side in sides]
-        if sorted(ends) == [["dst"], ["src"]]:
-            finding = finding | {"titles": tuple(modes[end] for (end,) in ends)}
-    leads = members.filter(members["lead"])["vertex"].unique()[:SHOWN_LEADS].to_pylist()
-    return Card(finding, [_shown(side) for side in (sides if any(sides) else [members])], leads)
-
-
-def with_picture(
-    card: Card,
-    members: pa.Table,
-    ties: Ties,
-    network: Network | None,
-    names: Mapping[Any, str],
-    two_mode: bool,
-) -> Card:
-    """There is a network if all the finding's inner edges were read."""
-    if network and network.is_sparse:
-        flagged = set(members.filter(members["flags"].is_valid())["vertex"].to_pylist())
-        figure = node_link_figure(network, card.finding, names, flagged, _WIDTH)
-    else:
-        shape = shape_of(card.finding["method"])
-        figure = adjacency_figure(ties, card.finding, shape == FLOW or (shape == PAIR and two_mode), names)
-    return card._replace(figure=figure, form=describe_form(network, names) if network else "")
+def card_of(entry: Entry, weighted: bool) -> dict[str, Any]:
+    """What does not apply is left out."""
+    row, subject, words = entry.row, entry.subject, wording.sought(entry.row)
+    name, sizes, form = _name(row), _sizes(entry), subject and subject.network and subject.network.form
+    merit = f"score {number(row['score'])}"
+    if row.get("evidence") is not None:
+        merit = f"{wording.bits(row['evidence'])} bits of evidence"
+    remarks = wording.remarks(row)
+    card = {key: row.get(key) for key in _COPIED} | _figures(entry)
+    card |= {
+        "id": row["cluster_id"],
+        "name": name,
+        "sizes": sizes,
+        "heading": f"{name}: {sizes} {'member' if row['size'] == 1 else 'members'}, {merit}",
+        "shape": words.noun,
+        "form": form,
+        "titles": [printable(title) for title in subject and subject.modes or words.titles],
+        "partners": words.partners,
+        "remarks": remarks,
+        "sentences": [
+            wording.claim(row, weighted) if row.get("expected") is not None else "",
+            remarks and f"{remarks[0].upper()}{remarks[1:]}.",
+            describe_form(subject) if subject else "",
+            printable(entry.note),
+        ],
+        "table": entry.table and [list(map(printable, cells)) for cells in entry.table],
+        "traits": [
+            {
+                "attribute": wording.flagged_as(each.attribute) if each.flag else each.attribute,
+                "value": None if each.flag else each.value,
+                "bits": round(each.bits, 1),
+                "rich": each.flag and each.is_above,
+                "sentence": printable(each.sentence(row)),
+            }
+            for each in row.get("traits", ())
+        ],
+        "leads": len(entry.leads) or None,
+        "about_leads": _about_leads(entry),
+        "shares": [
+            [style, f"{wording.percent(share)} {where}", round(100 * share, 1)]
+            for style, where, share in wording.edge_shares(row)
+        ],
+    }
+    card["sentences"] = list(filter(None, card["sentences"]))
+    return {key: value for key, value in card.items() if value is not None}
 
 
-def _shown(side: pa.Table) -> list[Row]:
-    busiest, others = side[: SHOWN - 1], side[SHOWN - 1 :]
-    return busiest.to_pylist() + others.sort_by("percent")[:1].to_pylist()
+def _name(row: Row) -> str:
+    name = f"No. {row['rank']}" if row.get("rank") else f"A {wording.sought(row).noun}"
+    name += (
+        f" of level {row['level']}" if "level" in row else " of the earlier run" * row.get("before", False)
+    )
+    return name + (f", {clipped(row['label'], 60)}" if "label" in row else "")
+
+
+def _sizes(entry: Entry) -> str:
+    """The two kinds of a two-mode graph are counted apart."""
+    if not entry.subject or not entry.subject.modes:
+        return wording.sizes(entry.row)
+    counts = (np.count_nonzero(entry.subject.kinds == kind) for kind in (FIRST_KIND, SECOND_KIND))
+    return printable(
+        " × ".join(f"{count:,} {mode}" for count, mode in zip(counts, entry.subject.modes, strict=True))
+    )
+
+
+def _figures(entry: Entry) -> dict[str, Any]:
+    """Where the tables do not count the inner edges, as those of earlier releases, the edges themselves do."""
+    figures, network = (
+        {name: entry.row.get(name) for name in _FIGURES},
+        entry.subject and entry.subject.network,
+    )
+    if figures["inner_edges"] is None and network and network.whole:
+        figures |= {"inner_edges": len(network.edges.src), "inner_weight": abs(network.edges.weights).sum()}
+    known = {name: value for name, value in figures.items() if value is not None and np.isfinite(value)}
+    return {name: float(f"{value:.10g}") for name, value in known.items()}
+
+
+def _about_leads(entry: Entry) -> str | None:
+    """It names the busiest."""
+    if not entry.subject or not (leads := entry.leads):
+        return None
+    if network := entry.subject.network:
+        leads.sort(key=lambda place: -network.degrees[place])
+    is_rich = any(trait.flag and trait.is_above for trait in entry.row["traits"])
+    weak = "" if is_rich else " (weak ones: flags are no more common here than elsewhere)"
+    names = ", ".join(clipped(entry.subject.label(place), 44) for place in leads[:_NAMED_LEADS])
+    more = f" and {len(leads) - _NAMED_LEADS:,} more" if len(leads) > _NAMED_LEADS else ""
+    return f"{counted(len(leads), 'lead')}, without a flag{weak}: {names}{more}"

@@ -8,27 +8,35 @@ import pyarrow as pa
 from densecut_spark.errors import DamagedError, InputError
 from densecut_spark.report.sample import all_rows_of
 from densecut_spark.results.saved import SavedResult, store_for
+from densecut_spark.storage.location import Location
 from densecut_spark.store.graph import ARROW_ID_TYPES, UNKNOWN, Store
 from densecut_spark.store.inner import Edges, inner_edges, vertices_of_many
 
 
 def edges_of(result: SavedResult, cluster_id: str) -> pa.Table:
     """`src`, `dst` and `weight`, ordered by the first two."""
+    if not (members := all_rows_of(result.folder / "members", [checked_id(cluster_id)])):
+        raise no_such_cluster(result.folder, cluster_id)
+    store = store_of_result(result)
+    ids, vertices = distinct_members(result, store, members)
+    edges, ids = Edges.joined(edges_of_members(store, vertices)), ids.cast(ARROW_ID_TYPES[store.id_type])
+    return pa.table({"src": ids.take(edges.src), "dst": ids.take(edges.dst), "weight": edges.weights})
+
+
+def checked_id(cluster_id: object) -> str:
     if not isinstance(cluster_id, str):
         raise InputError(
             f"A cluster is named by its `cluster_id`, which is text, not by {cluster_id!r}. The tables "
             "`findings` and `clusters` have that column, and the report shows it on each card."
         )
-    members = all_rows_of(result.folder / "members", [cluster_id])
-    if not members:
-        raise InputError(
-            f"{result.folder} has no cluster {cluster_id!r}. Give a value of the column `cluster_id` in its "
-            "table `findings` or `clusters`: 16 hexadecimal digits."
-        )
-    store = store_of_result(result)
-    ids, vertices = distinct_members(result, store, members)
-    edges, ids = Edges.joined(edges_of_members(store, vertices)), ids.cast(ARROW_ID_TYPES[store.id_type])
-    return pa.table({"src": ids.take(edges.src), "dst": ids.take(edges.dst), "weight": edges.weights})
+    return cluster_id
+
+
+def no_such_cluster(folder: Location, cluster_id: str) -> InputError:
+    return InputError(
+        f"{folder} has no cluster {cluster_id!r}. Give a value of the column `cluster_id` in its "
+        "table `findings` or `clusters`: 16 hexadecimal digits."
+    )
 
 
 def store_of_result(result: SavedResult) -> Store:

@@ -1,27 +1,24 @@
 """The form of a cluster's links, in a sentence."""
 
-import functools
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from densecut_spark.report.network import Network
+from densecut_spark.report.subjects import Subject
 from densecut_spark.report.wording import clipped, counted
 
 _LONGEST_NAME = 44
 
 
-def name_busiest(network: Network, names: Mapping[Any, str]) -> str:
-    return (
-        f"The members with the most links: {', '.join(_name(network, names, at) for at in network.busiest)}."
-    )
-
-
-def describe_form(network: Network, names: Mapping[Any, str]) -> str:
+def describe_form(subject: Subject) -> str:
     """Empty if it has no form."""
-    name = functools.partial(_name, network, names)
-    count, hub = len(network.ids), network.degrees.argmax()
+    if not (network := subject.network):
+        return ""
+
+    def name(member: Any) -> str:
+        return clipped(subject.label(member), _LONGEST_NAME)
+
+    count, hub = network.size, network.degrees.argmax()
     sent, received = (np.bincount(ends, minlength=count) for ends in (network.edges.src, network.edges.dst))
     one_way = sent.max() == received.max() == 1
     ways = "" if not network.directed else ", all one way" if one_way else ", but not all one way"
@@ -52,8 +49,3 @@ def describe_form(network: Network, names: Mapping[Any, str]) -> str:
     opening = {"star": "A star", "near star": "Nearly a star", "hub": around}[network.form]
     among = counted(rest, "link") if (rest := network.links_without(hubs)) else "no link"
     return f"{opening}: {'; '.join(map(ties, hubs))}. The rest have {among} among them."
-
-
-def _name(network: Network, names: Mapping[Any, str], member: Any) -> str:
-    vertex = network.ids[member]
-    return clipped(names.get(vertex, str(vertex)), _LONGEST_NAME)

@@ -43,11 +43,6 @@ class Outline:
             counts = {"findings": int(own.sum()), "nested": int((own & is_nested).sum())}
             yield {"method": list(SHAPES)[shape], **counts, "rows": self._rows(places)}
 
-    def rows_of(self, clusters: list[str]) -> list[Row]:
-        """Some findings as rows of a section, each at its top level."""
-        wanted = pc.is_in(self._findings["cluster_id"], pa.array(clusters, pa.string()))
-        return self._rows([(place, 0) for place in np.flatnonzero(wanted).tolist()])
-
     def _rows(self, places: list[tuple[int, int]]) -> list[Row]:
         listed = self._findings.take(np.array([place for place, _ in places], int)).to_pylist()
         for row, (place, depth) in zip(listed, places, strict=True):

@@ -16,25 +16,29 @@ from densecut_spark.methods import COMMUNITIES
 from densecut_spark.plain_text import duration, printable
 from densecut_spark.report import communities, wording
 from densecut_spark.report.advice import advice_for
-from densecut_spark.report.changes import notable_changes
+from densecut_spark.report.cards import card_of
 from densecut_spark.report.charts import energy_chart, profile
-from densecut_spark.report.figures import figure_of, subject_of
-from densecut_spark.report.findings import read_findings
-from densecut_spark.report.network import Network
-from densecut_spark.report.portrait import Portrait
-from densecut_spark.report.sample import RowsOf, by_cluster, first_rows, members_of
+from densecut_spark.report.listing import MAX_CLUSTERS, Listing, Wanted, list_clusters
+from densecut_spark.report.packing import packed
+from densecut_spark.report.reading import Entry, Source
+from densecut_spark.report.sample import first_rows
+from densecut_spark.report.traits import flag_counts
 from densecut_spark.report.tree import read_tree
-from densecut_spark.report.wording import Names
-from densecut_spark.results.manifest import CommunitiesManifest, DiffManifest, EscapeManifest, ResultManifest
+from densecut_spark.results.manifest import (
+    CommunitiesManifest,
+    DiffManifest,
+    EscapeManifest,
+    ResultManifest,
+    Row,
+)
 from densecut_spark.settings import flag
 from densecut_spark.storage.location import Location
-from densecut_spark.store.graph import Store
 
-DRAWN = 6
 LISTED = 200
+"""The rows of the table of clusters."""
 MAX_BYTES = 5_000_000
-_SHARES = (1, 1 / 2, 1 / 4, 1 / 16, 1 / 64)
-"""Of the usual findings, cards and members. A page that is too large is drawn again with the next."""
+_SCRIPTS = ("data", "layout", "node_link", "grid", "card", "filter", "search", "start")
+"""In templates/. They are joined in this order, and share their names."""
 
 _COLUMNS = [
     "cluster_id",
@@ -54,49 +58,58 @@ _COLUMNS = [
 """Those of `clusters` that the table in result.html shows."""
 
 
-def result_page(
-    folder: Location, manifest: ResultManifest, store: Store | None, names: Names, rows_of: RowsOf
-) -> str:
-    """The report of the tables in a folder. Without the store it has no pictures of clusters."""
+def result_page(source: Source, earlier: Source | None) -> str:
+    """The report of a result. Without the store it has no pictures of clusters."""
+    folder, manifest = source.folder, source.manifest
     sample = first_rows(folder / "clusters", _COLUMNS)
-    scored = sample.filter(pc.is_finite(sample["score"]))
-    listed = _best_of(sample, manifest.best)
-    subjects = _best_subjects(folder, manifest, store) if store else {}
-    changes = notable_changes(folder, manifest.changes, folder) if manifest.changes else None
-    shown = [row["best_seed"] for row in listed] + [row["seed"] for row in changes or ()]
-    shown += [vertex for subject in subjects.values() for vertex in subject.ids]
-    named = names([vertex for vertex in dict.fromkeys(shown) if vertex is not None])
+    scored, best = sample.filter(pc.is_finite(sample["score"])), _best_of(sample, manifest.best)
+    tree = read_tree(folder, manifest) if isinstance(manifest, CommunitiesManifest) else None
+    says_all = manifest.findings and (
+        manifest.method == COMMUNITIES or manifest.settings.get("size") == "auto"
+    )
+    listed = [] if says_all else best[:LISTED]
+    wanted = Wanted(
+        named=[],  # whatever else the page links to, with the macro `opens` of parts.html
+        ranked=[] if manifest.findings else [row["cluster_id"] for row in best],
+        optional=[row["cluster_id"] for row in listed] + (tree.descendants if tree else []),
+    )
+    listing = list_clusters(source, wanted, folder if manifest.changes else None, earlier)
     energy = first_rows(folder / "energy") if isinstance(manifest, EscapeManifest) else None
-    page_of = functools.partial(
-        render,
+    return _page(
         "result.html",
         **_said_of(manifest),
-        cards=[
-            (rank, cluster, figure_of(subjects[cluster["cluster_id"]], cluster, named))
-            for rank, cluster in enumerate(manifest.best, 1)
-            if cluster["cluster_id"] in subjects
-        ],
-        has_store=store is not None,
+        **_explored(source, listing, [row["best_seed"] for row in listed]),
+        flag_counts=flag_counts(folder, source.modes) if manifest.attributes else {},
         listed=listed,
-        names=named,
         sampled=len(sample),
         profile=profile(scored) if len(scored) else None,
         energy=energy_chart(energy) if energy else None,
-        changes=changes,
-        tree=read_tree(folder, manifest) if isinstance(manifest, CommunitiesManifest) else None,
+        tree=tree,
     )
-    if not manifest.findings:
-        return page_of(findings=None)
-    for share in _SHARES:
-        page = page_of(findings=read_findings(folder, manifest, store, rows_of, names, share))
-        if len(page.encode()) < MAX_BYTES:
-            break
-    return page
 
 
-def diff_page(folder: Location, manifest: DiffManifest) -> str:
-    changes = notable_changes(folder, manifest.changes, manifest.new)
-    return render("diff.html", manifest=manifest, changes=changes)
+def diff_page(folder: Location, manifest: DiffManifest, later: Source | None, earlier: Source | None) -> str:
+    """Either result may be gone."""
+    ranked = []
+    if later and not later.manifest.findings:
+        ranked = _best_of(first_rows(later.folder / "clusters", _COLUMNS), later.manifest.best)
+    listing = list_clusters(later, Wanted(ranked=[row["cluster_id"] for row in ranked]), folder, earlier)
+    return _page("diff.html", manifest=manifest, **_explored(later, listing, []))
+
+
+class Shown:
+    """One cluster's card, which a notebook draws."""
+
+    def __init__(self, entry: Entry, weighted: bool) -> None:
+        self.card = card_of(entry, weighted)
+        self.page = _page("cluster.html", [entry], weighted)
+
+    def __repr__(self) -> str:
+        return "\n".join([self.card["heading"], *self.card["sentences"]])
+
+    def _repr_html_(self) -> str:
+        """In a frame, where a notebook lets a script run, and where the script cannot reach the notebook."""
+        return render("frame.html", heading=self.card["heading"], page=Markup(escape(self.page)))
 
 
 def notebook_summary(manifest: ResultManifest, path: str) -> str:
@@ -113,22 +126,35 @@ def _said_of(manifest: ResultManifest) -> dict[str, Any]:
     return words | {"manifest": manifest, "advice": list(advice_for(manifest))}
 
 
-def _best_of(sample: pa.Table, best: list[dict[str, Any]]) -> list[dict[str, Any]]:
+def _best_of(sample: pa.Table, best: list[Row]) -> list[Row]:
     """The manifest's best are those of the whole table, of which the sample may lack some."""
     known = {cluster["cluster_id"] for cluster in best}
-    order = pc.sort_indices(sample, [("score", "ascending"), ("cluster_id", "ascending")])[:LISTED]
-    others = [row for row in sample.take(order).to_pylist() if row["cluster_id"] not in known]
-    return (best + others)[:LISTED]
+    order = pc.sort_indices(sample, [("score", "ascending"), ("cluster_id", "ascending")])[:MAX_CLUSTERS]
+    return best + [row for row in sample.take(order).to_pylist() if row["cluster_id"] not in known]
 
 
-def _best_subjects(folder: Location, manifest: ResultManifest, store: Store) -> dict[str, Network | Portrait]:
-    """What is drawn of the best clusters, by their ids, where there are no findings to draw."""
-    best = {cluster["cluster_id"]: cluster for cluster in manifest.best[:DRAWN]}
-    if not best or manifest.findings or manifest.method == COMMUNITIES:
-        return {}
-    members = by_cluster(members_of(folder / "members", list(best), best_first=manifest.command == "sweep"))
+def _page(template: str, entries: list[Entry], weighted: bool, **values: Any) -> str:
+    """The cards get the room that the rest of the page leaves."""
+    cards = [card_of(entry, weighted) for entry in entries]
+    page = functools.partial(render, template, cards=cards, entries=entries, **values)
+    return page(data=packed(cards, entries, MAX_BYTES - len(page(data="").encode())))
+
+
+def _explored(source: Source | None, listing: Listing, seeds: list[Any]) -> dict[str, Any]:
+    """What findings.html and the table of changes are given."""
+    seeds = [seed for seed in {*seeds, *(row["seed"] for row in listing.changes)} if seed is not None]
+    # The earlier night's ids may be of another type.
+    seeds = [
+        seed
+        for seed in seeds
+        if source and isinstance(seed, str) == (source.manifest.graph.id_type == "string")
+    ]
     return {
-        name: subject_of(store, cluster, members[name]) for name, cluster in best.items() if name in members
+        "entries": listing.entries,
+        "weighted": bool(source and source.manifest.graph.weighted),
+        "source": source,
+        "listing": listing,
+        "names": source.names(seeds) if source else {},
     }
 
 
@@ -153,7 +179,7 @@ def _environment() -> jinja2.Environment:
         environment.filters.update(inspect.getmembers(words, inspect.isfunction))
     style, *scripts = (
         loader.get_source(environment, name)[0]
-        for name in ("style.css", "sort.js", "members.js", "search.js", "filter.js")
+        for name in ("style.css", *(f"{name}.js" for name in _SCRIPTS))
     )
     script = "".join(scripts)
     environment.globals |= {

@@ -1,6 +1,5 @@
 """The picture of one queried cluster, as a file or for a notebook."""
 
-import textwrap
 import zlib
 from collections.abc import Mapping
 from typing import Any
@@ -8,10 +7,10 @@ from typing import Any
 import pyarrow as pa
 
 from densecut_spark.errors import InputError
-from densecut_spark.report import wording
-from densecut_spark.report.figures import WIDTH, figure_of, subject_of
-from densecut_spark.report.page import render
-from densecut_spark.report.svg import MUTED, Figure, element, text
+from densecut_spark.report.page import Shown
+from densecut_spark.report.reading import Entry
+from densecut_spark.report.sketch import sketch
+from densecut_spark.report.subjects import Subject, subjects_of
 from densecut_spark.storage.location import Location
 from densecut_spark.storage.ownership import check_destination, in_the_way
 from densecut_spark.store.graph import Store
@@ -19,13 +18,12 @@ from densecut_spark.store.graph import Store
 
 def write_plot(path: str, store: Store, found: Mapping[str, Any], names: Mapping[Any, str]) -> str:
     """`found` has a Cluster's fields. A page if the file's name ends in .html, else SVG. Return its path."""
-    cluster = _row_of(found)
-    figure = figure_of(subject_of(store, cluster, _members(found)), cluster, names)
-    if path.lower().endswith(".html"):
-        values = {"sought": wording.sought(found), "cluster": cluster, "figure": figure}
-        content = render("cluster.html", title=_title(cluster), **values)
+    subject = _subject(store, found, names)
+    shown = Shown(Entry(_row_of(found), subject), store.weighted)
+    if subject.network and not path.lower().endswith(".html"):
+        content = sketch(subject, subject.network, shown.card["heading"], " ".join(shown.card["sentences"]))
     else:
-        content = _standalone(_title(cluster), figure)
+        content = shown.page
     file = Location.of(path)
     try:
         check_destination(file)
@@ -47,43 +45,23 @@ def _is_signed(content: bytes) -> bool:
 
 
 def notebook_plot(store: Store, found: Mapping[str, Any], stored_ids: Mapping[Any, Any]) -> str:
-    """As SVG. `stored_ids` has the store's id of each member, as a graph in memory may only number them."""
-    cluster, member_of = _row_of(found), {stored: member for member, stored in stored_ids.items()}
+    """`stored_ids` has the store's id of each member, as a graph in memory may only number them."""
     stored = {name: [stored_ids[member] for member in found[name]] for name in ("members", "left", "right")}
-    subject = subject_of(store, cluster, _members(stored))
+    subject = _subject(store, stored, {})
+    member_of = {stored: member for member, stored in stored_ids.items()}
     subject.ids[:] = [member_of[each] for each in subject.ids]
-    return _standalone(_title(cluster), figure_of(subject, cluster, {}))
+    return Shown(Entry(_row_of(found), subject), store.weighted)._repr_html_()
 
 
 def _row_of(found: Mapping[str, Any]) -> dict[str, Any]:
     """As in the table `clusters`."""
     counted = {"size": "members", "left_size": "left", "right_size": "right"}
-    return {**found, **{column: len(found[field]) for column, field in counted.items()}}
+    figures = {name: value for name, value in found.items() if name not in counted.values()}
+    return {"cluster_id": "", **figures, **{column: len(found[field]) for column, field in counted.items()}}
 
 
-def _members(found: Mapping[str, Any]) -> pa.Table:
+def _subject(store: Store, found: Mapping[str, Any], names: Mapping[Any, str]) -> Subject:
     sides = ["L"] * len(found["left"]) + ["R"] * len(found["right"])
     ids = found["left"] + found["right"] or found["members"]
-    return pa.table({"vertex": ids, "side": sides or pa.nulls(len(ids), pa.string())})
-
-
-def _title(cluster: Mapping[str, Any]) -> str:
-    members, score = wording.counted(cluster["size"], "member"), wording.number(cluster["score"])
-    return f"A {wording.sought(cluster).noun} of {members}, score {score}"
-
-
-def _standalone(title: str, figure: Figure) -> str:
-    caption, top = textwrap.wrap(figure.caption, 84), 40
-    height = top + figure.height + 16 * len(caption) + 20
-    return element(
-        "svg",
-        element("rect", width=WIDTH, height=height, fill="white"),
-        text(12, 20, title, font_size=15, font_weight=600),
-        element("svg", figure.drawing, y=top, width=WIDTH, height=figure.height),
-        *(text(12, top + figure.height + 16 * row, line, fill=MUTED) for row, line in enumerate(caption, 1)),
-        xmlns="http://www.w3.org/2000/svg",
-        width=WIDTH,
-        height=height,
-        font_family="system-ui, sans-serif",
-        font_size=11,
-    )
+    members = pa.table({"vertex": ids, "side": sides or pa.nulls(len(ids), pa.string())})
+    return subjects_of(store, {"": members}, lambda _: dict(names))[""]

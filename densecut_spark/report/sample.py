@@ -1,6 +1,5 @@
 """Bounded reads of a result's tables. Their files are ordered best first, so the start of each often does."""
 
-import itertools
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 
@@ -14,14 +13,14 @@ from densecut_spark.tables import scatter
 MAX_ROWS = 1 << 19
 """Of one table, in memory."""
 MAX_FILES = 64
-_BATCH, _SCANNED = 1 << 12, 1 << 16
-"""The rows read at a time: where reading may stop early, and in a scan."""
+_SCANNED = 1 << 16
+"""The rows read at a time."""
 _THREADS = 8
 SCANNED_BYTES = 128 << 20
 """Up to this size, one process scans `members` sooner than Spark would."""
 
-RowsOf = Callable[[str, list[str]], pa.Table]
-"""From the name of a large table, such as `members`, and some cluster ids to all their rows."""
+RowsOf = Callable[[Location, list[str]], pa.Table]
+"""From the folder of a large table, such as `members`, and some cluster ids to all their rows."""
 
 
 def batches_of(folder: Location, columns: list[str] | None = None) -> Iterator[pa.Table]:
@@ -30,9 +29,11 @@ def batches_of(folder: Location, columns: list[str] | None = None) -> Iterator[p
         yield from scan_part(file, columns, _SCANNED)
 
 
-def of_clusters(batches: Iterable[pa.Table], clusters: list[str]) -> Iterator[pa.Table]:
+def of_clusters(
+    batches: Iterable[pa.Table], clusters: list[str], column: str = "cluster_id"
+) -> Iterator[pa.Table]:
     wanted = pa.array(clusters, pa.string())
-    return (batch.filter(pc.is_in(batch["cluster_id"], wanted)) for batch in batches)
+    return (batch.filter(pc.is_in(batch[column], wanted)) for batch in batches)
 
 
 def best_rows(batches: Iterable[pa.Table], order: list[tuple[str, str]], count: int) -> pa.Table:
@@ -55,8 +56,21 @@ def leading_rows(folder: Location, count: int) -> pa.Table:
 
 
 def all_rows_of(folder: Location, clusters: list[str]) -> pa.Table:
-    """The rows of some clusters. It reads the whole table, a little at a time."""
-    return _from_each(parts_of(folder), lambda file: of_clusters(scan_part(file, None, _SCANNED), clusters))
+    """The rows of some clusters. It reads the whole table, a little at a time.
+
+    Of `levels` they are a `vertex` and a `cluster_id`, for each step of a path.
+    """
+
+    def flat(batch: pa.Table) -> pa.Table:
+        if "path" not in batch.column_names:
+            return batch
+        path = batch["path"].combine_chunks()
+        vertices = batch["vertex"].take(pc.list_parent_indices(path))
+        return pa.table({"vertex": vertices, "cluster_id": path.flatten()})
+
+    return _from_each(
+        parts_of(folder), lambda file: of_clusters(map(flat, scan_part(file, None, _SCANNED)), clusters)
+    )
 
 
 def by_cluster(rows: pa.Table) -> dict[str, pa.Table]:
@@ -70,25 +84,6 @@ def first_rows(folder: Location, columns: list[str] | None = None) -> pa.Table:
     files = parts_of(folder)
     files = files[:: -(-len(files) // MAX_FILES)]
     return _from_each(files, lambda file: [next(scan_part(file, columns, MAX_ROWS // len(files)))])
-
-
-def members_of(folder: Location, clusters: list[str], best_first: bool) -> pa.Table:
-    """The members of the best clusters, or of very large ones some. Each file is a shard of the vertices.
-
-    If the files are known to be ordered, reading one stops at the first row of another cluster.
-    """
-    files, wanted = parts_of(folder), pa.array(clusters, pa.string())
-    share = 4 * MAX_ROWS // len(files)
-
-    def head(file: Location) -> Iterator[pa.Table]:
-        batches = scan_part(file, ["cluster_id", "vertex", "side"], _BATCH)
-        for batch in itertools.islice(batches, max(1, share // _BATCH)):
-            own = batch.filter(pc.is_in(batch["cluster_id"], wanted))
-            yield own[:share]
-            if best_first and len(own) < len(batch):
-                return
-
-    return _from_each(files, head)
 
 
 def _from_each(files: list[Location], read: Callable[[Location], Iterable[pa.Table]]) -> pa.Table:

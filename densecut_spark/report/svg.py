@@ -9,7 +9,7 @@ from markupsafe import Markup
 from densecut_spark.plain_text import printable
 
 INK, MUTED, FAINT = "#1c2430", "#5b6676", "#e3e7ed"
-BLUE, ORANGE, TEAL, RED, PURPLE = "#2563b8", "#d9700f", "#0f766e", "#c2344d", "#7c4dbe"
+BLUE, ORANGE, TEAL, RED = "#2563b8", "#d9700f", "#0f766e", "#c2344d"
 
 
 class Figure(NamedTuple):
@@ -46,10 +46,6 @@ def _escaped(value: Any) -> str:
 
 def circle(x: float, y: float, radius: float, *children: Markup, **attributes: Any) -> Markup:
     return element("circle", *children, cx=x, cy=y, r=radius, **attributes)
-
-
-def rect(x: float, y: float, width: float, height: float, *children: Markup, **attributes: Any) -> Markup:
-    return element("rect", *children, x=x, y=y, width=width, height=height, **attributes)
 
 
 def text(x: float, y: float, *content: Any, anchor: str = "start", **attributes: Any) -> Markup:

@@ -31,10 +31,13 @@ class Branch:
     more: int = 0
     """The children that are not listed."""
 
-    def holds(self, cluster_id: str) -> bool:
-        return any(
-            child.row["cluster_id"] == cluster_id or child.holds(cluster_id) for child in self.children
-        )
+    @property
+    def descendants(self) -> list[str]:
+        """The ids of all that are listed below it, a generation at a time."""
+        branches = list(self.children)
+        for branch in branches:
+            branches += branch.children
+        return [branch.row["cluster_id"] for branch in branches]
 
 
 def read_tree(folder: Location, manifest: CommunitiesManifest) -> Branch | None:

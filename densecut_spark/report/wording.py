@@ -28,8 +28,6 @@ class Sought(NamedTuple):
     partners: str = "other members"
     """Whom those edges of a member lead to."""
     titles: tuple[str, str] = ("Left", "Right")
-    sides: tuple[str, str] = ("left", "right")
-    """What one member of each side is called."""
     fitting: tuple[str, str] | None = None
     """In brief, the edges among the members that the score rewards, and the others, if there can be any."""
     rarity: str = (
@@ -65,7 +63,6 @@ _SOUGHT = {
         where="from the senders to the receivers",
         partners="the other side",
         titles=("Senders", "Receivers"),
-        sides=("sender", "receiver"),
     ),
     CAMPS: Sought(
         "pair of camps",
@@ -116,8 +113,7 @@ KINDS = {
 
 def sought(subject: Mapping[str, Any]) -> Sought:
     """The words for a row of `clusters`, or for a section of the findings."""
-    words = _SOUGHT[shape_of(subject["method"])]
-    return words._replace(titles=subject["titles"]) if "titles" in subject else words
+    return _SOUGHT[shape_of(subject["method"])]
 
 
 def sought_by(manifest: ResultManifest) -> Sought:

@@ -1,9 +1,8 @@
 """The report step. It runs on the driver, and needs Spark only if the names or the members are many."""
 
 import contextlib
-import functools
 from collections.abc import Iterator
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pyarrow as pa
 
@@ -11,7 +10,7 @@ from densecut_spark.errors import InputError
 from densecut_spark.inputs.options import DETECTED, TextOptions
 from densecut_spark.inputs.vertices.names import fits_one_process, names_in_files
 from densecut_spark.report.wording import Names
-from densecut_spark.results.manifest import DiffManifest, ResultManifest
+from densecut_spark.results.manifest import Changes, DiffManifest, ResultManifest
 from densecut_spark.results.saved import SavedResult, saved_json, store_for
 from densecut_spark.runtime.progress import log
 from densecut_spark.storage.encryption import refuse_ignored_encryption
@@ -19,6 +18,11 @@ from densecut_spark.storage.location import Location, PathLike
 from densecut_spark.storage.manifest import read_manifest, write_manifest
 from densecut_spark.storage.ownership import REPORT, require_ours
 from densecut_spark.store.graph import Store
+
+if TYPE_CHECKING:
+    from densecut_spark.report.page import Shown
+    from densecut_spark.report.reading import Source
+    from densecut_spark.report.sample import RowsOf
 
 
 @contextlib.contextmanager
@@ -38,15 +42,62 @@ def never_fatal(out: Location) -> Iterator[None]:
 def write_report(folder: Location, manifest: ResultManifest, store: Store | None, names: Names) -> None:
     """Draw the result whose tables are in the folder."""
     from densecut_spark.report.page import result_page
+    from densecut_spark.report.reading import Source
 
-    rows_of = functools.partial(_rows_of, folder)
-    (folder / REPORT).write(result_page(folder, manifest, store, names, rows_of).encode())
+    source = Source(folder, manifest, store, names, _rows_of)
+    (folder / REPORT).write(result_page(source, _earlier(folder, manifest.changes, source)).encode())
 
 
-def _rows_of(result: Location, name: str, clusters: list[str]) -> pa.Table:
+def write_diff_report(folder: Location, manifest: DiffManifest) -> None:
+    from densecut_spark.report.page import diff_page
+
+    later = None
+    with _doing_without("the later result"):
+        result = SavedResult.at(Location.of(manifest.new, local=True))
+        later = _source(result, names_of_job(result.manifest, DETECTED), _rows_of)
+    page = diff_page(folder, manifest, later, _earlier(folder, manifest.changes, later))
+    (folder / REPORT).write(page.encode())
+
+
+def show_cluster(result: SavedResult, cluster_id: str) -> "Shown":
+    """Its card, as the report has it. Tables of any size are scanned in this process."""
+    from densecut_spark.report import edges, listing, reading, sample
+    from densecut_spark.report.page import Shown
+
+    folder, manifest = result
+    source = _source(result, names_of_job(manifest, DETECTED), sample.all_rows_of)
+    if not (rows := reading.read_rows(source, [edges.checked_id(cluster_id)])):
+        raise edges.no_such_cluster(folder, cluster_id)
+    entries = reading.read_entries(source, list(rows.values()))
+    if manifest.changes:
+        reading.add_changes(folder, entries, _earlier(folder, manifest.changes, source), listing.MAX_MEMBERS)
+    return Shown(entries[cluster_id], manifest.graph.weighted)
+
+
+def _source(result: SavedResult, names: Names, rows_of: "RowsOf") -> "Source":
+    """A card says so if the store is gone."""
+    from densecut_spark.report.reading import Source
+
+    store = None
+    with contextlib.suppress(InputError, OSError):
+        store = store_for(result.manifest.graph, result.folder)
+    return Source(*result, store, names, rows_of)
+
+
+def _earlier(folder: Location, changes: Changes | None, later: "Source | None") -> "Source | None":
+    """The result that a table `changes` looks back to. Its vertices get the later one's names."""
+    from densecut_spark.report.changes import earlier_result
+
+    if not changes or not (old := earlier_result(folder, changes)):
+        return None
+    id_type = old.manifest.graph.id_type
+    names = later.names if later and later.manifest.graph.id_type == id_type else names_from(None, id_type)
+    return _source(old, names, later.rows_of if later else _rows_of)
+
+
+def _rows_of(folder: Location, clusters: list[str]) -> pa.Table:
     from densecut_spark.report import sample
 
-    folder = result / name
     if sum(entry.size or 0 for entry in folder.entries()) <= sample.SCANNED_BYTES:
         return sample.all_rows_of(folder, clusters)
 
@@ -54,24 +105,24 @@ def _rows_of(result: Location, name: str, clusters: list[str]) -> pa.Table:
     from densecut_spark.runtime.session import get_session, read_table
 
     table = read_table(get_session(), folder)
+    if "path" in table.columns:
+        table = table.selectExpr("vertex", "explode(path) AS cluster_id")
     found = table.where(table["cluster_id"].isin(clusters))
-    mail = Mail.from_rows(found, lambda rows: [(0, name, rows)], sample.MAX_ROWS).collect()
-    return mail[name] if name in mail else sample.leading_rows(folder, 1)[:0]
+    mail = Mail.from_rows(found, lambda rows: [(0, "rows", rows)], sample.MAX_ROWS).collect()
+    return mail["rows"] if "rows" in mail else sample.leading_rows(folder, 1)[:0]
 
 
 def write_report_again(
     out: PathLike | Location, names: str | None, reading: TextOptions = DETECTED
 ) -> Location:
     """The report of a complete result or diff. Without `names`, those of the job are used, if it had any."""
-    from densecut_spark.report.page import diff_page
-
     folder = Location.of(out)
     is_diff = read_manifest(folder)["kind"] == "diff"
     manifest = DiffManifest.of(saved_json(folder, "diff")) if is_diff else SavedResult.at(folder).manifest
     require_ours(folder, REPORT)
     refuse_ignored_encryption(folder)
     if isinstance(manifest, DiffManifest):
-        (folder / REPORT).write(diff_page(folder, manifest).encode())
+        write_diff_report(folder, manifest)
     else:
         graph, store = manifest.graph, None
         look_up = (

@@ -1,36 +1,42 @@
-// The search box.
-if (held) {
-  const [box, hits] = ["search", "hits"].map((id) => document.getElementById(id));
-  const MOST = 30;
+// The search box. It knows the members of every cluster that the page can open.
+const HITS_AT_ONCE = 30;
 
+function startSearch() {
+  const [box, hits] = [byId("search"), byId("hits")];
+  const { noun, count } = filter.dataset;
+  const searched = [...cards.values()].filter((card) => isListed(card) && card.all_members).length;
+  const whole = searched === Number(count);
+  const covered = whole ? (searched === 1 ? `the one ${noun}` : `all ${counted(searched, noun)}`) : `${number(searched)} of the ${counted(Number(count), noun)}`;
+  byId("covered").append(`Searches the members of ${covered}.`);
+  byId("left-out").hidden = whole;
+
+  const ordered = [...cards.values()].sort((a, b) => !isListed(a) - !isListed(b) || compareValues(a.rank, b.rank, 1));
+  const hit = ({ card, place }) => {
+    const about = [card.name, card.kinds[place] && [...card.titles, "Both sides"][card.kinds[place] - 1], card.standings?.[place], card.joined?.[place] && "joined"];
+    return html("a", { href: `#${card.key}/${place}` },
+      html("b", {}, clipped(vertexOf(card.vertices[place], card).full, 200)), html("small", {}, about.filter(Boolean).join(" · ")));
+  };
+  let texts;
   box.addEventListener("input", () => {
     const wanted = box.value.trim().toLowerCase();
     document.body.classList.toggle("searching", wanted !== "");
     if (!wanted) return hits.replaceChildren();
+    // A vertex's texts lie between line breaks, which none of them holds.
+    texts ??= ids.map((id, at) => `\n${id}\n${bare(id)}\n${names[at]}\n`.toLowerCase());
     const [exact, partial] = [[], []];
-    for (const [rank, members] of Object.entries(index)) {
-      for (const member of members) {
-        // In a two-mode graph, 17 is known as src:17 or dst:17.
-        const texts = [member[0], member[0].replace(/^(src|dst):/, ""), member[1]].map((text) => text.toLowerCase());
-        if (texts.includes(wanted)) exact.push([rank, member]);
-        else if (texts.some((text) => text.includes(wanted))) partial.push([rank, member]);
-      }
-    }
-    const items = (found) =>
-      found.slice(0, MOST).map(([rank, member]) => {
-        const about = [`No. ${rank}`, sideOf(rank, member), `strength ${member[3]}%`, standingOf(member)].filter(Boolean).join(" · ");
-        const button = make("button", make("b", label(member)), make("small", about));
-        button.addEventListener("click", () => {
-          document.getElementById(`f${rank}`)?.scrollIntoView();
-          showMembers(rank, { marked: member });
-        });
-        return button;
-      });
-    const more = partial.length > MOST ? `, ${MOST} of ${partial.length.toLocaleString("en")}` : "";
-    hits.replaceChildren(
-      ...(exact.length ? items(exact) : [make("p", `“${box.value.trim()}” ${held.dataset.absent}`)]),
-      ...(partial.length ? [make("p", `Partial matches${more}:`)] : []),
-      ...items(partial),
-    );
+    const lists = texts.map((text) => text.includes(wanted) && (text.includes(`\n${wanted}\n`) ? exact : partial));
+    for (const card of ordered) card.vertices.forEach((vertex, place) => lists[vertex] && lists[vertex].push({ card, place }));
+    const absent = whole ? `is in no ${noun}.` : `is in none of the ${counted(searched, noun)} that are searched here.`;
+    hits.replaceChildren(html("div", {},
+      !exact.some(({ card }) => isListed(card)) && html("p", {}, `“${box.value.trim()}” ${absent}`),
+      paged(exact, HITS_AT_ONCE, hit),
+      partial.length > 0 && html("p", {}, "Partial matches:"),
+      paged(partial, HITS_AT_ONCE, hit)));
   });
+  box.addEventListener("keydown", (event) => {
+    if (event.key !== "Enter") return;
+    event.preventDefault(); // or the key would go on to press the button of the card that opens
+    hits.querySelector("a")?.click();
+  });
+  box.dispatchEvent(new Event("input")); // for what was typed while the page loaded
 }

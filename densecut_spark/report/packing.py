@@ -1,0 +1,104 @@
+"""The cards of a page with their members and edges, compressed to fit it. templates/data.js unpacks them."""
+
+import base64
+import json
+import zlib
+from typing import Any
+
+import numpy as np
+
+from densecut_spark.plain_text import printable
+from densecut_spark.report.reading import FAVOURED, Entry
+from densecut_spark.report.subjects import Subject
+from densecut_spark.report.wording import clipped, flagged_as
+
+_ROOMS = ((30_000, np.inf), (3000, np.inf), (300, np.inf), (100, np.inf), (100, 5000))
+"""The most edges and members of one cluster, tried in turn. So pictures shrink before a search can miss."""
+_LONGEST_NAME = 80
+
+
+def packed(cards: list[dict[str, Any]], entries: list[Entry], room: int) -> str:
+    """JSON, deflated, in at most so many characters of base64. As a last resort it drops the last cards."""
+    rooms, count = list(_ROOMS), len(cards)
+    while len(text := _pack(cards[:count], entries, *rooms[0])) > room and count:
+        if len(rooms) > 1:
+            rooms.pop(0)
+        else:
+            count = int(count * 0.95 * room / len(text))
+    return text
+
+
+def _pack(cards: list[dict[str, Any]], entries: list[Entry], edges: int, members: float) -> str:
+    """A vertex is sent once, as text, for a browser would round large integers. Cards have its number."""
+    numbers: dict[tuple[Any, str], int] = {}
+
+    def numbered(vertices: Any) -> list[int]:
+        return _steps([numbers.setdefault(vertex, len(numbers)) for vertex in vertices])
+
+    filled = []
+    for place, (card, entry) in enumerate(zip(cards, entries, strict=False)):
+        if subject := entry.subject:
+            most = min(10 * edges, _ROOMS[0][0]) if place < FAVOURED else edges
+            kept, drawn = _parts(subject, most, members)
+            ids = [subject.ids[at] for at in np.flatnonzero(kept).tolist()]
+            card = card | _members(entry, subject, kept) | _edges(subject, kept, drawn)
+            card["vertices"] = numbered((vertex, subject.names.get(vertex, "")) for vertex in ids)
+        if "left" in entry.row:
+            card["left"] = numbered(entry.row["left"])
+        filled.append(card)
+    names = [name and clipped(name, _LONGEST_NAME) for _, name in numbers]
+    data = {"cards": filled, "ids": [printable(vertex) for vertex, _ in numbers], "names": names}
+    return base64.b64encode(zlib.compress(json.dumps(data, separators=(",", ":")).encode())).decode()
+
+
+def _parts(subject: Subject, edges: int, members: float) -> tuple[np.ndarray, np.ndarray]:
+    """Which vertices are sent, and which edges: all those among the leading vertices."""
+    network, size = subject.network, len(subject.ids)
+    if not network:
+        return np.arange(size) < members, np.zeros(0, bool)
+    src, dst, _ = network.edges
+    if len(src) <= edges and size <= members:
+        return np.ones(size, bool), np.ones(len(src), bool)
+    turns = np.argsort(network.leading)
+    needed = np.maximum(turns[src], turns[dst])
+    return turns < members, needed < min(members, np.sort(needed)[edges] if len(src) > edges else size)
+
+
+def _members(entry: Entry, subject: Subject, kept: np.ndarray) -> dict[str, Any]:
+    """Lists with an item for each vertex; but `strengths` has two for one that is on both sides."""
+    table, columns = subject.members, {"kinds": subject.kinds}
+    if "flags" in table.column_names:
+        standings = columns["standings"] = np.full(len(kept), "", object)
+        standings[entry.leads] = "lead"
+        for place, flags in zip(subject.places, table["flags"].to_pylist(), strict=True):
+            if flags is not None:
+                standings[place] = clipped(flagged_as(flags), _LONGEST_NAME)
+    if "joined" in entry.row:
+        columns["joined"] = np.array([str(vertex) in entry.row["joined"] for vertex in subject.ids], int)
+    sent: dict[str, Any] = {name: column[kept].tolist() for name, column in columns.items()}
+    if "strength" in table.column_names and np.isfinite(strengths := table["strength"].to_numpy()).all():
+        sent["strengths"] = (100 * strengths[kept[subject.places]]).round().astype(int).tolist()
+    return sent | {"all_members": bool(kept.all()), "two_mode": bool(subject.modes)}
+
+
+def _edges(subject: Subject, kept: np.ndarray, drawn: np.ndarray) -> dict[str, Any]:
+    """An edge is a cell of the adjacency matrix, and cells are numbered row by row."""
+    if not (network := subject.network):
+        return {}
+    (src, dst, weights), places = (column[drawn] for column in network.edges), kept.cumsum() - 1
+    sent = {
+        "edges": _steps(places[src] * kept.sum() + places[dst]),
+        "all_edges": network.whole and bool(drawn.all()),
+        "directed": network.directed,
+        "weighted": network.weighted,
+        "sparse": bool(network.is_sparse),
+        "hubs": places[network.hubs[kept[network.hubs]]].tolist(),
+    }
+    if (weights != 1).any():
+        sent["weights"] = [float(f"{weight:.6g}") for weight in weights.tolist()]
+    return sent
+
+
+def _steps(values: Any) -> list[int]:
+    """Each less the one before. Those are small, and compress well."""
+    return np.diff(np.asarray(values, np.int64), prepend=0).tolist()

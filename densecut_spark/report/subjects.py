@@ -1,0 +1,114 @@
+"""From the members of clusters to what is drawn of them: vertices, labels, kinds and edges."""
+
+import dataclasses
+import functools
+import itertools
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from scipy import sparse
+
+from densecut_spark.report.network import Network
+from densecut_spark.report.wording import Names, mode_names
+from densecut_spark.store.graph import SIDES, UNKNOWN, Store
+from densecut_spark.store.inner import Edges, edge_counts, edges_among, vertices_of_many
+
+MAX_ROWS, MAX_ENTRIES = 200_000, 1 << 22
+"""The rows of the store that are read for the clusters of one call, and their entries."""
+FIRST_KIND, SECOND_KIND = 1, 2
+"""Bits: the sides L and R, or the two modes. A member of a flow may have both, and of a community neither."""
+
+
+@dataclasses.dataclass(frozen=True)
+class Subject:
+    """One cluster. It has each vertex once, and a vertex is known by its place in `ids`."""
+
+    ids: list[Any]
+    names: Mapping[Any, str]
+    """By id, of those that have one."""
+    kinds: np.ndarray
+    modes: tuple[str, ...]
+    """The user's words for the two kinds, if they are the modes of a two-mode graph."""
+    members: pa.Table
+    """Its rows of `members`, by vertex and side."""
+    network: Network | None
+    """None without the store."""
+
+    @functools.cached_property
+    def places(self) -> np.ndarray:
+        """Of each row of `members`."""
+        return pc.index_in(self.members["vertex"], self.members["vertex"].unique()).to_numpy()
+
+    def label(self, place: Any) -> str:
+        vertex = self.ids[place]
+        if self.modes and vertex not in self.names:
+            return f"{self.modes[self.kinds[place] - 1]} {vertex.partition(':')[2]}"
+        return self.names.get(vertex, str(vertex))
+
+
+def subjects_of(store: Store | None, members: Mapping[str, pa.Table], names: Names) -> dict[str, Subject]:
+    """Each table has `vertex` and `side` of all the members of a cluster. Every picture comes from here."""
+    tables = [own.sort_by([("vertex", "ascending"), ("side", "ascending")]) for own in members.values()]
+    distinct = [own["vertex"].unique() for own in tables]
+    networks = _networks(store, distinct) if store and tables else itertools.repeat(None)
+    named = names(pa.chunked_array(distinct).unique().to_pylist()) if tables else {}
+    modes, subjects = tuple(mode_names(store.manifest).values()) if store else (), {}
+    for cluster, own, ids, network in zip(members, tables, distinct, networks, strict=False):
+        kinds, sides = np.zeros(len(ids), int), own["side"].to_numpy()
+        places = pc.index_in(own["vertex"], ids).to_numpy()
+        np.add.at(kinds, places, FIRST_KIND * (sides == "L") + SECOND_KIND * (sides == "R"))
+        by_mode = np.where(pc.starts_with(ids, SIDES[0]), FIRST_KIND, SECOND_KIND) if modes else kinds
+        # A user's own pair may have both modes on one side. Then its sides are what there is to show.
+        suits = bool(modes) and (not kinds.any() or len(np.unique(kinds ^ by_mode)) == 1)
+        kinds = by_mode if suits else kinds
+        subjects[cluster] = Subject(ids.to_pylist(), named, kinds, modes * suits, own, network)
+    return subjects
+
+
+def _networks(store: Store, clusters: list[pa.Array]) -> Iterator[Network]:
+    """From the ascending ids of each. The edges of all are read together."""
+    every = pa.concat_arrays([ids.cast(store.wide_id_type) for ids in clusters])
+    distinct = every.unique().sort()
+    vertices = vertices_of_many(store, distinct)
+    distinct, vertices = distinct.filter(vertices != UNKNOWN), vertices[vertices != UNKNOWN]
+    numbers = pc.index_in(every, distinct).fill_null(-1).to_numpy()  # -1 for a member that has no edge
+    of_clusters = np.split(numbers, np.cumsum([len(ids) for ids in clusters[:-1]], dtype=int))
+    counts, read = _rows_to_read(store, vertices, [own[own >= 0] for own in of_clusters])
+    edges = Edges.joined(edges_among(store, vertices, counts, read) if read.any() else ())
+    matrix = sparse.csr_array((edges.weights, (edges.src, edges.dst)), shape=(len(vertices) + 1,) * 2)
+    for own in of_clusters:
+        places = np.flatnonzero(own >= 0)
+        rows = own[places]
+        leaving = matrix[rows].tocoo()
+        others = rows.searchsorted(leaving.col).clip(max=len(rows) - 1)
+        kept = rows[others] == leaving.col
+        inner = Edges(places[leaving.row[kept]], places[others[kept]], leaving.data[kept])
+        yield Network(len(own), inner, store.directed, store.weighted, whole=bool((~read[rows]).sum() <= 1))
+
+
+def _rows_to_read(store: Store, vertices: np.ndarray, clusters: list[np.ndarray]) -> tuple[np.ndarray, ...]:
+    """The `edge_counts` of the vertices as far as they are needed, and which of their rows to read.
+
+    Small clusters are read whole, but for the longest row, whose edges the others hold too. The large ones
+    share what is left: of an even sample of their members, the shortest rows. Those still show the hubs.
+    """
+    most = _fair_share([len(own) for own in clusters], MAX_ROWS)
+    samples = [own[:: -(-len(own) // most) or 1] for own in clusters]
+    counts, read = np.zeros(len(vertices), int), np.zeros(len(vertices), bool)
+    if len(sampled := np.unique(np.concatenate(samples))):
+        counts[sampled] = edge_counts(store, vertices[sampled])
+    samples = [own[np.argsort(counts[own], kind="stable")][:-1] for own in samples]
+    most = _fair_share([counts[own].sum() for own in samples], MAX_ENTRIES)
+    for own in samples:
+        read[own[counts[own].cumsum() <= most]] = True
+    return counts, read
+
+
+def _fair_share(needs: list[int], total: int) -> int:
+    """The most that any one may get, so that together they get no more than the total."""
+    rising = np.sort(needs)
+    shares = (total - (rising.cumsum() - rising)) // np.arange(len(rising), 0, -1)
+    return max(1, int(shares.max()))
