@@ -11,7 +11,7 @@ from densecut_spark.runtime.progress import Stopwatch
 from densecut_spark.steps.diff import hashing
 from densecut_spark.steps.diff.step import check_comparable, write_changes
 from densecut_spark.steps.options import MatchOptions
-from densecut_spark.steps.report import never_fatal
+from densecut_spark.steps.report import never_fatal, write_diff_report
 from densecut_spark.steps.shell import Needs, write_output
 from densecut_spark.steps.tables.compared import compared_table
 from densecut_spark.storage.location import Location, PathLike
@@ -37,9 +37,7 @@ def diff_results(
             body = {"new": new.folder.uri, CHANGES: write_changes(session, old, new, output, options)}
         manifest = stamped("diff", FORMAT_VERSION, body | {"seconds": watch.seconds})
         with never_fatal(output.root):
-            from densecut_spark.report.page import diff_page
-
-            (output.stage / REPORT).write(diff_page(output.stage, DiffManifest.of(manifest)).encode())
+            write_diff_report(output.stage, DiffManifest.of(manifest))
         return manifest
 
     write_output(output, spark, Needs(kernels=[hashing]), write)
