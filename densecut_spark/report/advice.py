@@ -51,15 +51,15 @@ def first_advice(manifest: ResultManifest) -> Iterator[Advice]:
     if not findings:
         yield from _on_evidence(manifest)
     if settings.get("size") is None and settings.get("volume") is None:
-        yield Advice("Only sizes around 100 were tried.", "`--size auto` tries every size.")
+        yield Advice("Only sizes around 100 members were tried.", "`--size auto` tries every size.")
     elif not findings and settings.get("size") != "auto":
-        yield Advice("Only the scales that you gave were tried.", "`--size auto` tries every size.")
+        yield Advice("Only the sizes that you gave were tried.", "`--size auto` tries every size.")
     elif not findings:
         yield from _on_searching_further(manifest)
     if manifest.method != AUTO and (not findings or manifest.coverage < LITTLE) and not _is_signed(manifest):
         yield Advice(
-            "There may be structure of another shape.",
-            "`--method auto` looks for every shape, at every size.",
+            "There may be groups of another shape.",
+            "`--method auto` looks for one close group, and for two that deal with each other, at every size.",
         )
 
 
@@ -75,7 +75,7 @@ def _on_chance_communities(manifest: CommunitiesManifest) -> Iterator[Advice]:
     if manifest.graph.edges >= FEW_EDGES:
         yield Advice(
             "There may be structure of another kind.",
-            "`densecut run` looks for dense pairs too.",
+            "`densecut run` also looks for two groups that deal with each other.",
         )
 
 
@@ -84,11 +84,14 @@ def _on_evidence(manifest: SweepManifest) -> Iterator[Advice]:
     settings, best = manifest.settings, manifest.best_evidence
     if best is None:
         return
-    seen = f"The most evidence seen was {best:,.1f} bits, and a finding needs {settings['min_evidence']:g}."
+    seen = (
+        f"The most evidence seen was {best:,.1f} bits, and a finding needs {settings['min_evidence']:g}. "
+        "Bits measure how rarely a random graph has such a group; at 0 or less it is no surprise."
+    )
     if best >= settings["min_evidence"]:
         limits = [f"`{flag(name)} {settings[name]:g}`" for name in _LIMITS if settings.get(name) is not None]
         remedy = f"Loosen {' or '.join(limits) or 'the limits'}."
-        yield Advice(f"A result had {best:,.0f} bits of evidence, and was not kept.", remedy)
+        yield Advice(f"A group had {best:,.0f} bits of evidence, and was not kept.", remedy)
     elif best > 0:
         yield Advice(
             seen, f"`densecut aggregate OUT --min-evidence {math.floor(best)}` shows it all the same."
@@ -96,7 +99,7 @@ def _on_evidence(manifest: SweepManifest) -> Iterator[Advice]:
     else:
         yield Advice("Nothing that was found rules out chance.", seen)
     if best < settings["min_evidence"] and manifest.graph.edges < FEW_EDGES:
-        remedy = "The scores still say which clusters are the best"
+        remedy = "You can still see which groups keep most to themselves"
         remedy += "." if manifest.clusters else ": a fixed size, such as `--size 10`, lists them."
         yield Advice("So small a graph has little room for evidence.", remedy)
 
@@ -105,13 +108,16 @@ def _on_searching_further(manifest: SweepManifest) -> Iterator[Advice]:
     """Every size was tried, in vain."""
     if manifest.runs < manifest.graph.vertices:
         yield Advice(
-            "Only some vertices were seeds.", "`--seeds all`, with no `--sample`, searches everywhere."
+            "The search started from only some of the vertices.", "`--seeds all`, with no `--sample`, searches everywhere."
         )
-    trial = "`densecut generate {} TRIAL --into EDGES` adds some to a copy of it, to try."
+    trial = (
+        "`densecut generate {} TRIAL --into EDGES` copies your file of edges, EDGES, to a new folder TRIAL, "
+        "and adds some. Search that copy, and see if they are found."
+    )
     if _is_signed(manifest):
-        yield Advice("Would two camps be seen in this graph?", trial.format("camps"))
+        yield Advice("Would two camps, friendly within and hostile across, be seen here?", trial.format("camps"))
     elif manifest.method == AUTO or shape_of(manifest.method).sided:
-        yield Advice("Would a ring be seen in this graph?", trial.format("rings"))
+        yield Advice("Would a ring, two groups that mostly deal with each other, be seen here?", trial.format("rings"))
 
 
 def _on_scores(manifest: SweepManifest) -> Iterator[Advice]:
@@ -122,7 +128,7 @@ def _on_scores(manifest: SweepManifest) -> Iterator[Advice]:
         yield Advice(
             f"Nothing scored under `--max-score {limit:g}`. The best score seen was {number(best)}.",
             f"`densecut aggregate OUT --max-score {enough:.3g}` keeps the best without sweeping again. If "
-            "that score is poor too, try other scales, as `--size auto` does, or another `--method`.",
+            "that score is poor too, try other sizes, as `--size auto` does, or another `--method`.",
         )
 
 

@@ -10,12 +10,14 @@ function cardElement(card, opened, marked) {
   const graph = graphOf(card, marked);
   const traits = opened ? card.traits : card.traits.slice(0, FEW_TRAITS);
   const picture = card.edges && pictureOf(card, graph);
+  const mutual = card.all_edges ? graph.edges.length - card.inner_edges : 0;
   const cells = (tag, texts) => html("tr", {}, texts.map((text) => html(tag, {}, text)));
   return html("article", { class: "card", "data-key": card.key },
     html("h3", {}, opened ? card.heading : opens(card, card.heading), " ", badge(card), html("code", {}, card.id)),
     card.sentences.map((sentence) => html("p", { class: "claim" }, sentence)),
     card.weighted && card.inner_edges > 0 &&
       html("p", { class: "claim" }, `Among all members: ${counted(card.inner_edges, "edge")} of total weight ${number(card.inner_weight)}, or ${number(card.mean_weight)} each.`),
+    mutual > 0 && note(`${counted(mutual, "pair")} of members ${mutual === 1 ? "has" : "have"} an edge each way. These figures count such a pair as one edge.`),
     relatives(card, opened),
     comingsAndGoings(card, graph, opened),
     traits.length > 0 && html("ul", { class: "traits" },
@@ -28,6 +30,19 @@ function cardElement(card, opened, marked) {
     card.kinds && !card.edges && note("It is not drawn, as its graph store is gone or has changed."),
   );
 }
+
+// A stand-in for a card of the list, which is drawn when the reader comes near it.
+function cardOnceSeen(card) {
+  const waiting = html("article", { class: "card waiting", "data-key": card.key }, html("h3", {}, opens(card, card.heading)));
+  nearness.observe(waiting);
+  return waiting;
+}
+const drawWaiting = (waiting) => {
+  nearness.unobserve(waiting);
+  waiting.replaceWith(cardElement(cards.get(waiting.dataset.key), false));
+};
+const nearness = new IntersectionObserver((seen) => seen.forEach((each) => each.isIntersecting && drawWaiting(each.target)), { rootMargin: "400px" });
+addEventListener("beforeprint", () => document.querySelectorAll(".waiting").forEach(drawWaiting));
 
 const wayOut = (id) => ["In Python, ", html("code", {}, `dc.open_result(OUT).show("${id}")`), " draws it, where OUT is the folder of its result."];
 
@@ -64,23 +79,23 @@ function memberTables(card, graph, opened) {
     const rows = opened
       ? paged(members.toSorted((a, b) => b.marked - a.marked), MEMBERS_AT_ONCE, row, wideRow)
       : [members.slice(0, FEW_MEMBERS - 1).map(row), rest.length > 1 && wideRow(opens(card, `… ${number(rest.length - 1)} more`)), rest.slice(0, 1).map(row)];
-    const headings = [card.all_edges && (card.weighted ? "Weight inside" : "Edges inside"), card.strengths && "Strength"];
+    const headings = [card.all_edges && (card.weighted ? "Weight" : "Edges"), card.strengths && "Strength"];
     return html("table", { class: "members" },
       html("thead", {}, html("tr", {}, html("th", { class: `side${kind}` }, `${title}: ${number(members.length)}`), headings.map((words) => words && html("th", {}, words)))),
       html("tbody", {}, rows));
   });
   const strength = `Strength is the share of a member's ${card.weighted ? "weight that goes" : "edges that go"} to ${card.partners}.`;
   const order = `The ${card.edges ? "busiest" : "strongest"} come first${opened || !card.strengths ? "" : ", and last the weakest"}.`;
-  return [html("div", { class: "sides" }, tables), note(sentences(order, card.strengths && strength), " ", !opened && opens(card, `List all ${number(card.size)}`))];
+  return [html("div", { class: "sides" }, tables), note(sentences(order, card.all_edges && "Only edges to other members count.", card.strengths && strength), " ", !opened && opens(card, `List all ${counted(card.size, "member")}`))];
 }
 
 // Links to the clusters around it, inside it and before it, as far as the page has them.
 function relatives(card, opened) {
   const children = opened && !card.before ? [...cards.values()].filter((other) => other.within === card.id) : [];
   const groups = {
-    "Inside ": [cards.get(keyOf(card.within))],
-    "Holds ": children.sort((a, b) => b.size - a.size),
-    "Was ": (card.was ?? []).map((id) => cards.get(keyOf(id, true))),
+    "Its parent: ": [cards.get(keyOf(card.within))],
+    "Its children: ": children.sort((a, b) => b.size - a.size),
+    "Before: ": (card.was ?? []).map((id) => cards.get(keyOf(id, true))),
   };
   return Object.entries(groups).map(([words, others]) => {
     const links = others.filter(Boolean).map((other) => opens(other, `${other.name} (${other.sizes})`));

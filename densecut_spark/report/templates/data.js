@@ -9,7 +9,8 @@ let ids, names; // of the vertices, by their numbers
 const keyOf = (id, before) => (before ? "b" : "c") + id;
 
 async function loadCards() {
-  const bytes = Uint8Array.from(atob(byId("data").textContent), (letter) => letter.charCodeAt(0));
+  const text = atob(byId("data").textContent);
+  const bytes = new Uint8Array(text.length).map((_, at) => text.charCodeAt(at));
   const data = await new Response(new Blob([bytes]).stream().pipeThrough(new DecompressionStream("deflate"))).json();
   ({ ids, names } = data);
   for (const card of data.cards) {
@@ -66,7 +67,8 @@ function groupBy(items, keyOfItem) {
   const groups = new Map();
   for (const item of items) {
     const key = keyOfItem(item);
-    groups.get(key)?.push(item) ?? groups.set(key, [item]);
+    if (!groups.has(key)) groups.set(key, []);
+    groups.get(key).push(item);
   }
   return groups;
 }

@@ -75,7 +75,7 @@ function startFilter() {
       html("p", { class: "columns" }, ["No.", "Members", COLUMNS[measure][0]].map((words) => html("span", {}, words))),
       groups.map(([head, own]) => [head && html("p", {}, html("b", {}, head.dataset.count)), ranking(own, COLUMNS[measure][1], active)])));
     byId("cards").replaceChildren(html("div", {},
-      groups.map(([head, own]) => [head?.cloneNode(true), paged(own, CARDS_AT_ONCE, (card) => cardElement(card, false))]),
+      groups.map(([head, own]) => [head?.cloneNode(true), paged(own, CARDS_AT_ONCE, cardOnceSeen)]),
       !shown.length && note("Nothing matches the filter.")));
     byId("table")?.replaceChildren(html("h2", {}, active ? count : `The ${count} in a table`), table(shown, columns, order || "rank", sign * turned, sortBy));
   };

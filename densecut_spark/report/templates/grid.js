@@ -14,7 +14,7 @@ function grid(card, graph) {
     const ways = card.directed && !card.two_mode ? [[edge.src, edge.dst]] : [[edge.src, edge.dst], [edge.dst, edge.src]];
     return ways.map(([a, b]) => ({ edge, row: rowOf.get(a), column: columnOf.get(b) })).filter(({ row, column }) => row && column);
   });
-  const cells = [...groupBy(entries, ({ row, column }) => `${row.start} ${column.start}`).values()].map((own) => {
+  const cells = [...groupBy(entries, ({ row, column }) => row.cell * (RIM + SIDE + 1) + column.cell).values()].map((own) => {
     const { edge, row, column } = own[0];
     const mean = total(own, (entry) => entry.edge.weight) / (row.count * column.count);
     return { edge, row, column, mean, red: graph.signed ? mean < 0 : row.kind > 0 && row.kind === column.kind };
@@ -49,7 +49,8 @@ function bandsOf(sides) {
     const slots = side.members.map((member, place) => {
       const first = place - (place % sharing);
       const count = Math.min(sharing, side.members.length - first);
-      return [member, { start: start + first * step, length: count * step - (step >= RULED_ROW), count, kind: side.kind }];
+      const cell = Math.round(start + first * step);
+      return [member, { cell, start: start + first * step, length: count * step - (step >= RULED_ROW), count, kind: side.kind }];
     });
     return { ...side, start, length, step, slots };
   });
