@@ -23,7 +23,7 @@ from densecut_spark.methods import METHODS, Auto, Method
 from densecut_spark.results.tables import CHANGES
 from densecut_spark.runtime.options import OutputOptions, SparkOptions
 from densecut_spark.runtime.session import get_session, read_table
-from densecut_spark.settings import Settings, grouped, names_of, refuse, values_of
+from densecut_spark.settings import Settings, SettingsError, grouped, names_of, refuse, values_of
 from densecut_spark.steps.build.staged import Recipe
 from densecut_spark.steps.options import (
     BuildOptions,
@@ -220,14 +220,24 @@ def _refuse_options_of_method(options: Mapping[str, Any], method: Method) -> Non
         for group in (SweepOptions, MergeOptions, ReviewOptions, OutputOptions)
         for name in names_of(group)
     }
-    kinds = [*([type(method)] if isinstance(method, Method) else []), *METHODS.values()]
-    owners = {name: next((kind for kind in kinds if name in names_of(kind)), None) for name in options}
-    refuse(
-        f"`{name}` is an option of the method, and not of dc.sweep. Give it to the method, as in "
-        f"dc.sweep(graph, out, dc.{kind.__name__}({name}={options[name]!r}))."
-        for name, kind in owners.items()
-        if kind and name not in own
-    )
+    kinds, problems = [type(method)] * isinstance(method, Method) + list(METHODS.values()), []
+    for name, value in options.items():
+        if name not in own and (owners := [kind for kind in kinds if name in names_of(kind)]):
+            kind = next((kind for kind in owners if _accepts(kind, {name: value})), owners[0])
+            problems.append(
+                f"`{name}` is an option of the method, and not of dc.sweep. Give it to the method, as in "
+                f"dc.sweep(graph, out, dc.{kind.__name__}({name}={value!r}))."
+            )
+    refuse(problems)
+
+
+def _accepts(kind: type[Method], options: Mapping[str, Any]) -> bool:
+    """dc.Auto, for one, has a `size` only to refuse it."""
+    try:
+        kind(**options)
+    except SettingsError:
+        return False
+    return True
 
 
 def _paths_as_text(options: Mapping[str, Any]) -> dict[str, Any]:

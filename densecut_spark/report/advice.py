@@ -59,7 +59,7 @@ def first_advice(manifest: ResultManifest) -> Iterator[Advice]:
     if manifest.method != AUTO and (not findings or manifest.coverage < LITTLE) and not _is_signed(manifest):
         yield Advice(
             "There may be groups of another shape.",
-            "`--method auto` looks for one close group, and for two that deal with each other, at every size.",
+            "`--method auto` looks for every shape: one close group, or two that deal with each other.",
         )
 
 
@@ -108,16 +108,21 @@ def _on_searching_further(manifest: SweepManifest) -> Iterator[Advice]:
     """Every size was tried, in vain."""
     if manifest.runs < manifest.graph.vertices:
         yield Advice(
-            "The search started from only some of the vertices.", "`--seeds all`, with no `--sample`, searches everywhere."
+            "The search started from only some of the vertices.",
+            "`--seeds all`, with no `--sample`, searches everywhere.",
         )
     trial = (
         "`densecut generate {} TRIAL --into EDGES` copies your file of edges, EDGES, to a new folder TRIAL, "
         "and adds some. Search that copy, and see if they are found."
     )
     if _is_signed(manifest):
-        yield Advice("Would two camps, friendly within and hostile across, be seen here?", trial.format("camps"))
+        yield Advice(
+            "Would two camps, friendly within and hostile across, be seen here?", trial.format("camps")
+        )
     elif manifest.method == AUTO or shape_of(manifest.method).sided:
-        yield Advice("Would a ring, two groups that mostly deal with each other, be seen here?", trial.format("rings"))
+        yield Advice(
+            "Would a ring, two groups that mostly deal with each other, be seen here?", trial.format("rings")
+        )
 
 
 def _on_scores(manifest: SweepManifest) -> Iterator[Advice]:

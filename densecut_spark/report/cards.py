@@ -25,6 +25,12 @@ def card_of(entry: Entry, weighted: bool) -> dict[str, Any]:
     if row.get("evidence") is not None:
         merit = f"{wording.bits(row['evidence'])} bits of evidence"
     remarks = wording.remarks(row)
+    sentences = [
+        wording.claim(row, weighted) if row.get("expected") is not None else "",
+        remarks and f"{remarks[0].upper()}{remarks[1:]}.",
+        describe_form(subject) if subject else "",
+        printable(entry.note),
+    ]
     card = {key: row.get(key) for key in _COPIED} | _figures(entry)
     card |= {
         "id": row["cluster_id"],
@@ -33,15 +39,10 @@ def card_of(entry: Entry, weighted: bool) -> dict[str, Any]:
         "heading": f"{name}: {sizes} {'member' if row['size'] == 1 else 'members'}, {merit}",
         "shape": words.noun,
         "form": form,
-        "titles": [printable(title) for title in subject and subject.modes or words.titles],
+        "titles": [printable(title) for title in (subject and subject.modes) or words.titles],
         "partners": words.partners,
         "remarks": remarks,
-        "sentences": [
-            wording.claim(row, weighted) if row.get("expected") is not None else "",
-            remarks and f"{remarks[0].upper()}{remarks[1:]}.",
-            describe_form(subject) if subject else "",
-            printable(entry.note),
-        ],
+        "sentences": list(filter(None, sentences)),
         "table": entry.table and [list(map(printable, cells)) for cells in entry.table],
         "traits": [
             {
@@ -60,7 +61,6 @@ def card_of(entry: Entry, weighted: bool) -> dict[str, Any]:
             for style, where, share in wording.edge_shares(row)
         ],
     }
-    card["sentences"] = list(filter(None, card["sentences"]))
     return {key: value for key, value in card.items() if value is not None}
 
 
@@ -83,7 +83,7 @@ def _sizes(entry: Entry) -> str:
 
 
 def _figures(entry: Entry) -> dict[str, Any]:
-    """Where the tables do not count the inner edges, as those of earlier releases, the edges themselves do."""
+    """Tables of earlier releases do not count the inner edges. Then the edges that were read are counted."""
     figures, network = (
         {name: entry.row.get(name) for name in _FIGURES},
         entry.subject and entry.subject.network,

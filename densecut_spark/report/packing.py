@@ -12,7 +12,15 @@ from densecut_spark.report.reading import FAVOURED, Entry
 from densecut_spark.report.subjects import Subject
 from densecut_spark.report.wording import clipped, flagged_as
 
-_ROOMS = ((100_000, np.inf), (10_000, np.inf), (2000, np.inf), (300, np.inf), (100, np.inf), (100, 5000))
+_ROOMS = (
+    (100_000, np.inf),
+    (10_000, np.inf),
+    (2000, np.inf),
+    (300, np.inf),
+    (100, np.inf),
+    (2000, 5000),
+    (100, 5000),
+)
 """The most edges and members of one cluster, tried in turn. So pictures shrink before a search can miss."""
 _LONGEST_NAME = 80
 

@@ -68,10 +68,12 @@ def result_page(source: Source, earlier: Source | None) -> str:
         manifest.method == COMMUNITIES or manifest.settings.get("size") == "auto"
     )
     listed = [] if says_all else best[:LISTED]
+    others = tree.descendants if tree else []
+    others += [row["cluster_id"] for row in (best if manifest.method == COMMUNITIES else listed)]
     wanted = Wanted(
         named=[],  # whatever else the page links to, with the macro `opens` of parts.html
         ranked=[] if manifest.findings else [row["cluster_id"] for row in best],
-        optional=[row["cluster_id"] for row in listed] + (tree.descendants if tree else []),
+        optional=others,
     )
     listing = list_clusters(source, wanted, folder if manifest.changes else None, earlier)
     energy = first_rows(folder / "energy") if isinstance(manifest, EscapeManifest) else None

@@ -21,7 +21,9 @@ def write_plot(path: str, store: Store, found: Mapping[str, Any], names: Mapping
     subject = _subject(store, found, names)
     shown = Shown(Entry(_row_of(found), subject), store.weighted)
     if subject.network and not path.lower().endswith(".html"):
-        content = sketch(subject, subject.network, shown.card["heading"], " ".join(shown.card["sentences"]))
+        key = "Blue: {}. Orange: {}.".format(*shown.card["titles"]) * bool(subject.kinds.any())
+        caption = " ".join([*shown.card["sentences"], key]).strip()
+        content = sketch(subject, subject.network, shown.card["heading"], caption)
     else:
         content = shown.page
     file = Location.of(path)

@@ -130,9 +130,9 @@ def read_entries(source: Source, rows: list[Row]) -> dict[str, Entry]:
         members[cluster] = with_flags(
             members[cluster], own, any(each.side for each in by_id[cluster]["traits"])
         )
-    tables, subjects = list(members.items()), {}
-    for some in (tables[:FAVOURED], tables[FAVOURED:]):
-        subjects |= subjects_of(source.store, dict(some), source.names)
+    tables = list(members.items())
+    subjects = subjects_of(source.store, dict(tables[:FAVOURED]), source.names)
+    subjects |= subjects_of(source.store, dict(tables[FAVOURED:]), source.names)
     return {cluster: Entry(row, subjects.get(cluster)) for cluster, row in by_id.items()}
 
 

@@ -16,7 +16,8 @@ _WIDTH, _TOP, _RADIUS = 640, 30, 170
 
 def sketch(subject: Subject, network: Network, title: str, caption: str) -> str:
     """Each side has its own arc. Without sides, members that are linked lie next to each other."""
-    shown = network.leading[:SHOWN]
+    leading, kinds = network.leading, np.unique(subject.kinds)
+    shown = np.concatenate([leading[subject.kinds[leading] == kind][: SHOWN // len(kinds)] for kind in kinds])
     shown = shown[csgraph.reverse_cuthill_mckee(network.links[shown][:, shown], symmetric_mode=True)]
     shown = shown[np.argsort(subject.kinds[shown], kind="stable")].tolist()
     turns = np.exp(2j * np.pi * (0.25 + (np.arange(len(shown)) + 0.5) / len(shown)))
@@ -52,7 +53,7 @@ def sketch(subject: Subject, network: Network, title: str, caption: str) -> str:
             element("g", tip(clipped(name, 200)), circle(0, 0, 4, fill=colour), label, transform=turned)
         )
 
-    caption += f" Only the {SHOWN} leading members are drawn." * (network.size > SHOWN)
+    caption += f" Only the {len(shown)} leading members are drawn." * (network.size > len(shown))
     caption += " Each line is an edge." + " Green ones are friendly, and red, dashed ones hostile." * bool(
         signed
     )

@@ -1,23 +1,18 @@
 """What the summary and the report say of findings."""
 
-import base64
-import io
-import json
-import re
 import shutil
-import struct
-import zlib
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 from graphs import stored
+from report.browsing import check_links
 from report.test_report import HOSTILE, report
 from written import Page, written
 
 import densecut_spark as dc
-from densecut_spark.report import cards, findings, sample
+from densecut_spark.report import listing, page, sample
 from densecut_spark.steps.diff.changes import SCHEMA
 from densecut_spark.steps.diff.matching import KINDS
 from densecut_spark.storage.location import Location
@@ -43,20 +38,6 @@ def out(tmp_path, graph):
     return tmp_path / "out"
 
 
-def index_of(out):
-    source = (out / "report.html").read_text("utf-8")
-    return json.loads(re.search(r'<script id="index"[^>]*>(.*?)</script>', source, re.S)[1])
-
-
-def pixels(image):
-    """Of a PNG with a palette and no filter."""
-    stream, chunks = io.BytesIO(base64.b64decode(image["href"].partition(",")[2])[8:]), {}
-    while head := stream.read(8):
-        chunks[head[4:]] = stream.read(int.from_bytes(head[:4]) + 4)[:-4]
-    _, height = struct.unpack(">II", chunks[b"IHDR"][:8])
-    return np.frombuffer(zlib.decompress(chunks[b"IDAT"]), np.uint8).reshape(height, -1)[:, 1:]
-
-
 def test_everything_leads_with_the_findings(out):
     result, headline = dc.open_result(out), "2 dense pairs stand out among 9 vertices"
     assert repr(result).startswith(headline) and "Best clusters" not in repr(result)
@@ -68,49 +49,52 @@ def test_everything_leads_with_the_findings(out):
     assert (
         text.index(headline) < text.index("No. 1: 3 × 2") < text.index("No. 2") < text.index("The whole run")
     )
-    assert "Left Edges Strength 0 3 67% 1 3 67% 2 1 100% Right Edges Strength 3 3 100% 4 3 50%" in text
 
 
-def test_the_plot_has_a_dot_for_each_edge(out):
-    within, across, back, other = ((pixels(image) > 0).tolist() for image in report(out).all("image")[:4])
-    assert across == [[1, 1], [1, 1], [1, 0]] == np.transpose(back).tolist()
-    assert within == [[0, 1, 0], [1, 0, 0], [0, 0, 0]] and not np.any(other)
+def test_the_plot_has_a_square_for_each_edge_and_the_busiest_come_first(reader, out):
+    report(out)
+    check_links(reader, out)
+    reader.open_each(reader.all("#ranking a", "hash")[:1])
+    assert reader.all("dialog .members tr") == [
+        *("Left: 3EdgesStrength", "0367%", "1367%", "21100%"),
+        *("Right: 2EdgesStrength", "33100%", "4250%"),
+    ]
+    fills = reader.all("dialog .edge", "getAttribute('fill') + each.textContent")
+    assert len(fills) == 12 and [each for each in fills if "#c2344d" in each] == ["#c2344d0 – 1: 1 edge"] * 2
 
 
-def test_a_directed_pair_is_senders_against_receivers(tmp_path):
+def test_a_directed_pair_is_senders_against_receivers(reader, tmp_path):
+    """2 is on both sides."""
     graph = stored(tmp_path / "graph", [0, 0, 1, 1, 2, 4], [3, 4, 3, 4, 3, 2], [9] * 5 + [1], directed=True)
-    written(tmp_path / "out", graph, [{"left": LEFT, "right": RIGHT, "rank": 1}], "directed")
-    page = report(tmp_path / "out")
-    assert [(pixels(image) > 0).tolist() for image in page.all("image")] == [[[1, 1], [1, 1], [1, 0]]]
-    assert "total weight 64 run from the senders to the receivers" in page.text
+    flow = {"left": LEFT, "right": [2, *RIGHT], "rank": 1}
+    written(tmp_path / "out", graph, [flow], "directed")
+    assert "total weight 64 run from the senders to the receivers" in report(tmp_path / "out").text
+    (card,) = check_links(reader, tmp_path / "out").values()
+    assert len(card["edges"]) == 5 and "Not drawn: 1 edge" in card["text"]
 
 
-@pytest.mark.parametrize("plotted", [2000, 400])
-def test_a_large_finding_shares_rows_and_beyond_that_is_sampled(tmp_path, monkeypatch, plotted):
-    monkeypatch.setattr(cards, "PLOTTED", plotted)
-    src, dst = np.nonzero(np.random.default_rng(0).random((300, 300)) < 0.1)
+def test_a_large_finding_shares_rows_and_in_a_full_page_is_drawn_in_part(reader, tmp_path, monkeypatch):
+    src, dst = np.nonzero(np.random.default_rng(0).random((300, 300)) < 0.3)
     ring = {"left": range(300), "right": range(300, 600), "rank": 1}
     written(tmp_path / "out", stored(tmp_path / "graph", src, dst + 300), [ring])
-    page = report(tmp_path / "out")
-    within, across, *_ = map(pixels, page.all("image"))
-    assert len(across) in (range(50, 60) if plotted == 400 else [60])
-    assert (across > 0).mean() > 0.6 and not within.any() and "292 more" in page.text
-    assert bool(re.search(r"a sample of 4\d\d members", page.text)) == (plotted == 400)
+    size = len(report(tmp_path / "out").source.encode())
+    (card,) = check_links(reader, tmp_path / "out").values()
+    assert "Members share rows" in card["text"]
 
-
-def test_the_search_box_says_what_it_covers(out, monkeypatch):
-    assert "Searches the members of all 2 findings" in report(out).text
-    assert [row[0] for row in index_of(out)["1"]] == ["3", "2", "0", "1", "4"]
-    assert index_of(out)["1"][-1] == ["4", "", "R", 50]
-    monkeypatch.setattr(findings, "SEARCHED", 4)
-    assert "Searches the members of 1 of the 2 findings" in report(out).text and list(index_of(out)) == ["2"]
+    monkeypatch.setattr(page, "MAX_BYTES", size - 10_000)
+    ((link, card),) = report(tmp_path / "out").cards.items()
+    ends = np.divmod(np.cumsum(card["edges"]), 600)
+    drawn = np.isin(src, ends[0]) & np.isin(dst + 300, ends[1])
+    assert np.array_equal(ends, [src[drawn], dst[drawn] + 300]) and len(card["members"]) == 600
+    reader.load(tmp_path / "out/report.html")
+    assert f"This is a part of it: {drawn.sum():,} edges" in reader.open_each([link])[0]["text"]
 
 
 def test_spark_fetches_the_members_of_a_large_result(out, monkeypatch, spark):
-    scanned = report(out).text, index_of(out)
+    scanned = report(out).source
     monkeypatch.setattr(sample, "SCANNED_BYTES", 0)
     monkeypatch.delattr(sample, "all_rows_of")
-    assert (report(out).text, index_of(out)) == scanned
+    assert report(out).source == scanned
 
 
 def test_many_findings_with_long_hostile_ids_give_a_small_and_safe_page(tmp_path):
@@ -118,29 +102,32 @@ def test_many_findings_with_long_hostile_ids_give_a_small_and_safe_page(tmp_path
     groups = [{"members": ids[2 * at : 2 * at + 2], "rank": at + 1, "best_seed": ids[0]} for at in range(700)]
     written(tmp_path / "out", stored(tmp_path / "graph", ids[::2], ids[1::2]), groups, "pagerank", parts=3)
     pq.write_table(pa.table({"vertex": ids[:1], "name": ["<img src=x>"]}), tmp_path / "names.parquet")
-    page = report(tmp_path / "out", "--names", tmp_path / "names.parquet")
-    assert len(page.all("script")) == 2 and not page.all("img") and "<img src=x>" in page.text
-    assert "The first 500 of 700 findings" in page.text and "676 more" in repr(
-        dc.open_result(tmp_path / "out")
-    )
-    assert f"members of {len(index_of(tmp_path / 'out'))} of the 700" in page.text
+    shown = report(tmp_path / "out", "--names", tmp_path / "names.parquet")
+    assert len(shown.all("script")) == 2 and not shown.all("img") and "<img src=x>" in shown.text
+    assert len(shown.cards) == 700 and "676 more" in repr(dc.open_result(tmp_path / "out"))
     assert (tmp_path / "out/report.html").stat().st_size < 3_000_000
 
 
-def test_without_the_store_the_members_are_still_listed(out, tmp_path):
+def test_without_the_store_the_members_are_still_listed(reader, out, tmp_path):
     shutil.rmtree(tmp_path / "graph")
-    page = report(out)
-    assert "No finding is drawn" in page.text and "Right Edges Strength 3 – 100%" in page.text
+    assert "No finding is drawn" in report(out).text
+    reader.load(out / "report.html")
+    card = reader.open_each(reader.every_link())[0]
+    assert card["sides"][1] == [["3", "100%"], ["4", "50%"]] and "its graph store is gone" in card["text"]
 
 
 @pytest.mark.parametrize(
     ("best", "settings", "advice"),
     [
-        (-14.0, {}, ["No dense pair stands out", "rules out chance", "-14.0 bits", "--method auto"]),
+        (
+            -14.0,
+            {},
+            ["No dense pair stands out", "rules out chance", "-14.0 bits", "Bits measure", "--method auto"],
+        ),
         (6.5, {}, ["a finding needs 10", "--min-evidence 6"]),
         (80.0, {"min_size": 50}, ["80 bits", "--min-size 50"]),
         (-3.0, {"size": None}, ["sizes around 100", "--size auto"]),
-        (-3.0, {"size": 20}, ["scales that you gave", "--size auto"]),
+        (-3.0, {"size": 20}, ["sizes that you gave", "--size auto"]),
         (None, None, ["recorded no evidence", "Sweep again"]),
     ],
 )
@@ -153,7 +140,7 @@ def test_with_no_finding_all_say_what_to_try(tmp_path, graph, best, settings, ad
 
 
 def test_a_new_finding_gets_a_card_whatever_its_rank(tmp_path, graph, monkeypatch):
-    monkeypatch.setattr(findings, "DRAWN", 1)
+    monkeypatch.setattr(listing, "MAX_CLUSTERS", 2)
     pairs = [{"left": [left], "right": [3], "rank": left + 1} for left in LEFT]
     kinds = ["same", "same", "new"]
     summary = {
@@ -168,6 +155,9 @@ def test_a_new_finding_gets_a_card_whatever_its_rank(tmp_path, graph, monkeypatc
     ids = written(tmp_path / "out", graph, pairs, changes=summary)
     rows = [{"new_id": ids[at], "kind": kinds[at], "new_rank": at + 1} for at in range(3)]
     write_part(Location.of(tmp_path / "out/changes"), 0, pa.Table.from_pylist(rows, SCHEMA))
-    page = report(tmp_path / "out")
-    assert [card["id"] for card in page.all("article")] == ["f1", "f3"]
-    assert "No. 3: 1 × 1 members, 1,667 bits of evidence new" in page.text and "– No. 3 –" in page.text
+    shown = report(tmp_path / "out")
+    assert [(card["rank"], card["change"]) for card in shown.cards.values() if card["members"]] == [
+        (3, "new"),
+        (1, "same"),
+    ]
+    assert shown.links == [f"#c{ids[2]}"]

@@ -17,8 +17,7 @@ from written import Page, row_of, written
 import densecut_spark as dc
 from densecut_spark.cli.main import main
 from densecut_spark.methods import kind_of
-from densecut_spark.report import portrait, sample
-from densecut_spark.report.portrait import portrait_of
+from densecut_spark.report import sample, subjects
 from densecut_spark.storage.location import Location
 from densecut_spark.storage.table_parts import write_part
 
@@ -28,11 +27,6 @@ HOSTILE = ["<script>alert(1)</script>", "\x1b]0;x\x07\x1b[31m", '"><img src=//x>
 def report(out, *options):
     assert main(["report", str(out), *map(str, options)]) == 0
     return Page((out / "report.html").read_text(encoding="utf-8"))
-
-
-def members(left, right=None):
-    sides = [None] * len(left) if right is None else ["L"] * len(left) + ["R"] * len(right)
-    return pa.table({"vertex": [*left, *(right or ())], "side": pa.array(sides, pa.string())})
 
 
 @pytest.fixture
@@ -46,7 +40,7 @@ def pair(tmp_path):
     return tmp_path / "out"
 
 
-def test_the_report_gives_the_figures_and_draws_each_edge(pair):
+def test_the_report_gives_the_figures(pair):
     page = report(pair)
     for words in (
         "1 dense pair among 6 vertices",
@@ -57,10 +51,6 @@ def test_the_report_gives_the_figures_and_draws_each_edge(pair):
     ):
         assert words in page.text
     assert "95.1% across 2.4% within a side 2.4% outside" in page.text
-    edges = dict(re.findall(r"(\d – \d): (\d)", page.text))
-    drawn = {frozenset(map(int, ends.split(" – "))): int(weight) for ends, weight in edges.items()}
-    wanted = {(0, 3): 9, (0, 4): 8, (1, 3): 7, (1, 4): 6, (2, 3): 5, (2, 4): 4, (0, 1): 1}
-    assert drawn == {frozenset(ends): weight for ends, weight in wanted.items()}
     assert "What to change This sweep recorded no evidence" in page.text
     assert "report.html" in dc.open_result(pair).manifest["contents"]
 
@@ -107,48 +97,45 @@ def test_hostile_ids_and_names_stay_text(tmp_path, capsys, method, as_names):
     ElementTree.parse(tmp_path / "plot.svg")
     assert main(["info", str(tmp_path / "out")]) == 0
 
-    assert [len(page.all("script")) for page in pages] == [1, 0, 1, 0]
+    assert [len(page.all("script")) for page in pages] == [2, 0, 2, 0]
     assert not any(page.all("img") for page in pages)
     for text in (capsys.readouterr().out, *(page.text for page in pages)):
         assert HOSTILE[0] in text and r"\x1b]0;x\x07\x1b[31m" in text and "{{ 7 * 7 }}" in text
         assert not re.search("[\x1b\x07\u202e]", text)
 
 
+def subject_of(store, vertices):
+    members = pa.table({"vertex": vertices, "side": pa.nulls(len(vertices), pa.string())})
+    return subjects.subjects_of(store, {"": members}, lambda ids: {})[""]
+
+
 @pytest.mark.parametrize("weighted", [False, True])
-@pytest.mark.parametrize("method", ["bipartite", "directed", "pagerank"])
-def test_a_portrait_has_the_edges_of_the_graph(tmp_path, method, weighted):
-    directed = method == "directed"
+@pytest.mark.parametrize("directed", [False, True])
+def test_a_subject_has_the_edges_of_the_graph(tmp_path, directed, weighted):
     matrix = random_matrix(3, size=300, density=0.1, weighted=weighted, directed=directed)
     store = stored_matrix(tmp_path, matrix, directed=directed, shards=7)._store
-    left = list(range(0, 300, 7))
-    right = None if method == "pagerank" else list(range(0 if directed else 3, 300, 14))
-    table = members(left, right)
-    drawn = portrait_of(store, method, table, len(table))
-
-    wanted = matrix[np.ix_(drawn.ids, drawn.ids)]
-    if directed:
-        wanted = wanted * np.outer(~drawn.right, drawn.right)
-        wanted = wanted + wanted.T
-    np.testing.assert_allclose(drawn.weights, wanted)
-    assert len(drawn.ids) == 24 and drawn.whole and wanted.any()
-    between = matrix[np.ix_(left, right or left)]
-    assert drawn.strengths[0] == pytest.approx(max(between.sum(axis=0).max(), between.sum(axis=1).max()))
+    subject = subject_of(store, [*range(294, -1, -7), 999])  # the last has no edge
+    drawn, (src, dst, weights) = np.zeros((44, 44)), subject.network.edges
+    drawn[src, dst] = weights
+    wanted = np.pad(matrix[::7, ::7], (0, 1))
+    np.testing.assert_allclose(drawn, wanted if directed else np.triu(wanted))
+    assert subject.ids == [*range(0, 300, 7), 999] and subject.network.whole
 
 
-def test_a_hub_too_long_to_read_keeps_its_edges(tmp_path, monkeypatch):
-    monkeypatch.setattr(portrait, "MAX_ENTRIES", 50)
+def test_a_hub_too_long_to_read_keeps_its_edges(tmp_path):
     store = stored(tmp_path, [0] * 400, range(1, 401), shards=3)._store
     before = store.fetcher.bytes_fetched
-    drawn = portrait_of(store, "bipartite", members([0], [1, 2, 3]), 4)
-    assert (drawn.ids[0], drawn.degrees[0], drawn.weights[0].sum()) == (0, 400, 3)
+    assert subject_of(store, [0, 1, 2, 3]).network.degrees.tolist() == [3, 1, 1, 1]
     assert store.fetcher.bytes_fetched - before < 400 * 8
 
 
-def test_a_large_cluster_is_drawn_from_members_that_lie_together(tmp_path):
-    ring = np.random.default_rng(0).permutation(20_000)
-    src, dst = np.tile(ring, 3), np.concatenate([np.roll(ring, step) for step in (1, 2, 3)])
-    drawn = portrait_of(stored(tmp_path, src, dst)._store, "pagerank", members(range(20_000)), 20_000)
-    assert not drawn.whole and (drawn.weights.sum(axis=1) >= 3).all()
+@pytest.mark.parametrize("limit", ["MAX_ROWS", "MAX_ENTRIES"])
+def test_a_cluster_too_large_to_read_shows_its_hub_and_claims_no_form(tmp_path, monkeypatch, limit):
+    monkeypatch.setattr(subjects, limit, 40)
+    store = stored(tmp_path, [401] * 815, [leaf for leaf in range(816) if leaf != 401])._store
+    network = subject_of(store, range(816)).network
+    assert network.leading[0] == 401 and 30 < len(network.edges.src) <= 40
+    assert not network.whole and network.form is None
 
 
 def test_a_large_result_is_sampled_and_the_page_stays_small(tmp_path, monkeypatch):
@@ -202,7 +189,8 @@ def test_detect_shows_score_against_size_and_the_energies_that_compare(tmp_path)
 def test_names_come_from_text_and_a_bad_file_leaves_the_report_alone(pair, tmp_path, capsys):
     (tmp_path / "names.csv").write_text('id,name\n0,"Zoë, the first"\n3,東京\n99,nobody\n', encoding="utf-8")
     page = report(pair, "--names", tmp_path / "names.csv")
-    assert "Zoë, the first – 東京: 9" in page.text or "東京 – Zoë, the first: 9" in page.text
+    (card,) = page.cards.values()
+    assert card["members"] == [("0", "Zoë, the first"), ("1", ""), ("2", ""), ("3", "東京"), ("4", "")]
     before = (pair / "report.html").read_bytes()
     (tmp_path / "bad.csv").write_text("vertex,height,width\n0,1,2\n")
     for file, message in (("bad.csv", "need the columns vertex,name"), ("absent.csv", "does not exist")):
@@ -225,14 +213,23 @@ def test_damage_is_named(pair, tmp_path, capsys, file):
     assert "is damaged" in capsys.readouterr().err
 
 
-def test_a_queried_cluster_is_drawn_as_in_a_report(tmp_path, capsys):
+def test_a_queried_cluster_is_drawn_as_in_a_report_and_as_plain_svg(tmp_path, capsys):
     graph = stored_matrix(tmp_path / "graph", random_matrix(1, directed=True), directed=True)
     written(tmp_path / "out", graph, [row_of(dc.cluster(graph, 4, dc.Directed(size=6)))], "directed")
     query = ["query", graph.path, "--seed", "4", "--size", "6", "--json", "--plot"]
     assert main([*query, str(tmp_path / "plot.svg")]) == 0
     assert json.loads(capsys.readouterr().out)["plot"] == str(tmp_path / "plot.svg")
     plot = Page((tmp_path / "plot.svg").read_text(encoding="utf-8"))
-    assert plot.all("path") == report(tmp_path / "out").all("path") != []
+    assert main([*query, str(tmp_path / "plot.html")]) == 0
+    (card,), (listed,) = (
+        Page((tmp_path / "plot.html").read_text("utf-8")).cards.values(),
+        report(tmp_path / "out").cards.values(),
+    )
+    assert all(card[key] == listed[key] for key in ("members", "kinds", "edges"))
+    edges = dc.open_result(tmp_path / "out").edges(listed["id"])
+    assert sorted(re.findall(r"(\d+) – (\d+):", plot.text)) == sorted(
+        zip(*(edges[end].map(str) for end in ("src", "dst")), strict=True)
+    )
     assert "Senders" in plot.text
     assert main([*query, str(tmp_path / "plot.gif")]) == 2
     assert ".svg or .html" in capsys.readouterr().err
@@ -245,6 +242,33 @@ from densecut_spark.cli.main import main
 assert main(["query", {str(tmp_path / "graph")!r}, "--seed", "0"]) == 0
 assert not {{"jinja2", "densecut_spark.report.page"}} & sys.modules.keys()
 assert main(["report", {str(pair)!r}]) == 0
+import densecut_spark as dc
+result = dc.open_result({str(pair)!r})
+assert "3 × 2 members" in repr(result.show(result.to_pandas("clusters").cluster_id[0]))
 assert "pyspark" not in sys.modules
 """
     assert subprocess.run([sys.executable, "-c", script], check=False).returncode == 0
+
+
+def test_a_table_is_read_without_spark_and_a_wrong_name_is_told(pair):
+    result = dc.open_result(pair)
+    assert result.to_pandas("members").equals(pq.read_table(pair / "members").to_pandas())
+    with pytest.raises(dc.InputError, match=r"no table `finding`\. It holds clusters, members\."):
+        result.to_pandas("finding")
+    for wrong, message in ((1, "which is text, not by 1"), ("0" * 16, "has no cluster '0000")):
+        with pytest.raises(dc.InputError, match=message):
+            result.show(wrong)
+
+
+@pytest.mark.parametrize(
+    ("method", "options", "advice"),
+    [
+        (None, {"size": 5}, "dc.Bipartite(size=5)"),
+        (None, {"min_size": 5}, "dc.Auto(min_size=5)"),
+        (dc.PageRank(), {"size": 5}, "dc.PageRank(size=5)"),
+        (dc.PageRank(), {"p": 3}, "dc.PNorm(p=3)"),
+    ],
+)
+def test_an_option_of_the_method_is_told_where_it_belongs(tmp_path, method, options, advice):
+    with pytest.raises(dc.InputError, match=re.escape(f"dc.sweep(graph, out, {advice})")):
+        dc.sweep(tmp_path / "graph", tmp_path / "out", method, **options)

@@ -6,7 +6,6 @@ import pickle
 import re
 import shutil
 import weakref
-from xml.etree import ElementTree
 
 import networkx as nx
 import numpy as np
@@ -16,7 +15,7 @@ from report.test_report import HOSTILE, report
 from written import Page, with_traits, written
 
 import densecut_spark as dc
-from densecut_spark.report import cards, findings, folding, layout, network
+from densecut_spark.plain_text import printable
 
 OUTSIDE = 10**6
 
@@ -35,9 +34,16 @@ def card(tmp_path, graph, flagged=()):
     return report(tmp_path / "out")
 
 
-def picture(tmp_path):
-    source = (tmp_path / "out/report.html").read_text("utf-8")
-    return ElementTree.fromstring(re.search("<svg.*?</svg>", source, re.S)[0])
+@pytest.fixture
+def drawn(reader, tmp_path):
+    """Opens the `card` of a graph in the browser, and returns what it shows."""
+
+    def draw(graph, flagged=()):
+        links = list(card(tmp_path, graph, flagged).cards)
+        reader.load(tmp_path / "out/report.html")
+        return reader.open_each(links)[0]
+
+    return draw
 
 
 def plus(graph, *edges):
@@ -74,81 +80,77 @@ def test_a_form_is_named_only_if_it_is_true(tmp_path, graph, words):
     page = card(tmp_path, graph)
     forms = re.findall("A star|Nearly a star|Around|A chain|A cycle|A tree", page.text)
     assert (len(forms) == 1 and words in page.text) if words else not forms
-    assert not page.all("image")
+    assert all(each["sparse"] for each in page.cards.values())
 
 
-def test_a_dense_finding_keeps_its_adjacency_plot(tmp_path):
-    assert card(tmp_path, nx.gnp_random_graph(40, 0.25, seed=0)).all("image")
+def test_a_dense_finding_keeps_its_adjacency_plot(drawn):
+    assert "Each square is an edge" in drawn(nx.gnp_random_graph(40, 0.25, seed=0))["text"]
 
 
-def test_edges_that_were_not_read_give_no_form(tmp_path, monkeypatch):
-    monkeypatch.setattr(network, "MAX_ENTRIES", 10)
-    page = card(tmp_path, nx.cycle_graph(20))
-    assert page.all("image") and "cycle" not in page.text.partition("The whole run")[0]
+def numbers(text):
+    return np.array(re.findall(r"-?[\d.]+(?:e-\d+)?", text), float)
 
 
-def test_each_arrow_points_from_its_source_and_has_its_weight(tmp_path):
+def spots(reader):
+    return np.array([numbers(each) for each in reader.all("dialog .mark", "getAttribute('transform')")])
+
+
+def test_each_arrow_points_from_its_source_and_has_its_weight(drawn, reader):
     edges = {(at, (at + 1) % 7): 10.0 * (at + 1) for at in range(7)} | {(1, 0): 5.0}
-    card(tmp_path, nx.DiGraph((*ends, {"weight": weight}) for ends, weight in edges.items()))
-    svg = picture(tmp_path)
-    spots = {
-        int(disc[0].text.split(":")[0]): (int(disc.get("cx")), int(disc.get("cy")))
-        for disc in svg.iter("circle")
-    }
-    drawn, widths = {}, {}
-    for path in svg.iter("path"):
-        src, dst, weight = map(int, re.findall(r"\d+", path[0].text))
-        start, end, wing, point, _ = np.array(re.findall(r"[\d.]+", path.get("d")), float).reshape(5, 2)
-        assert (tuple(start), tuple(end)) == (spots[src], spots[dst]) and (point - wing) @ (end - start) > 0
-        drawn[src, dst], widths[weight] = weight, float(path.get("stroke-width"))
-    assert drawn == edges and sorted(widths, key=widths.get) == sorted(widths)
+    seen = drawn(nx.DiGraph((*ends, {"weight": weight}) for ends, weight in edges.items()))
+    points, found, widths = spots(reader), {}, {}
+    assert seen["marks"] == [f"{at}, 2 links" for at in range(7)]
+    paths = (reader.all("dialog .edge", f"getAttribute('{name}')") for name in ("d", "stroke-width"))
+    for told, course, width in zip(seen["edges"], *paths, strict=True):
+        src, dst, _, weight = numbers(told).astype(int)
+        start, end, wing, point, _ = numbers(course).reshape(5, 2)
+        assert np.allclose([start, end], points[[src, dst]]) and (point - wing) @ (end - start) > 0
+        found[src, dst], widths[weight] = weight, float(width)
+    assert found == edges and sorted(widths, key=widths.get) == sorted(widths)
 
 
-def test_hostile_edges_are_dashed(tmp_path):
-    card(tmp_path, nx.Graph((at, at + 1, {"weight": -1 if at == 2 else 1}) for at in range(8)))
-    dashed = [path[0].text for path in picture(tmp_path).iter("path") if path.get("stroke-dasharray")]
-    assert dashed == ["2 – 3: weight -1"]
+def test_hostile_edges_are_dashed(drawn, reader):
+    seen = drawn(nx.Graph((at, at + 1, {"weight": -1 if at == 2 else 1}) for at in range(8)))
+    assert reader.all("dialog [stroke-dasharray]") == ["2 – 3: 1 edge, weight -1"]
+    assert "Green ones are friendly" in seen["text"]
 
 
-def test_leaves_share_a_mark_unless_they_differ(tmp_path):
+def test_leaves_share_a_mark_unless_they_differ(drawn):
     star = nx.DiGraph([(0, leaf) for leaf in range(1, 801)] + [(leaf, 0) for leaf in range(801, 817)])
-    card(tmp_path, star, flagged=[5, 6, *range(801, 808)])
-    tips = {title.text for title in picture(tmp_path).iter("title") if "→" not in title.text}
-    assert tips == {"0: 816 links", "798 members", "9 members", "7 members, all flagged"} | {
-        f"{leaf}: 1 link, flagged" for leaf in (5, 6)
+    seen = drawn(star, flagged=[5, 6, *range(801, 808)])
+    assert set(seen["marks"]) == {"0, 816 links", "798 members", "9 members", "7 members, flagged"} | {
+        f"{leaf}, 1 link, flagged" for leaf in (5, 6)
     }
+    assert seen["sides"][0][0][0] == "0"
 
 
-def test_leaves_that_are_linked_to_each_other_are_folded_by_their_hub(tmp_path):
-    text = card(tmp_path, nx.wheel_graph(817)).text
-    assert "816 members with" not in text and "0 – 816 members: 816 edges" in text
-    assert "Not drawn: 816 edges within the circles" in text
+def test_leaves_that_are_linked_to_each_other_are_folded_by_their_hub(drawn):
+    seen = drawn(nx.wheel_graph(817))
+    assert seen["edges"] == ["0 – 816 members: 816 edges"]
+    assert "Not drawn: 816 edges within the circles" in seen["text"]
 
 
-def test_of_a_long_chain_a_part_is_drawn(tmp_path):
-    text = card(tmp_path, nx.path_graph(1000)).text
-    assert "from 0 to 999" in text and f"Only the {folding.MAX_MARKS} members nearest" in text
+def test_of_a_long_chain_a_part_is_drawn(drawn):
+    text = drawn(nx.path_graph(1000))["text"]
+    assert "from 0 to 999" in text and "Only the 150 members nearest" in text
 
 
 @pytest.mark.parametrize(
-    "graph", [nx.path_graph(80), nx.balanced_tree(3, 4), nx.empty_graph(3), nx.path_graph(1)]
+    "graph",
+    [nx.path_graph(80), nx.balanced_tree(3, 4), nx.disjoint_union(nx.path_graph(5), nx.path_graph(4))],
 )
-def test_marks_keep_their_places_apart_and_in_the_box(graph):
-    linked, radii = nx.to_numpy_array(graph, dtype=bool), np.full(len(graph), 4.0)
-    points = layout.place(linked, radii, 400, 300)
-    assert (points == layout.place(linked, radii, 400, 300)).all()
-    assert (points >= 4 - 1e-9).all() and (points <= (396.001, 296.001)).all()
-    assert (np.linalg.norm(points[:, None] - points, axis=2) + 8 * np.eye(len(graph)) >= 8).all()
+def test_marks_keep_their_places_apart_and_in_the_box(drawn, reader, graph):
+    link = "#c" + drawn(graph)["id"]
+    points = spots(reader)
+    reader.open_each([f"{link}/9999"])
+    assert (points == spots(reader)).all() and len(points) == len(graph)
+    assert (points >= 3).all() and (points <= (339, 299)).all()
+    assert (np.linalg.norm(points[:, None] - points, axis=2) + 7 * np.eye(len(graph)) >= 7).all()
 
 
-@pytest.mark.parametrize("plotted", [2000, 20])
-def test_a_hub_leads_the_list_though_it_is_the_weakest_and_not_in_the_sample(tmp_path, monkeypatch, plotted):
-    monkeypatch.setattr(cards, "PLOTTED", plotted)
-    monkeypatch.setattr(findings, "SURVEYED", 0)
-    store = stored(tmp_path / "graph", [401] * 815, [leaf for leaf in range(816) if leaf != 401])
-    star = {"members": range(816), "rank": 1, "strength": {401: 0.5}}
-    written(tmp_path / "out", store, [star], "pagerank")
-    assert "Members Edges Strength 401 815 50%" in report(tmp_path / "out").text
+def framed(found):
+    """The page that a notebook shows."""
+    return Page(Page(found._repr_html_()).all("iframe")[0]["srcdoc"])
 
 
 def test_a_cluster_draws_itself_with_the_users_own_nodes():
@@ -158,11 +160,12 @@ def test_a_cluster_draws_itself_with_the_users_own_nodes():
         dc.measure(dc.as_graph(graph), nodes),
         *dc.cluster_each(graph, [3.5], dc.PageRank(volume=10)),
     ):
-        page = Page(found._repr_html_())
-        assert "A chain" in page.text and all(f"{node}: " in page.text for node in (HOSTILE[0], (1, 2), 3.5))
-        assert not page.all("script") and not page.all("img") and "\x1b" not in page.text
-    dense = dc.cluster(nx.complete_bipartite_graph(4, 4), 0)._repr_html_()
-    assert "Left: 4" in Page(dense).text and ElementTree.fromstring(dense).tag.endswith("svg")
+        page = framed(found)
+        (shown,) = page.cards.values()
+        assert "A chain" in page.text and len(shown["edges"]) == 5
+        assert {vertex for vertex, _ in shown["members"]} == set(map(printable, nodes))
+        assert len(page.all("script")) == 2 and not page.all("img") and "\x1b" not in page.source
+    assert "4 × 4 members" in framed(dc.cluster(nx.complete_bipartite_graph(4, 4), 0)).text
 
 
 def test_a_cluster_is_still_a_plain_value_and_outlives_its_graph(tmp_path):

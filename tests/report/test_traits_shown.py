@@ -2,11 +2,10 @@
 
 import pytest
 from graphs import stored, stored_two_mode
-from report.test_findings import index_of
 from report.test_report import HOSTILE, report
 from written import with_traits, written
 
-from densecut_spark.report import findings, page, sample
+from densecut_spark.report import listing, page, sample
 
 SECTIONS = [{"method": "pagerank", "findings": 40, "nested": 1, "rows": []}]
 
@@ -22,15 +21,18 @@ def chains(tmp_path, count=40, size=5, **manifest):
     return [None, *written(tmp_path / "out", graph, rows, "pagerank", parts=3, **manifest)]
 
 
-def test_a_card_and_the_table_say_what_the_members_share(tmp_path):
+def test_a_card_says_what_the_members_share(tmp_path):
     ids = chains(tmp_path, sections=SECTIONS)
     signup = {"attribute": "signup", "value": "2021-03-04", "members": 31, "known": 34}
     with_traits(tmp_path / "out", [signup | {"cluster_id": ids[rank]} for rank in (2, 40)])
-    cards, _, table = report(tmp_path / "out").text.partition("All 40 communities")
-    for text in (cards, table):
-        assert text.count("31 of 34 have signup 2021-03-04; 0.2% overall") == 1
-        assert text.count("31 of 34 have signup 2021-03-04; 0.2% in No. 1") == 1
-    assert "Where to start" not in cards and "lead" not in cards.lower().replace("that lead outside", "")
+    shown = report(tmp_path / "out")
+    assert {
+        card["rank"]: card["traits"][0]["sentence"] for card in shown.cards.values() if card["traits"]
+    } == {
+        2: "31 of 34 have signup 2021-03-04; 0.2% overall",
+        40: "31 of 34 have signup 2021-03-04; 0.2% in No. 1",
+    }
+    assert "Where to start" not in shown.text and not any("leads" in card for card in shown.cards.values())
 
 
 def test_attributes_that_gave_no_trait_are_mentioned(tmp_path):
@@ -44,10 +46,8 @@ def test_attributes_that_gave_no_trait_are_mentioned(tmp_path):
 
 @pytest.mark.parametrize("manifest", [{}, {"sections": SECTIONS}], ids=["flat", "nested"])
 def test_a_finding_with_flagged_members_is_shown_whatever_its_rank(tmp_path, monkeypatch, manifest):
-    for name, most in {"LISTED": 4, "DRAWN": 2, "DRAWN_MORE": 2}.items():
-        monkeypatch.setattr(findings, name, most)
-    monkeypatch.setattr("densecut_spark.report.listing.MAX_ROWS", 20)
-    ids = chains(tmp_path, **manifest)
+    monkeypatch.setattr(listing, "MAX_CLUSTERS", 6)
+    ids = chains(tmp_path, top=[], **manifest)
     bits = {30: 9.0, 35: 2.0, 20: -3.0, 25: 5.0, 38: -9.0}
     known = {"attribute": "known", "members": 2, "known": 5}
     traits = [known | {"cluster_id": ids[rank], "bits": bits[rank]} for rank in bits]
@@ -58,20 +58,37 @@ def test_a_finding_with_flagged_members_is_shown_whatever_its_rank(tmp_path, mon
     )
 
     shown = report(tmp_path / "out")
-    assert [card["id"] for card in shown.all("article")] == ["f1", "f2", "f30", "f35"]
-    assert [row["id"] for row in shown.all("tr") if "id" in row][4:] == ["r20", "r25", "r30", "r35"]
+    cards = {card["rank"]: card for card in shown.cards.values()}
+    assert list(cards) == [30, 35, 20, 38, 25, 33]
     for words in (
         "5 findings have a member who is flagged as known",
-        "the table traits has all",
         "No. 30 5 members 2 of 5 are flagged as known; 0.2% overall 3 leads No. 35",
-        "3 leads , without a flag: 301, 302, 304",
-        "and 4 more for their traits",
+        "3 leads, without a flag: 301, 302, 304",
     ):
         assert words in shown.text
-    assert {row[0]: row[4] for row in index_of(tmp_path / "out")["20"]} == {
-        **dict.fromkeys(["200", "203"], "flagged as known"),
-        **dict.fromkeys(["201", "202", "204"], 1),
-    }
+    assert cards[20]["standings"] == ["flagged as known", "lead", "lead", "flagged as known", "lead"]
+
+
+def test_where_to_start_has_a_group_once_and_no_pick_without_a_lead(tmp_path):
+    groups = [range(10), range(4), range(5, 10), range(20, 22), range(9, 15)]
+    graph = stored(tmp_path / "graph", range(30), range(1, 31))
+    rows = [{"members": group, "rank": rank} for rank, group in enumerate(groups, 1)]
+    ids, known = written(tmp_path / "out", graph, rows, "pagerank"), {0, 1, 8, 9, 20, 21}
+    traits, flagged = [], []
+    for at, (cluster, group) in enumerate(zip(ids, groups, strict=True)):
+        own = known.intersection(group)
+        traits.append(
+            {
+                "cluster_id": cluster,
+                "attribute": "known",
+                "members": len(own),
+                "known": len(group),
+                "bits": 50.0 - at,
+            }
+        )
+        flagged += [(cluster, vertex, "known") for vertex in own]
+    with_traits(tmp_path / "out", traits, flagged)
+    assert report(tmp_path / "out").links == [f"#c{ids[0]}", f"#c{ids[4]}"]
 
 
 def test_in_a_two_mode_graph_the_leads_are_on_the_flags_side(tmp_path):
@@ -81,8 +98,8 @@ def test_in_a_two_mode_graph_the_leads_are_on_the_flags_side(tmp_path):
     trait = {"cluster_id": cluster, "attribute": "spammer", "members": 1, "known": 3, "side": "src"}
     with_traits(tmp_path / "out", [trait], [(cluster, "src:1", "spammer")])
     text = report(tmp_path / "out").text
-    assert "1 of 3 on the buyer side is flagged as spammer" in text and "shop Edges Strength dst:1" in text
-    assert "2 leads , without a flag: src:2, src:3 " in text
+    assert "1 of 3 on the buyer side is flagged as spammer" in text and "3 buyer × 2 shop members" in text
+    assert "2 leads, without a flag: buyer 2, buyer 3 " in text
 
 
 def test_leads_are_called_weak_where_flags_are_no_more_common_than_elsewhere(tmp_path):
@@ -91,7 +108,7 @@ def test_leads_are_called_weak_where_flags_are_no_more_common_than_elsewhere(tmp
     with_traits(tmp_path / "out", [trait], [(ids[1], 11, "flagged")])
     text = report(tmp_path / "out").text
     assert "the flags point to no finding" in text
-    assert "1 of 5 is flagged; 30% overall 4 leads , without a flag (weak ones" in text
+    assert "1 of 5 is flagged; 30% overall 4 leads, without a flag (weak ones" in text
 
 
 def test_spark_fetches_the_flagged_members_of_a_large_result(tmp_path, monkeypatch, spark):
@@ -118,6 +135,6 @@ def test_hostile_traits_stay_text_and_the_page_within_its_limit(tmp_path, monkey
     assert len(shown.all("script")) == 2 and not shown.all("img") and "\x1b" not in file.read_text("utf-8")
     assert all(f"flagged as {text}" in shown.text for text in (HOSTILE[0], HOSTILE[2], "{{ 7 * 7 }}"))
 
-    monkeypatch.setattr(page, "MAX_BYTES", limit := file.stat().st_size - 1)
-    assert 0 < len(report(tmp_path / "out").all("article")) < len(shown.all("article"))
-    assert file.stat().st_size < limit
+    monkeypatch.setattr(page, "MAX_BYTES", limit := file.stat().st_size - 100)
+    assert 0 < len(report(tmp_path / "out").cards) < len(shown.cards)
+    assert file.stat().st_size <= limit

@@ -36,7 +36,8 @@ function startSearch() {
   box.addEventListener("keydown", (event) => {
     if (event.key !== "Enter") return;
     event.preventDefault(); // or the key would go on to press the button of the card that opens
-    hits.querySelector("a")?.click();
+    hits.querySelector("a")?.focus();
+    hits.querySelector("a:first-child")?.click(); // It is first only if it is an exact match, in a finding.
   });
   box.dispatchEvent(new Event("input")); // for what was typed while the page loaded
 }
