@@ -27,12 +27,13 @@ def stored(path, src, dst, weight=None, *, directed=False, shards=1, adds=None, 
     return open_graph(path)
 
 
-def stored_two_mode(path, src, dst):
-    """Its ids are src:ID and dst:ID, from the columns buyer and shop."""
+def stored_two_mode(path, src, dst, columns=("buyer", "shop")):
+    """Its ids are src:ID and dst:ID, from columns of those names."""
     graph = stored(path, [f"src:{each}" for each in src], [f"dst:{each}" for each in dst])
     write_manifest(
         Location.of(path),
-        graph._store.manifest | {"input": {"two_mode": True, "columns": {"src": "buyer", "dst": "shop"}}},
+        graph._store.manifest
+        | {"input": {"two_mode": True, "columns": dict(zip(("src", "dst"), columns, strict=True))}},
     )
     return open_graph(path)
 

@@ -1,6 +1,11 @@
 """Results written without Spark, and a reader for what a page shows."""
 
+import base64
 import hashlib
+import itertools
+import json
+import re
+import zlib
 from html.parser import HTMLParser
 
 import pyarrow as pa
@@ -118,6 +123,7 @@ class Page(HTMLParser):
     def __init__(self, source):
         super().__init__()
         self.elements, self.texts, self._hidden = [], [], False
+        self.source = source
         self.feed(source)
         self.text = " ".join(" ".join(self.texts).split())
 
@@ -131,3 +137,18 @@ class Page(HTMLParser):
 
     def all(self, name):
         return [attributes for tag, attributes in self.elements if tag == name]
+
+    @property
+    def cards(self):
+        """What the page can open, by the hash of each link. `members` has (id, name) pairs."""
+        packed = re.search('<script id="data"[^>]*>(.*?)</script>', self.source)[1]
+        data = json.loads(zlib.decompress(base64.b64decode(packed)))
+        for card in data["cards"]:
+            numbers = itertools.accumulate(card.get("vertices", ()))
+            card["members"] = [(data["ids"][at], data["names"][at]) for at in numbers]
+        return {("#b" if card.get("before") else "#c") + card["id"]: card for card in data["cards"]}
+
+    @property
+    def links(self):
+        """Those that open a card, and are there before any script has run."""
+        return [link["href"] for link in self.all("a") if re.fullmatch("#[bc][0-9a-f]{16}", link["href"])]

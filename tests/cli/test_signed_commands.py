@@ -63,7 +63,7 @@ def test_generated_camps_are_found_shown_scored_and_compared(tmp_path, densecut)
     assert (kinds["new"], kinds["gone"], kinds["same"] + kinds["changed"]) == (1, 0, 2)
 
     text = Page((new / "report.html").read_text(encoding="utf-8")).text
-    for words in ("3 pairs of camps stand out", "Green ones are friendly", "agree with the split"):
+    for words in ("3 pairs of camps stand out", "friendly within or hostile across", "agree with the split"):
         assert words in text
     plot, seed = tmp_path / "camps.svg", findings.best_seed[0]
     found = densecut("query", new / "graph", "--seed", seed, "--size", "auto", "--plot", plot)

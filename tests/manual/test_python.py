@@ -8,7 +8,7 @@ import pyarrow.parquet as pq
 import pytest
 from graphs import random_matrix, stored_matrix
 from manual.pages import follow
-from written import written
+from written import Page, written
 
 import densecut_spark as dc
 from densecut_spark.cli.main import main
@@ -57,7 +57,8 @@ def test_names_may_be_a_catalog_table(spark, example):
     seed = names["best"].best_seed
     spark.sql(f"CREATE OR REPLACE TEMP VIEW people AS SELECT {seed} AS vertex, 'Carol' AS name")
     assert main(["report", str(home / "rings"), "--names", "table:people"]) == 0
-    assert f'["{seed}", "Carol", "L"' in (home / "rings/report.html").read_text("utf-8")
+    cards = Page((home / "rings/report.html").read_text("utf-8")).cards
+    assert any((str(seed), "Carol") in card["members"] for card in cards.values())
 
 
 def test_a_graphframe_has_each_vertex_and_directed_edge_once(spark, tmp_path):

@@ -13,6 +13,7 @@ import pytest
 from graphs import random_matrix, stored, stored_matrix
 from scipy.sparse.csgraph import connected_components
 from tables import sides_by_cluster, table
+from written import Page
 
 import densecut_spark as dc
 from densecut_spark.cli.main import main
@@ -164,13 +165,13 @@ def test_the_summary_lists_the_levels_and_the_report_has_their_tree(result):
     for text in (repr(result), page):
         assert f"in use: {level}" in text and "--size" in text
     parents, trail = {}, [None]
-    for tag, cluster in re.findall(r'<(/details|details|p)>(?:(?:<summary>)?<span id="h(\w+)")?', page):
+    for tag, cluster in re.findall(r'<(/details|details|p)>(?:(?:<summary>)?<a href="#c(\w+)")?', page):
         if cluster:
             parents[cluster] = trail[-1]
         trail = trail[:-1] if tag == "/details" else trail + [cluster] * (tag == "details")
     hierarchy = table(result.path, "hierarchy").query("cluster_id != parent_id")
     assert parents == dict(zip(hierarchy.cluster_id, hierarchy.parent_id, strict=True))
-    assert set(re.findall(r'href="#h(\w+)"', page)) == {row["cluster_id"] for row in result.manifest["top"]}
+    assert {card["id"]: card.get("within") for card in Page(page).cards.values()} == parents
 
 
 def test_evaluate_scores_each_level_and_names_the_best(result, tmp_path, capsys):

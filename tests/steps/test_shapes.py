@@ -1,7 +1,5 @@
 """In a result of several shapes, the report, the diff and the evaluation treat each cluster by its own."""
 
-import json
-
 import pytest
 from graphs import stored
 from report.test_report import report
@@ -36,14 +34,14 @@ def test_each_card_has_the_words_of_its_own_shape(graph, tmp_path):
     written(tmp_path, graph, clusters, "pagerank")
     page = report(tmp_path)
     community, pair, flow = (page.text.split(f"No. {rank}: ")[1].split("No. ")[0] for rank in (1, 2, 3))
-    assert community.startswith("3 members") and "among its members" in community and "Left" not in community
-    assert pair.startswith("2 × 1 members") and "between the two sides" in pair and "Left: 2" in pair
-    assert "from the senders to the receivers" in flow and "Senders: 1" in flow
-    listing = page.text.partition("All findings")[2]
-    assert "Members Left / Senders Right / Receivers" in listing
-    assert all(f"The score ({name})" in listing for name in ("conductance", "bipartiteness", "flow ratio"))
-    (index,) = (each for each in page.all("script") if each.get("id") == "index")
-    assert list(json.loads(index["data-sides"]).values())[1:] == [["left", "right"], ["sender", "receiver"]]
+    assert community.startswith("3 members") and "among its members" in community
+    assert pair.startswith("2 × 1 members") and "between the two sides" in pair
+    assert "from the senders to the receivers" in flow
+    assert all(f"The score ({name})" in page.text for name in ("conductance", "bipartiteness", "flow ratio"))
+    assert [card["titles"] for card in page.cards.values()][1:] == [
+        ["Left", "Right"],
+        ["Senders", "Receivers"],
+    ]
 
 
 @pytest.mark.parametrize("method", METHODS)
