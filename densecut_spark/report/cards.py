@@ -39,6 +39,7 @@ def card_of(entry: Entry, weighted: bool) -> dict[str, Any]:
         "heading": f"{name}: {sizes} {'member' if row['size'] == 1 else 'members'}, {merit}",
         "shape": words.noun,
         "form": form,
+        "weighted": weighted,
         "titles": [printable(title) for title in (subject and subject.modes) or words.titles],
         "partners": words.partners,
         "remarks": remarks,

@@ -16,6 +16,7 @@ MAX_CLUSTERS, MAX_MEMBERS = 6000, 1 << 20
 """Of one page, in memory. The earlier night and the optional clusters each get a quarter as many members."""
 OF_A_KIND, PICKS = 20, 12
 """The rows of each kind in the table of changes, and those of "Where to start"."""
+UNRANKED = 300
 
 
 class Wanted(NamedTuple):
@@ -68,7 +69,9 @@ def _of_tonight(
     if manifest.findings:
         ranked = leading_rows(source.folder / FINDINGS, MAX_CLUSTERS)["cluster_id"].to_pylist()
     named = [*wanted.named, *(row["new_id"] for row in shown), *depths, *wanted.ranked[:OF_A_KIND]]
-    urgent = _in_turn(striking, *([row["new_id"] for row in rows] for rows in changes.values()))
+    # Where all clusters were compared, those that changed have no rank, and must not crowd out the findings.
+    changed = (rows[: None if rows and rows[0]["new_rank"] else UNRANKED] for rows in changes.values())
+    urgent = _in_turn(striking, *([row["new_id"] for row in rows] for rows in changed))
     needed = list(dict.fromkeys(filter(None, named + urgent + ranked)))[:MAX_CLUSTERS]
     optional = [*dict.fromkeys(needed + list(wanted.optional))][len(needed) : MAX_CLUSTERS]
 

@@ -2,12 +2,14 @@
 
 import re
 
+import numpy as np
 import pandas as pd
 import pytest
 from selenium.webdriver.support.select import Select
 from selenium.webdriver.support.wait import WebDriverWait
 
 import densecut_spark as dc
+from densecut_spark.store.inner import Edges, inner_edges
 
 _OPEN_EACH = """
 const [links, done] = arguments;
@@ -103,7 +105,11 @@ def check_links(reader, out, earlier=None):
 
 def check_cards(cards, folder):
     members, result = pd.read_parquet(folder / "members"), dc.open_result(folder)
-    for cluster, rows in members[members.cluster_id.isin(cards)].groupby("cluster_id"):
+    members = members[members.cluster_id.isin(cards)]
+    ends = members[["cluster_id", "vertex"]].drop_duplicates()
+    inner = _edges_of(result).merge(ends.rename(columns={"vertex": "src"}))
+    inner = inner.merge(ends.rename(columns={"vertex": "dst"})).groupby("cluster_id")
+    for cluster, rows in members.groupby("cluster_id"):
         card = cards.pop(cluster)
         sides = [rows[rows.side == side] for side in "LR"] if rows.side.notna().any() else [rows]
         assert card["id"] == cluster
@@ -111,11 +117,19 @@ def check_cards(cards, folder):
             sorted((str(row.vertex), f"{round(100 * row.strength)}%") for row in side.itertuples())
             for side in sides
         ]
-        edges = {(str(src), str(dst)): weight for src, dst, weight in result.edges(cluster).itertuples(False)}
+        edges = {(str(row.src), str(row.dst)): row.weight for row in inner.get_group(cluster).itertuples()}
         assert card["drawn"] > 0 and "This is a part" not in card["text"]
         if card["edges"] and "nearest to the busiest" not in card["text"]:
             _check_edges(card, edges)
     assert not cards
+
+
+def _edges_of(result):
+    """All those of its graph."""
+    store = result.graph._store
+    src, dst, weights = Edges.joined(inner_edges(store, np.arange(store.vertices)))
+    ids = store.ids(np.arange(store.vertices)).to_numpy(zero_copy_only=False)
+    return pd.DataFrame({"src": ids[src], "dst": ids[dst], "weight": weights})
 
 
 def _check_edges(card, edges):

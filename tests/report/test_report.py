@@ -272,3 +272,13 @@ def test_a_table_is_read_without_spark_and_a_wrong_name_is_told(pair):
 def test_an_option_of_the_method_is_told_where_it_belongs(tmp_path, method, options, advice):
     with pytest.raises(dc.InputError, match=re.escape(f"dc.sweep(graph, out, {advice})")):
         dc.sweep(tmp_path / "graph", tmp_path / "out", method, **options)
+
+
+def test_spark_fetches_the_communities_of_other_levels_of_a_large_result(
+    tmp_path, monkeypatch, here, request
+):
+    out = shutil.copytree(request.config.rootpath / "tests/fixtures/levels-v2", tmp_path / "out")
+    scanned = report(out).source
+    monkeypatch.setattr(sample, "SCANNED_BYTES", 0)
+    monkeypatch.delattr(sample, "all_rows_of")
+    assert report(out).source == scanned

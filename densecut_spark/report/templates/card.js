@@ -26,7 +26,7 @@ function cardElement(card, opened, marked) {
     card.about_leads && html("p", { class: "leads" }, card.about_leads),
     card.table && html("table", { class: "small" }, card.table.map((texts, at) => cells(at ? "td" : "th", texts))),
     html("div", { class: "halves" }, picture, html("div", {}, card.kinds && memberTables(card, graph, opened), sharesOf(card))),
-    !card.all_members && note(`This page has no room for ${card.kinds ? "all " : ""}its members. `, wayOut(card.id)),
+    !card.all_members && note(`This page has no room for ${card.kinds ? "all " : ""}its members. `, !byId("single") && wayOut(card.id), " The result's tables have every member."),
     card.kinds && !card.edges && note("It is not drawn, as its graph store is gone or has changed."),
   );
 }
