@@ -1,7 +1,7 @@
 """The report step. It runs on the driver, and needs Spark only if the names or the members are many."""
 
 import contextlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, Any
 
 import pyarrow as pa
@@ -45,7 +45,8 @@ def write_report(folder: Location, manifest: ResultManifest, store: Store | None
     from densecut_spark.report.reading import Source
 
     source = Source(folder, manifest, store, names, _rows_of)
-    (folder / REPORT).write(result_page(source, _earlier(folder, manifest.changes, source)).encode())
+    page = _despite_damage(_earlier(folder, manifest.changes, source), lambda old: result_page(source, old))
+    (folder / REPORT).write(page.encode())
 
 
 def write_diff_report(folder: Location, manifest: DiffManifest) -> None:
@@ -55,7 +56,10 @@ def write_diff_report(folder: Location, manifest: DiffManifest) -> None:
     with _doing_without("the later result"):
         result = SavedResult.at(Location.of(manifest.new, local=True))
         later = _source(result, names_of_job(result.manifest, DETECTED), _rows_of)
-    page = diff_page(folder, manifest, later, _earlier(folder, manifest.changes, later))
+    earlier = _earlier(folder, manifest.changes, later)
+    page = _despite_damage(
+        later, lambda new: _despite_damage(earlier, lambda old: diff_page(folder, manifest, new, old))
+    )
     (folder / REPORT).write(page.encode())
 
 
@@ -72,6 +76,14 @@ def show_cluster(result: SavedResult, cluster_id: str) -> "Shown":
     if manifest.changes:
         reading.add_changes(folder, entries, _earlier(folder, manifest.changes, source), listing.MAX_MEMBERS)
     return Shown(entries[cluster_id], manifest.graph.weighted)
+
+
+def _despite_damage(other: "Source | None", page_with: Callable[["Source | None"], str]) -> str:
+    """A page that refers to another result does without that one's store if it must, or without all of it."""
+    for attempt in (other, other._replace(store=None)) if other else ():
+        with _doing_without(f"a part of {attempt.folder}"):
+            return page_with(attempt)
+    return page_with(None)
 
 
 def _source(result: SavedResult, names: Names, rows_of: "RowsOf") -> "Source":
