@@ -84,7 +84,7 @@ def test_the_summary_and_the_report_have_a_section_for_each_shape(swept):
         assert text.index("2 dense pairs, 1 of them inside") < text.index("30 communities, 24 of them inside")
     parent, child = summary[summary.index("30 communities, 24") :].splitlines()[2:4]
     assert "holds" in parent and child.split()[0] == "-" and f"inside No. {parent.split()[0]}" in child
-    assert [card["depth"] for card in Page(page).cards.values()][:5] == [0, 0, 0, 1, 1]
+    assert [card.get("depth") for card in Page(page).cards.values()][:5] == [0, 0, 0, 1, 1]
 
 
 def test_it_depends_on_no_partitions_lots_or_unit(swept, tmp_path, monkeypatch, here):
