@@ -148,7 +148,7 @@ def test_a_report_that_fails_loses_no_result(nights, tmp_path, monkeypatch, caps
     (tmp_path / "names.csv").write_text("vertex,name\nnew-shop3,Corner Shop\n")
     sweep = ["sweep", str(nights[2] / "graph"), str(tmp_path / "out"), "--seed", "new-shop3", "--size", "20"]
     with monkeypatch.context() as patch:
-        patch.setattr("densecut_spark.report.findings.with_picture", broken)
+        patch.setattr("densecut_spark.report.page.card_of", broken)
         assert main([*sweep, "--names", str(tmp_path / "names.csv"), "--json"]) == 0
     printed = capsys.readouterr()
     assert "no ink" in printed.err and "report.html" not in json.loads(printed.out)["contents"]
