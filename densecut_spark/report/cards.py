@@ -49,7 +49,7 @@ def card_of(entry: Entry, weighted: bool) -> dict[str, Any]:
             {
                 "attribute": wording.flagged_as(each.attribute) if each.flag else each.attribute,
                 "value": None if each.flag else each.value,
-                "bits": round(each.bits, 1),
+                "bits": float(np.nan_to_num(round(each.bits, 1))),
                 "rich": each.flag and each.is_above,
                 "sentence": printable(each.sentence(row)),
             }

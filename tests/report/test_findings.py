@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
-from graphs import stored
+from graphs import random_matrix, stored, stored_matrix, with_signs
 from report.browsing import check_links
 from report.test_report import HOSTILE, report
 from written import Page, written
@@ -161,3 +161,17 @@ def test_a_new_finding_gets_a_card_whatever_its_rank(tmp_path, graph, monkeypatc
         (1, "same"),
     ]
     assert shown.links == [f"#c{ids[2]}"]
+
+
+@pytest.mark.parametrize("method", [dc.Bipartite, dc.PageRank, dc.Signed])
+def test_the_tables_count_the_inner_edges_and_their_weight(here, tmp_path, method):
+    matrix = random_matrix(2, size=60, density=0.15, weighted=True)
+    matrix = with_signs(matrix, 2) if method is dc.Signed else matrix
+    graph = stored_matrix(tmp_path / "graph", matrix)
+    result = dc.sweep(graph, tmp_path / "out", method(size=12, max_score=1), seeds=[0, 1, 2, 3])
+    clusters, members = result.to_pandas("clusters"), result.to_pandas("members").groupby("cluster_id").vertex
+    assert len(clusters)
+    for row in clusters.itertuples():
+        own = members.get_group(row.cluster_id)
+        inner = abs(np.triu(matrix)[np.ix_(own, own)])
+        assert (row.inner_edges, row.inner_weight) == pytest.approx((np.count_nonzero(inner), inner.sum()))

@@ -85,7 +85,7 @@ function memberTables(card, graph, opened) {
       html("tbody", {}, rows));
   });
   const strength = `Strength is the share of a member's ${card.weighted ? "weight that goes" : "edges that go"} to ${card.partners}.`;
-  const order = `The ${card.edges ? "busiest" : "strongest"} come first${opened || !card.strengths ? "" : ", and last the weakest"}.`;
+  const order = (card.edges || card.strengths) && `The ${card.edges ? "busiest" : "strongest"} come first${opened || !card.strengths ? "" : ", and last the weakest"}.`;
   return [html("div", { class: "sides" }, tables), note(sentences(order, card.all_edges && "Only edges to other members count.", card.strengths && strength), " ", !opened && opens(card, `List all ${counted(card.size, "member")}`))];
 }
 
