@@ -1,7 +1,12 @@
-// What the page knows of its clusters (report/cards.py, report/packing.py), and the helpers of all its scripts.
+// What the page knows of its clusters (report/cards.py, report/packing.py), and the common helpers.
 // Whatever comes from the data is set as text, and never as markup.
 const [FIRST_KIND, SECOND_KIND] = [1, 2];
-const COLOURS = { muted: "#5b6676", teal: "#0f766e", red: "#c2344d", kinds: ["#2563b8", "#2563b8", "#d9700f", "#7c4dbe"] };
+const COLOURS = {
+  muted: "#5b6676",
+  teal: "#0f766e",
+  red: "#c2344d",
+  kinds: ["#2563b8", "#2563b8", "#d9700f", "#7c4dbe"],
+};
 const cards = new Map(); // by key, the most wanted first
 let ids, names; // of the vertices, by their numbers
 
@@ -11,7 +16,9 @@ const keyOf = (id, before) => (before ? "b" : "c") + id;
 async function loadCards() {
   const text = atob(byId("data").textContent);
   const bytes = new Uint8Array(text.length).map((_, at) => text.charCodeAt(at));
-  const data = await new Response(new Blob([bytes]).stream().pipeThrough(new DecompressionStream("deflate"))).json();
+  const data = await new Response(
+    new Blob([bytes]).stream().pipeThrough(new DecompressionStream("deflate")),
+  ).json();
   ({ ids, names } = data);
   for (const card of data.cards) {
     card.key = keyOf(card.id, card.before);
@@ -29,7 +36,10 @@ function graphOf(card, marked) {
     const standing = card.standings?.[place] ?? "";
     const first = strengths.next().value;
     return {
-      ...vertexOf(number, card), kind, standing, place,
+      ...vertexOf(number, card),
+      kind,
+      standing,
+      place,
       flagged: standing !== "" && standing !== "lead",
       joined: card.joined?.[place] === 1,
       marked: place === marked,
@@ -41,7 +51,10 @@ function graphOf(card, marked) {
   const edges = sums(card.edges ?? []).map((cell, at) => {
     const [src, dst] = [members[Math.floor(cell / members.length)], members[cell % members.length]];
     const weight = card.weights?.[at] ?? 1;
-    for (const [end, other] of [[src, dst], [dst, src]]) {
+    for (const [end, other] of [
+      [src, dst],
+      [dst, src],
+    ]) {
       end.links.add(other);
       end.weight += Math.abs(weight);
     }
@@ -76,24 +89,32 @@ function groupBy(items, keyOfItem) {
 const total = (items, valueOf) => items.reduce((sum, item) => sum + valueOf(item), 0);
 const highest = (items, valueOf) => items.reduce((most, item) => Math.max(most, valueOf(item)), -Infinity);
 const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
-const [WHOLE, SMALL] = [{ maximumFractionDigits: 0 }, { maximumSignificantDigits: 3 }].map((style) => new Intl.NumberFormat("en", style));
-const number = (value) => (value === undefined ? "–" : (Math.abs(value) >= 100 ? WHOLE : SMALL).format(value));
+const [WHOLE, SMALL] = [{ maximumFractionDigits: 0 }, { maximumSignificantDigits: 3 }].map(
+  (style) => new Intl.NumberFormat("en", style),
+);
+const number = (value) =>
+  value === undefined ? "–" : (Math.abs(value) >= 100 ? WHOLE : SMALL).format(value);
 const counted = (count, noun) => `${number(count)} ${noun}${count === 1 ? "" : "s"}`;
-const clipped = (name, letters) => ([...name].length > letters ? [...name].slice(0, letters - 1).join("") + "…" : name);
+const clipped = (name, letters) =>
+  [...name].length > letters ? [...name].slice(0, letters - 1).join("") + "…" : name;
 const sentences = (...parts) => parts.filter(Boolean).join(" ");
 
 // An element. Attributes and children that are undefined, null or false are left out.
-const maker = (namespace) => (tag, attributes = {}, ...children) => {
-  const made = document.createElementNS(`http://www.w3.org/${namespace}`, tag);
-  const isGiven = (value) => (value ?? false) !== false;
-  for (const [name, value] of Object.entries(attributes)) if (isGiven(value)) made.setAttribute(name, value);
-  for (const child of children.flat(Infinity)) if (isGiven(child)) made.append(child);
-  return made;
-};
+const maker =
+  (namespace) =>
+  (tag, attributes = {}, ...children) => {
+    const made = document.createElementNS(`http://www.w3.org/${namespace}`, tag);
+    const isGiven = (value) => (value ?? false) !== false;
+    for (const [name, value] of Object.entries(attributes))
+      if (isGiven(value)) made.setAttribute(name, value);
+    for (const child of children.flat(Infinity)) if (isGiven(child)) made.append(child);
+    return made;
+  };
 const [html, svg] = [maker("1999/xhtml"), maker("2000/svg")];
 const byId = (id) => document.getElementById(id);
 const tip = (words) => svg("title", {}, words);
-const label = (x, y, words, attributes) => svg("text", { x, y, dy: "0.35em", "text-anchor": "middle", ...attributes }, words);
+const label = (x, y, words, attributes) =>
+  svg("text", { x, y, dy: "0.35em", "text-anchor": "middle", ...attributes }, words);
 const note = (...words) => html("p", { class: "note" }, words);
 
 // The first items, and a button that adds as many again. `holder` makes the element around the button.

@@ -7,18 +7,30 @@ function place(marks, lines, width, height) {
   const pairs = marks.flatMap((a, i) => marks.slice(0, i).map((b, j) => ({ a, b, i, j })));
   lowerStress(marks, pairs, distancesOf(marks, lines));
   layFlat(marks);
-  const axes = [["x", width], ["y", height]];
+  const axes = [
+    ["x", width],
+    ["y", height],
+  ];
   const scales = axes.map(([axis, length]) => {
     const middle = (highest(marks, (mark) => mark[axis]) - highest(marks, (mark) => -mark[axis])) / 2;
     for (const mark of marks) mark[axis] -= middle;
-    return 1 / Math.max(1e-9, highest(marks, (mark) => Math.abs(mark[axis]) / (length / 2 - mark.radius)));
+    return (
+      1 /
+      Math.max(
+        1e-9,
+        highest(marks, (mark) => Math.abs(mark[axis]) / (length / 2 - mark.radius)),
+      )
+    );
   });
   axes.forEach(([axis, length], at) => {
-    for (const mark of marks) mark[axis] = length / 2 + mark[axis] * Math.min(scales[at], MOST_STRETCH * Math.min(...scales));
+    for (const mark of marks)
+      mark[axis] = length / 2 + mark[axis] * Math.min(scales[at], MOST_STRETCH * Math.min(...scales));
   });
   for (let nudge = 0; nudge < NUDGES; nudge++) {
-    for (const { a, b } of pairs) if (apart(a, b) < a.radius + b.radius + GAP) pull(a, b, a.radius + b.radius + GAP, 1);
-    for (const [axis, length] of axes) for (const mark of marks) mark[axis] = clamp(mark[axis], mark.radius, length - mark.radius);
+    for (const { a, b } of pairs)
+      if (apart(a, b) < a.radius + b.radius + GAP) pull(a, b, a.radius + b.radius + GAP, 1);
+    for (const [axis, length] of axes)
+      for (const mark of marks) mark[axis] = clamp(mark[axis], mark.radius, length - mark.radius);
   }
 }
 
@@ -34,7 +46,10 @@ function distancesOf(marks, lines) {
     });
     return [rows, highest(rows, (row) => highest(row, (length) => (length < Infinity ? length : 0)))];
   };
-  const [[rows, longest], [, hops]] = [shortest((i, j) => Math.sqrt(degrees[i] + degrees[j])), shortest(() => 1)];
+  const [[rows, longest], [, hops]] = [
+    shortest((i, j) => Math.sqrt(degrees[i] + degrees[j])),
+    shortest(() => 1),
+  ];
   const power = clamp((STRAIGHT / hops) ** 0.25, 0.6, 1);
   return rows.map((row) => row.map((length) => Math.min(length, longest + 1) ** power));
 }
@@ -59,7 +74,8 @@ function lowerStress(marks, pairs, distances) {
 // Turn the marks so that their longest axis runs across.
 function layFlat(marks) {
   const mean = (valueOf) => total(marks, valueOf) / marks.length;
-  const covariance = (a, b) => mean((mark) => mark[a] * mark[b]) - mean((mark) => mark[a]) * mean((mark) => mark[b]);
+  const covariance = (a, b) =>
+    mean((mark) => mark[a] * mark[b]) - mean((mark) => mark[a]) * mean((mark) => mark[b]);
   const angle = Math.atan2(2 * covariance("x", "y"), covariance("x", "x") - covariance("y", "y")) / 2;
   const [cos, sin] = [Math.cos(angle), Math.sin(angle)];
   for (const mark of marks) [mark.x, mark.y] = [cos * mark.x + sin * mark.y, cos * mark.y - sin * mark.x];

@@ -6,15 +6,30 @@ function startSearch() {
   const { noun, count } = filter.dataset;
   const searched = [...cards.values()].filter((card) => isListed(card) && card.all_members).length;
   const whole = searched === Number(count);
-  const covered = whole ? (searched === 1 ? `the one ${noun}` : `all ${counted(searched, noun)}`) : `${number(searched)} of the ${counted(Number(count), noun)}`;
+  const covered = whole
+    ? searched === 1
+      ? `the one ${noun}`
+      : `all ${counted(searched, noun)}`
+    : `${number(searched)} of the ${counted(Number(count), noun)}`;
   byId("covered").append(`Searches the members of ${covered}.`);
   byId("left-out").hidden = whole;
 
-  const ordered = [...cards.values()].sort((a, b) => !isListed(a) - !isListed(b) || compareValues(a.rank, b.rank, 1));
+  const ordered = [...cards.values()].sort(
+    (a, b) => !isListed(a) - !isListed(b) || compareValues(a.rank, b.rank, 1),
+  );
   const hit = ({ card, place }) => {
-    const about = [card.name, card.kinds[place] && [...card.titles, "Both sides"][card.kinds[place] - 1], card.standings?.[place], card.joined?.[place] && "joined"];
-    return html("a", { href: `#${card.key}/${place}` },
-      html("b", {}, clipped(vertexOf(card.vertices[place], card).full, 200)), html("small", {}, about.filter(Boolean).join(" · ")));
+    const about = [
+      card.name,
+      card.kinds[place] && [...card.titles, "Both sides"][card.kinds[place] - 1],
+      card.standings?.[place],
+      card.joined?.[place] && "joined",
+    ];
+    return html(
+      "a",
+      { href: `#${card.key}/${place}` },
+      html("b", {}, clipped(vertexOf(card.vertices[place], card).full, 200)),
+      html("small", {}, about.filter(Boolean).join(" · ")),
+    );
   };
   let texts;
   box.addEventListener("input", () => {
@@ -24,14 +39,24 @@ function startSearch() {
     // A vertex's texts lie between line breaks, which none of them holds.
     texts ??= ids.map((id, at) => `\n${id}\n${bare(id)}\n${names[at]}\n`.toLowerCase());
     const [exact, partial] = [[], []];
-    const lists = texts.map((text) => text.includes(wanted) && (text.includes(`\n${wanted}\n`) ? exact : partial));
-    for (const card of ordered) card.vertices.forEach((vertex, place) => lists[vertex] && lists[vertex].push({ card, place }));
-    const absent = whole ? `is in no ${noun}.` : `is in none of the ${counted(searched, noun)} that are searched here.`;
-    hits.replaceChildren(html("div", {},
-      !exact.some(({ card }) => isListed(card)) && html("p", {}, `“${box.value.trim()}” ${absent}`),
-      paged(exact, HITS_AT_ONCE, hit),
-      partial.length > 0 && html("p", {}, "Partial matches:"),
-      paged(partial, HITS_AT_ONCE, hit)));
+    const lists = texts.map(
+      (text) => text.includes(wanted) && (text.includes(`\n${wanted}\n`) ? exact : partial),
+    );
+    for (const card of ordered)
+      card.vertices.forEach((vertex, place) => lists[vertex] && lists[vertex].push({ card, place }));
+    const absent = whole
+      ? `is in no ${noun}.`
+      : `is in none of the ${counted(searched, noun)} that are searched here.`;
+    hits.replaceChildren(
+      html(
+        "div",
+        {},
+        !exact.some(({ card }) => isListed(card)) && html("p", {}, `“${box.value.trim()}” ${absent}`),
+        paged(exact, HITS_AT_ONCE, hit),
+        partial.length > 0 && html("p", {}, "Partial matches:"),
+        paged(partial, HITS_AT_ONCE, hit),
+      ),
+    );
   });
   box.addEventListener("keydown", (event) => {
     if (event.key !== "Enter") return;

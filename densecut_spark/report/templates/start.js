@@ -4,8 +4,16 @@ const dialog = byId("opened");
 function openAddressed() {
   const [, key, place] = location.hash.match(/^#([bc][0-9a-f]{16})(?:\/(\d+))?$/) ?? [];
   if (!key) return dialog.close();
-  const missing = () => html("p", { class: "card" }, "This page does not hold that cluster: it had no room for it, or its result is gone. ", wayOut(key.slice(1)));
-  dialog.lastElementChild.replaceChildren(cards.has(key) ? cardElement(cards.get(key), true, Number(place)) : missing());
+  const missing = () =>
+    html(
+      "p",
+      { class: "card" },
+      "This page does not hold that cluster: it had no room for it, or its result is gone. ",
+      wayOut(key.slice(1)),
+    );
+  dialog.lastElementChild.replaceChildren(
+    cards.has(key) ? cardElement(cards.get(key), true, Number(place)) : missing(),
+  );
   if (!dialog.open) dialog.showModal();
   dialog.scrollTop = 0;
 }
@@ -34,7 +42,10 @@ loadCards().then(() => {
   }
   addEventListener("hashchange", openAddressed);
   dialog.addEventListener("click", (event) => event.target === dialog && dialog.close());
-  dialog.addEventListener("close", () => !dialog.open && /^#[bc]/.test(location.hash) && history.replaceState(null, "", "#"));
+  dialog.addEventListener(
+    "close",
+    () => !dialog.open && /^#[bc]/.test(location.hash) && history.replaceState(null, "", "#"),
+  );
   openAddressed();
   document.body.classList.add("ready");
 });
