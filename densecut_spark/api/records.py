@@ -26,11 +26,10 @@ def linked_store(data: Any, options: EdgeOptions) -> Store:
     ids = ends_of(table, roles.src, "id")
     judged = kept_edges(judge_columns([ids, ids], Rules(two_mode=True)), lambda row: [ids[row].as_py()] * 2)
     cells = {role: decoded(table.column(at).combine_chunks()) for role, at in roles.cells}
+    named = roles.named(table.column_names)
     is_typed = "time" not in cells or pa.types.is_temporal(cells["time"].type)
     try:
-        how = Linking.of(
-            roles.named(table.column_names), options, Counter() if is_typed else survey(cells["time"])
-        )
+        how = Linking.of(named, options, Counter() if is_typed else survey(cells["time"]))
         uses = how.uses_in(pa.table({"src": judged["src"]} | cells), left_out := Counter[str]())
         ties = Ties.of(Ties.of(uses, how.gap).uses() if how.gap else uses, None)
         if not len(edges := ties.edges()):
@@ -39,4 +38,5 @@ def linked_store(data: Any, options: EdgeOptions) -> Store:
         raise InputError(in_keywords(str(error))) from None
     for remark in notes_on(left_out):
         log.warning("%s", remark)
-    return linked_in_memory(edges)
+    values = ties.listed(how.columns, bool(how.gap), [])
+    return linked_in_memory(edges, values, {"columns": named, "within": options.within})

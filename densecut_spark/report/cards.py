@@ -8,6 +8,7 @@ from densecut_spark.plain_text import printable
 from densecut_spark.report import wording
 from densecut_spark.report.forms import describe_form
 from densecut_spark.report.reading import Entry
+from densecut_spark.report.shared import small_table
 from densecut_spark.report.subjects import FIRST_KIND, SECOND_KIND
 from densecut_spark.report.wording import clipped, counted, number
 from densecut_spark.results.manifest import Row
@@ -25,11 +26,12 @@ def card_of(entry: Entry, weighted: bool) -> dict[str, Any]:
     if row.get("evidence") is not None:
         merit = f"{wording.bits(row['evidence'])} bits of evidence"
     remarks = wording.remarks(row)
+    linked = subject if subject and subject.linked else None
     sentences = [
+        f"{printable(linked.sharing)}." if linked and linked.sharing else "",
         wording.claim(row, weighted) if row.get("expected") is not None else "",
         remarks and f"{remarks[0].upper()}{remarks[1:]}.",
-        describe_form(subject) if subject else "",
-        printable(entry.note),
+        describe_form(subject) if subject and not linked else "",
     ]
     card = {key: row.get(key) for key in _COPIED} | _figures(entry)
     card |= {
@@ -38,13 +40,13 @@ def card_of(entry: Entry, weighted: bool) -> dict[str, Any]:
         "sizes": sizes,
         "heading": f"{name}: {sizes} {'member' if row['size'] == 1 else 'members'}, {merit}",
         "shape": words.noun,
-        "form": form,
+        "form": None if linked else form,
         "weighted": weighted,
         "titles": [printable(title) for title in (subject and subject.modes) or words.titles],
         "partners": words.partners,
         "remarks": remarks,
         "sentences": list(filter(None, sentences)),
-        "table": entry.table and [list(map(printable, cells)) for cells in entry.table],
+        "table": small_table(linked.shared) if linked and linked.shared else None,
         "traits": [
             {
                 "attribute": wording.flagged_as(each.attribute) if each.flag else each.attribute,
@@ -75,7 +77,7 @@ def _name(row: Row) -> str:
 
 def _sizes(entry: Entry) -> str:
     """The two kinds of a two-mode graph are counted apart."""
-    if not entry.subject or not entry.subject.modes:
+    if not entry.subject or not entry.subject.modes or entry.subject.linked:
         return wording.sizes(entry.row)
     counts = (np.count_nonzero(entry.subject.kinds == kind) for kind in (FIRST_KIND, SECOND_KIND))
     return printable(

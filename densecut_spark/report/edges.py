@@ -17,6 +17,8 @@ def edges_of(result: SavedResult, cluster_id: str) -> pa.Table:
     """`src`, `dst` and `weight`, ordered by the first two."""
     if not (members := all_rows_of(result.folder / "members", [checked_id(cluster_id)])):
         raise no_such_cluster(result.folder, cluster_id)
+    if result.manifest.graph.linked:
+        raise InputError("Linked ids have no edges to each other. The table `shared` has what ties them.")
     store = store_of_result(result)
     ids, vertices = distinct_members(result, store, members)
     edges, ids = Edges.joined(edges_of_members(store, vertices)), ids.cast(ARROW_ID_TYPES[store.id_type])

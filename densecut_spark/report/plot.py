@@ -51,7 +51,7 @@ def notebook_plot(store: Store, found: Mapping[str, Any], stored_ids: Mapping[An
     stored = {name: [stored_ids[member] for member in found[name]] for name in ("members", "left", "right")}
     subject = _subject(store, stored, {})
     member_of = {stored: member for member, stored in stored_ids.items()}
-    subject.ids[:] = [member_of[each] for each in subject.ids]
+    subject.ids[:] = [member_of.get(each, each) for each in subject.ids]
     return Shown(Entry(_row_of(found), subject), store.weighted)._repr_html_()
 
 

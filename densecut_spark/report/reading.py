@@ -48,15 +48,11 @@ class Entry:
     """Of `findings`, `clusters` or `hierarchy`, with `traits`. See `read_rows` and `add_changes`."""
     subject: Subject | None = None
     """None if its members are too many to read. With flags, they have the columns of `with_flags`."""
-    note: str = ""
-    """A sentence for its card."""
-    table: list[list[str]] | None = None
-    """A small table for its card: the headings, and then the rows."""
 
     @property
     def members(self) -> set[str]:
         """As text, for the ids of two nights may be of two types."""
-        return set(map(str, self.subject.ids)) if self.subject else set()
+        return set(map(str, self.subject.members["vertex"].to_pylist())) if self.subject else set()
 
     @property
     def leads(self) -> list[int]:

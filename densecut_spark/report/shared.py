@@ -4,21 +4,27 @@ import collections
 import re
 from collections.abc import Iterable, Mapping
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from densecut_spark.plain_text import duration
+from densecut_spark.plain_text import duration, printable
 from densecut_spark.results.manifest import Json, Row
 
 NAMED_COLUMNS = 4
 """The values of any further columns are counted together."""
+TABLE_ROWS = 8
 COMMON = 20
 """A value says nothing of a group if it has so many times as many holders."""
 
 
+def is_telling(members: np.ndarray, holders: np.ndarray) -> np.ndarray:
+    return (members > 1) & (COMMON * members >= holders)
+
+
 def tallies(shared: pa.Table) -> list[Row]:
     """Of rows of the table `shared`: for each cluster and column, the values and their longest span."""
-    shared = shared.filter(COMMON * shared["members"].to_numpy() >= shared["holders"].to_numpy())
+    shared = shared.filter(is_telling(shared["members"].to_numpy(), shared["holders"].to_numpy()))
     spans = pc.subtract(shared["last"], shared["first"]).cast(pa.int64())
     grouped = shared.append_column("span", spans).group_by(["cluster_id", "column"], use_threads=False)
     return list(grouped.aggregate([("value", "count"), ("span", "max")]).to_pylist())
@@ -55,3 +61,17 @@ def counted(count: int, column: str | int) -> str:
     if count != 1 and not re.search("[^su]s$", noun):
         noun = re.sub("(?<=[^aeiou])y$", "ie", noun) + ("es" if re.search("(s|x|ch|sh)$", noun) else "s")
     return f"{count:,} {noun}"
+
+
+def name_of(value: Row) -> str:
+    """Of a row of `shared`."""
+    return f"{value['column']} {value['value']}" + (f" at {value['first']}" if value["first"] else "")
+
+
+def small_table(shared: pa.Table) -> list[list[str]]:
+    """The headings, and the values that most members hold."""
+    names = ["column", "value", "members", "holders", *["first", "last"] * (not shared["first"].null_count)]
+    rows = shared.sort_by(
+        [("members", "descending"), *((name, "ascending") for name in ("holders", *names[:2]))]
+    )
+    return [names, *([printable(row[name])[:80] for name in names] for row in rows[:TABLE_ROWS].to_pylist())]

@@ -12,9 +12,13 @@ import pyarrow.compute as pc
 from scipy import sparse
 
 from densecut_spark.report.network import Network
+from densecut_spark.report.shared import is_telling, name_of, sentences, tallies
 from densecut_spark.report.wording import Names, mode_names
+from densecut_spark.store.format import BOTH
 from densecut_spark.store.graph import SIDES, UNKNOWN, Store
 from densecut_spark.store.inner import Edges, edge_counts, edges_among, vertices_of_many
+from densecut_spark.store.rows import read_rows
+from densecut_spark.store.values import described
 
 MAX_ROWS, MAX_ENTRIES = 200_000, 1 << 22
 """The rows of the store that are read for the clusters of one call, and their entries."""
@@ -36,6 +40,14 @@ class Subject:
     """Its rows of `members`, by vertex and side."""
     network: Network | None
     """None without the store."""
+    shared: pa.Table | None = None
+    """In a linked store, the values that tell of it, as in the table `shared`. They end `ids`."""
+    sharing: str = ""
+    """Those in a sentence, if all were read."""
+
+    @property
+    def linked(self) -> bool:
+        return self.shared is not None
 
     @functools.cached_property
     def places(self) -> np.ndarray:
@@ -44,7 +56,7 @@ class Subject:
 
     def label(self, place: Any) -> str:
         vertex = self.ids[place]
-        if self.modes and vertex not in self.names:
+        if self.modes and not self.linked and vertex not in self.names:
             return f"{self.modes[self.kinds[place] - 1]} {vertex.partition(':')[2]}"
         return self.names.get(vertex, str(vertex))
 
@@ -53,8 +65,10 @@ def subjects_of(store: Store | None, members: Mapping[str, pa.Table], names: Nam
     """Each table has `vertex` and `side` of all the members of a cluster. Every picture comes from here."""
     tables = [own.sort_by([("vertex", "ascending"), ("side", "ascending")]) for own in members.values()]
     distinct = [own["vertex"].unique() for own in tables]
-    networks = _networks(store, distinct) if store and tables else itertools.repeat(None)
     named = names(pa.chunked_array(distinct).unique().to_pylist()) if tables else {}
+    if store and store.values and tables:
+        return dict(zip(members, _with_values(store, tables, named), strict=True))
+    networks = _networks(store, distinct) if store and tables else itertools.repeat(None)
     modes, subjects = tuple(mode_names(store.manifest).values()) if store else (), {}
     for cluster, own, ids, network in zip(members, tables, distinct, networks, strict=False):
         kinds, sides = np.zeros(len(ids), int), own["side"].to_numpy()
@@ -66,6 +80,34 @@ def subjects_of(store: Store | None, members: Mapping[str, pa.Table], names: Nam
         kinds = by_mode if suits else kinds
         subjects[cluster] = Subject(ids.to_pylist(), named, kinds, modes * suits, own, network)
     return subjects
+
+
+def _with_values(store: Store, tables: list[pa.Table], names: Mapping[Any, str]) -> Iterator[Subject]:
+    """Linked ids have no edges to each other, so they are drawn with the values that they share."""
+    most = _fair_share([len(own) for own in tables], MAX_ROWS)
+    samples = [own["vertex"].combine_chunks().cast(store.wide_id_type)[:most] for own in tables]
+    distinct = pa.concat_arrays(samples).unique().sort()
+    known = np.flatnonzero((vertices := vertices_of_many(store, distinct)) != UNKNOWN)
+    rows = read_rows(store, store.plane(BOTH), vertices[known], MAX_ENTRIES)
+    held, columns = np.unique(np.append(rows.neighbours, 0), return_inverse=True)  # so that there is one
+    matrix = sparse.csr_array((rows.weights, (known[rows.owners], columns[:-1])), (len(distinct), len(held)))
+    values, are_all = described(store, held), len(np.unique(rows.owners)) == len(known)
+    holders, how = values["holders"].to_numpy(), store.manifest["input"]
+    modes = str(how["columns"]["id"]), "shared values"
+    for own, sample in zip(tables, samples, strict=True):
+        ties = matrix[pc.index_in(sample, distinct).to_numpy()].tocoo()
+        places, which, counts = np.unique(ties.col, return_inverse=True, return_counts=True)
+        kept = is_telling(counts, holders[places])
+        shared = values.take(places[kept]).append_column("members", [counts[kept]])
+        edges = Edges(ties.row, len(own) + kept.cumsum()[which] - 1, ties.data)
+        edges = Edges.joined([Edges(*(column[kept[which]] for column in edges))])
+        network = Network(len(own) + len(shared), edges, False, True, are_all and len(sample) == len(own))
+        ids = [*own["vertex"].to_pylist(), *map(name_of, shared.to_pylist())]
+        kinds = np.repeat([FIRST_KIND, SECOND_KIND], [len(own), len(shared)])
+        said = sentences(
+            tallies(shared.append_column("cluster_id", pa.repeat("", len(shared)))), {"": len(own)}, how
+        )
+        yield Subject(ids, names, kinds, modes, own, network, shared, said.get("", "") * network.whole)
 
 
 def _networks(store: Store, clusters: list[pa.Array]) -> Iterator[Network]:

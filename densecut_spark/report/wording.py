@@ -135,7 +135,7 @@ def sought_by(manifest: ResultManifest) -> Sought:
 
 def mode_names(store: Mapping[str, Any]) -> dict[str, str]:
     """From a store's manifest: if the graph is two-mode, the columns that `src` and `dst` were read from."""
-    understood = store.get("input", {})
+    understood = {} if "values" in store else store.get("input", {})
     columns = {
         end: understood.get("columns", {}).get(end) for end in ("src", "dst") if understood.get("two_mode")
     }

@@ -5,6 +5,7 @@ the part of the store's table that describes the value.
 """
 
 import dataclasses
+import functools
 import itertools
 from collections.abc import Iterator
 
@@ -23,6 +24,7 @@ from densecut_spark.storage.table_parts import parts_of, read_part
 from densecut_spark.store.format import VALUES
 from densecut_spark.store.graph import Store
 from densecut_spark.store.scan import read_whole_rows
+from densecut_spark.store.values import described, part_firsts
 from densecut_spark.traits.counting import places_in
 
 BOX_EDGES = 2 << 20
@@ -37,7 +39,7 @@ def with_shared(work: Work, manifest: ResultManifest) -> ResultManifest:
     with work.watch.step(SHARED):
         parts, tasks = (
             parts_of(work.output.stage / "members"),
-            _Tasks.of(work.store, work.tables, list(sizes)),
+            _Tasks(work.store, work.tables, list(sizes)),
         )
         mail = Mail.from_tasks(work.spark, len(parts), lambda at: tasks.send_members(parts[at]))
         said = (
@@ -53,17 +55,12 @@ class _Tasks:
     store: Store
     tables: TableWriter
     top: list[str]
-    firsts: np.ndarray
-    boxes: np.ndarray
-    """Of each part of the store's values, its first vertex and its first box; and then their ends."""
 
-    @classmethod
-    def of(cls, store: Store, tables: TableWriter, top: list[str]) -> "_Tasks":
-        values, edges = np.array(
-            [(part["values"], part["edges"]) for part in store.manifest[VALUES]["parts"]]
-        ).T
-        return cls(
-            store, tables, top, *(np.append(0, each.cumsum()) for each in (values, edges // BOX_EDGES + 1))
+    @functools.cached_property
+    def boxes(self) -> np.ndarray:
+        """The first box of each part of the store's values, and then their end."""
+        return np.cumsum(
+            [0, *(part["edges"] // BOX_EDGES + 1 for part in self.store.manifest[VALUES]["parts"])]
         )
 
     def send_members(self, part: Location) -> Iterator[Letter]:
@@ -82,15 +79,16 @@ class _Tasks:
             entries = np.arange(len(owners)) + (block.offsets[rows[batch]] - own.cumsum() + own).repeat(own)
             held = {"cluster": clusters[owners], "value": block.neighbours[entries]}
             counts = _added(pa.table(held | {"members": np.ones(len(owners), np.int32)}))
-            parts = self.firsts.searchsorted(counts["value"], "right") - 1
+            parts = part_firsts(self.store).searchsorted(counts["value"], "right") - 1
             turns = counts["cluster"].to_numpy() % np.diff(self.boxes)[parts].astype(np.uint64)
             yield from to_boxes("counts", counts, self.boxes[parts] + turns.astype(np.int64))
 
     def write(self, box: int, inbox: Inbox) -> Iterator[Letter]:
-        counts, part = _added(inbox["counts"]), self.boxes.searchsorted(box, "right") - 1
-        counts = counts.filter(counts["members"].to_numpy() > 1)
-        file = self.store.location / VALUES / self.store.manifest[VALUES]["parts"][part]["name"]
-        values = read_part(file).take(counts["value"].to_numpy() - self.firsts[part])
+        counts = _added(inbox["counts"])
+        if not len(counts := counts.filter(counts["members"].to_numpy() > 1)):
+            return
+        distinct, places = np.unique(counts["value"].to_numpy(), return_inverse=True)
+        values = described(self.store, distinct).take(places)
         columns = {"cluster_id": cluster_ids(counts["cluster"].to_numpy()), "members": counts["members"]}
         rows = self.tables.write(
             SHARED, box, columns | dict(zip(values.column_names, values.columns, strict=True))

@@ -20,9 +20,9 @@ def part_file(folder: Location, part: int) -> Location:
     return folder / f"part-{part:05d}.parquet"
 
 
-def write_part(folder: Location, part: int, table: pa.Table) -> None:
+def write_part(folder: Location, part: int, table: pa.Table, group_rows: int | None = None) -> None:
     with part_file(folder, part).writing(rows=len(table)) as stream:
-        pq.write_table(table, stream, store_schema=False, write_page_checksum=True)
+        pq.write_table(table, stream, group_rows, store_schema=False, write_page_checksum=True)
 
 
 def read_part(file: Location, columns: list[str] | None = None) -> pa.Table:

@@ -69,6 +69,7 @@ class Store:
 
     in_memory = False
     """Whether it has no files, and so exists for this process alone."""
+    values_in_memory: pa.Table | None = None
 
     def __init__(
         self, location: Location, manifest: dict[str, Any] | None = None, caching: Caching | None = None
@@ -96,7 +97,8 @@ class Store:
         self.ends = self.firsts + self.manifest["shards"]["count"]
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self.location, self.manifest, self.caching), {"censuses": self.censuses}
+        kept = {"censuses": self.censuses, "values_in_memory": self.values_in_memory}
+        return type(self), (self.location, self.manifest, self.caching), kept
 
     def cached(self, caching: Caching) -> "Store":
         """The same store, for tasks that may keep its files on their nodes."""

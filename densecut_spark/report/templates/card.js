@@ -10,7 +10,7 @@ function cardElement(card, opened, marked) {
   const graph = graphOf(card, marked);
   const traits = opened ? card.traits : card.traits.slice(0, FEW_TRAITS);
   const picture = card.edges && pictureOf(card, graph);
-  const mutual = card.all_edges ? graph.edges.length - card.inner_edges : 0;
+  const mutual = card.all_edges && card.directed ? graph.edges.length - card.inner_edges : 0;
   const cells = (tag, texts) =>
     html(
       "tr",
@@ -139,6 +139,7 @@ function sidesOf(card, members) {
 function memberTables(card, graph, opened) {
   const tables = sidesOf(card, graph.members).map(({ kind, title, members }) => {
     const strengthOf = (member) => member.strengths[kind === SECOND_KIND ? 1 : 0];
+    const rated = members.some((member) => strengthOf(member) !== undefined); // Shared values are not.
     const row = (member) =>
       html(
         "tr",
@@ -152,7 +153,7 @@ function memberTables(card, graph, opened) {
           ),
         ),
         card.all_edges && html("td", {}, number(member.weight)),
-        card.strengths &&
+        rated &&
           html("td", { class: "meter", style: `--share: ${strengthOf(member)}%` }, `${strengthOf(member)}%`),
       );
     const rest = members.slice(FEW_MEMBERS - 1).sort((a, b) => strengthOf(a) - strengthOf(b));
@@ -168,7 +169,7 @@ function memberTables(card, graph, opened) {
           rest.length > 1 && wideRow(opens(card, `… ${number(rest.length - 1)} more`)),
           rest.slice(0, 1).map(row),
         ];
-    const headings = [card.all_edges && (card.weighted ? "Weight" : "Edges"), card.strengths && "Strength"];
+    const headings = [card.all_edges && (card.weighted ? "Weight" : "Edges"), rated && "Strength"];
     return html(
       "table",
       { class: "members" },

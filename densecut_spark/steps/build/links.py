@@ -26,6 +26,7 @@ from densecut_spark.runtime.parts import read_back
 from densecut_spark.storage.location import Location
 from densecut_spark.storage.table_parts import part_file, write_part
 from densecut_spark.store.format import VALUES
+from densecut_spark.store.values import GROUP_ROWS
 from densecut_spark.store.writing.assemble import MAX_SHARDS, boxes_of, quantiles
 
 BOX_USES, SAMPLES_PER_BOX = 1 << 20, 64
@@ -121,7 +122,7 @@ def _write(boxes: _Boxes, box: int, how: Linking, root: Location, folder: Locati
     )
     write_part(folder, box, edges := ties.edges())
     if len(values):
-        write_part(root / VALUES, box, values)
+        write_part(root / VALUES, box, values, GROUP_ROWS)
     columns = {}
     for name in values["column"].unique().to_pylist():
         own = values.filter(pc.equal(values["column"], name))

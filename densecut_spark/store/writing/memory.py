@@ -49,10 +49,13 @@ def store_in_memory(edges: pa.Table, directed: bool, signed: bool = False) -> St
     return _MemoryStore(folder, assemble_here(plan, edges))
 
 
-def linked_in_memory(edges: pa.Table) -> Store:
-    """`dst` is the key of a value."""
+def linked_in_memory(edges: pa.Table, values: pa.Table, understood: dict[str, Any]) -> Store:
+    """`dst` is the key of a value. `understood` is the manifest's `input`."""
     folder = _Folder("memory")
-    return _MemoryStore(folder, assemble_here(assemble.Blueprint.linked(folder, edges[:0], 1), edges))
+    manifest = assemble_here(assemble.Blueprint.linked(folder, edges[:0], 1), edges)
+    store = _MemoryStore(folder, manifest | {"input": understood})
+    store.values_in_memory = values
+    return store
 
 
 def store_of_rows(rows: Rows) -> Store:
