@@ -86,16 +86,17 @@ def _with_values(store: Store, tables: list[pa.Table], names: Mapping[Any, str])
     """Linked ids have no edges to each other, so they are drawn with the values that they share."""
     most = _fair_share([len(own) for own in tables], MAX_ROWS)
     samples = [own["vertex"].combine_chunks().cast(store.wide_id_type)[:most] for own in tables]
-    distinct = pa.concat_arrays(samples).unique().sort()
+    distinct = (every := pa.concat_arrays(samples)).unique().sort()
+    numbers = np.split(pc.index_in(every, distinct).to_numpy(), np.cumsum(list(map(len, samples))))
     known = np.flatnonzero((vertices := vertices_of_many(store, distinct)) != UNKNOWN)
     rows = read_rows(store, store.plane(BOTH), vertices[known], MAX_ENTRIES)
     held, columns = np.unique(np.append(rows.neighbours, 0), return_inverse=True)  # so that there is one
     matrix = sparse.csr_array((rows.weights, (known[rows.owners], columns[:-1])), (len(distinct), len(held)))
-    values, are_all = described(store, held), len(np.unique(rows.owners)) == len(known)
+    values, are_all = described(store, held).combine_chunks(), len(np.unique(rows.owners)) == len(known)
     holders, how = values["holders"].to_numpy(), store.manifest["input"]
     modes = str(how["columns"]["id"]), "shared values"
-    for own, sample in zip(tables, samples, strict=True):
-        ties = matrix[pc.index_in(sample, distinct).to_numpy()].tocoo()
+    for own, sample in zip(tables, numbers, strict=False):
+        ties = matrix[sample].tocoo()
         places, which, counts = np.unique(ties.col, return_inverse=True, return_counts=True)
         kept = is_telling(counts, holders[places])
         shared = values.take(places[kept]).append_column("members", [counts[kept]])

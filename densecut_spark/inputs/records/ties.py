@@ -86,14 +86,20 @@ class Ties(NamedTuple):
         return pa.table(named | {"holders": values["holders"]} | typed)
 
 
-def in_order(uses: pa.Table, gap: int | None) -> tuple[pa.Table, pa.Table]:
-    """The uses that count, and beside them the `owner` and `other` by which they are shared among boxes."""
-    if gap:  # their places keep the uses of one tick from being a single box
-        other = uses["first"].to_numpy() // gap << 14 | np.arange(len(uses)) % 2**14
-    else:  # an id's repeats of a value must meet in one box, so most are dropped first
-        firsts = np.unique(mixed(uses["key"].to_numpy()).view(np.int64) ^ _tags(uses), return_index=True)[1]
-        other = _tags(uses := uses.take(firsts) if len(firsts) < len(uses) else uses)
-    return uses, pa.table({"owner": uses["key"], "other": other})
+def without_repeats(uses: pa.Table, gap: int | None) -> pa.Table:
+    """Without times, an id's repeats of a value must meet in one box. So most are dropped beforehand."""
+    if gap:
+        return uses
+    distinct = (
+        pa.array(mixed(uses["key"].to_numpy()).view(np.int64) ^ _tags(uses)).dictionary_encode().indices
+    )
+    return uses.filter(np.diff(np.maximum.accumulate(distinct.to_numpy()), prepend=-1) > 0)
+
+
+def in_order(uses: pa.Table, gap: int | None) -> pa.Table:
+    """The `owner` and `other` by which uses are shared among boxes. One tick's are dealt by their places."""
+    other = uses["first"].to_numpy() // gap << 14 | np.arange(len(uses)) % 2**14 if gap else _tags(uses)
+    return pa.table({"owner": uses["key"], "other": other})
 
 
 def mended(ends: dict[int, list[Row]], gap: int | None) -> dict[int, list[Row]]:

@@ -74,8 +74,9 @@ function cardElement(card, opened, marked) {
   );
 }
 
-// A stand-in for a card of the list, which is drawn when the reader comes near it.
-function cardOnceSeen(card) {
+// Below the first few, a card of the list is a stand-in until the reader comes near it.
+function cardInList(card, place) {
+  if (place < 2) return cardElement(card, false);
   const waiting = html(
     "article",
     { class: "card waiting", "data-key": card.key },

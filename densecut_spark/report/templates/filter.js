@@ -118,7 +118,7 @@ function startFilter() {
       html(
         "div",
         {},
-        groups.map(([head, own]) => [head?.cloneNode(true), paged(own, CARDS_AT_ONCE, cardOnceSeen)]),
+        groups.map(([head, own]) => [head?.cloneNode(true), paged(own, CARDS_AT_ONCE, cardInList)]),
         !shown.length && note("Nothing matches the filter."),
       ),
     );

@@ -4,8 +4,10 @@ One shuffle brings the holders of each value together. With --time, one before i
 """
 
 import dataclasses
+import functools
+import hashlib
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,7 +18,7 @@ from pyspark.sql import DataFrame, SparkSession
 from densecut_spark.errors import InputError
 from densecut_spark.inputs.edges import EdgeTable
 from densecut_spark.inputs.options import EdgeOptions
-from densecut_spark.inputs.records.ties import Row, Ties, in_order, mended
+from densecut_spark.inputs.records.ties import Row, Ties, in_order, mended, without_repeats
 from densecut_spark.inputs.records.uses import Linking, notes_on, nothing_shared
 from densecut_spark.inputs.text.spelling import survey
 from densecut_spark.jit import mixed
@@ -28,11 +30,12 @@ from densecut_spark.storage.table_parts import part_file, write_part
 from densecut_spark.store.format import VALUES
 from densecut_spark.store.values import GROUP_ROWS
 from densecut_spark.store.writing.assemble import MAX_SHARDS, boxes_of, quantiles
+from densecut_spark.tables import to_bytes
 
 BOX_USES, SAMPLES_PER_BOX = 1 << 20, 64
 BATCH_ROWS = 1 << 18
-Post = Callable[[Callable[[pa.Table], Iterable[Letter]]], Mail]
-"""Runs a task on all the uses, some at a time."""
+Reader = Callable[[], pa.Table]
+"""Gives some of the uses."""
 
 
 class _Boxes(NamedTuple):
@@ -45,9 +48,8 @@ class _Boxes(NamedTuple):
         tables = read_bundle(self.folder / f"{box:05d}")
         return Ties(tables["values"], tables["ids"][0].combine_chunks()).with_ends(self.ends[box])
 
-    def posting(self, spark: SparkSession) -> Post:
-        boxes = sorted(self.ends)
-        return lambda task: Mail.from_tasks(spark, len(boxes), lambda at: task(self.read(boxes[at]).uses()))
+    def uses(self, box: int) -> pa.Table:
+        return without_repeats(self.read(box).uses(), None)
 
 
 def tie(
@@ -57,17 +59,15 @@ def tie(
     frame, account = records.frame.drop("dst"), records.understood
     how = Linking.of(account["columns"], options, _survey_times(frame))
 
-    def from_records(task: Callable[[pa.Table], Iterable[Letter]]) -> Mail:
-        def read(rows: pa.Table) -> Iterator[Letter]:
-            yield from task(how.uses_in(rows, left_out := Counter[str]()))
-            yield note("left out", left_out)
-
-        return Mail.from_rows(frame, read, BATCH_ROWS, scanned=True)
-
     scratch.delete()
-    boxes, said = _sorted(from_records, how.gap, scratch / "first")
+    mail = Mail.from_rows(frame, functools.partial(_stage, how, scratch / "uses"), BATCH_ROWS, scanned=True)
+    said = mail.collect()
+    readers = [functools.partial(_staged, scratch / "uses" / name) for name in sorted({*notes(said, "name")})]
+    boxes = _sorted(spark, readers, said["sample"], how.gap, scratch / "first")
     if how.gap and boxes.ends:
-        boxes, _ = _sorted(boxes.posting(spark), None, scratch / "second")
+        readers = [functools.partial(boxes.uses, box) for box in sorted(boxes.ends)]
+        drawn = Mail.from_tasks(spark, len(readers), lambda at: [_sample(readers[at](), None)]).collect()
+        boxes = _sorted(spark, readers, drawn["sample"], None, scratch / "second")
     numbers = sorted(boxes.ends)
     parts = in_tasks(spark, len(numbers), lambda at: _write(boxes, numbers[at], how, root, scratch / "edges"))
     if not (rows := sum(part["edges"] for part in parts)):
@@ -92,16 +92,31 @@ def _survey_times(records: DataFrame) -> Counter[str]:
     return sum(map(Counter, notes(mail.collect(), "seen")), Counter[str]())
 
 
-def _sorted(post: Post, gap: int | None, folder: Location) -> tuple[_Boxes, Inbox]:
-    """Cut the uses into even boxes, as a sample of them shows. Return also the notes of `post`."""
+def _stage(how: Linking, folder: Location, records: pa.Table) -> Iterator[Letter]:
+    """Spark hands rows over slowly, so it is asked once. A file is named by its content."""
+    uses = without_repeats(how.uses_in(records, left_out := Counter[str]()), how.gap)
+    name = hashlib.blake2b(to_bytes(uses), digest_size=16).hexdigest()
+    write_bundle(folder / name, {"uses": uses})
+    yield from (note("name", name), note("left out", left_out), _sample(uses, how.gap))
 
-    def draw(uses: pa.Table) -> Iterator[Letter]:
-        _, keys = in_order(uses, gap)
-        lots = mixed(keys["owner"].to_numpy() + np.arange(len(keys)))
-        yield 0, "sample", keys.filter(lots % (BOX_USES // SAMPLES_PER_BOX) == 0)
 
-    def deal(uses: pa.Table) -> Iterator[Letter]:
-        uses, keys = in_order(uses, gap)
+def _staged(file: Location) -> pa.Table:
+    return read_bundle(file)["uses"]
+
+
+def _sample(uses: pa.Table, gap: int | None) -> Letter:
+    keys = in_order(uses, gap)
+    lots = mixed(keys["owner"].to_numpy() + np.arange(len(keys)))
+    return 0, "sample", keys.filter(lots % (BOX_USES // SAMPLES_PER_BOX) == 0)
+
+
+def _sorted(
+    spark: SparkSession, readers: Sequence[Reader], sample: pa.Table, gap: int | None, folder: Location
+) -> _Boxes:
+    """Cut the uses into even boxes, as the sample shows them."""
+
+    def deal(number: int) -> Iterator[Letter]:
+        keys = in_order(uses := readers[number](), gap)
         return to_boxes("uses", uses, boxes_of(cuts, keys["owner"], keys["other"]))
 
     def write(box: int, inbox: Inbox) -> Iterator[Letter]:
@@ -109,10 +124,9 @@ def _sorted(post: Post, gap: int | None, folder: Location) -> tuple[_Boxes, Inbo
         write_bundle(folder / f"{box:05d}", {"values": ties.values, "ids": pa.table([ties.ids], ["id"])})
         yield note("ends", [box, ties.ends()])
 
-    sample = post(draw).collect()["sample"]
     cuts = quantiles(sample, min(len(sample) // SAMPLES_PER_BOX + 1, MAX_SHARDS))
-    said = post(deal).deliver(len(cuts) + 1, write).collect()
-    return _Boxes(folder, mended(dict(notes(said, "ends")), gap)), said
+    said = Mail.from_tasks(spark, len(readers), deal).deliver(len(cuts) + 1, write).collect()
+    return _Boxes(folder, mended(dict(notes(said, "ends")), gap))
 
 
 def _write(boxes: _Boxes, box: int, how: Linking, root: Location, folder: Location) -> dict[str, Any]:
