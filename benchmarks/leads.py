@@ -120,7 +120,7 @@ def noise(data: Path, home: Path) -> None:
     show("Random flags", header, map(row, GRAPHS))
 
 
-def cost(data: Path, home: Path, vertices: int = 300_000) -> None:
+def cost(data: Path, home: Path, vertices: int = 300_000, plain: bool = True) -> None:
     """A third of one group in a hundred are flagged. The second row also joins them, and writes `traits`."""
     folder = Path(tempfile.mkdtemp(dir=home))
     groups, *_ = draw_nested(vertices, folder / "edges.parquet")
@@ -135,12 +135,17 @@ def cost(data: Path, home: Path, vertices: int = 300_000) -> None:
         return [f"communities {options}", f"{usage.seconds:.0f} s", f"{usage.cpu:.0f} s", steps, *memory]
 
     header = ["command", "time", "CPU", "steps", "largest Python", "driver"]
-    show(f"A nested graph of {10 * vertices:,} edges", header, map(row, ["", "--attributes known.csv"]))
+    show(
+        f"A nested graph of {10 * vertices:,} edges",
+        header,
+        map(row, [""] * plain + ["--attributes known.csv"]),
+    )
     shutil.rmtree(folder)
 
 
 def large(data: Path, home: Path) -> None:
-    cost(data, home, 12_000_000)
+    """The steps `attributes` and `leads` are what the cases add."""
+    cost(data, home, 12_000_000, plain=False)
 
 
 PARTS = {each.__name__: each for each in (quality, lists, noise, cost, large)}

@@ -240,3 +240,29 @@ def test_the_first_linked_store_still_serves(tmp_path, capsys):
     assert exported[exported["rank"] == 1].members.tolist() == [6, 6, 6]
     said = pd.read_csv(tmp_path / "csv" / "findings.csv", encoding="utf-8-sig").shared
     assert said[0] == "6 accounts share 2 cards and 1 device"
+
+
+def test_cards_draw_the_ids_with_the_values_that_they_share(tmp_path):
+    result = dc.communities(accounts(), out := tmp_path / "out", attributes={100, 101}, **LINKS)
+    ring = table(out, "members").query("vertex == 100").cluster_id.item()
+    for shown in (result.show(ring), dc.cluster(dc.as_graph(accounts(), **LINKS), 100)):
+        assert "6 accounts share 2 cards and 1 device." in shown._repr_html_()
+    assert sorted(result.show(ring).card["table"][1:]) == [
+        [column, value, "6", "6"]
+        for column, value in (("card", "100a"), ("card", "100b"), ("device", "d100"))
+    ]
+    assert set(table(out, "leads").query("rank <= 4").vertex) == set(RINGS[0][2:])
+    assert (
+        f'href="#c{table(out, "leads").query("rank == 1").cluster_id.item()}"'
+        in (out / "report.html").read_text()
+    )
+    with pytest.raises(InputError, match="table `shared`"):
+        result.edges(ring)
+
+
+def test_two_nights_are_compared_by_their_ids(tmp_path):
+    dc.sweep(dc.build(accounts(), tmp_path / "one", **LINKS), tmp_path / "old")
+    records = accounts().query("account < 300 or account >= 400").replace({"100a": "other"})
+    dc.sweep(dc.build(records, tmp_path / "two", **LINKS), tmp_path / "new", previous=tmp_path / "old")
+    assert sorted(table(tmp_path / "new", "changes").kind) == ["gone", "same", "same"]
+    assert (tmp_path / "new" / "report.html").exists()
