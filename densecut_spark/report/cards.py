@@ -27,8 +27,9 @@ def card_of(entry: Entry, weighted: bool) -> dict[str, Any]:
         merit = f"{wording.bits(row['evidence'])} bits of evidence"
     remarks = wording.remarks(row)
     linked = subject if subject and subject.linked else None
+    sharing = row.get("shared") or (linked and linked.sharing)
     sentences = [
-        f"{printable(linked.sharing)}." if linked and linked.sharing else "",
+        f"{printable(sharing)}." if sharing else "",
         wording.claim(row, weighted) if row.get("expected") is not None else "",
         remarks and f"{remarks[0].upper()}{remarks[1:]}.",
         describe_form(subject) if subject and not linked else "",
@@ -103,8 +104,10 @@ def _about_leads(entry: Entry) -> str | None:
         return None
     if network := entry.subject.network:
         leads.sort(key=lambda place: -network.degrees[place])
-    is_rich = any(trait.flag and trait.is_above for trait in entry.row["traits"])
-    weak = "" if is_rich else " (weak ones: flags are no more common here than elsewhere)"
+    are_rich = [trait.is_above for trait in entry.row["traits"] if trait.flag]
+    weak = (
+        "" if any(are_rich) or not are_rich else " (weak ones: flags are no more common here than elsewhere)"
+    )
     names = ", ".join(clipped(entry.subject.label(place), 44) for place in leads[:_NAMED_LEADS])
     more = f" and {len(leads) - _NAMED_LEADS:,} more" if len(leads) > _NAMED_LEADS else ""
     return f"{counted(len(leads), 'lead')}, without a flag{weak}: {names}{more}"

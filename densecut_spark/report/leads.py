@@ -76,4 +76,4 @@ def _reason(lead: Row) -> str:
         reasons.append(f"two steps from {least}" + (f"{two:,} more" if one else counted(two, "case")))
     if lead["shape"] > max(lead["groups"], lead["nearness"], 0):
         reasons.append("shaped like the cases")
-    return "; ".join(reasons) or "no known case is close to it"
+    return "; ".join(reasons) or f"no known case {'is' if lead['counted_all'] else 'was seen'} close to it"

@@ -27,7 +27,7 @@ class Wanted(NamedTuple):
     ranked: Sequence[str] = ()
     """Where there are no findings, the clusters to list in their place, best first."""
     optional: Sequence[str] = ()
-    """They get what room is left."""
+    """They open with their figures, and get what room is left for their members."""
 
 
 class Listing(NamedTuple):
@@ -73,7 +73,7 @@ def _of_tonight(
     changed = (rows[: None if rows and rows[0]["new_rank"] else UNRANKED] for rows in changes.values())
     urgent = _in_turn(striking, *([row["new_id"] for row in rows] for rows in changed))
     needed = list(dict.fromkeys(filter(None, named + urgent + ranked)))[:MAX_CLUSTERS]
-    optional = [*dict.fromkeys(needed + list(wanted.optional))][len(needed) : MAX_CLUSTERS]
+    optional = [*dict.fromkeys(needed + list(wanted.optional))][len(needed) :][:MAX_CLUSTERS]
 
     rows = read_rows(source, needed + optional)
     for place, cluster in enumerate(depths):
@@ -81,8 +81,10 @@ def _of_tonight(
     for rank, cluster in enumerate(wanted.ranked, 1):
         rows.get(cluster, {}).update(rank=rank)
     chosen = fitting((rows[each] for each in needed if each in rows), MAX_MEMBERS)
-    chosen += fitting((rows[each] for each in optional if each in rows), MAX_MEMBERS // 4)
-    entries = {each: Entry(rows[each]) for each in named if each in rows} | read_entries(source, chosen)
+    spare = [rows[each] | {"optional": True} for each in optional if each in rows]
+    entries = {each: Entry(rows[each]) for each in named if each in rows}
+    entries |= read_entries(source, chosen + fitting(spare, MAX_MEMBERS // 4))
+    entries |= {row["cluster_id"]: Entry(row) for row in spare if row["cluster_id"] not in entries}
     return entries, [each for each in striking if each in rows and _is_rich(rows[each])]
 
 

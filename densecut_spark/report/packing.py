@@ -22,7 +22,9 @@ _ROOMS = (
     (100, 5000),
 )
 """The most edges and members of one cluster, tried in turn. So pictures shrink before a search can miss."""
-_LONGEST_NAME = 80
+_OPTIONAL_ROOM = 10_000
+"""Before a finding gets fewer edges than these, the optional clusters lose their members."""
+_LONGEST_NAME = 200
 
 
 def packed(cards: list[dict[str, Any]], entries: list[Entry], room: int) -> str:
@@ -45,7 +47,7 @@ def _pack(cards: list[dict[str, Any]], entries: list[Entry], edges: int, members
 
     filled = []
     for place, (card, entry) in enumerate(zip(cards, entries, strict=False)):
-        if subject := entry.subject:
+        if (subject := entry.subject) and (edges >= _OPTIONAL_ROOM or "optional" not in entry.row):
             most = min(10 * edges, _ROOMS[0][0]) if place < FAVOURED else edges
             kept, drawn = _parts(subject, most, members)
             ids = [subject.ids[at] for at in np.flatnonzero(kept).tolist()]

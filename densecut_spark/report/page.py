@@ -71,7 +71,7 @@ def result_page(source: Source, earlier: Source | None) -> str:
     listed = [] if says_all else best[:LISTED]
     others = tree.descendants if tree else []
     others += [row["cluster_id"] for row in (best if manifest.method == COMMUNITIES else listed)]
-    leads = sections_of(manifest, source.names)
+    leads = sections_of(manifest, source.labels)
     wanted = Wanted(
         named=[lead["cluster_id"] for section in leads for lead in section.rows if lead["cluster_id"]],
         ranked=[] if manifest.findings else [row["cluster_id"] for row in best],

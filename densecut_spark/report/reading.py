@@ -2,20 +2,22 @@
 
 import collections
 import dataclasses
-from collections.abc import Iterable
-from typing import NamedTuple
+from collections.abc import Iterable, Iterator
+from typing import Any, NamedTuple
 
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from densecut_spark.methods import COMMUNITIES
 from densecut_spark.report.changes import changes_to
-from densecut_spark.report.sample import RowsOf, batches_of, by_cluster, of_clusters
+from densecut_spark.report.sample import MAX_FILES, RowsOf, batches_of, by_cluster, of_clusters
 from densecut_spark.report.subjects import Subject, subjects_of
 from densecut_spark.report.traits import traits_of, with_flags
 from densecut_spark.report.wording import Names, mode_names
 from densecut_spark.results.manifest import ResultManifest, Row
-from densecut_spark.results.tables import CLUSTERS, FINDINGS, FLAGGED, HIERARCHY, LEVELS
+from densecut_spark.results.tables import CLUSTERS, FINDINGS, FLAGGED, HIERARCHY, LEADS, LEVELS
 from densecut_spark.storage.location import Location
+from densecut_spark.storage.table_parts import parts_of
 from densecut_spark.store.graph import Store
 
 FAVOURED = 100
@@ -34,6 +36,13 @@ class Source(NamedTuple):
     @property
     def modes(self) -> dict[str, str]:
         return mode_names(self.store.manifest) if self.store else {}
+
+    def labels(self, ids: list[Any]) -> dict[Any, str]:
+        """The names of some vertices. In a two-mode graph, one without a name is called by its column."""
+        parted = {each: each.partition(":") for each in ids} if self.modes else {}
+        return {each: f"{self.modes[side]} {own}" for each, (side, _, own) in parted.items()} | self.names(
+            ids
+        )
 
     @property
     def has_levels(self) -> bool:
@@ -78,6 +87,8 @@ def read_rows(source: Source, clusters: list[str]) -> dict[str, Row]:
                 row["cluster_id"], row | {"method": COMMUNITIES, "score": row["conductance"]}
             )
             own.setdefault("within", row["parent_id"])
+    for cluster in rows.keys() & source.manifest.shared:
+        rows[cluster]["shared"] = source.manifest.shared[cluster]
     traits = traits_of(source.folder, clusters, source.modes) if source.manifest.attributes else {}
     return {each: rows[each] | {"traits": traits.get(each, [])} for each in clusters if each in rows}
 
@@ -126,10 +137,29 @@ def read_entries(source: Source, rows: list[Row]) -> dict[str, Entry]:
         members[cluster] = with_flags(
             members[cluster], own, any(each.side for each in by_id[cluster]["traits"])
         )
+    if source.manifest.leads:
+        members |= _with_cases(source, {each: own for each, own in members.items() if each not in wanted})
     tables = list(members.items())
     subjects = subjects_of(source.store, dict(tables[:FAVOURED]), source.names)
     subjects |= subjects_of(source.store, dict(tables[FAVOURED:]), source.names)
     return {cluster: Entry(row, subjects.get(cluster)) for cluster, row in by_id.items()}
+
+
+def _with_cases(source: Source, members: dict[str, pa.Table]) -> Iterator[tuple[str, pa.Table]]:
+    """`flagged` is of the findings alone. The cases in other communities are in `leads`, if that is small."""
+    if not members or len(parts_of(source.folder / LEADS)) > MAX_FILES:
+        return
+    every = pa.concat_tables(own.select(["vertex"]) for own in members.values())["vertex"].unique()
+    batches = batches_of(source.folder / LEADS, ["attribute", "vertex", "flagged"])
+    flagged = (batch.filter(batch["flagged"]) for batch in batches)
+    cases = pa.concat_tables(batch.filter(pc.is_in(batch["vertex"], every)) for batch in flagged)
+    ids = set(cases["vertex"].to_pylist())
+    for cluster, own in members.items():
+        if not ids.isdisjoint(own["vertex"].to_pylist()):
+            yield (
+                cluster,
+                with_flags(own, cases.filter(pc.is_in(cases["vertex"], own["vertex"])), bool(source.modes)),
+            )
 
 
 def add_changes(folder: Location, entries: dict[str, Entry], earlier: Source | None, room: int) -> None:
@@ -148,6 +178,12 @@ def add_changes(folder: Location, entries: dict[str, Entry], earlier: Source | N
     olds = read_rows(earlier, list(dict.fromkeys(old for entry in changed for old in entry.row["was"])))
     members = read_members(earlier, fitting(olds.values(), room))
     changed = [entry for entry in changed if set(entry.row["was"]) <= members.keys()]
+    # Each piece of a split lists nearly all of the old cluster as having left.
+    needs = [
+        {"cluster_id": at, "size": sum(len(members[old]) for old in entry.row["was"])}
+        for at, entry in enumerate(changed)
+    ]
+    changed = [changed[each["cluster_id"]] for each in fitting(needs, room // 4)]
     for entry in changed:
         before = {str(each): each for old in entry.row["was"] for each in members[old]["vertex"].to_pylist()}
         now = entry.members

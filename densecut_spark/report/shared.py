@@ -65,7 +65,7 @@ def counted(count: int, column: str | int) -> str:
 
 def name_of(value: Row) -> str:
     """Of a row of `shared`."""
-    return f"{value['column']} {value['value']}" + (f" at {value['first']}" if value["first"] else "")
+    return f"{value['column']}: {value['value']}" + (f" at {value['first']}" if value["first"] else "")
 
 
 def small_table(shared: pa.Table) -> list[list[str]]:

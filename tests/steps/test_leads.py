@@ -156,3 +156,12 @@ def test_a_released_result_gets_leads(tmp_path):
     linked = table(old, "members").merge(table(old, "clusters"), on="cluster_id").query("volume > 0").vertex
     leads = table(dc.aggregate(old, attributes={linked.tolist()[0]}).path, "leads")
     assert sorted(leads.vertex) == sorted(linked) and leads.flagged.sum() == 1
+
+
+def test_a_group_that_is_no_finding_still_shows_its_cases(edges, tmp_path):
+    graph = stored(tmp_path / "store", *edges.to_numpy().T)
+    result = dc.communities(graph, tmp_path / "out", attributes=FLAGS, min_evidence=1e6)
+    first = result.manifest["leads"][0]["top"][0]
+    page = Page((tmp_path / "out/report.html").read_text("utf-8"))
+    (card,) = (card for card in page.cards if card["id"] == first["cluster_id"])
+    assert card["standings"].count("flagged as fraud") == first["group_cases"] > 0

@@ -1,5 +1,10 @@
 // The search box. It knows the members of every cluster that the page can open.
 const HITS_AT_ONCE = 30;
+const SHARED_VALUE = /^.+?: (.+?)( at \d{4}-[-\d :.]+)?$/; // As report/shared.py names one.
+
+// The page spells out what is not printable, such as a no-break space. A reader pastes it as it is.
+const unescaped = (text) =>
+  text.replace(/\\(x[\da-f]{2}|u[\da-f]{4})/g, (_, code) => String.fromCharCode(parseInt(code.slice(1), 16)));
 
 function startSearch() {
   const [box, hits] = [byId("search"), byId("hits")];
@@ -37,7 +42,10 @@ function startSearch() {
     document.body.classList.toggle("searching", wanted !== "");
     if (!wanted) return hits.replaceChildren();
     // A vertex's texts lie between line breaks, which none of them holds.
-    texts ??= ids.map((id, at) => `\n${id}\n${bare(id)}\n${names[at]}\n`.toLowerCase());
+    texts ??= ids.map((id, at) => {
+      const own = `\n${id}\n${bare(id)}\n${id.match(SHARED_VALUE)?.[1] ?? ""}\n${names[at]}\n`;
+      return (own.includes("\\") ? own + unescaped(own) : own).toLowerCase();
+    });
     const [exact, partial] = [[], []];
     const lists = texts.map(
       (text) => text.includes(wanted) && (text.includes(`\n${wanted}\n`) ? exact : partial),
