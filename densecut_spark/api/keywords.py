@@ -68,7 +68,7 @@ class Build(_Spelling, _Output, total=False):
     dst: str | int | None
     weight: str | int | None
     id: str | int | None
-    link: str | int | Sequence[str | int]
+    link: Sequence[str | int]
     time: str | int | None
     within: str | None
     duplicates: Literal["once", "sum", "max"] | None

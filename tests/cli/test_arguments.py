@@ -160,12 +160,12 @@ def test_nor_may_a_switch_be_both_on_and_off(capsys):
     assert "give --directed or --no-directed, not both" in capsys.readouterr().err
 
 
-def test_the_help_of_run_begins_with_a_dozen_options(capsys):
+def test_the_help_of_run_begins_with_the_usual_options(capsys):
     with pytest.raises(SystemExit):
         main(["run", "--help"])
     first = capsys.readouterr().out.split("What most people need:\n")[1].split("\n\n")[0]
     flags = [line.split()[0].rstrip(",") for line in first.splitlines() if line.startswith("  --")]
-    assert len(flags) == 12 and {"--src", "--attributes", "--previous"} <= set(flags)
+    assert len(flags) == 16 and {"--src", "--link", "--attributes", "--previous"} <= set(flags)
 
 
 def test_settings_that_cannot_be_nested_are_refused_before_the_build(tmp_path, capsys, monkeypatch):

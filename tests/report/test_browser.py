@@ -15,7 +15,7 @@ from written import with_traits, written
 import densecut_spark as dc
 from densecut_spark.cli.main import main
 from densecut_spark.plain_text import printable
-from densecut_spark.report import listing, reading
+from densecut_spark.report import listing
 
 
 @pytest.fixture(scope="module")
@@ -187,7 +187,7 @@ def test_communities_of_every_level_open_also_on_a_phone(reader, tmp_path, reque
     assert all(dc.open_result(out).show(cluster).card["size"] == len(seen[cluster]) for cluster in seen)
 
 
-def test_hostile_ids_values_and_columns_stay_text_in_a_page_and_a_notebook(reader, tmp_path, monkeypatch):
+def test_hostile_ids_values_and_columns_stay_text_in_a_page_and_a_notebook(reader, tmp_path):
     ids = [*HOSTILE, "</script><img src=x onerror=alert(1)>", "__proto__"]
     dense, sparse = [(src, dst) for src in ids for dst in ids[:4]], [(ids[4] + "!", dst + "!") for dst in ids]
     graph = stored_two_mode(
@@ -200,21 +200,12 @@ def test_hostile_ids_values_and_columns_stay_text_in_a_page_and_a_notebook(reade
     clusters = written(tmp_path / "out", graph, [pair | {"rank": at} for at, pair in enumerate(pairs, 1)])
     trait = {"attribute": HOSTILE[2], "value": HOSTILE[0], "members": 2, "known": 4, "side": "src"}
     with_traits(tmp_path / "out", [trait | {"cluster_id": cluster} for cluster in clusters])
-    read = reading.read_entries
-
-    def with_extras(*given):
-        entries = read(*given)
-        for entry in entries.values():
-            entry.note, entry.table = "Tied by <img src=y>.", [["<i>column"], ["<u>value"]]
-        return entries
-
-    monkeypatch.setattr(listing, "read_entries", with_extras)
     assert "two kinds of vertex: 7 of the column <img src=x> , and 10 of <b>" in report(tmp_path / "out").text
     reader.load(tmp_path / "out/report.html")
     grid, star = reader.open_each([f"#c{cluster}" for cluster in clusters])
     assert "6 <img src=x> × 4 <b> members" in grid["text"] and "<b>: 4" in grid["text"] and star["marks"]
     for card in (grid, star):
-        assert all(printable(text) in card["text"] for text in [*ids, "<img src=y>.", "<i>column<u>value"])
+        assert all(printable(text) in card["text"] for text in ids)
         assert f"on the <img src=x> side have {HOSTILE[2]} {HOSTILE[0]}" in card["text"]
     assert not reader.all("img, u, article b") and len(reader.all("script")) == 2
 
@@ -236,3 +227,16 @@ def test_every_finding_of_sybils_opens(reader, spark, data, tmp_path):
     run = ["run", data / "sybils/edges.parquet", tmp_path, "--src", "src", "--dst", "dst", "--directed"]
     assert main(list(map(str, run))) == 0
     assert len(check_links(reader, tmp_path)) == dc.open_result(tmp_path).manifest["findings"]
+
+
+def test_hostile_shared_values_stay_text(reader, tmp_path):
+    records = pd.DataFrame({"<i>who": range(8), "<img src=y>": ["<u>value"] * 4 + ["other"] * 4})
+    found = dc.cluster(dc.as_graph(records, id=1, link=[2]), 0)
+    (tmp_path / "cell.html").write_text('<link rel="icon" href="data:,">' + found._repr_html_(), "utf-8")
+    reader.load(tmp_path / "cell.html")
+    reader.browser.switch_to.frame(0)
+    reader.wait("document.querySelector('.ready')")
+    text = reader.browser.execute_script("return document.querySelector('article').textContent")
+    assert "4 <i>whos share 1 <img src=y>." in text and "<img src=y><u>value44" in text
+    assert not reader.all("img, u")
+    reader.browser.switch_to.default_content()

@@ -163,5 +163,5 @@ def test_a_group_that_is_no_finding_still_shows_its_cases(edges, tmp_path):
     result = dc.communities(graph, tmp_path / "out", attributes=FLAGS, min_evidence=1e6)
     first = result.manifest["leads"][0]["top"][0]
     page = Page((tmp_path / "out/report.html").read_text("utf-8"))
-    (card,) = (card for card in page.cards if card["id"] == first["cluster_id"])
+    card = page.cards[f"#c{first['cluster_id']}"]
     assert card["standings"].count("flagged as fraud") == first["group_cases"] > 0
