@@ -60,13 +60,16 @@ def tie(
     how = Linking.of(account["columns"], options, _survey_times(frame))
 
     scratch.delete()
-    mail = Mail.from_rows(frame, functools.partial(_stage, how, scratch / "uses"), BATCH_ROWS, scanned=True)
+    draw = functools.partial(_sample, BOX_USES // SAMPLES_PER_BOX)
+    mail = Mail.from_rows(
+        frame, functools.partial(_stage, how, draw, scratch / "uses"), BATCH_ROWS, scanned=True
+    )
     said = mail.collect()
     readers = [functools.partial(_staged, scratch / "uses" / name) for name in sorted({*notes(said, "name")})]
     boxes = _sorted(spark, readers, said["sample"], how.gap, scratch / "first")
     if how.gap and boxes.ends:
         readers = [functools.partial(boxes.uses, box) for box in sorted(boxes.ends)]
-        drawn = Mail.from_tasks(spark, len(readers), lambda at: [_sample(readers[at](), None)]).collect()
+        drawn = Mail.from_tasks(spark, len(readers), lambda at: [draw(readers[at](), None)]).collect()
         boxes = _sorted(spark, readers, drawn["sample"], None, scratch / "second")
     numbers = sorted(boxes.ends)
     parts = in_tasks(spark, len(numbers), lambda at: _write(boxes, numbers[at], how, root, scratch / "edges"))
@@ -92,22 +95,24 @@ def _survey_times(records: DataFrame) -> Counter[str]:
     return sum(map(Counter, notes(mail.collect(), "seen")), Counter[str]())
 
 
-def _stage(how: Linking, folder: Location, records: pa.Table) -> Iterator[Letter]:
+def _stage(
+    how: Linking, draw: Callable[..., Letter], folder: Location, records: pa.Table
+) -> Iterator[Letter]:
     """Spark hands rows over slowly, so it is asked once. A file is named by its content."""
     uses = without_repeats(how.uses_in(records, left_out := Counter[str]()), how.gap)
     name = hashlib.blake2b(to_bytes(uses), digest_size=16).hexdigest()
     write_bundle(folder / name, {"uses": uses})
-    yield from (note("name", name), note("left out", left_out), _sample(uses, how.gap))
+    yield from (note("name", name), note("left out", left_out), draw(uses, how.gap))
 
 
 def _staged(file: Location) -> pa.Table:
     return read_bundle(file)["uses"]
 
 
-def _sample(uses: pa.Table, gap: int | None) -> Letter:
+def _sample(stride: int, uses: pa.Table, gap: int | None) -> Letter:
     keys = in_order(uses, gap)
     lots = mixed(keys["owner"].to_numpy() + np.arange(len(keys)))
-    return 0, "sample", keys.filter(lots % (BOX_USES // SAMPLES_PER_BOX) == 0)
+    return 0, "sample", keys.filter(lots % stride == 0)
 
 
 def _sorted(
