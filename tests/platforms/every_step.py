@@ -42,6 +42,10 @@ def every_step(folder):
     said["changes"] = dc.diff(old, new, folder / "diff").count()
     said["scores"] = dc.evaluate(new, old.members.selectExpr("vertex", "cluster_id AS label"))
     dc.communities(graph, folder / "communities")
+    events = edges.selectExpr("src", "array(dst div 9) AS what", "timestamp_seconds(src * dst % 400) AS at")
+    dc.communities(
+        events, folder / "linked", id="src", link=["what"], time="at", within="1m", attributes={1, 2}
+    )
     assert main(["near", graph.path, str(folder / "near"), "--top", "3", "--to-catalog", "default.near"]) == 0
     said["nearest"] = spark.table("default.near_nearest").count(), 3 * graph.vertices
     assert main(["measure", graph.path, str(folder / "measure"), "--clusters", f"{old.path}/members"]) == 0

@@ -15,7 +15,18 @@ from platforms.every_step import every_step
 from densecut_spark.errors import DensecutError, InputError
 from densecut_spark.runtime import connect
 
-RESULTS = ["run", "sweep", "diff", "communities", "near", "measure", "detect", "partition", "generated"]
+RESULTS = [
+    "run",
+    "sweep",
+    "diff",
+    "communities",
+    "linked",
+    "near",
+    "measure",
+    "detect",
+    "partition",
+    "generated",
+]
 RESULTS += ["windows", "levels"]
 
 
