@@ -72,8 +72,8 @@ def _chosen(source: Typed, roles: Roles, options: EdgeOptions) -> DataFrame:
     """The rows that meet --where: `src`, `dst`, any `weight` or cells, and FILE if they are from files."""
     fields, located = source.frame.schema.fields, [FILE] * bool(source.files)
     frame = source.frame if source.located is None else source.located
-    cells = {f"_{role}": column_named(fields[at].name) for role, at in roles.cells}
-    frame = frame.withColumns(cells)  # copies, as --where may convert the columns that it names
+    copies = (column_named(fields[at].name).alias(f"_{role}") for role, at in roles.cells)
+    frame = frame.select("*", *copies)  # --where may convert the columns that it names
     if options.where:
         with explained(f"--where {options.where!r} cannot be applied"):
             frame = with_dates(frame, options).where(options.where)

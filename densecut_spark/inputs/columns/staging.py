@@ -70,7 +70,7 @@ def read_text_edges(
     folders = set().union(*(report.folders for report in reports))
     if ALL_ROWS in folders:
         rows = read_back(spark, scratch / ALL_ROWS, _all_rows_schema(plan))
-        rows = rows.withColumns({role: F.col(f"c{at}") for role, at in plan.roles.cells})
+        rows = rows.select("*", *(F.col(f"c{at}").alias(role) for role, at in plan.roles.cells))
         _require_keys(rows, plan)
         rows = _meeting_where(rows, plan, files, options) if options.where else rows
         with_line, (frame, tally, named) = tally.first_bad, _kept(rows, plan, options, quarantine)
