@@ -19,6 +19,7 @@ SAID = {
     "communities-v2": "3 communities among 24 vertices",
     "levels-v2": "Level 1 is in use",
     "linked-v3": "6 accounts share 2 cards and 1 device",
+    "leads-v2": "Too few to learn from or to check: 2 known cases",
     "traits-v2": "6 communities among 60 vertices",
 }
 
