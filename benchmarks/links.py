@@ -236,7 +236,7 @@ def events(data: Path, folder: Path) -> None:
         return scale.row(f"{count:,} events", "communities", scale.found(result), result, usage)
 
     row(20_000)  # compiles the kernels
-    show("Events", scale.HEADER, map(row, (1_000_000, 10_000_000)))
+    show("Events", scale.HEADER, map(row, (400_000, 4_000_000)))
 
 
 PARTS = {each.__name__: each for each in (records, rings, shuffled, graphframes, large, events)}
