@@ -29,6 +29,8 @@ any few vertices of a sparse bloc would be preferred to the bloc."""
 SIZE_EXPONENT = 0.05
 """Merit falls by 3% each time that a set doubles. Without that, the larger the graph, the more a union of
 communities is worth as much as its parts, and the choice between them changes from night to night."""
+LARGEST_SCALE = 2**13
+"""Unless the graph is so small that it gets more seeds. Larger sets come from the tree: see giants.py."""
 
 
 class Proposer(PageRankAlgorithm):
@@ -36,7 +38,7 @@ class Proposer(PageRankAlgorithm):
 
     name = COMMUNITIES
     smallest_scale = 8
-    seeds_per_cluster, least_effort = 2.0, 1e6
+    seeds_per_cluster, least_effort = 1.0, 1e6
 
     @classmethod
     def on(cls, store: Store, max_size: int | None, random_seed: int) -> "Proposer":
@@ -44,9 +46,14 @@ class Proposer(PageRankAlgorithm):
         return cls(method, store)
 
     @property
+    def reach(self) -> float:
+        """The most edge ends of a proposal, if the graph allows it."""
+        return np.inf if self.plane.entries <= self.least_effort else AUTO_CAP * LARGEST_SCALE
+
+    @property
     def scales(self) -> np.ndarray:
         """They double until a result may be half of the graph, or a clique of --max-size vertices."""
-        largest = min(self.largest_scale, self.plane.entries / AUTO_CAP)
+        largest = min(self.reach, self.plane.entries) / AUTO_CAP
         if self.most_members:
             largest = min(largest, 2 * self.most_members**2)
         return self.smallest_scale * 2.0 ** np.arange(1 + int(np.log2(max(largest / self.smallest_scale, 1))))
@@ -106,13 +113,16 @@ def _climb(proposer: Proposer, cache: HoodCache, vertices: np.ndarray) -> Iterat
 
 
 def _drawn(proposer: Proposer, edges: np.ndarray, tags: np.ndarray) -> list[np.ndarray]:
-    """For each scale, which vertices are its seeds. They probe smaller scales too, to learn when to stop."""
-    scales, drawn = proposer.scales, []
+    """For each scale, which vertices are its seeds. They probe smaller scales too, to learn when to stop.
+
+    A set that holds half of a seed's neighbours, if they are like the seed, has half the square of its edges.
+    """
+    scales, drawn, smallest = proposer.scales, [], edges.astype(float) ** 2 / 2
     for number, scale in enumerate(scales):
         chances = seeds_for(proposer) * edges / scale
-        drawn.append((edges <= scale) & (draws(tags, proposer.method.random_seed, number) < chances))
+        drawn.append((smallest <= scale) & (draws(tags, proposer.method.random_seed, number) < chances))
     for number in reversed(range(len(scales) - PROBE_GAP)):
-        drawn[number] |= drawn[number + PROBE_GAP] & (edges <= scales[number])
+        drawn[number] |= drawn[number + PROBE_GAP] & (smallest <= scales[number])
     return drawn
 
 

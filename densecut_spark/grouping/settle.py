@@ -29,6 +29,8 @@ QUIET = 0.001
 """The rounds end early once one moves less than this share of the vertices."""
 GAIN = 1e-9
 """A move must gain this much for each unit of the vertex's degree. Less may be rounding."""
+WEAKEST = 1 / 3
+"""A vertex considers only communities to which it has this share of its weight to its own."""
 _FIRST_DRAW = 1000
 """The rounds number their draws from here, to be independent of those of the seeds."""
 _IsDue = Callable[[Block, np.ndarray, np.ndarray], np.ndarray]
@@ -125,10 +127,12 @@ def _choose_labels(
         own = choice = tally.homes[block.first + row]
         inside, outside, loop, links = list_links(block, tally, row)
         degree, best, size = inside + outside + loop, 0.0, int(block.first + row >= uncounted)
-        on_leaving = _lengthening(tally, cuts, own, -degree, inside - outside) if links else 0.0
+        on_leaving = math.nan
         for number in range(links):
             label, link = take_link(tally, number)
-            if tally.clusters[label].size + size <= most:
+            if link > (WEAKEST - GAIN) * inside and tally.clusters[label].size + size <= most:
+                if math.isnan(on_leaving):
+                    on_leaving = _lengthening(tally, cuts, own, -degree, inside - outside)
                 change = on_leaving + _lengthening(tally, cuts, label, degree, inside + outside - 2 * link)
                 change += _growth(q, 2 * (inside - link))
                 if change < best - GAIN * degree:

@@ -19,12 +19,13 @@ from densecut_spark.jit import (
     by_reference,
     kernel,
     prefetch,
+    step,
     uint64,
     untouched,
 )
 from densecut_spark.store.scan import Block, weights_at
 
-AHEAD = 16
+AHEAD = 32
 """What is known of a neighbour is asked for so many entries before it is used."""
 BLOCK_ENTRIES = 4 << 20
 """The rows of a block of the next level come from about so many entries of this one."""
@@ -96,14 +97,21 @@ def gather(clusters: Clusters, own: range, edges: dict[str, np.ndarray]) -> Bloc
     return clusters.block(own.start, offsets, neighbours, forward.data, backward)
 
 
+@step
+def ask_ahead(block: Block, of_vertices: np.ndarray, entry: int) -> None:
+    """Ask the processor for the item of the neighbour in a later entry."""
+    later = min(uint64(entry) + uint64(AHEAD), uint64(len(block.neighbours) - 1))
+    prefetch(of_vertices, block.neighbours[later])
+
+
 @kernel
 def _merge_rows(block: Block, homes: ReadOnly[Int32s], order: Int64s, bounds: Int64s, out: _Merged) -> None:
     """Row i of the outcome joins the rows order[bounds[i]:bounds[i + 1]]."""
-    count, last = 0, uint64(len(block.neighbours) - 1)
+    count = 0
     for owner in range(len(bounds) - 1):
         for row in order[bounds[owner] : bounds[owner + 1]]:
             for entry in range(uint64(block.offsets[row]), uint64(block.offsets[row + 1])):
-                prefetch(homes, block.neighbours[min(entry + uint64(AHEAD), last)])
+                ask_ahead(block, homes, entry)
                 cluster, (forward, backward) = homes[block.neighbours[entry]], weights_at(block, entry)
                 if out.places[cluster] <= out.offsets[owner]:
                     out.neighbours[count] = cluster

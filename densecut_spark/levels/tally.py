@@ -17,7 +17,7 @@ from densecut_spark.jit import (
     step,
     uint64,
 )
-from densecut_spark.levels.contract import AHEAD
+from densecut_spark.levels.contract import AHEAD, ask_ahead
 from densecut_spark.store.scan import Block, weight_of
 
 CLUSTER = record(size="i4", label="i4", volume="f8")
@@ -50,7 +50,7 @@ class Tally(NamedTuple):
 def look_ahead(block: Block, tally: Tally, due: np.ndarray, place: int) -> None:
     """Ask the processor for the homes of the first neighbours of the row that is due next."""
     row = due[min(place + 1, len(due) - 1)]
-    for entry in range(block.offsets[row], min(block.offsets[row + 1], block.offsets[row] + 2 * AHEAD)):
+    for entry in range(block.offsets[row], min(block.offsets[row + 1], block.offsets[row] + AHEAD)):
         prefetch(tally.homes, block.neighbours[uint64(entry)])
 
 
@@ -104,6 +104,7 @@ def _weigh_rows(block: Block, homes: ReadOnly[Int32s], degrees: Float64s, leavin
     for row in range(len(degrees)):
         own, degree, outside = homes[block.first + row] if len(homes) else _EMPTY, 0.0, 0.0
         for entry in range(uint64(block.offsets[row]), uint64(block.offsets[row + 1])):
+            ask_ahead(block, homes, entry)
             leaves = len(homes) > 0 and homes[block.neighbours[entry]] != own
             degree += weight_of(block, entry)
             outside += weight_of(block, entry) * leaves

@@ -13,7 +13,6 @@ from densecut_spark.grouping.tree import grow
 from densecut_spark.jobs.communities.boxes import Boxes
 from densecut_spark.jobs.communities.labels import commit, taken_over
 from densecut_spark.jobs.communities.proposals import Proposals
-from densecut_spark.methods.algorithm import AUTO_CAP
 from densecut_spark.results.manifest import Json
 from densecut_spark.runtime.bundle import read_bundle
 from densecut_spark.runtime.exchange import in_one_task
@@ -60,7 +59,7 @@ def _as_written(proposals: Proposals, outline: Json) -> Nested:
 def _grown(work: Work, proposals: Proposals, labels: SharedArrays, options: CommunityOptions) -> Json:
     spark, chunks, proposer = work.spark, proposals.chunks, proposals.proposer
     store, least, most = proposer.store, options.min_size or 1, options.max_size or proposer.store.vertices
-    reach = min(AUTO_CAP * proposer.largest_scale, proposer.plane.entries / 2)
+    reach = min(proposer.reach, proposer.plane.entries / 2)
 
     def boxed(name: str, communities: Callable[[], tuple[np.ndarray, ...]]) -> Boxes:
         def write() -> int:
