@@ -108,7 +108,7 @@ def flag(name: str) -> str:
 
 
 def unknown_key(key: str, known: Iterable[str]) -> str:
-    known = sorted(known)
+    known = sorted(set(known))
     nearest = difflib.get_close_matches(key, known, n=1)
     advice = f"did you mean {nearest[0]!r}?" if nearest else f"the settings are {', '.join(known)}"
     return f"unknown setting {key!r}: {advice}"

@@ -5,26 +5,22 @@ their *places*, so that each atom is a run of places and each *box*, the work of
 """
 
 import itertools
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from densecut_spark.grouping.louvain import alone, in_order
+from densecut_spark.grouping.louvain import in_order
 from densecut_spark.jit import mixed
-from densecut_spark.levels.tally import weigh
 from densecut_spark.store.degrees import read_records
 from densecut_spark.store.format import BOTH
 from densecut_spark.store.graph import Store
-from densecut_spark.store.scan import Block
 from densecut_spark.tables import run_starts
 
 ATOM_ENTRIES = 12 << 20
 """The edge ends of the largest community that one task takes."""
 BOX_COSTS, VERTEX_COST = (1 << 17, 4 << 20), 24
 """The least and the most of a box, in edge ends. A vertex costs as much as so many."""
-MOST_LINKS = 16 << 20
-"""About so many entries of the graph of atoms fit the task that joins them."""
 
 
 class Layout(NamedTuple):
@@ -92,28 +88,3 @@ def _add_up(store: Store, random_seed: int, labels: np.ndarray) -> tuple[np.ndar
             np.add.at(totals, labels[span], values)
         np.minimum.at(least_lots, labels[span], lots)
     return sizes, all_edges, sums, least_lots
-
-
-def graph_of_atoms(read: Callable[[], Iterator[Block]], entries: int, atoms: int) -> Block:
-    """The blocks as one graph, or an unbiased sample of its links if it has too many entries.
-
-    An atom has room for some links. If it has more, each stays by a chance in proportion to its weight, and
-    then weighs that much more. Both its ends draw the same lot, and the end with more room decides.
-    """
-    if entries <= MOST_LINKS:
-        return Block.joined(list(read()))
-    room, everyone, bars = max(MOST_LINKS // atoms, 4), np.arange(atoms, dtype=np.int32), np.zeros(atoms)
-    for block in read():
-        bars[block.span] = weigh(block, everyone)[1] / room * (np.diff(block.offsets) > room)
-
-    def sampled(block: Block) -> Block:
-        ours, theirs = (block.first + alone(block)).repeat(np.diff(block.offsets)), block.neighbours
-        bar = np.minimum(bars[ours], bars[theirs]) * (ours != theirs)
-        lots = mixed(np.minimum(ours, theirs) << 32 | np.maximum(ours, theirs)) / 2.0**64
-        kept = np.flatnonzero(block.weights > lots * bar)
-        weights = np.maximum(block.weights[kept], bar[kept])
-        return block._replace(
-            offsets=kept.searchsorted(block.offsets), neighbours=theirs[kept], weights=weights
-        )
-
-    return Block.joined(list(map(sampled, read())))

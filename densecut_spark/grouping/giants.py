@@ -1,5 +1,7 @@
 """Communities too large to have been proposed. They settle in pieces, which the coarser levels join again."""
 
+from collections.abc import Iterable, Iterator
+
 import numpy as np
 
 from densecut_spark.grouping.louvain import alone
@@ -7,6 +9,10 @@ from densecut_spark.grouping.measure import entropy_terms
 from densecut_spark.grouping.propose import merit
 from densecut_spark.levels.tally import weigh
 from densecut_spark.store.scan import Block
+
+MARGIN = 0.5
+"""In bits, for each step of the walk from one part to another. Where the code is nearly as short with the
+parts, they are real. The pieces of a random bloc waste more."""
 
 
 class Giants:
@@ -19,19 +25,27 @@ class Giants:
         self.labels, self._now = alone(graph), alone(graph)
         """For each vertex of the first graph: its giant or itself, and its set in the latest graph."""
         self._reach, self._all_edges, self._volume = reach, int(edges.sum()), graph.weights.sum()
-        worth, cuts, lengths = self._judged(graph, edges)
-        self._of_parts, self._all_cuts = np.array([edges, worth, cuts, lengths]), cuts.sum()
+        self._of_parts = np.array([edges, *self._judged(graph, edges)])
+        """For each set of the latest graph, the sums over the communities and giants in it."""
 
-    def consider(self, labels: np.ndarray, graph: Block) -> None:
-        """The sets of the next step."""
+    def watch(self, joins: Iterable[tuple[np.ndarray, Block]]) -> Iterator[tuple[np.ndarray, Block]]:
+        """Consider the sets of each of the `joinings`, and pass it on."""
+        for labels, graph in joins:
+            if graph.rows < len(labels):
+                self._consider(labels, graph)
+            yield labels, graph
+
+    def _consider(self, labels: np.ndarray, graph: Block) -> None:
         self._now = labels[self._now]
         self._of_parts = np.array([np.bincount(labels, each) for each in self._of_parts])
         edges, best, their_cuts, their_lengths = self._of_parts
         if edges.max() > self._reach:
             worth, cuts, lengths = self._judged(graph, edges)
-            lengths += entropy_terms(self._all_cuts) - entropy_terms(self._all_cuts - their_cuts + cuts)
-            wins = (edges > self._reach) & (worth >= best) & (lengths < their_lengths - 1e-9)
-            best[wins] = worth[wins]
+            all_cuts = their_cuts.sum()
+            naming = entropy_terms(all_cuts) - entropy_terms(all_cuts - their_cuts + cuts)
+            saved = their_lengths - lengths - naming - MARGIN * (their_cuts - cuts)
+            wins = (edges > self._reach) & (worth >= best) & (saved > 1e-9)
+            self._of_parts[1:, wins] = worth[wins], cuts[wins], lengths[wins]
             self.labels = np.where(wins[self._now], self.labels.max() + 1 + self._now, self.labels)
 
     def _judged(self, graph: Block, edges: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -20,7 +20,6 @@ from densecut_spark.jit import (
     record,
     step,
     uint64,
-    untouched,
 )
 from densecut_spark.levels.contract import Clusters, contract
 from densecut_spark.merging.forest import root_of
@@ -74,7 +73,7 @@ def contracted(graph: Block, labels: np.ndarray) -> Block:
 def within(block: Block, labels: np.ndarray) -> Block:
     """The graph of the edges between different vertices of equal labels. The block holds both their ends."""
     offsets, entries = np.zeros(block.rows + 1, np.int64), len(block.neighbours)
-    neighbours, weights = untouched((entries,), np.uint32), untouched((entries,), float)
+    neighbours, weights = np.empty(entries, np.uint32), np.empty(entries)
     _keep_inner(block, labels, Block(0, offsets, neighbours, weights))
     return Block(0, offsets, neighbours[: offsets[-1]], weights[: offsets[-1]], sizes=block.sizes)
 

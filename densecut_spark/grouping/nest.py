@@ -9,6 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from densecut_spark.grouping.louvain import alone, contracted, louvain, numbered, pieces, within
+from densecut_spark.grouping.sample import thinned
 from densecut_spark.jit import Float64s, Int32s, Int64s, ReadOnly, kernel
 from densecut_spark.levels.tally import weigh
 from densecut_spark.merging.forest import root_of
@@ -39,9 +40,14 @@ def joinings(graph: Block, masses: np.ndarray, most: int) -> Iterator[tuple[np.n
         labels, resolution = alone(graph), resolution / JOINING_STEP
         if resolution < densest.max():
             labels = _joined(graph, masses, most, resolution, densest > resolution / max(LOOKING_AHEAD))
-            graph, masses = contracted(graph, labels), np.bincount(labels, masses)
+            graph, masses = _coarser(graph, labels), np.bincount(labels, masses)
             densest = _densest_links(graph, masses, most)[1]
         yield labels, graph
+
+
+def _coarser(graph: Block, labels: np.ndarray) -> Block:
+    whole = contracted(graph, labels)
+    return thinned(lambda: [whole], len(whole.neighbours), whole.rows)
 
 
 def _joined(

@@ -30,7 +30,7 @@ SIZE_EXPONENT = 0.05
 """Merit falls by 3% each time that a set doubles. Without that, the larger the graph, the more a union of
 communities is worth as much as its parts, and the choice between them changes from night to night."""
 LARGEST_SCALE = 2**13
-"""Unless the graph is so small that it gets more seeds. Larger sets come from the tree: see giants.py."""
+"""Unless the graph is small. Larger sets come from the tree: see giants.py."""
 
 
 class Proposer(PageRankAlgorithm):
@@ -46,9 +46,21 @@ class Proposer(PageRankAlgorithm):
         return cls(method, store)
 
     @property
+    def is_small(self) -> bool:
+        """Whether the graph is so small that it gets more seeds, at every scale."""
+        return self.plane.entries <= self.least_effort
+
+    @property
     def reach(self) -> float:
-        """The most edge ends of a proposal, if the graph allows it."""
-        return np.inf if self.plane.entries <= self.least_effort else AUTO_CAP * LARGEST_SCALE
+        """The most edge ends of a proposal."""
+        return AUTO_CAP * (self.largest_scale if self.is_small else LARGEST_SCALE)
+
+    def smallest_scales(self, edges: np.ndarray) -> np.ndarray:
+        """For seeds with so many edges. A set with half of a seed's neighbours has about half their square.
+
+        With weights, a few of the neighbours may be all that matters.
+        """
+        return edges if self.is_small or self.store.weighted else edges.astype(float) ** 2 / 2
 
     @property
     def scales(self) -> np.ndarray:
@@ -113,11 +125,8 @@ def _climb(proposer: Proposer, cache: HoodCache, vertices: np.ndarray) -> Iterat
 
 
 def _drawn(proposer: Proposer, edges: np.ndarray, tags: np.ndarray) -> list[np.ndarray]:
-    """For each scale, which vertices are its seeds. They probe smaller scales too, to learn when to stop.
-
-    A set that holds half of a seed's neighbours, if they are like the seed, has half the square of its edges.
-    """
-    scales, drawn, smallest = proposer.scales, [], edges.astype(float) ** 2 / 2
+    """For each scale, which vertices are its seeds. They probe smaller scales too, to learn when to stop."""
+    scales, drawn, smallest = proposer.scales, [], proposer.smallest_scales(edges)
     for number, scale in enumerate(scales):
         chances = seeds_for(proposer) * edges / scale
         drawn.append((smallest <= scale) & (draws(tags, proposer.method.random_seed, number) < chances))

@@ -2,14 +2,14 @@
 
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from densecut_spark.grouping.atoms import Layout
 from densecut_spark.grouping.giants import Giants
-from densecut_spark.grouping.louvain import alone, contracted, in_order, within
+from densecut_spark.grouping.louvain import alone, contracted, numbered, within
 from densecut_spark.grouping.nest import joinings
 from densecut_spark.jit import mixed
 from densecut_spark.store.scan import Block
@@ -23,23 +23,19 @@ UPPER_ENTRIES, FEWEST_UPPER = 4 << 20, 6
 
 
 class _Step(NamedTuple):
-    """New labels for so many communities, numbered by their first members. Only those that join are held."""
+    """Each of the communities `joining` joins one of the `joined`. Their first atoms stand for them."""
 
-    length: int
-    places: np.ndarray
-    targets: np.ndarray
+    joining: np.ndarray
+    joined: np.ndarray
 
-    @classmethod
-    def of(cls, labels: np.ndarray) -> "_Step":
-        places = np.flatnonzero(np.diff(np.maximum.accumulate(labels), prepend=-1) == 0)
-        return cls(len(labels), places, labels[places])
+    def only(self, marks: np.ndarray) -> "_Step":
+        return _Step(self.joining[marks], self.joined[marks])
 
-    def apply(self, earlier: np.ndarray) -> np.ndarray:
-        is_first = np.ones(self.length, bool)
-        is_first[self.places] = False
-        labels = np.cumsum(is_first, dtype=np.int32) - np.int32(1)
-        labels[self.places] = self.targets
-        return labels[earlier]
+    def apply(self, roots: np.ndarray) -> np.ndarray:
+        """`roots` has the first atom of each atom's community."""
+        later = np.arange(len(roots), dtype=np.int32)
+        later[self.joining] = self.joined
+        return later[roots]
 
 
 class Tree(NamedTuple):
@@ -66,16 +62,7 @@ def grow(
     Return also each level's *typical size*, the geometric mean over the vertices of their community's size,
     and which level is the middle.
     """
-    homes = np.array(layout.homes)
-    above, whole = _climb(graph, masses, layout.edges, homes, most, reach)
-    if whole.max() < homes.max():
-        homes = whole[homes]
-        above, _ = _climb(graph, masses, layout.edges, homes, most, math.inf)
-    between = [_Step.of(labels) for labels, _ in joinings(within(graph, homes), masses, most)]
-    if homes.max() + 1 < graph.rows:
-        *_, highest = _of_atoms(graph, between)
-        between.append(_Step.of(homes[np.unique(highest, return_index=True)[1]]))
-
+    between, above = _steps_around_the_middle(graph, masses, layout, most, reach)
     steps = between + above
     sums = [log_sizes(np.bincount(labels, layout.sizes)) for labels in _of_atoms(graph, steps)]
     grains = np.append(sums[:0:-1], below) / layout.sizes.sum()
@@ -84,7 +71,9 @@ def grow(
         _worth_keeping(grains, len(above), whole_grain, APART * 1.2**wider) for wider in itertools.count()
     )
     kept = next(each for each in choices if (each < len(above)).sum() <= room)
-    levels = [each for height, each in enumerate(_of_atoms(graph, steps)) if len(steps) - height in kept]
+    levels = [
+        numbered(each) for height, each in enumerate(_of_atoms(graph, steps)) if len(steps) - height in kept
+    ]
     levels = levels[len(steps) in kept :][::-1]
     upper, keys = np.empty((graph.rows, len(levels)), np.int32), np.zeros(0, np.uint64)
     for level, labels in enumerate(levels):
@@ -94,21 +83,36 @@ def grow(
     return tree, (2 ** grains[kept]).tolist(), kept.tolist().index(len(above))
 
 
-def _climb(
-    graph: Block, masses: np.ndarray, edges: np.ndarray, homes: np.ndarray, most: int, reach: float
-) -> tuple[list[_Step], np.ndarray]:
-    """The steps that join the communities `homes`, and labels for those that make the giants whole."""
-    start = graph if homes.max() + 1 == graph.rows else contracted(graph, homes)
-    giants, steps = Giants(start, np.bincount(homes, edges), reach), []
-    for labels, joined in joinings(start, np.bincount(homes, masses), most):
-        giants.consider(labels, joined)
-        steps.append(_Step.of(labels))
-    return steps, in_order(giants.labels)
+def _steps_around_the_middle(
+    graph: Block, masses: np.ndarray, layout: Layout, most: int, reach: float
+) -> tuple[list[_Step], list[_Step]]:
+    """Those from the atoms up to the settled communities and the giants, and those from there on."""
+    homes, start, between = np.array(layout.homes), graph, []
+    firsts = np.unique(homes, return_index=True)[1]
+    if len(firsts) < graph.rows:
+        between = list(_as_steps(alone(graph), joinings(within(graph, homes), masses, most)))
+        between.append(_Step(alone(graph), firsts[homes]))
+        start = contracted(graph, homes)
+    giants = Giants(start, np.bincount(homes, layout.edges), reach)
+    above = list(_as_steps(firsts, giants.watch(joinings(start, np.bincount(homes, masses), most))))
+    middle = giants.labels[homes]
+    are_inner = [middle[step.joining] == middle[step.joined] for step in above]
+    if any(map(np.any, are_inner)):
+        between += map(_Step.only, above, are_inner)
+    return between, [step.only(~is_inner) for step, is_inner in zip(above, are_inner, strict=True)]
+
+
+def _as_steps(firsts: np.ndarray, joins: Iterable[tuple[np.ndarray, Block]]) -> Iterator[_Step]:
+    """From the `joinings` of the communities that have these first atoms."""
+    for labels, _ in joins:
+        is_first = np.diff(np.maximum.accumulate(labels), prepend=-1) > 0
+        joining, firsts = firsts[~is_first], firsts[is_first]
+        yield _Step(joining, firsts[labels[~is_first]])
 
 
 def _of_atoms(graph: Block, steps: list[_Step]) -> Iterator[np.ndarray]:
-    """Each atom's label, before the first step and after each."""
-    return itertools.accumulate(steps, lambda labels, step: step.apply(labels), initial=alone(graph))
+    """The first atom of each atom's community, before the first step and after each."""
+    return itertools.accumulate(steps, lambda roots, step: step.apply(roots), initial=alone(graph))
 
 
 def _worth_keeping(grains: np.ndarray, middle: int, whole: float, apart: float) -> np.ndarray:

@@ -21,7 +21,6 @@ from densecut_spark.jit import (
     prefetch,
     step,
     uint64,
-    untouched,
 )
 from densecut_spark.store.scan import Block, weights_at
 
@@ -76,9 +75,9 @@ def contract(block: Block, clusters: Clusters) -> tuple[np.ndarray, ...]:
     owners, starts = np.unique(homes[order], return_index=True)
     merged = _Merged(
         np.zeros(len(owners) + 1, np.int64),
-        untouched((entries,), np.uint32),
-        untouched((entries,), float),
-        untouched((len(block.backward),), float),
+        np.empty(entries, np.uint32),
+        np.zeros(entries),
+        np.zeros(len(block.backward)),
         np.zeros(len(clusters.sizes), np.int64),
     )
     _merge_rows(block, clusters.homes, order, np.append(starts, block.rows), merged)

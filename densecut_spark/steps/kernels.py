@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable
 from types import ModuleType
 
 from densecut_spark.errors import InputError
-from densecut_spark.grouping import claim, louvain, measure, nest, settle, split
+from densecut_spark.grouping import claim, louvain, measure, nest, sample, settle, split
 from densecut_spark.inputs.options import EdgeOptions
 from densecut_spark.levels import contract, moves, tally
 from densecut_spark.local import crowding
@@ -36,6 +36,7 @@ COMMUNITIES = [
     lists,
     louvain,
     nest,
+    sample,
     contract,
     measure,
     bitpack,

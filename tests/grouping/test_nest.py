@@ -7,7 +7,7 @@ from graphs import random_matrix
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from densecut_spark.grouping import atoms
+from densecut_spark.grouping import sample as sampling
 from densecut_spark.grouping.louvain import contracted, louvain, within
 from densecut_spark.grouping.nest import joinings, splittings, with_least_size
 from densecut_spark.store.scan import Block
@@ -74,9 +74,9 @@ def test_a_sample_of_the_links_is_symmetric_and_unbiased_and_spares_short_rows(m
     matrix = random_matrix(0, 400, 0.5, weighted=True)
     matrix[0, 3:] = matrix[3:, 0] = 0
     matrix += np.eye(400) / 100
-    monkeypatch.setattr(atoms, "MOST_LINKS", 16_000)
+    monkeypatch.setattr(sampling, "MOST_LINKS", 16_000)
     blocks = [block_of(matrix[:150]), block_of(matrix[150:], 150)]
-    sample = dense(atoms.graph_of_atoms(lambda: iter(blocks), np.count_nonzero(matrix), 400))
+    sample = dense(sampling.thinned(lambda: iter(blocks), np.count_nonzero(matrix), 400))
     assert (sample == sample.T).all() and 12_000 < np.count_nonzero(sample) < 20_000
     assert sample.sum() == pytest.approx(matrix.sum(), rel=0.03)
     assert (sample[0] == matrix[0]).all() and (sample.diagonal() == matrix.diagonal()).all()

@@ -8,10 +8,11 @@ import numpy as np
 import pyarrow as pa
 from pyspark.sql import SparkSession
 
-from densecut_spark.grouping.atoms import Layout, graph_of_atoms
+from densecut_spark.grouping.atoms import Layout
 from densecut_spark.grouping.louvain import within
 from densecut_spark.grouping.measure import mean_weight
 from densecut_spark.grouping.nest import SPLITS, splittings
+from densecut_spark.grouping.sample import thinned
 from densecut_spark.grouping.tree import log_sizes
 from densecut_spark.levels.contract import Clusters, contract
 from densecut_spark.levels.tally import weigh
@@ -65,7 +66,7 @@ class Boxes:
                 offsets, neighbours, weights, sizes, masses[box], grains[box] = arrays
                 yield Block(int(first), offsets, neighbours, weights, sizes=sizes)
 
-        graph = graph_of_atoms(blocks, links, len(Layout(*self.layout.read()).sizes))
+        graph = thinned(blocks, links, len(Layout(*self.layout.read()).sizes))
         return graph, np.concatenate(list(masses.values())), np.sum(list(grains.values()), axis=0)
 
     def _send(self, shards: list[int]) -> Iterator[Letter]:

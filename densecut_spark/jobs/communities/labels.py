@@ -22,8 +22,9 @@ from densecut_spark.storage.location import Location
 from densecut_spark.store.graph import Store
 from densecut_spark.store.scan import read_whole_rows
 
-IN_ONE_TASK_BYTES = 320 << 20
-"""A store of this size settles in one task, which is quicker than some seventy Spark jobs."""
+IN_ONE_TASK_BYTES = 640 << 20
+"""A store of this size settles in one task, which holds about half of it. That is quicker than some forty
+Spark jobs."""
 
 
 def find_labels(work: Work, proposals: Proposals) -> SharedArrays:
