@@ -1,4 +1,4 @@
-"""Communities too large to have been proposed. They settle in pieces, which the coarser levels join again."""
+"""Communities too large to be sure of a proposal. They may settle in pieces, which coarser levels join."""
 
 from collections.abc import Iterable, Iterator
 

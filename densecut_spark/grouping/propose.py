@@ -29,8 +29,11 @@ any few vertices of a sparse bloc would be preferred to the bloc."""
 SIZE_EXPONENT = 0.05
 """Merit falls by 3% each time that a set doubles. Without that, the larger the graph, the more a union of
 communities is worth as much as its parts, and the choice between them changes from night to night."""
-LARGEST_SCALE = 2**13
-"""Unless the graph is small. Larger sets come from the tree: see giants.py."""
+LOCAL_SCALE = 2**13
+"""In a large graph, a seed goes no further than this scale if its last set had room to double. Larger sets
+around it come from joining such sets: see giants.py."""
+LARGE_SEEDS = 2.0
+"""A set of such a scale gets more seeds. If it is missed, its union with another may be claimed."""
 
 
 class Proposer(PageRankAlgorithm):
@@ -52,8 +55,8 @@ class Proposer(PageRankAlgorithm):
 
     @property
     def reach(self) -> float:
-        """The most edge ends of a proposal."""
-        return AUTO_CAP * (self.largest_scale if self.is_small else LARGEST_SCALE)
+        """Sets of up to so many edge ends are sought everywhere."""
+        return AUTO_CAP * (self.largest_scale if self.is_small else LOCAL_SCALE)
 
     def smallest_scales(self, edges: np.ndarray) -> np.ndarray:
         """For seeds with so many edges. A set with half of a seed's neighbours has about half their square.
@@ -65,7 +68,7 @@ class Proposer(PageRankAlgorithm):
     @property
     def scales(self) -> np.ndarray:
         """They double until a result may be half of the graph, or a clique of --max-size vertices."""
-        largest = min(self.reach, self.plane.entries) / AUTO_CAP
+        largest = min(self.largest_scale, self.plane.entries / AUTO_CAP)
         if self.most_members:
             largest = min(largest, 2 * self.most_members**2)
         return self.smallest_scale * 2.0 ** np.arange(1 + int(np.log2(max(largest / self.smallest_scale, 1))))
@@ -111,9 +114,10 @@ def _climb(proposer: Proposer, cache: HoodCache, vertices: np.ndarray) -> Iterat
     """From small scales to large. A seed stops where even a set with no cut could not beat its best."""
     records, all_edges = read_records(proposer.store, proposer.plane, vertices), proposer.plane.entries
     mean_weights, best = records["degree"] / records["edges"], np.full(len(vertices), -np.inf)
+    had_room = np.zeros(len(vertices), bool)
     for scale, drawn in zip(proposer.scales, _drawn(proposer, records["edges"], records["tag"]), strict=True):
         ceiling = merit(np.ones(1), np.array([min(scale, all_edges / 2)]), np.zeros(1), all_edges)
-        places = np.flatnonzero(drawn & (best < ceiling))
+        places = np.flatnonzero(drawn & (best < ceiling) & ~(had_room & (scale > proposer.reach)))
         seeds, shares = vertices[places].astype(np.int64), np.zeros(len(places))
         volumes, scales = scale * mean_weights[places], np.full(len(places), scale)
         runs = runs_for(proposer, Starts(np.arange(len(places) + 1), seeds, shares, volumes, scales))
@@ -121,6 +125,7 @@ def _climb(proposer: Proposer, cache: HoodCache, vertices: np.ndarray) -> Iterat
             own, places = np.split(places, [len(finished.runs)])
             merits = _merits(finished.runs, all_edges)
             best[own] = np.maximum(best[own], merits)
+            had_room[own] = (merits > 0) & (2 * finished.runs["edges"] < AUTO_CAP * scale)
             yield _as_proposals(finished, merits)
 
 
@@ -128,7 +133,7 @@ def _drawn(proposer: Proposer, edges: np.ndarray, tags: np.ndarray) -> list[np.n
     """For each scale, which vertices are its seeds. They probe smaller scales too, to learn when to stop."""
     scales, drawn, smallest = proposer.scales, [], proposer.smallest_scales(edges)
     for number, scale in enumerate(scales):
-        chances = seeds_for(proposer) * edges / scale
+        chances = max(seeds_for(proposer), LARGE_SEEDS * (scale > LOCAL_SCALE)) * edges / scale
         drawn.append((smallest <= scale) & (draws(tags, proposer.method.random_seed, number) < chances))
     for number in reversed(range(len(scales) - PROBE_GAP)):
         drawn[number] |= drawn[number + PROBE_GAP] & (smallest <= scales[number])

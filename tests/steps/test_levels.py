@@ -144,7 +144,7 @@ def test_a_community_that_no_task_holds_is_still_split(here, tmp_path, monkeypat
 
 
 def test_a_community_too_large_to_be_proposed_comes_out_whole(here, tmp_path, monkeypatch):
-    monkeypatch.setattr(Proposer, "reach", 384)
+    monkeypatch.setattr(Proposer, "largest_scale", 256)
     blocs = nx.stochastic_block_model([600] * 3, (0.03 * np.eye(3) + 1e-4).tolist(), seed=0)
     found = dc.communities(stored(tmp_path / "graph", *np.array(blocs.edges).T), tmp_path / "out")
     assert (
