@@ -23,6 +23,7 @@ from densecut_spark.jit import (
     step,
     uint64,
 )
+from densecut_spark.levels.contract import ask_ahead
 from densecut_spark.local import factorials
 from densecut_spark.local.batch import RUN
 from densecut_spark.local.crowding import Crowd, crowd_of, settle_crowding
@@ -186,6 +187,7 @@ def _add_rows(
     leaving, staying, levels = scratch[0], scratch[1], len(scratch[0]) - 1
     for row in range(len(ancestry.own)):
         for entry in range(uint64(block.offsets[row]), uint64(block.offsets[row + 1])):
+            ask_ahead(block, ancestry.atoms, entry)
             weight = weight_of(block, entry) * scale
             ties = leaving[_shared_levels(ancestry, block.first, row, int64(block.neighbours[entry]))]
             ties.edges, ties.weight, ties.squares = (
@@ -197,11 +199,11 @@ def _add_rows(
             _set_to_sum(staying[level], staying[level + 1], leaving[level + 1])
         for level in range(1, levels + 1):
             _set_to_sum(leaving[level], leaving[level], leaving[level - 1])
-        edges, degree = leaving[levels].edges, leaving[levels].weight
+        edges, degree, tag = leaving[levels].edges, leaving[levels].weight, mix(block.tags[row])
         log_edges, log_degree = math.log(edges), math.log(max(degree, 1e-300))
         for level in range(levels):
-            total, inner, outer = sums[ancestry.own[row, level]], staying[level], leaving[level]
-            total.size, total.tags = total.size + 1, total.tags + mix(block.tags[row])
+            total, inner, outer = sums[uint64(ancestry.own[row, level])], staying[level], leaving[level]
+            total.size, total.tags = total.size + 1, total.tags + tag
             total.edges, total.inner_edges = total.edges + edges, total.inner_edges + inner.edges
             total.log_edges, total.log_degrees = total.log_edges + log_edges, total.log_degrees + log_degree
             total.inside, total.outside = total.inside + inner.weight, total.outside + outer.weight
@@ -220,7 +222,7 @@ def _shared_levels(ancestry: Ancestry, first: int, row: int, other: int) -> int:
     else:
         ours, theirs = ancestry.upper[ancestry.atoms[first + row]], ancestry.upper[ancestry.atoms[other]]
     shared = 0
-    for level in range(len(ours)):
+    for level in range(uint64(len(ours))):
         shared += ours[level] == theirs[level]
     return shared
 

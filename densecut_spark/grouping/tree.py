@@ -51,7 +51,7 @@ class Tree(NamedTuple):
 
 def log_sizes(sizes: np.ndarray) -> float:
     """The sum, over the members of these communities, of the bits of their community's size."""
-    return float(sizes @ np.log2(sizes.clip(1)))
+    return float(np.sum((several := sizes[sizes > 1]) * np.log2(several)))
 
 
 def grow(

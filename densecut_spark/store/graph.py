@@ -161,6 +161,13 @@ class Store:
             yield census.of_shard(first, edges, sides)
 
     def plane(self, name: str) -> Plane:
+        return self._planes[name]
+
+    @functools.cached_property
+    def _planes(self) -> dict[str, Plane]:
+        return {name: self._plane(name) for name in self.manifest["planes"]}
+
+    def _plane(self, name: str) -> Plane:
         described, scale = self.manifest["planes"][name], ROWS_PER_VERTEX[name]
         sizes = (self.ends - self.firsts) * scale * RECORD.itemsize
         sizes += np.array(described["entries"]) * entry_type(self.weighted).itemsize

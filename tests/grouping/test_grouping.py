@@ -96,9 +96,11 @@ def test_each_vertex_chooses_the_move_that_shortens_the_map_equation_most(tmp_pa
     def length_after(vertex, label):
         return oracles.map_length(matrix, np.where(np.arange(24) == vertex, label, labels))
 
-    best = {
-        v: min({labels[v], *labels[matrix[v] > 0]}, key=lambda to: length_after(v, to)) for v in range(24)
-    }
+    def candidates(vertex):
+        links = np.bincount(labels, matrix[vertex])
+        return {labels[vertex], *np.flatnonzero((links > 0) & (3 * links >= links[labels[vertex]]))}
+
+    best = {v: min(candidates(v), key=lambda to: length_after(v, to)) for v in range(24)}
     assert moves == {v: to for v, to in best.items() if to != labels[v]} != {}
 
 
@@ -211,6 +213,23 @@ def test_planted_groups_of_very_different_sizes_are_found_beside_an_absurd_weigh
     weights = [2.0**256 if 932 in edge else 1 for edge in graph.edges]
     found = labels_of(of_networkx(tmp_path / "absurd", graph, weight=weights))
     assert sets_of(found) == planted | {frozenset([932, 933])}
+
+
+@pytest.mark.parametrize(("sizes", "degree"), [([30] * 600, 14), ([6000] * 3, 10)], ids=["groups", "blocs"])
+def test_a_large_graph_gets_large_proposals_only_where_small_ones_are_cramped(
+    tmp_path, monkeypatch, sizes, degree
+):
+    monkeypatch.setattr(Proposer, "least_effort", 1)
+    rng, planted = np.random.default_rng(0), np.repeat(np.arange(len(sizes)), sizes)
+    src = rng.integers(len(planted), size=len(planted) * degree // 2)
+    span = np.where(rng.random(len(src)) < 0.1, len(planted), sizes[0])
+    dst = src // span * span + rng.integers(span)
+    graph = stored(tmp_path, src[src != dst], dst[src != dst])
+    proposer = Proposer.on(store := store_of(graph), None, 0)
+    proposals = propose(proposer, HoodCache(store, proposer.plane), np.arange(store.vertices))
+    assert (proposals["size"].to_numpy().max() > 1500) == (sizes[0] > 1500)
+    found = labels_of(graph)
+    assert adjusted_mutual_information(*histograms(found, planted[store.ids(np.arange(len(found)))])) > 0.97
 
 
 def test_a_seed_on_a_path_does_not_crawl_along_it(tmp_path):

@@ -88,3 +88,17 @@ def test_a_component_is_split_the_same_beside_any_other():
     beside = splittings(block_of(both), np.repeat(np.arange(2, dtype=np.int32), 150), 1)
     for ours, theirs in zip(splittings(block_of(one), np.zeros(150, np.int32), 1), beside, strict=False):
         assert ours.tolist() == theirs[:150].tolist()
+
+
+def test_joining_finds_the_blocs_from_a_sample_of_the_links(monkeypatch):
+    monkeypatch.setattr(sampling, "FEW_LINKS", 0)
+    blocs = np.arange(600) // 200
+    matrix = random_matrix(0, 600, 0.9, weighted=False) * np.where(blocs[:, None] == blocs, 5.0, 1.0)
+    graph = sampling.thinned(lambda: [block_of(matrix)], np.count_nonzero(matrix), 600)
+    assert len(graph.neighbours) < 60 * 600
+    labels, levels = np.arange(600), []
+    for step, _ in joinings(graph, np.sqrt(matrix.sum(1)), 600):
+        labels = step[labels]
+        levels.append(labels)
+    (three, *_) = [each for each in levels if each.max() == 2]
+    assert np.mean((three[:, None] == three) == (blocs[:, None] == blocs)) > 0.8
