@@ -4,6 +4,7 @@ from pathlib import Path
 import pytest
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its threads spin, on cores that other tests need
+os.environ.setdefault("SPARK_SUBMIT_OPTS", "-XX:TieredStopAtLevel=1 -XX:ReservedCodeCacheSize=256m")
 
 pytest_plugins = ["cluster.fixtures"]
 
@@ -23,7 +24,6 @@ def spark():
     from densecut_spark.runtime.options import SparkOptions
     from densecut_spark.runtime.session import GRAPHFRAMES_PACKAGE, get_session
 
-    os.environ.setdefault("SPARK_SUBMIT_OPTS", "-XX:TieredStopAtLevel=1 -XX:ReservedCodeCacheSize=256m")
     session = get_session(SparkOptions(packages=GRAPHFRAMES_PACKAGE, conf=FOR_SMALL_JOBS))
     yield session
     session.stop()

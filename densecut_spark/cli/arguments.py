@@ -5,6 +5,7 @@ is a group of settings, whose fields become flags and keys of the settings file.
 """
 
 import argparse
+import contextlib
 import dataclasses
 import inspect
 import re
@@ -13,6 +14,7 @@ from collections.abc import Callable, Iterator
 from typing import Any, Literal, NamedTuple
 
 from densecut_spark.cli.choices import Choice, help_of
+from densecut_spark.cli.jvm import tuned_jvm
 from densecut_spark.runtime import yarn
 from densecut_spark.settings import SettingsError, flag, forms, grouped, refuse, unknown_key
 from densecut_spark.storage.hadoop import announcing
@@ -83,7 +85,7 @@ class Command:
         """Check all settings, call the function, and say whether its reply is wanted as JSON."""
         parsed, strays = self._parser().parse_known_intermixed_args(self._joined(arguments))
         given = vars(parsed)
-        positional = [given.pop(each.name.upper()) for each in self._positional]
+        positional = {each.name: given.pop(each.name.upper()) for each in self._positional}
         problems = [
             unknown_key(word.partition("=")[0], map(flag, self.fields))
             for word in strays
@@ -118,9 +120,11 @@ class Command:
             except SettingsError as error:
                 problems += error.problems
         refuse(problems)
-        with announcing(pair for group in groups.values() for pair in getattr(group, "conf", ())):
-            yarn.start_at_once(groups.get("spark"))
-            return self._function(*positional, **groups), as_json
+        spark = groups.get("spark")
+        jvm = tuned_jvm(positional | values) if spark else contextlib.nullcontext()
+        with announcing(spark.conf if spark else ()), jvm:
+            yarn.start_at_once(spark)
+            return self._function(**positional, **groups), as_json
 
     def _parser(self) -> argparse.ArgumentParser:
         name, about = self._function.__name__, inspect.getdoc(self._function)

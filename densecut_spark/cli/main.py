@@ -47,6 +47,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):  # under cron, the locale may lack an id's letters
         sys.stdout.reconfigure(errors="backslashreplace")
     atexit.register(gc.freeze)  # or Python would take apart all that the compiler made, only to exit
+    gc.set_threshold(50_000)  # at the usual 700, looking for cycles takes a sixth of imports and reports
     name = _overview().parse_args(arguments[:1]).command
     logging.getLogger().addFilter(_is_not_from_py4j)
     log = logging.getLogger("densecut_spark")

@@ -4,10 +4,9 @@ from densecut_spark.api.graph import store_of
 from densecut_spark.cli.arguments import Given, Reply
 from densecut_spark.cli.choices import MethodChoice
 from densecut_spark.cli.commands.info import info
-from densecut_spark.cli.jvm import tune_jvm
 from densecut_spark.inputs.options import EdgeOptions, TextOptions
 from densecut_spark.jobs.build import build_store
-from densecut_spark.jobs.communities.job import is_store, run_communities
+from densecut_spark.jobs.communities.job import run_communities
 from densecut_spark.jobs.diff import diff_results
 from densecut_spark.jobs.measure.job import run_measure
 from densecut_spark.jobs.near.job import run_near
@@ -52,7 +51,6 @@ def run(
     spark: SparkOptions,
 ) -> Reply:
     """Build a store from EDGES in OUT/graph, sweep it, and write the clusters to OUT. Run again to resume."""
-    tune_jvm(edges, merging.merge_engine)
     job = Job(out, output.overwrite, review, known.attributes, spark)
     asked = Sweep(method.given_or, seeds.source, sweeping, merging)
     run_sweep(job, Recipe.of(_one_or_all(edges), reading, layout), asked)
@@ -69,7 +67,6 @@ def build(
     spark: SparkOptions,
 ) -> Reply:
     """Turn EDGES (files, folders, globs or table:NAME) into the graph store STORE."""
-    tune_jvm(edges)
     build_store(Recipe.of(_one_or_all(edges), reading, layout), store, output.overwrite, spark)
     return info(store)
 
@@ -88,7 +85,6 @@ def sweep(
     spark: SparkOptions,
 ) -> Reply:
     """Run a method from many seeds of STORE, and write the merged clusters to OUT. Run again to resume."""
-    tune_jvm(engine=merging.merge_engine)
     job = Job(out, output.overwrite, review, known.attributes, spark)
     run_sweep(job, store_of(store), Sweep(method.given_or, seeds.source, sweeping, merging))
     return info(out)
@@ -108,7 +104,6 @@ def aggregate(
 
     A setting that is not given stays as the result has it.
     """
-    tune_jvm(engine=merging.merge_engine)
     remerge.aggregate(out, values_of(given, again, merging, review), known.attributes, spark)
     return info(out)
 
@@ -126,7 +121,6 @@ def communities(
     spark: SparkOptions,
 ) -> Reply:
     """Give every vertex of SOURCE, a graph store or edges, one community in OUT. Run again to resume."""
-    tune_jvm(() if is_store(_one_or_all(source)) else source)
     job = Job(out, output.overwrite, review, known.attributes, spark)
     run_communities(job, _one_or_all(source), options, reading, layout)
     return info(out)
@@ -145,7 +139,6 @@ def near(
     spark: SparkOptions,
 ) -> Reply:
     """List the vertices of STORE nearest to each seed or group, in OUT/nearest. Run again to resume."""
-    tune_jvm()
     review = ReviewOptions(to_catalog=catalog.to_catalog, **files.reading)
     job = Job(out, output.overwrite, review, spark=spark)
     run_near(job, store_of(store), seeds.source, options, chunking)
@@ -164,7 +157,6 @@ def measure(
     spark: SparkOptions,
 ) -> Reply:
     """Measure your own sets of vertices of STORE, or improve them, and write them to OUT as its clusters."""
-    tune_jvm()
     run_measure(Job(out, output.overwrite, review, known.attributes, spark), store_of(store), given, options)
     return info(out)
 
