@@ -8,8 +8,8 @@ from densecut_spark.results.tables import CHANGES
 from densecut_spark.runtime.options import SparkOptions
 from densecut_spark.runtime.output import Output
 from densecut_spark.runtime.progress import Stopwatch
-from densecut_spark.steps.diff import hashing
 from densecut_spark.steps.diff.step import check_comparable, write_changes
+from densecut_spark.steps.kernels import COMPARING
 from densecut_spark.steps.options import MatchOptions
 from densecut_spark.steps.report import never_fatal, write_diff_report
 from densecut_spark.steps.shell import Needs, write_output
@@ -40,5 +40,5 @@ def diff_results(
             write_diff_report(output.stage, DiffManifest.of(manifest))
         return manifest
 
-    write_output(output, spark, Needs(kernels=[hashing]), write)
+    write_output(output, spark, Needs(kernels=COMPARING), write)
     return output.root

@@ -1,8 +1,11 @@
 """The cards of a page with their members and edges, compressed to fit it. templates/data.js unpacks them."""
 
 import base64
+import collections
+import itertools
 import json
 import zlib
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -25,40 +28,64 @@ _ROOMS = (
 _OPTIONAL_ROOM = 10_000
 """Before a finding gets fewer edges than these, the optional clusters lose their members."""
 _LONGEST_NAME = 200
+_EFFORT = 5
+"""zlib's usual level takes twice as long, to save 2%."""
 
 
 def packed(cards: list[dict[str, Any]], entries: list[Entry], room: int) -> str:
     """JSON, deflated, in at most so many characters of base64. As a last resort it drops the last cards."""
-    rooms, count = list(_ROOMS), len(cards)
-    while len(text := _pack(cards[:count], entries, *rooms[0])) > room and count:
-        if len(rooms) > 1:
-            rooms.pop(0)
-        else:
-            count = int(count * 0.95 * room / len(text))
+    text, held = "", np.ones(2)
+    for limits in _ROOMS:
+        bulk = _bulk(entries, *limits)
+        # A try is slow. The text cannot shrink by more than its members or its edges do.
+        if len(text) * (bulk / held).min() <= room or limits == _ROOMS[-1]:
+            text, held = _pack(cards, entries, *limits), bulk
+            if len(text) <= room:
+                break
+    while len(text) > room and cards:
+        cards = cards[: int(len(cards) * 0.95 * room / len(text))]
+        text = _pack(cards, entries, *_ROOMS[-1])
     return text
+
+
+def _drawn(entries: list[Entry], edges: int) -> Iterator[tuple[int, Subject, int]]:
+    """The place and the subject of each entry that gets its members, and the most edges that it gets."""
+    for place, entry in enumerate(entries):
+        if entry.subject and (edges >= _OPTIONAL_ROOM or "optional" not in entry.row):
+            yield place, entry.subject, min(10 * edges, _ROOMS[0][0]) if place < FAVOURED else edges
+
+
+def _bulk(entries: list[Entry], edges: int, members: float) -> np.ndarray:
+    """About how many members and edges would be sent; at least one of each."""
+    counts = [
+        (min(len(subject.ids), members), min(len(subject.network.edges.src), most) if subject.network else 0)
+        for _, subject, most in _drawn(entries, edges)
+    ]
+    return np.sum([(1, 1), *counts], axis=0)
 
 
 def _pack(cards: list[dict[str, Any]], entries: list[Entry], edges: int, members: float) -> str:
     """A vertex is sent once, as text, for a browser would round large integers. Cards have its number."""
-    numbers: dict[tuple[Any, str], int] = {}
+    numbers: dict[Any, int] = collections.defaultdict(itertools.count().__next__)
 
-    def numbered(vertices: Any) -> list[int]:
-        return _steps([numbers.setdefault(vertex, len(numbers)) for vertex in vertices])
+    def numbered(vertices: Iterable[Any]) -> list[int]:
+        return _steps(np.fromiter(map(numbers.__getitem__, vertices), np.int64))
 
-    filled = []
-    for place, (card, entry) in enumerate(zip(cards, entries, strict=False)):
-        if (subject := entry.subject) and (edges >= _OPTIONAL_ROOM or "optional" not in entry.row):
-            most = min(10 * edges, _ROOMS[0][0]) if place < FAVOURED else edges
-            kept, drawn = _parts(subject, most, members)
-            ids = [subject.ids[at] for at in np.flatnonzero(kept).tolist()]
-            card = card | _members(entry, subject, kept) | _edges(subject, kept, drawn)
-            card["vertices"] = numbered((vertex, subject.names.get(vertex, "")) for vertex in ids)
+    filled = [card.copy() for card in cards]
+    for place, subject, most in _drawn(entries[: len(cards)], edges):
+        kept, drawn = _parts(subject, most, members)
+        filled[place] |= _members(entries[place], subject, kept) | _edges(subject, kept, drawn)
+        filled[place]["vertices"] = numbered(itertools.compress(subject.ids, kept.tolist()))
+    known: dict[Any, str] = {}
+    for card, entry in zip(filled, entries, strict=False):
         if "left" in entry.row:
             card["left"] = numbered(entry.row["left"])
-        filled.append(card)
-    names = [name and clipped(name, _LONGEST_NAME) for _, name in numbers]
-    data = {"cards": filled, "ids": [printable(vertex) for vertex, _ in numbers], "names": names}
-    return base64.b64encode(zlib.compress(json.dumps(data, separators=(",", ":")).encode())).decode()
+            known |= entry.row["left"]
+    for shared in {id(each.subject.names): each.subject.names for each in entries if each.subject}.values():
+        known |= shared
+    names = [name and clipped(name, _LONGEST_NAME) for name in map(known.get, numbers, itertools.repeat(""))]
+    data = {"cards": filled, "ids": list(map(printable, numbers)), "names": names}
+    return base64.b64encode(zlib.compress(json.dumps(data, separators=(",", ":")).encode(), _EFFORT)).decode()
 
 
 def _parts(subject: Subject, edges: int, members: float) -> tuple[np.ndarray, np.ndarray]:
@@ -109,6 +136,6 @@ def _edges(subject: Subject, kept: np.ndarray, drawn: np.ndarray) -> dict[str, A
     return sent
 
 
-def _steps(values: Any) -> list[int]:
+def _steps(values: np.ndarray) -> list[int]:
     """Each less the one before. Those are small, and compress well."""
-    return np.diff(np.asarray(values, np.int64), prepend=0).tolist()
+    return [*values[:1].tolist(), *(values[1:] - values[:-1]).tolist()]

@@ -125,6 +125,11 @@ def render(template: str, **values: Any) -> str:
     return _environment().get_template(template).render(**values)
 
 
+def compile_templates() -> None:
+    for name in _environment().list_templates(["html"]):
+        _environment().get_template(name)
+
+
 def _said_of(manifest: ResultManifest) -> dict[str, Any]:
     """What both the report and the notebook's summary are given."""
     words = {"sought": wording.sought_by(manifest), "headline": wording.headline(manifest)}

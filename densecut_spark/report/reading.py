@@ -193,4 +193,4 @@ def add_changes(folder: Location, entries: dict[str, Entry], earlier: Source | N
         }
     names = earlier.names(list({vertex for entry in changed for vertex in entry.row["left"]}))
     for entry in changed:
-        entry.row["left"] = [(vertex, names.get(vertex, "")) for vertex in entry.row["left"]]
+        entry.row["left"] = {vertex: names.get(vertex, "") for vertex in entry.row["left"]}

@@ -61,16 +61,17 @@ def all_rows_of(folder: Location, clusters: list[str]) -> pa.Table:
     Of `levels` they are a `vertex` and a `cluster_id`, for each step of a path.
     """
 
-    def flat(batch: pa.Table) -> pa.Table:
-        if "path" not in batch.column_names:
-            return batch
-        path = batch["path"].combine_chunks()
-        vertices = batch["vertex"].take(pc.list_parent_indices(path))
-        return pa.table({"vertex": vertices, "cluster_id": path.flatten()})
+    wanted = pa.array(clusters, pa.string())
 
-    return _from_each(
-        parts_of(folder), lambda file: of_clusters(map(flat, scan_part(file, None, _SCANNED)), clusters)
-    )
+    def chosen(batch: pa.Table) -> pa.Table:
+        if "path" not in batch.column_names:
+            return batch.filter(pc.is_in(batch["cluster_id"], wanted))
+        steps = pc.list_flatten(batch["path"])
+        found = pc.is_in(steps, wanted)
+        vertices = batch["vertex"].take(pc.list_parent_indices(batch["path"]).filter(found))
+        return pa.table({"vertex": vertices, "cluster_id": steps.filter(found)})
+
+    return _from_each(parts_of(folder), lambda file: map(chosen, scan_part(file, None, _SCANNED)))
 
 
 def by_cluster(rows: pa.Table) -> dict[str, pa.Table]:

@@ -18,7 +18,7 @@ def sketch(subject: Subject, network: Network, title: str, caption: str) -> str:
     """Each side has its own arc. Without sides, members that are linked lie next to each other."""
     leading, kinds = network.leading, np.unique(subject.kinds)
     shown = np.concatenate([leading[subject.kinds[leading] == kind][: SHOWN // len(kinds)] for kind in kinds])
-    shown = shown[csgraph.reverse_cuthill_mckee(network.links[shown][:, shown], symmetric_mode=True)]
+    shown = shown[csgraph.reverse_cuthill_mckee(network.matrix[shown][:, shown], symmetric_mode=True)]
     shown = shown[np.argsort(subject.kinds[shown], kind="stable")].tolist()
     turns = np.exp(2j * np.pi * (0.25 + (np.arange(len(shown)) + 0.5) / len(shown)))
     spots = dict(zip(shown, (_WIDTH / 2 * (1 + 1j) + _TOP * 1j + _RADIUS * turns).tolist(), strict=True))

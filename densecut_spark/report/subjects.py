@@ -1,7 +1,6 @@
 """From the members of clusters to what is drawn of them: vertices, labels, kinds and edges."""
 
 import dataclasses
-import functools
 import itertools
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -38,6 +37,8 @@ class Subject:
     """The user's words for the two kinds, if they are the modes of a two-mode graph."""
     members: pa.Table
     """Its rows of `members`, by vertex and side."""
+    places: np.ndarray
+    """Of each of those rows."""
     network: Network | None
     """None without the store."""
     shared: pa.Table | None = None
@@ -49,11 +50,6 @@ class Subject:
     def linked(self) -> bool:
         return self.shared is not None
 
-    @functools.cached_property
-    def places(self) -> np.ndarray:
-        """Of each row of `members`."""
-        return pc.index_in(self.members["vertex"], self.members["vertex"].unique()).to_numpy()
-
     def label(self, place: Any) -> str:
         vertex = self.ids[place]
         if self.modes and not self.linked and vertex not in self.names:
@@ -64,21 +60,24 @@ class Subject:
 def subjects_of(store: Store | None, members: Mapping[str, pa.Table], names: Names) -> dict[str, Subject]:
     """Each table has `vertex` and `side` of all the members of a cluster. Every picture comes from here."""
     tables = [own.sort_by([("vertex", "ascending"), ("side", "ascending")]) for own in members.values()]
-    distinct = [own["vertex"].unique() for own in tables]
+    coded = [own["vertex"].combine_chunks().dictionary_encode() for own in tables]
+    distinct = [own.dictionary for own in coded]
     named = names(pa.chunked_array(distinct).unique().to_pylist()) if tables else {}
     if store and store.values and tables:
         return dict(zip(members, _with_values(store, tables, named), strict=True))
     networks = _networks(store, distinct) if store and tables else itertools.repeat(None)
     modes, subjects = tuple(mode_names(store.manifest).values()) if store else (), {}
-    for cluster, own, ids, network in zip(members, tables, distinct, networks, strict=False):
-        kinds, sides = np.zeros(len(ids), int), own["side"].to_numpy()
-        places = pc.index_in(own["vertex"], ids).to_numpy()
-        np.add.at(kinds, places, FIRST_KIND * (sides == "L") + SECOND_KIND * (sides == "R"))
+    for cluster, own, codes, network in zip(members, tables, coded, networks, strict=False):
+        ids, places = codes.dictionary, codes.indices.to_numpy()
+        kinds = np.zeros(len(ids), int)
+        if own["side"].null_count < len(own):
+            sides = own["side"].to_numpy()
+            np.add.at(kinds, places, FIRST_KIND * (sides == "L") + SECOND_KIND * (sides == "R"))
         by_mode = np.where(pc.starts_with(ids, SIDES[0]), FIRST_KIND, SECOND_KIND) if modes else kinds
         # A user's own pair may have both modes on one side. Then its sides are what there is to show.
         suits = bool(modes) and (not kinds.any() or len(np.unique(kinds ^ by_mode)) == 1)
         kinds = by_mode if suits else kinds
-        subjects[cluster] = Subject(ids.to_pylist(), named, kinds, modes * suits, own, network)
+        subjects[cluster] = Subject(ids.to_pylist(), named, kinds, modes * suits, own, places, network)
     return subjects
 
 
@@ -108,7 +107,8 @@ def _with_values(store: Store, tables: list[pa.Table], names: Mapping[Any, str])
         said = sentences(
             tallies(shared.append_column("cluster_id", pa.repeat("", len(shared)))), {"": len(own)}, how
         )
-        yield Subject(ids, names, kinds, modes, own, network, shared, said.get("", "") * network.whole)
+        sharing = said.get("", "") * network.whole
+        yield Subject(ids, names, kinds, modes, own, np.arange(len(own)), network, shared, sharing)
 
 
 def _networks(store: Store, clusters: list[pa.Array]) -> Iterator[Network]:
@@ -121,14 +121,17 @@ def _networks(store: Store, clusters: list[pa.Array]) -> Iterator[Network]:
     of_clusters = np.split(numbers, np.cumsum([len(ids) for ids in clusters[:-1]], dtype=int))
     counts, read = _rows_to_read(store, vertices, [own[own >= 0] for own in of_clusters])
     edges = Edges.joined(edges_among(store, vertices, counts, read) if read.any() else ())
-    matrix = sparse.csr_array((edges.weights, (edges.src, edges.dst)), shape=(len(vertices) + 1,) * 2)
+    firsts = edges.src.searchsorted(np.arange(len(vertices) + 1))
+    place_of = np.full(len(vertices), -1)
     for own in of_clusters:
         places = np.flatnonzero(own >= 0)
         rows = own[places]
-        leaving = matrix[rows].tocoo()
-        others = rows.searchsorted(leaving.col).clip(max=len(rows) - 1)
-        kept = rows[others] == leaving.col
-        inner = Edges(places[leaving.row[kept]], places[others[kept]], leaving.data[kept])
+        lengths = firsts[rows + 1] - firsts[rows]
+        leaving = np.arange(lengths.sum()) + np.repeat(firsts[rows + 1] - lengths.cumsum(), lengths)
+        place_of[rows] = places
+        targets = place_of[edges.dst[leaving]]
+        place_of[rows], kept = -1, targets >= 0
+        inner = Edges(np.repeat(places, lengths)[kept], targets[kept], edges.weights[leaving[kept]])
         yield Network(len(own), inner, store.directed, store.weighted, whole=bool((~read[rows]).sum() <= 1))
 
 

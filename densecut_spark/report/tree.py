@@ -54,7 +54,7 @@ def read_tree(folder: Location, manifest: CommunitiesManifest) -> Branch | None:
     )
     order = np.lexsort((keys, -rows["size"].to_numpy(), parents))
     order = order[(keys != parents)[order]]
-    rows, keys, parents = rows.take(order), keys[order], parents[order]
+    rows, keys, parents = rows.combine_chunks(), keys[order], parents[order]
     is_wanted = found = np.isin(
         keys, cluster_keys(pa.array([row["cluster_id"] for row in manifest.top], pa.string()))
     )
@@ -67,14 +67,14 @@ def read_tree(folder: Location, manifest: CommunitiesManifest) -> Branch | None:
     while waiting:
         is_extra, _, key, branch = heapq.heappop(waiting)
         places = np.arange(parents.searchsorted(key), parents.searchsorted(key, "right"))
-        opened += is_extra and len(places) > 0
+        if not len(places):
+            continue
+        opened += is_extra
         listed = places[
             is_wanted[places] | (np.arange(len(places)) < LISTED * (opened <= OPENED or not is_extra))
         ]
-        branch.children, branch.more = (
-            list(map(Branch, rows.take(listed).to_pylist())),
-            len(places) - len(listed),
-        )
+        branch.children = list(map(Branch, rows.take(order[listed]).to_pylist()))
+        branch.more = len(places) - len(listed)
         for place, child in zip(listed, branch.children, strict=True):
             heapq.heappush(waiting, (not is_wanted[place], -child.row["size"], keys[place], child))
     return top

@@ -13,16 +13,19 @@ from densecut_spark.inputs.options import EdgeOptions
 from densecut_spark.levels import contract, moves, tally
 from densecut_spark.local import crowding
 from densecut_spark.merging import forest, lists, selection, similarity
-from densecut_spark.methods import AUTO, BLOCK, Algorithm, Method, kind_of, pagerank
+from densecut_spark.methods import AUTO, BLOCK, Algorithm, Method, given, kind_of, pagerank
 from densecut_spark.methods.auto import pairs_where
 from densecut_spark.methods.block import CliqueSearch
 from densecut_spark.nesting import subgraph
 from densecut_spark.runtime import bitpack
+from densecut_spark.steps.diff import hashing
 from densecut_spark.store import census, degrees, ids, inner, rows, scan
 from densecut_spark.store.writing import sorting, writer
 
 BUILDING = [bitpack, sorting, writer, census]
-REPORTING = [ids, scan, rows, inner]
+REPORTING = [ids, scan, rows, inner, forest]
+MEASURING = [crowding, *REPORTING, given]
+COMPARING = [hashing, *MEASURING]
 COMMUNITIES = [
     degrees,
     crowding,

@@ -39,6 +39,13 @@ def never_fatal(out: Location) -> Iterator[None]:
         )
 
 
+def prepare_report() -> None:
+    """Load what draws it, which takes half a second."""
+    from densecut_spark.report.page import compile_templates
+
+    compile_templates()
+
+
 def write_report(folder: Location, manifest: ResultManifest, store: Store | None, names: Names) -> None:
     """Draw the result whose tables are in the folder."""
     from densecut_spark.report.page import result_page

@@ -6,6 +6,7 @@ left to do still starts a session, as YARN fails a driver that starts none.
 
 import dataclasses
 from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
 from types import ModuleType
 from typing import Any, NamedTuple
 
@@ -23,12 +24,13 @@ from densecut_spark.runtime.preflight import preflight
 from densecut_spark.runtime.progress import Stopwatch
 from densecut_spark.runtime.session import get_session, require_graphframes
 from densecut_spark.steps.build.staged import Recipe, staged_store
-from densecut_spark.steps.diff import hashing
+from densecut_spark.steps.kernels import COMPARING
 from densecut_spark.steps.options import ReviewOptions
 from densecut_spark.steps.publish.catalog import Catalog
 from densecut_spark.steps.publish.names import TABLE_NAMES, result_names
 from densecut_spark.steps.publish.review import check_before_work
 from densecut_spark.steps.publish.step import publish_result
+from densecut_spark.steps.report import prepare_report
 from densecut_spark.steps.traits.join import ATTRIBUTES, join_attributes
 from densecut_spark.steps.work import Job, Work
 from densecut_spark.store.graph import Store
@@ -109,8 +111,10 @@ def start_session(options: SparkOptions, output: Output, needs: Needs, review: R
     """The session, once it is known that the cluster can do the job. Call it inside `with output`."""
     target = review.to_catalog
     in_hive = target is not None and target.count(".") == 1
-    kernels = [*needs.kernels, hashing] if review.previous else needs.kernels
-    spark = get_session(options, needs.graphframes, in_hive, kernels)
+    kernels = [*needs.kernels, *COMPARING] if review.previous else needs.kernels
+    with ThreadPoolExecutor() as meanwhile:
+        meanwhile.submit(prepare_report)
+        spark = get_session(options, needs.graphframes, in_hive, kernels)
     if needs.graphframes and is_connect(spark):
         require_graphframes(spark, "--merge-engine graphframes")
     if target:

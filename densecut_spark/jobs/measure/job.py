@@ -14,6 +14,7 @@ from densecut_spark.methods.given import SIDES, Given, GivenOptions
 from densecut_spark.results.manifest import Json
 from densecut_spark.runtime.session import cores
 from densecut_spark.steps.chunks.seeds import chunk_count
+from densecut_spark.steps.kernels import MEASURING
 from densecut_spark.steps.options import MeasureOptions, MergeOptions
 from densecut_spark.steps.publish.review import checked_review
 from densecut_spark.steps.shell import Needs, write_result
@@ -35,7 +36,7 @@ def run_measure(job: Job, store: Store, given: GivenOptions, options: MeasureOpt
         with work.watch.step(MEASURE):
             return _measure(work, given, options)
 
-    write_result(job, store, find, Needs((options.clusters,), through_spark=True))
+    write_result(job, store, find, Needs((options.clusters,), MEASURING, through_spark=True))
 
 
 def _measure(work: Work, given: GivenOptions, options: MeasureOptions) -> Json:
