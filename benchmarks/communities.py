@@ -1,6 +1,6 @@
 """`densecut communities` with no setting, beside igraph's label propagation, Infomap and Leiden.
 
-python -m benchmarks.communities --data DIR [--only quality steadiness noise speed large shapes]
+python -m benchmarks.communities --data DIR [--only quality steadiness noise graphframes speed large shapes]
 
 It needs igraph, networkit and scikit-learn. Times are seconds on the clock, so leave the machine alone.
 """
@@ -34,6 +34,10 @@ PEERS: dict[str, Callable[[Any, Any], Any]] = {
     "Infomap": lambda graph, weights: graph.community_infomap(weights, trials=1),
     "Leiden": lambda graph, weights: graph.community_leiden("modularity", weights),
 }
+ON_SPARK = ("labelPropagation", "neighborhood_aware_cdlp")
+"""Methods of a GraphFrame. Each runs so many ROUNDS, and otherwise with its defaults."""
+ROUNDS = 10
+SPEED_HEADER = ["work", "densecut", "peer", "ratio"]
 Rows = Iterator[list[Any]]
 
 
@@ -171,34 +175,41 @@ def matched(before: pd.Series, after: pd.Series) -> float:
     return float(pairs.shared[mutual].sum() / len(after))
 
 
-def speed(data: Path, folder: Path) -> None:
+def graphframes(data: Path, folder: Path) -> None:
     from graphframes import GraphFrame
 
     _warm_up(data, folder)
     spark, dblp = session(), labelled(data, "dblp")
-    ours, started = by_us(dblp, folder / "timed"), time.perf_counter()
-    edges = spark.read.parquet(str(folder / "timed.parquet"))
-    both_ways = edges.union(edges.select("dst", "src"))
-    frame = GraphFrame(both_ways.select(F.col("src").alias("id")).distinct(), both_ways)
+    ours = by_us(dblp, folder / "timed")
     spark.sparkContext.setCheckpointDir(str(folder / "checkpoints"))
-    frame.labelPropagation(maxIter=10).write.parquet(str(folder / "propagated"))
-    taken = time.perf_counter() - started
-    theirs = Partition(pd.read_parquet(folder / "propagated").set_index("id").label, taken)
-    rows = [_against("DBLP, Parquet to Parquet", "GraphFrames", dblp, ours, theirs)]
+
+    def by_graphframes(name: str) -> list[Any]:
+        started, edges = time.perf_counter(), spark.read.parquet(str(folder / "timed.parquet"))
+        both_ways = edges.union(edges.select("dst", "src"))
+        frame = GraphFrame(both_ways.select(F.col("src").alias("id")).distinct(), both_ways)
+        getattr(frame, name)(ROUNDS).write.parquet(str(folder / name))
+        taken = time.perf_counter() - started
+        spark.catalog.clearCache()
+        theirs = Partition(pd.read_parquet(folder / name).set_index("id").label, taken)
+        return _against("DBLP, Parquet to Parquet", f"GraphFrames' `{name}`", dblp, ours, theirs)
+
+    show("Beside GraphFrames", SPEED_HEADER, map(by_graphframes, ON_SPARK))
     spark.stop()
 
+
+def speed(data: Path, folder: Path) -> None:
     scale.densecut(folder, "build", Path(data, "campus/edges.parquet").resolve(), "campus-store")
     _, usage = scale.densecut(folder, "communities", "campus-store", "campus-timed")
     ours = Partition(
         pd.read_parquet(folder / "campus-timed/vertices").set_index("vertex").cluster_id, usage.seconds
     )
     what = "`campus` from its store, with Spark's start"
-    rows.append(_against(what, "Infomap", labelled(data, "campus"), ours, by_peer("Infomap", data, "campus")))
-    show("Speed", ["work", "densecut", "peer", "ratio"], rows)
+    row = _against(what, "Infomap", labelled(data, "campus"), ours, by_peer("Infomap", data, "campus"))
+    show("Speed", SPEED_HEADER, [row])
 
 
 def _against(what: str, peer: str, graph: Labelled, ours: Partition, theirs: Partition) -> list[Any]:
-    cells = [f"{each.seconds:.1f} s, F1 {graph.f1(each.parts):.2f}" for each in (ours, theirs)]
+    cells = [f"{each.seconds:.1f} s, F1 {graph.f1(each.parts):.3f}" for each in (ours, theirs)]
     return [what, cells[0], f"{peer}: {cells[1]}", f"{theirs.seconds / ours.seconds:.1f} ×"]
 
 
@@ -272,7 +283,7 @@ def noise(data: Path, folder: Path) -> None:
     show("Noise", header, map(row, ("unweighted", "log-normal weights"), (False, True)))
 
 
-PARTS = {each.__name__: each for each in (quality, steadiness, noise, speed, large, shapes)}
+PARTS = {each.__name__: each for each in (quality, steadiness, noise, graphframes, speed, large, shapes)}
 
 if __name__ == "__main__":
     asked = arguments(__doc__, PARTS)
