@@ -37,8 +37,8 @@ from densecut_spark.methods import METHODS
 SMALL_EDGES = 2000
 SHAPE_SHARE = 5
 """The large graph has so many times the edges of a path, a star or a grid."""
-SEEDS = 1000
-"""Of `near`, `cluster_each` and each method."""
+SEEDS, AUTO_SEEDS = 1000, 4
+"""Of `near` and each method; of `cluster_each` with its default, which tries every shape and size."""
 GROUP = 40
 """The vertices of a typical true group."""
 Drawn = tuple[np.ndarray, np.ndarray, np.ndarray]
@@ -188,7 +188,7 @@ ROWS = {
     "demo": Row("demo {out}"),
     "pack": Row("pack {out}.zip"),
     "as_graph": Row(call=lambda frame: dc.as_graph(frame)),
-    "cluster_each": Row(call=lambda graph, sample: dc.cluster_each(graph, sample)),
+    "cluster_each": Row(call=lambda graph, sample: dc.cluster_each(graph, sample[:AUTO_SEEDS])),
     "dc.near": Row(call=lambda graph, seed: dc.near(graph, seed)),
     "dc.measure": Row(call=lambda graph, members: dc.measure(graph, members)),
     "improve": Row(call=lambda graph, members: dc.improve(graph, members)),

@@ -25,8 +25,11 @@ RETRY_SECONDS = 3600
 """After so long, an archive that was begun and never finished is begun again."""
 
 _READ_BY_SPARK = ("edges", "source", "into", "truth")
-_ALWAYS = "-XX:MetaspaceSize=256m -Dspark.sql.artifact.isolation.enabled=false"
-"""Or loading classes would set off full collections, and each query would compile its code anew."""
+_ALWAYS = (
+    "-XX:MetaspaceSize=256m"  # or loading classes sets off full collections
+    " -Dspark.sql.artifact.isolation.enabled=false"  # or each query compiles its code anew
+    " -Dspark.python.sql.dataFrameDebugging.enabled=false"  # or each Column records where it was made
+)
 _LIGHT = "-XX:TieredStopAtLevel=1 -Dspark.sql.codegen.wholeStage=false -Dspark.sql.adaptive.enabled=false"
 _DUMP = (
     'nice -n 19 "$0" -Xshare:dump -XX:SharedClassListFile="$1" -XX:SharedArchiveFile="$2.part" -cp "$3" '

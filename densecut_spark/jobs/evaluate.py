@@ -2,7 +2,7 @@
 
 import collections
 import contextlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from pyspark.sql import Column, DataFrame, SparkSession
@@ -13,10 +13,12 @@ from densecut_spark.inputs.options import DETECTED, TextOptions
 from densecut_spark.inputs.vertices.tables import read_truth
 from densecut_spark.methods import AUTO, shape_of
 from densecut_spark.report.wording import is_partition
+from densecut_spark.results.manifest import Json
 from densecut_spark.results.saved import SavedResult
 from densecut_spark.results.tables import CLUSTERS, FINDINGS, HIERARCHY, LEVELS
 from densecut_spark.runtime.session import read_table
 from densecut_spark.steps.tables.compared import compared_table
+from densecut_spark.storage.table_parts import stated_rows
 
 FIGURES = ("precision", "recall", "f1", "ari", "misclassified")
 RECOVERED = 0.9
@@ -25,6 +27,7 @@ LISTED = 10
 _DIGITS = 12
 """Of a mean. Those beyond depend on the order in which Spark adds."""
 LISTED_SETS = 50
+SMALL_ROWS = 1 << 16
 _SIDE = " [LR]$"
 """Labels that differ only in this ending are the sides of one true pair."""
 
@@ -39,8 +42,16 @@ def evaluate_result(
     if result.manifest.method != AUTO:
         shape_of(result.manifest.method)  # an unknown method is refused by name
     graph, table = result.manifest.graph, compared_table(result.manifest, compare)
-    clusters, members, vertices = _tables(spark, result, table)
-    with _cached(read_truth(spark, source, graph.id_type, graph.fold_ids, reading).distinct()) as truth:
+    truth = read_truth(spark, source, graph.id_type, graph.fold_ids, reading)
+    # A table in one partition is never shuffled, and a small one is scored sooner than a shuffle starts.
+    is_small = max(graph.vertices, stated_rows(result.folder / "members") or 0) <= SMALL_ROWS
+
+    def read(name: str) -> DataFrame:
+        frame = read_table(spark, result.folder / name)
+        return frame.coalesce(1) if is_small else frame
+
+    clusters, members, vertices = _tables(read, table)
+    with _cached((truth.coalesce(1) if is_small else truth).distinct()) as truth:
         counts = F.count("*"), F.countDistinct("vertex"), F.countDistinct("label")
         rows, labelled, communities = truth.agg(*counts).collect()[0]
         disjoint = rows == labelled
@@ -48,7 +59,7 @@ def evaluate_result(
         figures = _sum_up(scored, F.lit(1) if table == FINDINGS else F.coalesce("support", F.lit(1)))
         figures |= _score_true_sets(clusters, members, truth)
         if LEVELS in result.manifest.contents:
-            figures |= _score_levels(spark, result, truth, disjoint)
+            figures |= _score_levels(read, result.manifest.json, truth, disjoint)
         placed = vertices.join(truth, "vertex")
         covered = placed.select("vertex").distinct().count()
         figures |= {"ami": None, "purity": _in_majority(placed) / covered if covered else None}
@@ -66,12 +77,11 @@ def _cached(frame: DataFrame) -> Iterator[DataFrame]:
         frame.unpersist()
 
 
-def _tables(spark: SparkSession, result: SavedResult, table: str) -> tuple[DataFrame, DataFrame, DataFrame]:
+def _tables(read: Callable[[str], DataFrame], table: str) -> tuple[DataFrame, DataFrame, DataFrame]:
     """The compared clusters (with a `rank`, if findings), their members, and each vertex in its best."""
-    clusters, members = (read_table(spark, result.folder / name) for name in (table, "members"))
+    clusters, members = read(table), read("members")
     if table != FINDINGS:
-        unranked = clusters.withColumn("rank", F.lit(None).cast("long"))
-        return unranked, members, read_table(spark, result.folder / "vertices")
+        return clusters.withColumn("rank", F.lit(None).cast("long")), members, read("vertices")
     ranked = members.join(clusters.select("cluster_id", "rank"), "cluster_id")
     first = ranked.groupBy("vertex").agg(F.min(F.struct("rank", "cluster_id", "side")).alias("first"))
     return clusters, ranked.drop("rank"), first.select("vertex", "first.cluster_id", "first.side")
@@ -120,16 +130,15 @@ def _score_true_sets(clusters: DataFrame, members: DataFrame, truth: DataFrame) 
 
 
 def _score_levels(
-    spark: SparkSession, result: SavedResult, truth: DataFrame, disjoint: bool
+    read: Callable[[str], DataFrame], manifest: Json, truth: DataFrame, disjoint: bool
 ) -> dict[str, Any]:
     """For each level, the mean F1 of the true sets' best matches, and the AMI if they are disjoint."""
-    paths, hierarchy = (read_table(spark, result.folder / name) for name in (LEVELS, HIERARCHY))
     places = F.posexplode("path").alias("level", "cluster_id")
-    joined = paths.join(truth, "vertex").select("vertex", "label", places)
+    joined = read(LEVELS).join(truth, "vertex").select("vertex", "label", places)
     name = F.regexp_replace("label", _SIDE, "").alias("name")
     known = truth.groupBy(name).agg(F.countDistinct("vertex").alias("known"))
     shared = joined.groupBy(name, "level", "cluster_id").agg(F.countDistinct("vertex").alias("shared"))
-    matches = shared.join(known, "name").join(hierarchy, ["level", "cluster_id"])
+    matches = shared.join(known, "name").join(read(HIERARCHY), ["level", "cluster_id"])
     best = matches.groupBy("level", "name").agg(F.max(F.expr("2 * shared / (size + known)")).alias("f1"))
     with _cached(joined):
         sums, count = dict(map(tuple, best.groupBy("level").sum("f1").collect())), known.count()
@@ -137,10 +146,10 @@ def _score_levels(
     levels: list[dict[str, Any]] = [
         {name: level[name] for name in ("level", "communities", "typical_size")}
         | {"truth_f1": round(sums.get(number, 0) / count, _DIGITS), "ami": agreement[number]["ami"]}
-        for number, level in enumerate(result.manifest.json["levels"])
+        for number, level in enumerate(manifest["levels"])
     ]
     best_level = max(levels, key=lambda level: level["truth_f1"])["level"]
-    return {"levels": levels, "level": result.manifest.json["level"], "best_level": best_level}
+    return {"levels": levels, "level": manifest["level"], "best_level": best_level}
 
 
 def _score_clusters(
@@ -201,10 +210,13 @@ def _in_majority(placed: DataFrame) -> int:
 def _agreement(placed: DataFrame, disjoint: bool) -> dict[int, dict[str, float | None]]:
     """For each `level`, the ARI and AMI of the vertices' `cluster_id` and `label`. Overlaps allow neither."""
     histograms: dict[int, list[dict[int, int]]] = collections.defaultdict(lambda: [{}, {}, {}])
-    for place, sets in enumerate((["cluster_id"], ["label"], ["cluster_id", "label"]) if disjoint else ()):
-        sizes = placed.groupBy("level", *sets).agg(F.count("*").alias("size"))
-        for level, size, count in sizes.groupBy("level", "size").count().collect():
-            histograms[level][place][size] = count
+    cells = placed.groupBy("level", "cluster_id", "label").count()
+    # A cell counts towards its cluster, towards its label, and as itself.
+    sets = F.expr("stack(3, 0, cluster_id, '', 1, '', label, 2, cluster_id, label) AS (kind, one, other)")
+    sizes = cells.select("level", "count", sets).groupBy("level", "kind", "one", "other")
+    counts = sizes.agg(F.sum("count").alias("size")).groupBy("level", "kind", "size").count()
+    for level, kind, size, count in counts.collect() if disjoint else ():
+        histograms[level][kind][size] = count
     figures: dict[int, Any] = collections.defaultdict(lambda: {"ari": None, "ami": None})
     for level, each in histograms.items():
         in_found, in_truth, together = (sum(n * _pairs(size) for size, n in own.items()) for own in each)
