@@ -19,7 +19,10 @@ LEAST_TASK_BYTES = 32 * MB
 VERTEX_WORK = 20
 """In a step of a solver, a vertex takes about as long as so many entries."""
 QUICK_WORK = 20_000_000
-"""With more, the whole way takes over a minute on two cores."""
+"""With more, the whole way of `detect` takes over a minute on two cores."""
+CHEAP_WORK = 2_000_000
+"""So does that of `partition`, whose large way is as good there. On a level with less, a spectral start takes
+about as long as contracting it."""
 
 
 def vector_bytes(vertices: int, sets: int, directed: bool) -> int:
@@ -40,7 +43,8 @@ def takes_whole_way(store: Store, sets: int, directed: bool, options: SearchOpti
     if options.way == "whole":
         require_memory(needed, options.task_memory_mb * MB, "--way whole on this graph", "leave --way out")
     if options.way == "auto":
-        return needed <= options.task_memory_mb * MB and work(store.vertices, entries, sets) <= QUICK_WORK
+        is_quick = work(store.vertices, entries, sets) <= (QUICK_WORK if sets == 1 else CHEAP_WORK)
+        return is_quick and needed <= options.task_memory_mb * MB
     return options.way == "whole"
 
 

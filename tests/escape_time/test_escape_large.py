@@ -308,14 +308,16 @@ def test_a_directed_store_may_be_read_as_undirected(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("vertices", "edges", "way", "whole"),
+    ("vertices", "edges", "sets", "way", "whole"),
     [
-        (55_000, 950_000, "auto", True),
-        (317_000, 10**6, "auto", False),
-        (317_000, 10**6, "whole", True),
-        (9, 9, "large", False),
+        (55_000, 950_000, 1, "auto", True),
+        (55_000, 950_000, 4, "auto", False),
+        (3000, 10_000, 4, "auto", True),
+        (317_000, 10**6, 1, "auto", False),
+        (317_000, 10**6, 4, "whole", True),
+        (9, 9, 4, "large", False),
     ],
 )
-def test_only_a_graph_that_is_quick_takes_the_whole_way_unasked(vertices, edges, way, whole):
+def test_only_a_graph_that_is_quick_takes_the_whole_way_unasked(vertices, edges, sets, way, whole):
     store = SimpleNamespace(vertices=vertices, plane=lambda _: SimpleNamespace(entries=2 * edges))
-    assert takes_whole_way(store, 4, False, SearchOptions(way=way)) == whole
+    assert takes_whole_way(store, sets, False, SearchOptions(way=way)) == whole

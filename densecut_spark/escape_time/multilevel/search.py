@@ -31,10 +31,8 @@ SLACK = 4
 """Clusters are seldom full, so a level with this many times the fewest is not contracted again."""
 POINT_BYTES = 64
 """What a spectral start holds for each vertex and dimension."""
-CHEAP_WORK = budget.QUICK_WORK // 10
-"""On a level with less, a spectral start takes about as long as contracting it."""
 COSTLY_ROUNDS = 8
-"""On a level with more, the eigenvectors are filtered only so many times."""
+"""On a level with more than CHEAP_WORK, the eigenvectors are filtered only so many times."""
 LOOP_SHARES = (0.02, 0.2, 1.0)
 """How much of a cluster's inner weight the starts see, in turn. With all of it, eigenvectors tend to pick out
 single clusters; with none, they would miss a part that is one cluster."""
@@ -145,7 +143,7 @@ class Search:
         return number % 2 == 1 and fits and (number == 1 or self._is_cheap(level))
 
     def _is_cheap(self, level: InMemory) -> bool:
-        return budget.work(level.vertices, level.entries, self.parts) <= CHEAP_WORK
+        return budget.work(level.vertices, level.entries, self.parts) <= budget.CHEAP_WORK
 
     def _draw(self, level: InMemory, variant: int) -> tuple[str, np.ndarray]:
         block = Block.joined(level.blocks)
