@@ -9,6 +9,7 @@ import importlib.util
 import itertools
 import os
 import shlex
+import shutil
 import sys
 from collections.abc import Iterable, Iterator
 from pathlib import Path
@@ -45,11 +46,22 @@ def preset_properties() -> dict[str, str]:
 
 def cluster_defaults() -> dict[str, str]:
     """The content of spark-defaults.conf."""
+    return _properties_in(
+        Path(os.environ.get("SPARK_CONF_DIR") or spark_home() / "conf", "spark-defaults.conf")
+    )
+
+
+def spark_home() -> Path:
     home = os.environ.get("SPARK_HOME")
     if not home and (pyspark := importlib.util.find_spec("pyspark")) and pyspark.origin:
         home = os.path.dirname(pyspark.origin)
-    folder = Path(os.environ.get("SPARK_CONF_DIR") or Path(home or "/", "conf"))
-    return _properties_in(folder / "spark-defaults.conf")
+    return Path(home or "/")
+
+
+def java_program() -> str | None:
+    """The one that Spark will start, if there is one."""
+    home = os.environ.get("JAVA_HOME")
+    return shutil.which(os.path.join(home, "bin", "java") if home else "java")
 
 
 def _properties_in(file: Path) -> dict[str, str]:
