@@ -10,6 +10,7 @@ import subprocess
 import sys
 import tarfile
 import tempfile
+import time
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -34,7 +35,15 @@ def timed(*words: Any, cache: Path, python: Path | str = sys.executable, **varia
         if process.wait():
             said.seek(0)
             raise RuntimeError(said.read().decode())
+    _await_archive(cache)
     return usage
+
+
+def _await_archive(cache: Path) -> None:
+    """A machine's first job leaves behind a process that archives Spark's classes. It is not timed."""
+    for listing in cache.glob("spark-*.classes"):
+        while not listing.with_suffix(".jsa").exists() and time.time() < listing.stat().st_mtime + 300:
+            time.sleep(1)
 
 
 def beside(first: Usage, second: Usage) -> list[str]:

@@ -7,7 +7,6 @@ leaves behind a process that saves them in the cache, as an archive that later J
 import contextlib
 import hashlib
 import os
-import shutil
 import subprocess
 import sys
 import tempfile
@@ -17,6 +16,7 @@ from pathlib import Path
 from typing import Any
 
 from densecut_spark.folders import cache_folder, is_private
+from densecut_spark.storage.hadoop import java_program, spark_home
 
 OPTIONS = "SPARK_SUBMIT_OPTS"
 LIGHT_BYTES = 16 << 20
@@ -33,7 +33,7 @@ _ALWAYS = (
 _LIGHT = "-XX:TieredStopAtLevel=1 -Dspark.sql.codegen.wholeStage=false -Dspark.sql.adaptive.enabled=false"
 _DUMP = (
     'nice -n 19 "$0" -Xshare:dump -XX:SharedClassListFile="$1" -XX:SharedArchiveFile="$2.part" -cp "$3" '
-    '&& chmod 600 "$2.part" && mv "$2.part" "$2"'
+    '&& chmod 600 "$2.part" && mv "$2.part" "$2" || rm -f "$2.part"'
 )
 
 
@@ -70,11 +70,7 @@ def is_light(arguments: Mapping[str, Any]) -> bool:
 
 def archive_file() -> Path | None:
     """An archive suits only the very Java and Spark that made it."""
-    import pyspark
-
-    home, folder = os.environ.get("JAVA_HOME"), cache_folder()
-    java = shutil.which(os.path.join(home, "bin", "java") if home else "java")
-    jars = Path(os.environ.get("SPARK_HOME") or Path(pyspark.__file__).parent, "jars")
+    folder, java, jars = cache_folder(), java_program(), spark_home() / "jars"
     if not (folder and java and jars.is_dir()):
         return None
     versions = [(os.path.realpath(path), os.path.getmtime(path)) for path in (java, jars)]

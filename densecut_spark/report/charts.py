@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 from markupsafe import Markup
 
-from densecut_spark.report.svg import BLUE, FAINT, MUTED, ORANGE, Figure, circle, element, text, tip
+from densecut_spark.report.svg import BLUE, FAINT, MUTED, ORANGE, circle, element, figure, text, tip
 from densecut_spark.report.wording import number
 from densecut_spark.tables import run_starts
 
@@ -76,7 +76,7 @@ def profile(clusters: pa.Table) -> Markup:
         parts.append(
             circle(x(size), y(score), 3.5, tip(f"{size:,} members, score {number(score)}"), fill=BLUE)
         )
-    return Figure(WIDTH, HEIGHT, "Score against cluster size", parts).drawing
+    return figure(WIDTH, HEIGHT, "Score against cluster size", parts)
 
 
 def energy_chart(energy: pa.Table) -> Markup:
@@ -96,7 +96,7 @@ def energy_chart(energy: pa.Table) -> Markup:
         for rows in [rows for rows in starts if len(rows) and chosen[rows[0]] == won][:_LINES]:
             points = [(x(steps[at]), y(values[at])) for at in (*rows[:: -(-len(rows) // _POINTS)], rows[-1])]
             parts += [_line(points, colour), circle(*points[-1], 3, fill=colour)]
-    return Figure(WIDTH, HEIGHT, "Energy at each step", parts).drawing
+    return figure(WIDTH, HEIGHT, "Energy at each step", parts)
 
 
 def _line(points: list[tuple[float, float]], colour: str) -> Markup:

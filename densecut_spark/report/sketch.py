@@ -7,7 +7,7 @@ from scipy.sparse import csgraph
 
 from densecut_spark.report.network import Network
 from densecut_spark.report.subjects import SECOND_KIND, Subject
-from densecut_spark.report.svg import BLUE, MUTED, ORANGE, RED, TEAL, Figure, circle, element, text, tip
+from densecut_spark.report.svg import BLUE, MUTED, ORANGE, RED, TEAL, circle, element, figure, text, tip
 from densecut_spark.report.wording import clipped, number
 
 SHOWN = 48
@@ -60,5 +60,5 @@ def sketch(subject: Subject, network: Network, title: str, caption: str) -> str:
     lines = textwrap.wrap(caption, 96)
     parts += [text(12, _WIDTH + _TOP + 16 * row, line, fill=MUTED) for row, line in enumerate(lines)]
     height = _WIDTH + _TOP + 16 * len(lines)
-    drawing = Figure(_WIDTH, height, title, parts).drawing
+    drawing = figure(_WIDTH, height, title, parts)
     return element("svg", drawing, xmlns="http://www.w3.org/2000/svg", width=_WIDTH, height=height)

@@ -2,7 +2,7 @@
 
 import html
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 from markupsafe import Markup
 
@@ -12,24 +12,9 @@ INK, MUTED, FAINT = "#1c2430", "#5b6676", "#e3e7ed"
 BLUE, ORANGE, TEAL, RED = "#2563b8", "#d9700f", "#0f766e", "#c2344d"
 
 
-class Figure(NamedTuple):
-    width: int
-    height: int
-    caption: str
-    parts: Sequence[Markup]
-
-    @property
-    def drawing(self) -> Markup:
-        return element(
-            "svg",
-            *self.parts,
-            viewBox=f"0 0 {self.width} {self.height}",
-            role="img",
-            aria_label=self.caption,
-            font_family="system-ui, sans-serif",
-            font_size=12,
-            fill=INK,
-        )
+def figure(width: int, height: int, caption: str, parts: Sequence[Markup]) -> Markup:
+    style = {"font_family": "system-ui, sans-serif", "font_size": 12, "fill": INK}
+    return element("svg", *parts, viewBox=f"0 0 {width} {height}", role="img", aria_label=caption, **style)
 
 
 def element(name: str, *children: Any, **attributes: Any) -> Markup:

@@ -3,7 +3,6 @@
 import contextlib
 import os
 import re
-import shutil
 import sys
 import uuid
 import warnings
@@ -21,7 +20,7 @@ from densecut_spark.runtime import connect
 from densecut_spark.runtime.options import SparkOptions
 from densecut_spark.runtime.progress import log
 from densecut_spark.runtime.protection import private_folders, require_cluster_protection
-from densecut_spark.storage.hadoop import connect_session, preset_properties, submitted
+from densecut_spark.storage.hadoop import connect_session, java_program, preset_properties, submitted
 from densecut_spark.storage.location import Location
 from densecut_spark.storage.table_parts import check_parts
 
@@ -200,8 +199,7 @@ def _submitted_locally(chosen: dict[str, str]) -> dict[str, str]:
 
 
 def _require_java() -> None:
-    home = os.environ.get("JAVA_HOME")
-    if not shutil.which(os.path.join(home, "bin", "java") if home else "java"):
+    if not java_program():
         raise InputError(
             "Spark needs Java 17 or later, and none is in JAVA_HOME or on the PATH. Install one, for "
             "example with `apt-get install openjdk-17-jre-headless` or `brew install openjdk@17`."
