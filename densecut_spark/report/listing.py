@@ -83,7 +83,9 @@ def _of_tonight(
     chosen = fitting((rows[each] for each in needed if each in rows), MAX_MEMBERS)
     spare = [rows[each] | {"optional": True} for each in optional if each in rows]
     entries = {each: Entry(rows[each]) for each in named if each in rows}
-    entries |= read_entries(source, chosen + fitting(spare, MAX_MEMBERS // 4))
+    is_large = manifest.graph.vertices > MAX_MEMBERS  # then `levels` takes longer to scan than all the rest
+    at_hand = (row for row in spare if not (is_large and "level" in row))
+    entries |= read_entries(source, chosen + fitting(at_hand, MAX_MEMBERS // 4))
     entries |= {row["cluster_id"]: Entry(row) for row in spare if row["cluster_id"] not in entries}
     return entries, [each for each in striking if each in rows and _is_rich(rows[each])]
 
