@@ -16,6 +16,7 @@ from densecut_spark.methods.algorithm import AUTO_CAP, Algorithm
 from densecut_spark.methods.outcomes import MIN_EVIDENCE
 from densecut_spark.methods.recentre import recentred
 from densecut_spark.methods.runner import Finished, Starts, finish, id_counts, runs_for, take_runs
+from densecut_spark.methods.shapes import PAIR
 from densecut_spark.store.degrees import read_degrees, read_records
 from densecut_spark.store.format import BOTH
 from densecut_spark.tables import run_starts
@@ -23,6 +24,9 @@ from densecut_spark.tables import run_starts
 STOP_FACTOR = 3
 """A seed that finds a clean cluster with evidence runs no scale of this many times that cluster or more. Such
 runs mostly find unions of clusters."""
+ASTRAY = 0.2003
+"""So it is with a seed that seeks a pair and finds a community: a dense set whose best sides have no evidence,
+and leave more than this share of its inner edges astray. A larger pair would have to hold that set."""
 FIRST_PROBE, PROBE_GAP = 3, 3
 """So that it finds such a cluster in time, a seed also runs the scale PROBE_GAP steps below each of its own,
 down to the one numbered FIRST_PROBE."""
@@ -124,6 +128,9 @@ def climb(
             done, own, places = finished.runs, places[: len(finished.runs)], places[len(finished.runs) :]
             clean = algorithm.suits(id_counts(done)) & (done["evidence"] >= MIN_EVIDENCE)
             clean &= 2 * done["observed"] >= (1 - CLEAN) * done["volume"] * (1 - 1e-9)
+            if algorithm.shape == PAIR:
+                mixed_up = (1 - ASTRAY) * done["astray"] > ASTRAY * done["observed"]
+                clean |= mixed_up & (done["density"] > 0) & (done["evidence"] < 0)
             np.minimum.at(enough, units[own[clean]], STOP_FACTOR * done["edges"][clean])
             yield own, finished
 
