@@ -29,6 +29,21 @@ def prefetch_row(hood: Hood, node: int) -> None:
 
 
 @step
+def prefetch_neighbours(hood: Hood, node: int, array: np.ndarray) -> None:
+    """Ask for each neighbour's item. A loop that lists nodes as it goes would wait for one after another."""
+    for entry in range(uint64(hood.nodes[node].start), uint64(hood.nodes[node].stop)):
+        prefetch(array, target_at(hood, entry))
+
+
+@step
+def look_ahead(hood: Hood, nodes: np.ndarray, place: int) -> None:
+    """Before this place in a list of loaded nodes has its turn, ask for what the next ones will need."""
+    prefetch_row(hood, nodes[min(place + 3, len(nodes) - 1)])
+    for ahead in range(place + 1 if place else 0, min(place + 2, len(nodes))):
+        prefetch_neighbours(hood, nodes[ahead], hood.nodes)
+
+
+@step
 def weight_at(hood: Hood, entry: int) -> float:
     return abs(hood.weights[entry]) if len(hood.weights) else 1.0
 

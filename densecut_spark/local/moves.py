@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from densecut_spark.jit import ONE, int64, prefetch, singly, step, subkernel, uint64
-from densecut_spark.local.edges import WEIGHTED, prefetch_row, side_at, target_at
+from densecut_spark.jit import int64, singly, step, subkernel, uint64
+from densecut_spark.local.edges import WEIGHTED, look_ahead, prefetch_neighbours, side_at, target_at
 from densecut_spark.local.hood import (
     LISTED,
     MEMBERS,
@@ -28,8 +28,6 @@ from densecut_spark.local.ranking import in_order
 from densecut_spark.local.scores import BIPARTITENESS, TOLERANCE, fits, partner
 from densecut_spark.local.sweep_cut import join, truncate
 
-_AHEAD = uint64(12)
-"""While one neighbour is told, the one so many later is on its way from memory."""
 _REACHED = 2
 """A member's side is multiplied by this once the search from the seeds has reached it."""
 
@@ -39,7 +37,7 @@ def list_boundary(hood: Hood, view: int) -> None:
     """List the members and their neighbours, with their weights to either side in this view."""
     nodes = members(hood)
     for place in range(len(nodes)):
-        prefetch_row(hood, nodes[min(place + 1, len(nodes) - 1)])
+        look_ahead(hood, nodes, place)
         enlist(hood, nodes[place])
         tell_neighbours(hood, nodes[place], int64(hood.sides[nodes[place]]), 1.0, view)
 
@@ -54,10 +52,8 @@ def tell_neighbours(hood: Hood, node: int, side: int, change: float, view: int) 
 def _tell(hood: Hood, node: int, side: int, change: float, view: int, watching: bool) -> None:
     state, row, names, tied = hood.state[0], hood.nodes[node], hood.lists[LISTED], hood.lists[WATCHED]
     count, by_weight = uint64(state.listed), view == WEIGHTED and len(hood.weights) > 0
-    last, tied_count = uint64(row.stop) - ONE, uint64(state.watched)
-    share, enough = state.enough_share, state.enough_weight
+    share, enough, tied_count = state.enough_share, state.enough_weight, uint64(state.watched)
     for entry in range(uint64(row.start), uint64(row.stop)):
-        prefetch(hood.nodes, hood.targets[min(entry + _AHEAD, last)])
         target = target_at(hood, entry)
         cell, weight = hood.nodes[target], change * abs(hood.weights[entry]) if by_weight else change
         names[count] = target  # `enlist`, with the count in a register
@@ -138,6 +134,7 @@ def count_in(hood: Hood, node: int, side: int, change: float, view: int) -> None
     state.volume += change * hood.nodes[node].degree
     state.size += int64(change)
     state.inner += change * 2 * inner_weight(state, hood.nodes[node], side)
+    prefetch_neighbours(hood, node, hood.nodes)
     _tell(hood, node, side, change, view, change > 0)
 
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from densecut_spark.jit import ONE, int64, prefetch, step, uint64
-from densecut_spark.local.edges import target_at
+from densecut_spark.local.edges import look_ahead, prefetch_neighbours, target_at
 from densecut_spark.local.hood import (
     FRONTIER,
     WAITING,
@@ -56,7 +56,9 @@ def drop_residuals(hood: Hood) -> None:
 @step
 def count_residuals(hood: Hood, alpha: float) -> None:
     """After `push_only`, add to p what each residual would leave at its vertex. The boundary joins LISTED."""
-    for node in listed(hood):
+    pushed = listed(hood)
+    for place, node in enumerate(pushed):
+        look_ahead(hood, pushed, place)
         _count_residual(hood, node, alpha)
         for target in hood.targets[hood.nodes[node].start : hood.nodes[node].stop]:
             _count_residual(hood, target, alpha)
@@ -113,10 +115,9 @@ def load_frontier(hood: Hood, frontier: np.ndarray, ask_for_flows: bool, ask_for
     load(hood, rows[:fresh], np.inf)
     if ask_for_flows:
         for row in rows[:fresh]:
-            for entry in range(uint64(hood.nodes[row].start), uint64(hood.nodes[row].stop)):
-                prefetch(hood.flow, target_at(hood, entry))
-                if ask_for_nodes:
-                    prefetch(hood.nodes, target_at(hood, entry))
+            prefetch_neighbours(hood, row, hood.flow)
+            if ask_for_nodes:
+                prefetch_neighbours(hood, row, hood.nodes)
 
 
 @step

@@ -14,7 +14,7 @@ The voters are in FRONTIER, and those of the round before in WAITING. The seed's
 import math
 
 from densecut_spark.jit import int64, step, subkernel, uint64
-from densecut_spark.local.edges import UNWEIGHTED, target_at
+from densecut_spark.local.edges import UNWEIGHTED, look_ahead, target_at
 from densecut_spark.local.evidence import Tallies
 from densecut_spark.local.hood import (
     FRONTIER,
@@ -166,10 +166,11 @@ def _vote(hood: Hood, count: int, among_neighbours: bool) -> tuple[float, float,
         voters[taken] = order[taken].node
         taken, volume = taken + 1, volume + hood.nodes[voters[taken]].degree
     load(hood, voters[:taken], math.inf)
-    for node in voters[:taken]:
+    for place, node in enumerate(voters[:taken]):
         row = hood.nodes[node]
         edges += row.stop - row.start
         if not among_neighbours:
+            look_ahead(hood, voters[:taken], place)
             tell_neighbours(hood, node, 1, 1.0, UNWEIGHTED)
             continue
         state.work += row.stop - row.start
