@@ -63,7 +63,8 @@ def _descend(hood: Hood, most_passes: int) -> None:
     still gains when its turn comes.
     """
     state = hood.state[0]
-    list_boundary(hood, WEIGHTED)
+    if not state.listed:  # else `is_plainly_cramped` has done so
+        list_boundary(hood, WEIGHTED)
     watch(hood, _least_share(state), np.inf)
     moved, passes = True, 0
     while moved and (most_passes == UNTIL_DONE or passes < most_passes):

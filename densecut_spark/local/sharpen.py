@@ -89,12 +89,8 @@ def sharpen(hood: Hood, tallies: Tallies, max_volume: float, may_give_up: bool) 
         unlist_all(hood)
         return False
     view = _better_view(weighted, unweighted)
-    tally, state.max_volume = tallies[view], max_volume
-    if view != WEIGHTED or not state.listed:
-        unlist_all(hood)
-        list_boundary(hood, view)
-    watch(hood, MOST_EDGES, SEVERAL_EDGES * tally.unit)
-    moved = state.size
+    tally, moved = tallies[view], state.size
+    _prepare(hood, tally, view, max_volume)
     for _ in range(PASSES):
         moved, everyone = 0, moved > BUSY_PASS * state.size
         now = _worth(tally)
@@ -124,21 +120,34 @@ def sharpen(hood: Hood, tallies: Tallies, max_volume: float, may_give_up: bool) 
 
 @subkernel
 def is_plainly_cramped(hood: Hood, tallies: Tallies, max_volume: float) -> bool:
-    """Whether sharpening would give up on the set at once. Refinement seldom changes that, and costs more."""
+    """Whether sharpening would give up on the set at once. Refinement seldom changes that, and costs more.
+
+    LISTED is left empty, or as `list_boundary` makes it by weight.
+    """
     state, cap = hood.state[0], hood.state[0].max_volume
+    list_boundary(hood, WEIGHTED)
     tally_set(hood, tallies)
     view = _better_view(tallies[WEIGHTED], tallies[UNWEIGHTED])
     tally = tallies[view]
     if not tally.observed or _loss(tally) <= LOOSE:
         return False
-    state.max_volume = max_volume
-    list_boundary(hood, view)
-    watch(hood, MOST_EDGES, SEVERAL_EDGES * tally.unit)
+    _prepare(hood, tally, view, max_volume)
     count = _rank_movers(hood, tally, view, True, _worth(tally), False)
     list_members(hood)
-    unlist_all(hood)
+    if view != WEIGHTED or count == _OVERFLOW:
+        unlist_all(hood)
     state.max_volume = cap
     return count == _OVERFLOW
+
+
+@step
+def _prepare(hood: Hood, tally: Any, view: int, max_volume: float) -> None:
+    """Set the cap, and watch the boundary in this view."""
+    hood.state[0].max_volume = max_volume
+    if view != WEIGHTED or not hood.state[0].listed:
+        unlist_all(hood)
+        list_boundary(hood, view)
+    watch(hood, MOST_EDGES, SEVERAL_EDGES * tally.unit)
 
 
 @subkernel

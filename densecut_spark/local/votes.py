@@ -14,7 +14,7 @@ The voters are in FRONTIER, and those of the round before in WAITING. The seed's
 import math
 
 from densecut_spark.jit import int64, step, subkernel, uint64
-from densecut_spark.local.edges import UNWEIGHTED, look_ahead, target_at
+from densecut_spark.local.edges import UNWEIGHTED, look_ahead, prefetch_row, target_at
 from densecut_spark.local.evidence import Tallies
 from densecut_spark.local.hood import (
     FRONTIER,
@@ -78,8 +78,10 @@ def _loose_rounds(hood: Hood, seed: int, pool: int) -> tuple[int, int]:
         hood.sides[node] = 1
     count, is_clique, rest = copy_nodes(neighbours, hood.lists[FRONTIER]), False, 0
     for number in range(LOOSE_ROUNDS):
-        if not is_clique:
-            count, is_clique = _loose_round(hood, seed, count, not sided or number % 2 == 1)
+        before = count
+        count, is_clique = _loose_round(hood, seed, count, not sided or number % 2 == 1)
+        if is_clique or (count == before and not sided):
+            break
     for node in hood.lists[FRONTIER][:count]:
         hood.sides[node] = 0
     for node in neighbours:
@@ -113,15 +115,17 @@ def _loose_round(hood: Hood, seed: int, count: int, among_neighbours: bool) -> t
     Also return whether what should be the seed's own side is mostly its neighbours, as in a clique.
     """
     voters, edges, volume = _vote(hood, count, among_neighbours)
-    count, best, second, third = 0, 0.0, 0.0, 0.0
+    count, best, second, third, least = 0, 0.0, 0.0, 0.0, FAINTEST
     for node in listed(hood):
         cell = hood.nodes[node]
-        if cell.to_left >= FEWEST and node != seed:
-            # A row that is not loaded tells only its weight. Its edges count as heavy as the voters'.
-            nats = cell.value = _surprise(hood, cell.to_left, voters, edges * cell.degree * edges / volume)
+        if cell.to_left < FEWEST or node == seed:
+            continue
+        # A row that is not loaded tells only its weight. Its edges count as heavy as the voters'.
+        nats = cell.value = _surprise(hood, cell.to_left, voters, edges * cell.degree * edges / volume, least)
+        if nats > least:
             best, second, third = max(best, nats), max(second, min(best, nats)), max(third, min(second, nats))
-            hood.lists[WANTED, count], count = node, count + 1
-    least, elected, adjacent = max(NEAR_BEST * third, FAINTEST), 0, 0
+            hood.lists[WANTED, count], count, least = node, count + 1, max(NEAR_BEST * third, FAINTEST)
+    elected = adjacent = 0
     for node in hood.lists[WANTED][:count]:
         if hood.nodes[node].value > least:
             hood.lists[FRONTIER, elected], elected = node, elected + 1
@@ -144,7 +148,7 @@ def _strict_round(hood: Hood, count: int) -> int:
     for node in chosen[:count]:
         cell = hood.nodes[node]
         own = float(cell.stop - cell.start)
-        if _surprise(hood, cell.to_left, voters, edges * own) > math.log(state.total_entries / own):
+        if _surprise(hood, cell.to_left, voters, edges * own, 0.0) > math.log(state.total_entries / own):
             hood.lists[FRONTIER, elected], elected, volume = node, elected + 1, volume + cell.degree
     unlist_all(hood)
     return elected if elected >= FEWEST and fits(state, volume) else 0
@@ -166,30 +170,43 @@ def _vote(hood: Hood, count: int, among_neighbours: bool) -> tuple[float, float,
         voters[taken] = order[taken].node
         taken, volume = taken + 1, volume + hood.nodes[voters[taken]].degree
     load(hood, voters[:taken], math.inf)
+    for node in voters[:taken]:
+        prefetch_row(hood, node)
+        edges += hood.nodes[node].stop - hood.nodes[node].start
     for place, node in enumerate(voters[:taken]):
-        row = hood.nodes[node]
-        edges += row.stop - row.start
-        if not among_neighbours:
+        if among_neighbours:
+            _tell_marked(hood, node)
+        else:
             look_ahead(hood, voters[:taken], place)
             tell_neighbours(hood, node, 1, 1.0, UNWEIGHTED)
-            continue
-        state.work += row.stop - row.start
-        for entry in range(uint64(row.start), uint64(row.stop)):
-            target = target_at(hood, entry)
-            if hood.sides[target]:
-                enlist(hood, target)
-                hood.nodes[target].to_left += 1
     return float(taken), edges, volume
 
 
 @step
-def _surprise(hood: Hood, votes: float, voters: float, meetings: float) -> float:
-    """The nats by which votes exceed chance. `meetings` is the voters' edges times the candidate's."""
+def _tell_marked(hood: Hood, node: int) -> None:
+    """`tell_neighbours`, but only those with a mark. They are picked out first, which needs no branch."""
+    row, marked, count = hood.nodes[node], hood.lists[WANTED], uint64(0)
+    hood.state[0].work += row.stop - row.start
+    for entry in range(uint64(row.start), uint64(row.stop)):
+        target = marked[count] = target_at(hood, entry)
+        count += uint64(hood.sides[target])
+    for target in marked[:count]:
+        enlist(hood, target)
+        hood.nodes[target].to_left += 1
+
+
+@step
+def _surprise(hood: Hood, votes: float, voters: float, meetings: float, least: float) -> float:
+    """The nats by which votes exceed chance, or 0 if they are plainly under the `least` that matter.
+
+    `meetings` is the voters' edges times the candidate's.
+    """
     state = hood.state[0]
     rate = meetings / voters / state.total_entries * (2 if state.cover or state.two_mode else 1)
     share = votes / voters
     usual = rate / (1 + rate / 2)  # about 1 - exp(-rate), as two vertices have at most one edge
-    if share <= usual:
+    most = voters * (share - usual) * (math.sqrt(share / usual) - (1 - share) / (1 - usual))
+    if (share <= usual) | (most < least):
         return 0.0
     absent = (1 - share) * math.log((1 - share) / (1 - usual)) if share < 1 else 0.0
     return voters * (share * math.log(share / usual) + absent)
