@@ -22,13 +22,11 @@ from densecut_spark.store.format import BOTH
 from densecut_spark.tables import run_starts
 
 STOP_FACTOR = 3
-"""A seed that finds a clean cluster with evidence runs no scale of this many times that cluster or more. Such
-runs mostly find unions of clusters."""
-ASTRAY = 0.2003
-"""So it is with a seed that seeks a pair and finds a community: a dense set whose best sides have no evidence,
-and leave more than this share of its inner edges astray. A larger pair would have to hold that set."""
+"""After a result that `_ends_climb`, a seed runs no scale of this many times that result or more."""
+WAYS_OUT, ASTRAY = 0.1003, 0.2003
+"""There, the most of a tree's edge ends that lead out, and the least of a set's inner edges within sides."""
 FIRST_PROBE, PROBE_GAP = 3, 3
-"""So that it finds such a cluster in time, a seed also runs the scale PROBE_GAP steps below each of its own,
+"""So that it finds such a result in time, a seed also runs the scale PROBE_GAP steps below each of its own,
 down to the one numbered FIRST_PROBE."""
 FEWEST_EDGES, LEAST_BLOCK = 5, 0.2
 """`auto` seeks no block from a seed with fewer edges, nor at a scale under this share of their square. The
@@ -126,13 +124,25 @@ def climb(
             for _ in range(algorithm.recentrings):
                 finished = recentred(algorithm, cache, finished, vertices, ladder(algorithm))
             done, own, places = finished.runs, places[: len(finished.runs)], places[len(finished.runs) :]
-            clean = algorithm.suits(id_counts(done)) & (done["evidence"] >= MIN_EVIDENCE)
-            clean &= 2 * done["observed"] >= (1 - CLEAN) * done["volume"] * (1 - 1e-9)
-            if algorithm.shape == PAIR:
-                mixed_up = (1 - ASTRAY) * done["astray"] > ASTRAY * done["observed"]
-                clean |= mixed_up & (done["density"] > 0) & (done["evidence"] < 0)
-            np.minimum.at(enough, units[own[clean]], STOP_FACTOR * done["edges"][clean])
+            last = _ends_climb(algorithm, done, edges[own])
+            np.minimum.at(enough, units[own[last]], STOP_FACTOR * done["edges"][last])
             yield own, finished
+
+
+def _ends_climb(algorithm: Algorithm, done: np.ndarray, scales: np.ndarray) -> np.ndarray:
+    """Whether each result leaves its seed nothing to find at far larger scales. There are three kinds.
+
+    Beyond a clean cluster with evidence, runs mostly find unions of clusters. A tree that fills its scale and
+    has hardly a way out, such as a stretch of a path, adds no evidence to any cluster. And a larger pair
+    would have to hold the dense set with no sides that a search for pairs has found.
+    """
+    evidence, edges, inner = done["evidence"], done["edges"], done["inner_edges"]
+    last = algorithm.suits(id_counts(done)) & (evidence >= MIN_EVIDENCE)
+    last &= 2 * done["observed"] >= (1 - CLEAN) * done["volume"] * (1 - 1e-9)
+    is_futile = (inner < done["size"]) & (edges >= scales) & (2 * inner > (1 - WAYS_OUT) * edges)
+    if algorithm.shape == PAIR:
+        is_futile |= (done["density"] > 0) & ((1 - ASTRAY) * done["astray"] > ASTRAY * done["observed"])
+    return last | is_futile & (evidence < 0)
 
 
 def total_volume(algorithm: Algorithm, seeds: int) -> float:
