@@ -22,7 +22,8 @@ from densecut_spark.store.graph import Store
 AUTO = "auto"
 QUICK_ALPHA = 0.02
 FEW_EDGES = 50_000
-"""In a store with fewer, the search for communities can afford the finer walk of `pagerank`."""
+"""In a store with fewer, the first search can afford the finer walk of `pagerank`, and a nested one can
+afford to finish its cramped results."""
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, repr=False)
@@ -66,12 +67,16 @@ class CommunitySearch(PageRankAlgorithm):
         walk: dict[str, Any] = {"alpha": QUICK_ALPHA, "boundary": True} if quick else {}
         return cls(PageRank(**_common_settings(method), **walk), store)
 
+    @property
+    def drops_cramped(self) -> bool:
+        return self.store.edges >= FEW_EDGES
+
     def set_limits(self, runs: np.ndarray, edges: np.ndarray | None = None) -> None:
         """In a large dense graph most results are cramped. Only those of the last scale are kept there."""
         super().set_limits(runs, edges)
         if self.method.boundary:
             runs["epsilon"], runs["most_passes"] = 1 / runs["target_volume"], MOST_PASSES
-        if edges is not None and self.is_large:
+        if edges is not None and self.drops_cramped:
             runs["drop_cramped"] = edges < ladder(self)[-1]
 
     def least_leaks(self, results: Any) -> np.ndarray:
@@ -85,6 +90,10 @@ class _FirstSearch(CommunitySearch):
     """That of the whole graph. No other makes up for what it misses, so a small graph gets more seeds."""
 
     least_effort, most_seeds, recentrings = 1e6, np.inf, 2
+
+    @property
+    def drops_cramped(self) -> bool:
+        return self.is_large
 
 
 class Several(Algorithm[Method]):
