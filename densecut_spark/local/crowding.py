@@ -34,6 +34,8 @@ class Crowd(NamedTuple):
     """Those of `_from_hubs_to_the_rest`. Empty unless the plane hides directions."""
     volumes: Matrix[Float64s]
     """Scratch: the edge ends of the set in hand in each class, on its left and on its right."""
+    present: Int64s
+    """Scratch: the classes that it has."""
     first_source: int
     """In a two-mode store, the first vertex of side 1. Otherwise it is beyond all."""
 
@@ -50,7 +52,8 @@ def crowd_of(store: Store, plane: str) -> Crowd:
         _fit(classes, rows / 2, ends / rows, False, np.empty(len(rows)), one_way)
     most = ends.sum() * max(rates.max() / (1 + two_sided), one_way.max(initial=0) / 2)
     first_source = int(rows[classes % 2 == 0].sum()) if store.two_mode else store.vertices
-    return Crowd(bool(most > 1 + NEGLIGIBLE), rates, one_way, np.zeros((2, size)), first_source)
+    scratch = np.zeros((2, size)), np.zeros(size, np.int64)
+    return Crowd(bool(most > 1 + NEGLIGIBLE), rates, one_way, *scratch, first_source)
 
 
 @step
@@ -64,14 +67,16 @@ def add_row(crowd: Crowd, row: int, in_cover: bool, edges: int, in_right: bool) 
 @step
 def settle_crowding(crowd: Crowd, weighted: Any, unweighted: Any) -> None:
     """Give both tallies the crowding of the rows that were added, and forget those."""
-    left, edges = crowd.volumes[0], 0.0
+    left, edges, count = crowd.volumes[0], 0.0, 0
     is_community = unweighted.model == AS_COMMUNITY
     right = left if is_community else crowd.volumes[1]
     for one in range(len(left)):
-        if left[one] or right[one]:  # in an order that is the same for a pair that is turned round
-            edges += left[one] * right[one] * crowd.rates[one, one]
-            for other in range(one):
-                edges += (left[one] * right[other] + left[other] * right[one]) * crowd.rates[one, other]
+        crowd.present[count] = one
+        count += left[one] + right[one] > 0
+    for place, one in enumerate(crowd.present[:count]):  # the same order for a pair that is turned round
+        edges += left[one] * right[one] * crowd.rates[one, one]
+        for other in crowd.present[:place]:
+            edges += (left[one] * right[other] + left[other] * right[one]) * crowd.rates[one, other]
     if is_community:
         edges = max(edges / 2, _from_hubs_to_the_rest(crowd.one_way_rates, left))
     for one in range(len(left)):

@@ -3,7 +3,7 @@
 import numpy as np
 
 from densecut_spark.jit import int64, step, uint64
-from densecut_spark.local.edges import neighbours_in_set, side_at, weight_at
+from densecut_spark.local.edges import neighbours_in_set, prefetch_row, side_at, weight_at
 from densecut_spark.local.hood import MEMBERS, WANTED, Hood, listed, seeds, unlist_all
 from densecut_spark.local.loading import load
 from densecut_spark.local.ranking import in_order, rank_by_merit
@@ -31,7 +31,9 @@ def sweep_cut(hood: Hood, per_degree: bool) -> None:
         join(hood, node, -1 if hood.nodes[node].value < 0 else 1)
     size, volume, inner = state.size, state.volume, state.inner
     best = score_of(state, volume, inner)
-    for node in hood.lists[WANTED][: _admit(hood, order[:count])]:
+    admitted = hood.lists[WANTED][: _admit(hood, order[:count])]
+    for place, node in enumerate(admitted):
+        prefetch_row(hood, admitted[min(place + 4, len(admitted) - 1)])
         join(hood, node, -1 if hood.nodes[node].value < 0 else 1)
         score = score_of(state, state.volume, state.inner)
         if score < best - TOLERANCE:
