@@ -21,26 +21,26 @@ from densecut_spark.methods import directed, pnorm
 
 
 @kernel
-def _vector(hood, batch, space, mass, alpha, epsilon, sign, kept, p, passes, out):
+def _vector(hood, batch, space, mass, alpha, epsilon, sign, kept, over, p, passes, out):
     run = begin_run(hood, batch, CONDUCTANCE)
     start_diffusion(hood, batch, run, mass)
     if passes:
         pnorm.diffuse(hood, space, 1 / (p - 1), passes, 0)
     else:
-        push_only(hood, alpha, epsilon, sign, kept)
+        push_only(hood, alpha, epsilon, sign, kept, over)
         drop_residuals(hood)
     for node in listed(hood):
         out[hood.nodes[node].row] = hood.nodes[node].value
     unlist_all(hood)
 
 
-def vector(graph, seed, *, mass=1.0, alpha=0.1, epsilon=1.0, sign=1.0, kept=0.0, p=2.0, passes=0):
+def vector(graph, seed, *, mass=1.0, alpha=0.1, epsilon=1.0, sign=1.0, kept=0.0, over=0.0, p=2.0, passes=0):
     """The PageRank estimate, or with `passes` the heights of a flow diffusion."""
     cache, runs = cache_of(graph, "both"), np.zeros(1, RUN)
     runs["last_seed"], runs["max_volume"], runs["max_work"] = 1, np.inf, 2**62
     batch = Batch(np.zeros(1, CURSOR), runs, np.array([seed]), np.zeros(1), *room_for(0))
     out, hood = np.zeros(graph.vertices), cache.hood
-    _vector(hood, batch, pnorm.workspace(hood), mass, alpha, epsilon, sign, kept, float(p), passes, out)
+    _vector(hood, batch, pnorm.workspace(hood), mass, alpha, epsilon, sign, kept, over, float(p), passes, out)
     return out
 
 

@@ -33,7 +33,7 @@ def push(hood: Hood, alpha: float, epsilon: float, sign: float) -> None:
     the error at v by the same. `alpha` is the teleport of the lazy walk; its self-loop is folded into a
     larger one. With FLIP_SIGN this is PageRank on the double cover, simplified.
     """
-    push_only(hood, alpha, epsilon, sign, 0.0)
+    push_only(hood, alpha, epsilon, sign, 0.0, 0.0)
     drop_residuals(hood)
 
 
@@ -72,11 +72,12 @@ def _count_residual(hood: Hood, node: int, alpha: float) -> None:
 
 
 @step
-def push_only(hood: Hood, alpha: float, epsilon: float, sign: float, kept: float) -> None:
+def push_only(hood: Hood, alpha: float, epsilon: float, sign: float, kept: float, overshoot: float) -> None:
     """`push`, but the residuals stay, for `drop_residuals` or `count_residuals`.
 
     Each push leaves `kept` * degree behind. Above 0, that is coordinate descent on the l1-regularised
-    problem.
+    problem. Or it takes more than there is, by the share `overshoot`, as much of the mass would come back.
+    That is over-relaxation: on an undirected graph it reaches the same bound in fewer pushes.
     """
     state, teleport = hood.state[0], 2 * alpha / (1 + alpha)
     frontier, waiting = hood.lists[FRONTIER], hood.lists[WAITING]
@@ -94,7 +95,10 @@ def push_only(hood: Hood, alpha: float, epsilon: float, sign: float, kept: float
             if out_of_work(hood):
                 continue
             mass = flow.residual if kept == 0 else max(0.0, flow.residual - kept * flow.gate)
+            mass += overshoot * (1 - teleport) * mass
             flow.residual -= mass
+            if overshoot and abs(flow.residual) >= epsilon * flow.gate:
+                flow.gate, waiting[due], due = np.inf, node, due + 1
             cell.value += teleport * mass
             enlist(hood, node)
             due = spread(hood, walker(hood, node), sign * (1 - teleport) * mass, epsilon, waiting, due)

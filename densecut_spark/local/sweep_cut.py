@@ -7,7 +7,7 @@ from densecut_spark.local.edges import neighbours_in_set, prefetch_row, side_at,
 from densecut_spark.local.hood import MEMBERS, WANTED, Hood, listed, seeds, unlist_all
 from densecut_spark.local.loading import load
 from densecut_spark.local.ranking import in_order, rank_by_merit
-from densecut_spark.local.scores import TOLERANCE, fits, partner, score_of
+from densecut_spark.local.scores import CONDUCTANCE, TOLERANCE, fits, partner, score_of
 
 BY_VALUE, BY_VALUE_PER_DEGREE = False, True
 """The orders of a sweep cut."""
@@ -23,6 +23,8 @@ def sweep_cut(hood: Hood, per_degree: bool) -> None:
     state, count = hood.state[0], 0
     for node in listed(hood):
         cell = hood.nodes[node]
+        if state.objective == CONDUCTANCE:  # a push that overshoots may leave a trace below 0
+            cell.value = max(cell.value, 0.0)
         if cell.value != 0 and not cell.pinned:
             rank_by_merit(hood, count, node, cell.value / cell.degree if per_degree else cell.value)
             count += 1

@@ -17,6 +17,8 @@ from densecut_spark.settings import option
 
 L1_SLACK = 0.01
 """At the l1 optimum the support's residuals equal epsilon * degree. They may end this fraction above it."""
+OVERSHOOT = 0.27
+"""See `push_only`. The pushes of --size auto are mostly too coarse to gain by it."""
 FINE_SCALE, COARSEST = 2**14, 5.0
 """Beyond this scale, a run that gives up when cramped has a larger epsilon, by up to this factor. A fine push
 would fill the seed's whole bloc, and go on mixing it for a hundred rounds."""
@@ -57,15 +59,18 @@ class PageRankAlgorithm(Algorithm[PageRank]):
 
     def run(self, hood: Hood, batch: Batch) -> None:
         method = self.method
-        _find_communities(hood, batch, method.alpha, method.l1, method.boundary)
+        overshoot = 0.0 if method.l1 or self.auto else OVERSHOOT
+        _find_communities(hood, batch, method.alpha, method.l1, method.boundary, overshoot)
 
 
 @kernel
-def _find_communities(hood: Hood, batch: Batch, alpha: float, l1: bool, boundary: bool) -> None:
+def _find_communities(
+    hood: Hood, batch: Batch, alpha: float, l1: bool, boundary: bool, overshoot: float
+) -> None:
     while unfinished(hood, batch):
         run = begin_run(hood, batch, CONDUCTANCE)
         if start_diffusion(hood, batch, run, 1.0):
-            push_only(hood, alpha, run.epsilon * (1 + L1_SLACK * l1), KEEP_SIGN, run.epsilon * l1)
+            push_only(hood, alpha, run.epsilon * (1 + L1_SLACK * l1), KEEP_SIGN, run.epsilon * l1, overshoot)
             if boundary:
                 count_residuals(hood, alpha)
             else:

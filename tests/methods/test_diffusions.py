@@ -9,17 +9,20 @@ from graphs import random_matrix, stored, stored_matrix
 from scipy.optimize import minimize
 
 import densecut_spark as dc
+from densecut_spark.methods.pagerank import OVERSHOOT
 
 
 @pytest.mark.parametrize("draw", range(12))
 @pytest.mark.parametrize(("alpha", "epsilon"), [(0.01, 1e-4), (0.2, 1e-3), (0.05, 1e-7), (1.0, 1e-2)])
-def test_both_pushes_stay_within_their_error_bound(tmp_path, draw, alpha, epsilon):
+def test_all_pushes_stay_within_their_error_bound(tmp_path, draw, alpha, epsilon):
     matrix = random_matrix(draw, 40)
     graph, degrees = stored_matrix(tmp_path, matrix, shards=3), matrix.sum(1)
     short = oracles.pagerank(matrix, alpha, np.eye(40)[draw]) - probes.vector(
         graph, draw, alpha=alpha, epsilon=epsilon
     )
     assert (short >= -1e-12).all() and (short <= epsilon * degrees).all()
+    relaxed = probes.vector(graph, draw, alpha=alpha, epsilon=epsilon, over=OVERSHOOT)
+    assert (abs(oracles.pagerank(matrix, alpha, np.eye(40)[draw]) - relaxed) <= epsilon * degrees).all()
     on_cover = oracles.pagerank(oracles.double_cover(matrix), alpha, np.eye(80)[draw])
     signed = probes.vector(graph, draw, alpha=alpha, epsilon=epsilon, sign=-1.0)
     assert (abs(on_cover[:40] - on_cover[40:] - signed) <= epsilon * degrees).all()
@@ -46,7 +49,8 @@ def test_unrefined_pagerank_is_the_best_sweep_of_the_exact_vector(tmp_path, draw
 def test_the_boundary_is_swept_by_what_its_residuals_would_leave(tmp_path, draw):
     matrix, alpha, epsilon = random_matrix(draw, 80, 0.1), 0.05, 2e-3
     graph, degrees = stored_matrix(tmp_path, matrix), matrix.sum(1)
-    pushed, teleport = probes.vector(graph, draw, alpha=alpha, epsilon=epsilon), 2 * alpha / (1 + alpha)
+    pushed = probes.vector(graph, draw, alpha=alpha, epsilon=epsilon, over=OVERSHOOT)
+    teleport = 2 * alpha / (1 + alpha)
     one_more_step = teleport * np.eye(80)[draw] + (1 - teleport) * matrix @ (pushed / degrees)
     order = np.argsort(-one_more_step / degrees)[: np.count_nonzero(one_more_step)]
     prefixes = (order[:size] for size in range(1, min(len(order) + 1, 80)))
