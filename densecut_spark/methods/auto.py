@@ -22,8 +22,9 @@ from densecut_spark.store.graph import Store
 AUTO = "auto"
 QUICK_ALPHA = 0.02
 FEW_EDGES = 50_000
-"""In a store with fewer, the first search can afford the finer walk of `pagerank`, and a nested one can
-afford to finish its cramped results."""
+"""In a store with fewer, the search for communities can afford the finer walk of `pagerank`."""
+MANY_EDGES = 200_000
+"""In a finding with fewer, the nested search can afford to finish its cramped results."""
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, repr=False)
@@ -69,7 +70,7 @@ class CommunitySearch(PageRankAlgorithm):
 
     @property
     def drops_cramped(self) -> bool:
-        return self.store.edges >= FEW_EDGES
+        return self.store.edges >= MANY_EDGES
 
     def set_limits(self, runs: np.ndarray, edges: np.ndarray | None = None) -> None:
         """In a large dense graph most results are cramped. Only those of the last scale are kept there."""
