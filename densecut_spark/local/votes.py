@@ -13,7 +13,7 @@ The voters are in FRONTIER, and those of the round before in WAITING. The seed's
 
 import math
 
-from densecut_spark.jit import int64, mix, step, subkernel, uint64
+from densecut_spark.jit import int64, step, subkernel, uint64
 from densecut_spark.local.edges import UNWEIGHTED, look_ahead, prefetch_row, target_at
 from densecut_spark.local.evidence import Tallies
 from densecut_spark.local.hood import (
@@ -78,24 +78,13 @@ def _loose_rounds(hood: Hood, seed: int, pool: int) -> tuple[int, int]:
         hood.sides[node] = 1
     count, is_clique, rest = copy_nodes(neighbours, hood.lists[FRONTIER]), False, 0
     for number in range(LOOSE_ROUNDS):
-        before = _fingerprint(hood, count)
-        count, is_clique = _loose_round(hood, seed, count, not sided or number % 2 == 1)
-        if is_clique or (not sided and _fingerprint(hood, count) == before):
-            break
+        if not is_clique:
+            count, is_clique = _loose_round(hood, seed, count, not sided or number % 2 == 1)
     for node in hood.lists[FRONTIER][:count]:
         hood.sides[node] = 0
     for node in neighbours:
         neighbours[rest], rest, hood.sides[node] = node, rest + hood.sides[node], 0
     return 0 if is_clique else count, rest
-
-
-@step
-def _fingerprint(hood: Hood, count: int) -> int:
-    """Of the voters, in any order. Those who elect just themselves would do so again."""
-    total = uint64(0)
-    for node in hood.lists[FRONTIER][:count]:
-        total += mix(hood.nodes[node].row)
-    return total
 
 
 @step

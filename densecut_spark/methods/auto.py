@@ -23,8 +23,6 @@ AUTO = "auto"
 QUICK_ALPHA = 0.02
 FEW_EDGES = 50_000
 """In a store with fewer, the search for communities can afford the finer walk of `pagerank`."""
-MANY_EDGES = 200_000
-"""In a finding with fewer, the nested search can afford to finish its cramped results."""
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, repr=False)
@@ -61,6 +59,8 @@ class CommunitySearch(PageRankAlgorithm):
 
     smallest_scale, seeds_per_cluster, least_effort, most_seeds = 16, 2.0, 1e5, 4.0
     cramped_seeds = np.inf  # `set_limits` has a rule of its own
+    patient_entries = 400_000
+    """In a graph with no more edge ends, it can afford to finish its cramped results."""
 
     @classmethod
     def on(cls, store: Store, method: Method, quick: bool = True) -> "CommunitySearch":
@@ -68,16 +68,12 @@ class CommunitySearch(PageRankAlgorithm):
         walk: dict[str, Any] = {"alpha": QUICK_ALPHA, "boundary": True} if quick else {}
         return cls(PageRank(**_common_settings(method), **walk), store)
 
-    @property
-    def drops_cramped(self) -> bool:
-        return self.store.edges >= MANY_EDGES
-
     def set_limits(self, runs: np.ndarray, edges: np.ndarray | None = None) -> None:
         """In a large dense graph most results are cramped. Only those of the last scale are kept there."""
         super().set_limits(runs, edges)
         if self.method.boundary:
             runs["epsilon"], runs["most_passes"] = 1 / runs["target_volume"], MOST_PASSES
-        if edges is not None and self.drops_cramped:
+        if edges is not None and self.plane.entries > self.patient_entries:
             runs["drop_cramped"] = edges < ladder(self)[-1]
 
     def least_leaks(self, results: Any) -> np.ndarray:
@@ -91,10 +87,7 @@ class _FirstSearch(CommunitySearch):
     """That of the whole graph. No other makes up for what it misses, so a small graph gets more seeds."""
 
     least_effort, most_seeds, recentrings = 1e6, np.inf, 2
-
-    @property
-    def drops_cramped(self) -> bool:
-        return self.is_large
+    patient_entries = PageRankAlgorithm.largest_scale
 
 
 class Several(Algorithm[Method]):

@@ -1,4 +1,4 @@
-"""What `pagerank` with every scale spares itself in a large dense store."""
+"""What a search with every scale spares itself."""
 
 import numpy as np
 import pytest
@@ -8,9 +8,10 @@ import densecut_spark as dc
 from densecut_spark.api.graph import store_of
 from densecut_spark.local.hood_cache import HoodCache
 from densecut_spark.methods import algorithm_for, pagerank
+from densecut_spark.methods.auto import CommunitySearch
 from densecut_spark.methods.best_scale import findings_of_all
 from densecut_spark.methods.runner import Finished
-from densecut_spark.methods.scales import from_every_vertex, scales_for
+from densecut_spark.methods.scales import from_every_vertex, ladder, scales_for
 from densecut_spark.store.tokens import vertex_of
 
 GROUPS = [range(2000, 2020), range(2020, 2100), range(2100, 2400)]
@@ -49,3 +50,47 @@ def test_a_query_and_a_sweep_from_few_seeds_keep_every_result(search):
     search.is_large, seeds = True, np.arange(3)
     for tags, share in (None, 1), (seeds.astype(np.uint64), 1e-4):
         assert not scales_for(search, np.arange(4), seeds, tags, share).drop_cramped.any()
+
+
+def found_by(search):
+    findings = findings_of_all(search, HoodCache(search.store, search.plane), 10, 0.3)
+    return [vertex_of(each).tolist() for each in findings.sets]
+
+
+def runs_of(search):
+    return Finished.joined(from_every_vertex(search, HoodCache(search.store, search.plane))).runs
+
+
+def test_the_search_of_a_large_finding_keeps_cramped_results_only_at_its_last_scale(search):
+    nested = CommunitySearch.on(search.store, dc.Auto())
+    nested.patient_entries = search.plane.entries - 1
+    runs = runs_of(nested)
+    early = runs[runs["cramped"] & (runs["target_volume"] < ladder(nested)[-1])]
+    assert len(early) and not early["size"].any()
+    assert all(list(group) in found_by(nested) for group in GROUPS)
+
+
+@pytest.mark.parametrize("method", [dc.Bipartite(size="auto"), dc.PageRank(size="auto")])
+def test_seeds_on_a_path_stop_early_and_a_block_on_it_is_found(tmp_path, method):
+    block = np.array([(left, right) for left in range(3000, 3010) for right in range(3010, 3020)])
+    src, dst = np.append(np.arange(3000), block[:, 0]), np.append(np.arange(3000) + 1, block[:, 1])
+    search = algorithm_for(method, store_of(stored(tmp_path, src, dst)))
+    runs = runs_of(search)
+    assert ladder(search)[-1] >= 4096 and runs["size"].max() < 1000
+    (found,) = found_by(search)
+    assert set(range(3000, 3020)) <= set(found) and len(found) < 25
+
+
+def test_seeds_in_communities_seek_no_large_pair_and_a_pair_among_them_is_found(tmp_path):
+    rng = np.random.default_rng(0)
+    groups = [rng.integers(first, first + 20, (2, 150)) for first in range(0, 4000, 20)]
+    pair = [rng.integers(4000, 4300, 3000), rng.integers(4300, 4600, 3000)]
+    src, dst = np.hstack([*groups, pair, rng.integers(0, 4600, (2, 8000))])
+    search = algorithm_for(
+        dc.Bipartite(size="auto"), store_of(stored(tmp_path, src[src != dst], dst[src != dst]))
+    )
+    runs = runs_of(search)
+    large = runs[runs["target_volume"] >= 4096]
+    assert np.mean(large["evidence"] > 10) > 0.9  # the pair has only an eighth of the edges
+    (found,) = found_by(search)
+    assert len(set(found) ^ set(range(4000, 4600))) < 6
