@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from densecut_spark.jit import ONE, int64, prefetch, step, uint64
-from densecut_spark.local.edges import target_at
+from densecut_spark.local.edges import look_ahead, prefetch_neighbours, target_at
 from densecut_spark.local.hood import (
     FRONTIER,
     WAITING,
@@ -33,7 +33,7 @@ def push(hood: Hood, alpha: float, epsilon: float, sign: float) -> None:
     the error at v by the same. `alpha` is the teleport of the lazy walk; its self-loop is folded into a
     larger one. With FLIP_SIGN this is PageRank on the double cover, simplified.
     """
-    push_only(hood, alpha, epsilon, sign, 0.0)
+    push_only(hood, alpha, epsilon, sign, 0.0, 0.0)
     drop_residuals(hood)
 
 
@@ -56,7 +56,9 @@ def drop_residuals(hood: Hood) -> None:
 @step
 def count_residuals(hood: Hood, alpha: float) -> None:
     """After `push_only`, add to p what each residual would leave at its vertex. The boundary joins LISTED."""
-    for node in listed(hood):
+    pushed = listed(hood)
+    for place, node in enumerate(pushed):
+        look_ahead(hood, pushed, place)
         _count_residual(hood, node, alpha)
         for target in hood.targets[hood.nodes[node].start : hood.nodes[node].stop]:
             _count_residual(hood, target, alpha)
@@ -70,11 +72,12 @@ def _count_residual(hood: Hood, node: int, alpha: float) -> None:
 
 
 @step
-def push_only(hood: Hood, alpha: float, epsilon: float, sign: float, kept: float) -> None:
+def push_only(hood: Hood, alpha: float, epsilon: float, sign: float, kept: float, overshoot: float) -> None:
     """`push`, but the residuals stay, for `drop_residuals` or `count_residuals`.
 
     Each push leaves `kept` * degree behind. Above 0, that is coordinate descent on the l1-regularised
-    problem.
+    problem. Or it takes more than there is, by the share `overshoot`, as much of the mass would come back.
+    That is over-relaxation: on an undirected graph it reaches the same bound in fewer pushes.
     """
     state, teleport = hood.state[0], 2 * alpha / (1 + alpha)
     frontier, waiting = hood.lists[FRONTIER], hood.lists[WAITING]
@@ -92,7 +95,10 @@ def push_only(hood: Hood, alpha: float, epsilon: float, sign: float, kept: float
             if out_of_work(hood):
                 continue
             mass = flow.residual if kept == 0 else max(0.0, flow.residual - kept * flow.gate)
+            mass += overshoot * (1 - teleport) * mass
             flow.residual -= mass
+            if overshoot and abs(flow.residual) >= epsilon * flow.gate:
+                flow.gate, waiting[due], due = np.inf, node, due + 1
             cell.value += teleport * mass
             enlist(hood, node)
             due = spread(hood, walker(hood, node), sign * (1 - teleport) * mass, epsilon, waiting, due)
@@ -113,10 +119,9 @@ def load_frontier(hood: Hood, frontier: np.ndarray, ask_for_flows: bool, ask_for
     load(hood, rows[:fresh], np.inf)
     if ask_for_flows:
         for row in rows[:fresh]:
-            for entry in range(uint64(hood.nodes[row].start), uint64(hood.nodes[row].stop)):
-                prefetch(hood.flow, target_at(hood, entry))
-                if ask_for_nodes:
-                    prefetch(hood.nodes, target_at(hood, entry))
+            prefetch_neighbours(hood, row, hood.flow)
+            if ask_for_nodes:
+                prefetch_neighbours(hood, row, hood.nodes)
 
 
 @step

@@ -59,6 +59,8 @@ class CommunitySearch(PageRankAlgorithm):
 
     smallest_scale, seeds_per_cluster, least_effort, most_seeds = 16, 2.0, 1e5, 4.0
     cramped_seeds = np.inf  # `set_limits` has a rule of its own
+    patient_entries = 400_000
+    """In a graph with no more edge ends, it can afford to finish its cramped results."""
 
     @classmethod
     def on(cls, store: Store, method: Method, quick: bool = True) -> "CommunitySearch":
@@ -71,7 +73,7 @@ class CommunitySearch(PageRankAlgorithm):
         super().set_limits(runs, edges)
         if self.method.boundary:
             runs["epsilon"], runs["most_passes"] = 1 / runs["target_volume"], MOST_PASSES
-        if edges is not None and self.is_large:
+        if edges is not None and self.plane.entries > self.patient_entries:
             runs["drop_cramped"] = edges < ladder(self)[-1]
 
     def least_leaks(self, results: Any) -> np.ndarray:
@@ -85,6 +87,7 @@ class _FirstSearch(CommunitySearch):
     """That of the whole graph. No other makes up for what it misses, so a small graph gets more seeds."""
 
     least_effort, most_seeds, recentrings = 1e6, np.inf, 2
+    patient_entries = PageRankAlgorithm.largest_scale
 
 
 class Several(Algorithm[Method]):
