@@ -31,7 +31,7 @@ class Edges(NamedTuple):
         """All in one, ordered by their ends."""
         none = cls(np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0))
         src, dst, weights = map(np.concatenate, zip(none, *batches, strict=True))
-        order = np.lexsort((dst, src))
+        order = np.argsort(src << 32 | dst, kind="stable")
         return cls(src[order], dst[order], weights[order])
 
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from densecut_spark.grouping.propose import Proposer, propose
+from densecut_spark.local.hood_cache import bytes_to_hold
 from densecut_spark.methods import COMMUNITIES
 from densecut_spark.methods.scales import seeds_for
 from densecut_spark.results.manifest import Json
@@ -20,6 +21,8 @@ CHUNK_ENTRIES = 2 << 20
 """A chunk's seeds are drawn from vertices with at most about so many edge ends: some seconds' work."""
 _SMALLEST_CHUNK = 100_000
 """In edge ends. Less work is not worth a task."""
+_SMALL_HOOD_MB = 4
+"""A hood that cannot keep the graph seldom meets a row again, and is quicker in the processor's cache."""
 
 
 class Proposals(NamedTuple):
@@ -44,11 +47,13 @@ def make_proposals(work: Work, options: CommunityOptions) -> Proposals:
     volume = len(planned.scales) * seeds_for(planned) * plane.volume
     caching = plan_traffic(work.spark, planned, Load(store.vertices, volume, count), options).caching
     proposer = Proposer(planned.method, store.cached(caching))
+    is_roomy = bytes_to_hold(store, plane) <= options.cache_mb * 2**20 or not store.location.is_local
+    cache_mb = options.cache_mb if is_roomy else min(options.cache_mb, _SMALL_HOOD_MB)
     chunks = Chunks.begin(work, chunk_settings(options), count)
 
     def commit(chunk: int) -> Summary:
         first, end = (store.vertices * each // chunks.count for each in (chunk, chunk + 1))
-        cache = warm_cache(proposer, options.cache_mb, chunks.nonce)
+        cache = warm_cache(proposer, cache_mb, chunks.nonce)
         proposals = propose(proposer, cache, np.arange(first, end))
         chunks.confirm_wanted()
         return write_sets(chunks.folder / chunk_name(chunk), proposals)
