@@ -30,14 +30,14 @@ HEADER = ["graph", "command", "made", "time", "CPU", "steps", "largest Python", 
 Rows = Iterator[list[Any]]
 
 
-def densecut(folder: Path, *words: Any) -> tuple[dict[str, Any], Usage]:
+def densecut(folder: Path, *words: Any, cwd: Path | None = None) -> tuple[dict[str, Any], Usage]:
     """The command's reply and what it used. Scratch is Spark's own files: shuffles and spills."""
     scratch = Path(tempfile.mkdtemp(dir=folder))  # the last command's JVM may still be emptying its own
     command = [sys.executable, "-m", "densecut_spark", *map(str, words), "--json"]
     command += ["--conf", f"spark.driver.memory={HEAP}", "--conf", f"spark.local.dir={scratch}"]
     variables = os.environ | {"PYTHONPATH": str(HERE)}
     with tempfile.TemporaryFile() as reply:
-        process = subprocess.Popen(command, stdout=reply, cwd=folder, env=variables)
+        process = subprocess.Popen(command, stdout=reply, cwd=cwd or folder, env=variables)
         try:
             with watched(process.pid, scratch) as usage:
                 process.wait()
