@@ -143,11 +143,13 @@ def seeds_for(algorithm: Algorithm) -> float:
     return max(algorithm.seeds_per_cluster, min(affordable, algorithm.most_seeds))
 
 
-def from_every_vertex(algorithm: Algorithm, cache: HoodCache) -> Iterator[Finished]:
-    """The runs of a whole sweep, for a graph that one process can search."""
-    store, vertices = algorithm.store, np.arange(algorithm.store.vertices)
+def from_every_vertex(
+    algorithm: Algorithm, cache: HoodCache, part: int = 0, parts: int = 1
+) -> Iterator[Finished]:
+    """The runs of a whole sweep, or those of one of so many parts of its seeds."""
+    store, vertices = algorithm.store, np.arange(part, algorithm.store.vertices, parts)
     tags = read_records(store, store.plane(BOTH), vertices)["tag"]
-    scales = scales_for(algorithm, np.arange(store.vertices + 1), vertices, tags)
+    scales = scales_for(algorithm, np.arange(len(vertices) + 1), vertices, tags)
     count = len(scales.unit)
-    starts = Starts(np.arange(count + 1), scales.unit, np.zeros(count), *scales[2:])
+    starts = Starts(np.arange(count + 1), vertices[scales.unit], np.zeros(count), *scales[2:])
     return (finished for _, finished in climb(algorithm, cache, starts, scales.unit))

@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections import defaultdict
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -58,21 +59,24 @@ def linked_in_memory(edges: pa.Table, values: pa.Table, understood: dict[str, An
     return store
 
 
-def store_of_rows(rows: Rows) -> Store:
-    """An undirected store for kernels alone: it has no ids. Each edge is in both its rows."""
-    folder, count = _Folder("memory"), len(rows.counts)
-    write_rows(folder / rows_file(BOTH, 0), rows, 0)
-    plane: dict[str, Any] = {"volume": float(rows.degrees.sum()), "entries": [len(rows.neighbours)]}
-    plane["census"] = census_of(rows.counts, np.zeros(count))
-    manifest: dict[str, Any] = {
-        "vertices": count,
-        "edges": len(rows.neighbours) // 2,
-        "directed": False,
-        "weighted": rows.weights is not None,
-        "salt": 0,
-    }
-    manifest |= {"id_type": "bigint", "fingerprint": "rows", "shards": {"first": [0], "count": [count]}}
-    return _MemoryStore(folder, manifest | {"planes": {BOTH: plane}})
+def store_of_rows(shards: Iterable[Rows], folder: Location | None = None, name: str = "rows") -> Store:
+    """An undirected store for kernels alone: it has no ids. Each edge is in both its rows.
+
+    With a folder it is in files, and its `name` must tell it from all other stores in a node's cache.
+    """
+    kind, folder = (Store, folder) if folder else (_MemoryStore, _Folder("memory"))
+    written = []
+    for shard, rows in enumerate(shards):
+        write_rows(folder / rows_file(BOTH, shard), rows, 0)
+        written.append((rows.first, rows.counts, rows.degrees))
+    firsts, counts, degrees = zip(*written, strict=True)
+    entries, edges = [int(each.sum()) for each in counts], np.concatenate(counts)
+    plane: dict[str, Any] = {"volume": float(np.concatenate(degrees).sum()), "entries": entries}
+    plane["census"] = census_of(edges, np.zeros(len(edges)))
+    manifest: dict[str, Any] = {"vertices": len(edges), "edges": sum(entries) // 2, "planes": {BOTH: plane}}
+    manifest |= {"directed": False, "weighted": rows.weights is not None, "id_type": "bigint", "salt": 0}
+    manifest |= {"fingerprint": name, "shards": {"first": firsts, "count": list(map(len, counts))}}
+    return kind(folder, manifest)
 
 
 class _MemoryStore(Store):
