@@ -2,7 +2,8 @@
 
 python -m benchmarks.scale --data DIR [--only full billion]
 
-The files go to the temporary folder ($TMPDIR). `billion` runs only if named, and needs 50 GB there.
+The files go to the temporary folder ($TMPDIR). `billion` and the giants run only if named.
+The first needs 50 GB there, and each takes up to some hours.
 """
 
 import argparse
@@ -96,6 +97,50 @@ def billion(folder: Path, asked: argparse.Namespace) -> Rows:
     return planted("a billion", folder, 1_000_200 // asked.shrink, 1_000_000 // asked.shrink)
 
 
+def draw_with_giant(file: Path, vertices: int, giant: int) -> None:
+    """Ten edges a vertex, with shuffled ids: groups of 50 in districts of 2,000, and beside them a giant.
+
+    The giant has eight loose years, and a fiftieth of its members are in groups of 50 too.
+    """
+    rng, places = np.random.default_rng(0), np.arange(vertices)
+    kinds = [  # the first vertex, the sizes of the sets that its edges stay in, and their shares
+        (0, [50, giant // 8, giant, vertices], [0.6, 0.15, 0.22, 0.03]),
+        (giant // 50, [giant // 8, giant, vertices], [0.35, 0.62, 0.03]),
+        (giant, [50, 2000, vertices], [0.7, 0.25, 0.05]),
+    ]
+    ids, counts = rng.permutation(vertices), np.diff([*(kind[0] for kind in kinds), vertices])
+    with pq.ParquetWriter(file, pa.schema({"src": pa.int64(), "dst": pa.int64()})) as writer:
+        for _ in range(11):  # about one edge in eleven repeats another
+            drawn = zip(kinds, counts, strict=True)
+            span = np.concatenate([rng.choice(sizes, n, p=shares) for (_, sizes, shares), n in drawn])
+            others = ids[places // span * span + rng.integers(span)]
+            writer.write_table(pa.table({"src": ids, "dst": others}).filter(ids != others))
+
+
+def with_giant(folder: Path, asked: argparse.Namespace, members: int, *flags: Any) -> Rows:
+    """`auto` from all vertices of 120 million edges."""
+    name, sizes = f"120 million, a giant of {members:,} vertices", (12_000_000, members)
+    draw_with_giant(folder / "drawn.parquet", *(size // asked.shrink // 2000 * 2000 for size in sizes))
+    yield built(name, folder, folder / "drawn.parquet")
+    (folder / "drawn.parquet").unlink()
+    result, usage = densecut(folder, "sweep", "graph", "out", *flags)
+    findings = pq.read_table(folder / "out" / "findings").to_pandas()
+    largest = findings.loc[findings["inner_edges"].idxmax()]
+    children = (findings["parent_id"] == largest["cluster_id"]).sum()
+    made = f"{found(result)}; the largest has {largest['inner_edges']:,} edges and {children:,} children"
+    yield row(name, " ".join(["sweep", *map(str, flags)]), made, result, usage)
+
+
+def giant(folder: Path, asked: argparse.Namespace) -> Rows:
+    """A finding of 10 million edges is beyond the largest scale, unless --max-size asks for it."""
+    return with_giant(folder, asked, 1_000_000, "--max-size", 1_200_000 // asked.shrink)
+
+
+def lesser_giant(folder: Path, asked: argparse.Namespace) -> Rows:
+    """About the largest finding that the default scales reach."""
+    return with_giant(folder, asked, 280_000)
+
+
 def public(asked: argparse.Namespace, name: str) -> Path:
     if not asked.data:
         raise SystemExit("Give the folder of public graphs with --data or DENSECUT_DATA.")
@@ -121,7 +166,7 @@ def star(folder: Path, asked: argparse.Namespace) -> Rows:
     yield swept("star", folder, 100_000 // asked.shrink)
 
 
-PARTS = {each.__name__: each for each in (tenth, full, billion, dblp, web, star)}
+PARTS = {each.__name__: each for each in (tenth, full, billion, giant, lesser_giant, dblp, web, star)}
 
 
 def compile_kernels() -> None:

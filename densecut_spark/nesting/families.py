@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from densecut_spark.methods.runner import NOTHING, Finished
-from densecut_spark.nesting.rivals import overlaps, survivors
+from densecut_spark.nesting.holdings import Holdings
+from densecut_spark.nesting.rivals import survivors
 from densecut_spark.store.tokens import vertex_of
 
 DROPPED = -1
@@ -36,7 +37,14 @@ class Family(NamedTuple):
 
 
 def arrange(found: Finished, bits: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
-    """For each finding the place of its family's head, or DROPPED; for each member TAKEN and IN_BLOCK.
+    """`arrange_holdings`, with an atom for each vertex, and so with a holding for each member."""
+    owners, atoms = np.repeat(np.arange(len(found.runs)), found.runs["size"]), vertex_of(found.tokens)
+    holdings = Holdings(owners, np.unique(atoms, return_inverse=True)[1], np.ones(len(owners), np.int32))
+    return arrange_holdings(found.runs, holdings, found.runs["density"] if bits is None else bits)
+
+
+def arrange_holdings(runs: np.ndarray, holdings: Holdings, bits: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For each finding the place of its family's head, or DROPPED; for each holding TAKEN and IN_BLOCK.
 
     A community is dropped if pairs hold over half its members, so a set that is both is listed as the pair.
     A bloc may hide a weak pair, though: see NEARLY_ALL. A finding that lies wholly in a larger one is its
@@ -45,17 +53,15 @@ def arrange(found: Finished, bits: np.ndarray | None = None) -> tuple[np.ndarray
     Blocks meet their rivals first (rivals.py), by their density, or within a finding by their `bits` there.
     One that is left displaces nothing but another block.
     """
-    runs, vertices = found.runs, vertex_of(found.tokens)
-    is_pair, owners = runs["right_size"] > 0, np.repeat(np.arange(len(runs)), runs["size"])
-    known, columns = np.unique(vertices, return_inverse=True)
-    if len(known) == len(vertices):
-        return np.arange(len(runs)), np.zeros(len(vertices), int)
-    alive, is_block = survivors(found, runs["density"] if bits is None else bits), runs["is_block"]
-    for own in map(np.flatnonzero, (alive & is_block, alive & ~is_block)):
-        alive[own] = _not_pairs_in_disguise(found.take(own))
+    (owners, atoms, _), is_pair = holdings, runs["right_size"] > 0
+    if atoms.max(initial=-1) + 1 == len(atoms):
+        return np.arange(len(runs)), np.zeros(len(atoms), int)
+    alive, is_block = survivors(runs, holdings, bits), runs["is_block"]
+    for own in (alive & is_block, alive & ~is_block):
+        alive &= ~(own & _are_pairs_in_disguise(runs, holdings, own & is_pair))
     heads = np.where(alive, np.arange(len(runs)), DROPPED)
 
-    guests, hosts, shared = overlaps(found, alive, alive & ~is_block)
+    guests, hosts, shared = holdings.overlaps(alive, alive & ~is_block)
     # A pair that is most of a community is no denser than that, and yet is a pair. It is no guest.
     room = runs["size"][hosts] / (1 + is_pair[guests] * ~is_pair[hosts])
     within = (shared == runs["size"][guests]) & (shared < room)
@@ -64,24 +70,23 @@ def arrange(found: Finished, bits: np.ndarray | None = None) -> tuple[np.ndarray
     guests, firsts = np.unique(guests[largest_first], return_index=True)
     heads[guests] = hosts[largest_first[firsts]]
 
-    turns = np.argsort(np.lexsort((runs["key"], runs["size"], ~is_pair, is_block, ~alive)))
-    in_turn = np.argsort(turns[owners], kind="stable")
-    first_holders = owners[in_turn[np.unique(columns[in_turn], return_index=True)[1]]]
-    in_blocks = np.isin(columns, columns[(is_block & (heads == np.arange(len(runs))))[owners]])
-    return heads, TAKEN * (heads[first_holders[columns]] != heads[owners]) + IN_BLOCK * in_blocks
+    in_turn = np.lexsort((runs["key"], runs["size"], ~is_pair, is_block, ~alive))
+    first_turns = np.full(atoms.max() + 1, len(runs))
+    np.minimum.at(first_turns, atoms, np.argsort(in_turn)[owners])
+    is_taken = heads[in_turn[first_turns]][atoms] != heads[owners]
+    in_blocks = holdings.held_by(is_block & (heads == np.arange(len(runs)))) > 0
+    return heads, TAKEN * is_taken + IN_BLOCK * in_blocks[atoms]
 
 
-def _not_pairs_in_disguise(found: Finished) -> np.ndarray:
-    """For each finding, whether it is a pair, or else a community for which no pairs stand."""
-    runs, vertices = found.runs, vertex_of(found.tokens)
-    is_pair, owners = runs["right_size"] > 0, np.repeat(np.arange(len(runs)), runs["size"])
-    columns = np.unique(vertices, return_inverse=True)[1]
-    bits_as_pair = np.bincount(columns, (is_pair * runs["density"] / runs["size"])[owners])
-    explains_more = runs["density"] > np.bincount(owners, bits_as_pair[columns])
-    in_pairs = share_among(found, vertices[is_pair[owners]])
-    is_pure = is_pair & (runs["observed"] > NEARLY_ALL * (runs["observed"] + runs["astray"]))
-    is_apart = in_pairs <= np.where(explains_more, NEARLY_ALL, 0.5)
-    return is_pair | (is_apart & (share_among(found, vertices[is_pure[owners]]) <= 0.5))
+def _are_pairs_in_disguise(runs: np.ndarray, holdings: Holdings, pairs: np.ndarray) -> np.ndarray:
+    """For each finding, whether it is a community for which the pairs of this mask stand."""
+    bits_as_pair = holdings.over_members(holdings.held_by(pairs * runs["density"] / runs["size"]))
+    are_pure = pairs & (runs["observed"] > NEARLY_ALL * (runs["observed"] + runs["astray"]))
+    in_pairs, in_pure = (
+        holdings.over_members(holdings.held_by(each) > 0) / runs["size"] for each in (pairs, are_pure)
+    )
+    most = np.where(runs["density"] > bits_as_pair, NEARLY_ALL, 0.5)
+    return (runs["right_size"] == 0) & ((in_pairs > most) | (in_pure > 0.5))
 
 
 def families(found: Finished, heads: np.ndarray, taken: np.ndarray) -> Iterator[tuple[int, Family]]:

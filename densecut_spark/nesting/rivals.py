@@ -6,24 +6,22 @@ it, or the block with a rim.
 
 import numpy as np
 
-from densecut_spark.methods.runner import Finished
-from densecut_spark.store.tokens import vertex_of
+from densecut_spark.nesting.holdings import Holdings
 
 ALIKE = 0.7
 """A block with this share of a rival's members is the same thing. With less it may be the rival's child."""
 
 
-def survivors(found: Finished, bits: np.ndarray) -> np.ndarray:
+def survivors(runs: np.ndarray, holdings: Holdings, bits: np.ndarray) -> np.ndarray:
     """Whether each finding is left when the blocks have met their rivals.
 
     A block wins if it has a bit more than its rivals together. The few other members of a rival that is
     much alike pay the full price of being named, as a rim does in sharpening.
     """
-    runs = found.runs
     alive, is_block = np.ones(len(runs), bool), runs["is_block"]
     if is_block.all() or not is_block.any():
         return alive
-    blocks, others, shared = overlaps(found, is_block, ~is_block)
+    blocks, others, shared = holdings.overlaps(is_block, ~is_block)
     is_rival = 2 * shared > runs["size"][others]
     blocks, rivals, shared = blocks[is_rival], others[is_rival], shared[is_rival]
     sizes, is_pair = runs["size"][rivals], runs["right_size"][rivals] > 0
@@ -38,13 +36,3 @@ def survivors(found: Finished, bits: np.ndarray) -> np.ndarray:
     is_core = (shared == runs["size"][blocks]) & ~is_alike
     alive[blocks[~wins[blocks] & ~is_core]] = False
     return alive
-
-
-def overlaps(found: Finished, some: np.ndarray, others: np.ndarray) -> tuple[np.ndarray, ...]:
-    """The places of each two findings of these masks that share members, and how many they share."""
-    from scipy import sparse  # not above: every process of every job would spend 0.2 s on it
-
-    columns = np.unique(vertex_of(found.tokens), return_inverse=True)[1]
-    members = sparse.csr_array((np.ones(len(columns), np.int32), columns, found.offsets))
-    shared = (members[some] @ members[others].T).tocoo()
-    return np.flatnonzero(some)[shared.row], np.flatnonzero(others)[shared.col], shared.data

@@ -1,58 +1,92 @@
-"""The edges among some vertices, as a store in memory."""
+"""The edges among some vertices, as a store of their own."""
+
+import functools
+import itertools
 
 import numpy as np
 
-from densecut_spark.jit import Int64s, int64, kernel, uint64
+from densecut_spark.jit import Int64s, int64, kernel, step, uint64
 from densecut_spark.local.edges import weight_at
 from densecut_spark.local.hood import WANTED, Hood
 from densecut_spark.local.hood_cache import HoodCache
 from densecut_spark.local.loading import load, node_for
+from densecut_spark.storage.location import Location
 from densecut_spark.store.degrees import read_records
 from densecut_spark.store.graph import Store
 from densecut_spark.store.scan import Block
 from densecut_spark.store.writing.memory import store_of_rows
 from densecut_spark.store.writing.writer import Rows
+from densecut_spark.tables import run_starts
+
+SHARD_ENTRIES = 1 << 19
+"""The rows of a shard have about so many edges in the whole graph. A hood holds them with their ends."""
 
 
-def subgraph(cache: HoodCache, vertices: np.ndarray) -> tuple[Store, np.ndarray]:
+def subgraph(
+    cache: HoodCache, vertices: np.ndarray, folder: Location | None = None
+) -> tuple[Store, np.ndarray]:
     """The store has no directions and no signs. With it come those of the vertices that have an edge in it.
 
-    `cache` is of the plane `both`. The vertices are ascending.
+    `cache` is of the plane `both`. The vertices are ascending. With a folder, the edges are never held
+    together: they are read once for the degrees, and once more to be written there, shard by shard.
     """
-    edge_ends = int(read_records(cache.store, cache.plane, vertices.astype(np.int64))["edges"].sum())
-    rows = Block(
-        first=0,
-        offsets=np.zeros(len(vertices) + 1, np.int64),
-        neighbours=np.empty(edge_ends, np.uint32),
-        weights=np.empty(edge_ends * cache.store.weighted),
-        tags=np.empty(len(vertices), np.uint64),
-    )
-    cache.run(lambda hood: _copy_inner_edges(hood, vertices.astype(np.int64), rows), lambda: 0)
-    counts, used = np.diff(rows.offsets), rows.offsets[-1]
-    linked, weights = counts > 0, rows.weights[:used] if cache.store.weighted else None
-    neighbours = (np.cumsum(linked, dtype=np.uint32) - np.uint32(1))[rows.neighbours[:used]]
-    degrees = counts[linked] if weights is None else np.add.reduceat(weights, rows.offsets[:-1][linked])
-    inner = Rows(0, counts[linked], degrees, rows.tags[linked], neighbours, degrees[neighbours], weights)
-    return store_of_rows(inner), vertices[linked]
+    store, vertices = cache.store, vertices.astype(np.int64)
+    records = read_records(store, cache.plane, vertices)
+    ends = np.cumsum(records["edges"], dtype=np.int64)
+    bounds = np.append(run_starts(ends // SHARD_ENTRIES) if folder else 0, len(vertices))
+    spans = list(itertools.pairwise(bounds.tolist()))
+
+    @functools.lru_cache(1)
+    def read(start: int, stop: int) -> Block:
+        room, offsets = int(records["edges"][start:stop].sum()), np.zeros(stop - start + 1, np.int64)
+        rows = Block(start, offsets, np.empty(room, np.uint32), np.empty(room * store.weighted))
+        cache.run(lambda hood: _copy_inner_edges(hood, vertices, rows), lambda: 0)
+        return rows._replace(neighbours=rows.neighbours[: offsets[-1]], weights=rows.weights[: offsets[-1]])
+
+    def measure(rows: Block) -> tuple[np.ndarray, np.ndarray]:
+        counts = np.diff(rows.offsets)
+        starts = rows.offsets[:-1][counts > 0]
+        return counts, np.add.reduceat(rows.weights, starts) if store.weighted else counts[counts > 0]
+
+    counts, degrees = map(np.concatenate, zip(*(measure(read(*span)) for span in spans), strict=True))
+    linked = counts > 0
+    counts, tags, before = counts[linked], records["tag"][linked], np.append(0, np.cumsum(linked))
+
+    def shard(start: int, stop: int) -> Rows:
+        rows, own = read(start, stop), slice(int(before[start]), int(before[stop]))
+        neighbours, weights = before[rows.neighbours], rows.weights if store.weighted else None
+        return Rows(own.start, counts[own], degrees[own], tags[own], neighbours, degrees[neighbours], weights)
+
+    filled = [span for span in spans if before[span[0]] < before[span[1]]] or spans[:1]
+    name = f"{store.key}-{int(tags.sum()):x}-{SHARD_ENTRIES}"
+    return store_of_rows(itertools.starmap(shard, filled), folder, name), vertices[linked]
 
 
 @kernel
 def _copy_inner_edges(hood: Hood, vertices: Int64s, rows: Block) -> None:
-    """Neighbours are named by their place among the vertices. A node's `column` is 1 + that place."""
-    nodes, count = hood.lists[WANTED][: len(vertices)], 0
-    for place in range(len(vertices)):
-        node = node_for(hood, vertices[place], 0.0)
-        nodes[place], hood.nodes[node].column = node, place + 1
+    """Those of the vertices from the place `rows.first` on. Neighbours are named by their place."""
+    nodes, count = hood.lists[WANTED][: len(rows.offsets) - 1], 0
+    for place in range(len(rows.offsets) - 1):
+        node = node_for(hood, vertices[rows.first + place], 0.0)
+        nodes[place] = node
     load(hood, nodes, np.inf)
-    for place in range(len(vertices)):
+    for place in range(len(nodes)):
         row = hood.nodes[nodes[place]]
         for entry in range(uint64(row.start), uint64(row.stop)):
-            column = int64(hood.nodes[hood.targets[entry]].column)
-            if column:
-                rows.neighbours[count] = column - 1
+            column = _place_among(vertices, int64(hood.nodes[hood.targets[entry]].row))
+            if column >= 0:
+                rows.neighbours[count] = column
                 if len(rows.weights):
                     rows.weights[count] = weight_at(hood, entry)
                 count += 1
-        rows.offsets[place + 1], rows.tags[place] = count, row.tag
-    for node in nodes:
-        hood.nodes[node].column = 0
+        rows.offsets[place + 1] = count
+
+
+@step
+def _place_among(vertices: Int64s, vertex: int) -> int:
+    """Or -1. The search has no branch that depends on the data."""
+    low, left = 0, len(vertices)
+    while left > 1:
+        half = left >> 1
+        low, left = low + half * (vertices[low + half] <= vertex), left - half
+    return low if vertices[low] == vertex else -1

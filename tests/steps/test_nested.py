@@ -13,7 +13,8 @@ from written import Page
 
 import densecut_spark as dc
 from densecut_spark.cli.main import main
-from densecut_spark.jobs.sweep.aggregate import lots
+from densecut_spark.jobs.sweep.aggregate import giants, lots
+from densecut_spark.nesting import subgraph
 from densecut_spark.runtime import bands
 
 pytestmark = pytest.mark.usefixtures("here")
@@ -102,6 +103,25 @@ def test_it_depends_on_no_partitions_lots_or_unit(swept, tmp_path, monkeypatch, 
     pd.testing.assert_frame_equal(*(table(tmp_path / unit, "findings")[free] for unit in ("1", "0.0037")))
 
 
+@pytest.mark.parametrize("directed", [False, True], ids=["plain", "directed and weighted"])
+def test_giants_have_the_children_that_one_task_would_find(tmp_path, monkeypatch, directed):
+    weights = np.random.default_rng(0).uniform(1, 2, edges().shape[1]) if directed else None
+    graph = stored(tmp_path / "graph", *edges(), weights, directed=directed, shards=2)
+    dc.sweep(graph, tmp_path / "whole", dc.Auto(), partitions=1)
+    shutil.copytree(tmp_path / "whole", tmp_path / "spread")
+    monkeypatch.setattr(lots, "LOT_EDGES", 700)
+    monkeypatch.setattr(giants, "GIANT_LOTS", 1)
+    monkeypatch.setattr(giants, "SMALLEST_GIANT", 0)
+    monkeypatch.setattr(subgraph, "SHARD_ENTRIES", 500)
+    monkeypatch.setattr(bands, "BAND_BYTES", 10_000)
+    levels, open_level = [], giants._open
+    monkeypatch.setattr(giants, "_open", lambda spark, own: levels.append(own) or open_level(spark, own))
+    dc.aggregate(tmp_path / "spread")
+    assert len(levels) >= 2 and all(giant.tasks > 1 for giant in levels[0])
+    assert_same_tables(tmp_path / "whole", tmp_path / "spread")
+    pd.testing.assert_frame_equal(*(table(tmp_path / out, "findings") for out in ("whole", "spread")))
+
+
 def test_merging_again_applies_the_bar_to_children_too(swept, tmp_path, here):
     out, found = shutil.copytree(swept.path, tmp_path / "out"), findings_of(swept.path)
     bar = found.local_evidence[found.parent_id.notna()].median()
@@ -167,7 +187,7 @@ def test_a_graph_in_which_no_seed_seeks_a_block(tmp_path, here):
 
 def test_a_sweep_resumes_with_the_chunks_of_all_searches(swept, tmp_path, monkeypatch, here):
     with monkeypatch.context() as patch:
-        patch.setattr(lots, "arrange", lambda found: 1 / 0)
+        patch.setattr(lots, "arrange_holdings", lambda *_: 1 / 0)
         with pytest.raises(ZeroDivisionError):
             dc.sweep(swept.graph, tmp_path, dc.Auto(), partitions=2)
     (chunk,) = tmp_path.glob("_work/**/0-00001-1.chunk")

@@ -69,7 +69,7 @@ class Search:
         A run is skipped if `covered` has the `cover_keys` of all its seeds.
         """
         started, described = time.perf_counter(), self.chunks.described
-        cache = warm_cache(self.algorithm, self.options.cache_mb, f"{self.chunks.nonce}-{self.number}")
+        cache = warm_cache(self.algorithm, self.options.cache_mb, self.chunks.nonce)
         fetcher = self.deal.store.fetcher = cache.store.fetcher  # it has files open from earlier tasks
         read_before, asked_before = cache.bytes_fetched, fetcher.requests
         asked = self.asked(wave, chunk)

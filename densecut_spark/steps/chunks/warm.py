@@ -12,11 +12,15 @@ _warm: dict[str, HoodCache] = {}
 
 
 def warm_cache(algorithm: Algorithm, cache_mb: float, nonce: str) -> HoodCache:
-    """This process's hood for the job that has this nonce."""
-    if nonce not in _warm:
+    """This process's hood for the job that has this nonce. The searches of one plane share it."""
+    if (key := f"{nonce}-{algorithm.plane.name}") not in _warm:
         store, plane = algorithm.store, algorithm.plane
         _warm.clear()
-        _warm[nonce] = HoodCache(store, plane, int(cache_mb * 2**20))
+        _warm[key] = HoodCache(store, plane, int(cache_mb * 2**20))
         plane_bytes = sum(file.size for file in plane.files)
         store.fetcher.outgrows_memory = plane_bytes > _RESIDENT_SHARE * machine_bytes()
-    return _warm[nonce]
+    return _warm[key]
+
+
+def drop_warm_cache() -> None:
+    _warm.clear()

@@ -46,11 +46,15 @@ def nominate(judging: Judging, box: int, results: pa.Table, clusters: pa.Table) 
     worthy = results["evidence"].to_numpy() >= judging.options.min_evidence
     worthy &= judging.algorithm.suits(clusters["size"].to_numpy())
     if worthy.any():
-        for name in ("key", "density", "edges", "held_share", "needed_share", "astray", *_LISTS):
-            clusters = clusters.append_column(name, results[name])
-        clusters = clusters.append_column("precedence", [precedence(results)])
-        candidates = take_rows(clusters, np.flatnonzero(worthy))
+        candidates = take_rows(as_candidates(clusters, results), np.flatnonzero(worthy))
         yield note("candidates", write_sets(judging.scratch / f"candidates-{box:05d}", candidates))
+
+
+def as_candidates(clusters: pa.Table, results: pa.Table) -> pa.Table:
+    """Rows of `clusters`, with all that the choice needs of their results."""
+    for name in ("key", "density", "edges", "held_share", "needed_share", "astray", *_LISTS):
+        clusters = clusters.append_column(name, results[name])
+    return clusters.append_column("precedence", [precedence(results)])
 
 
 def write_findings(spark: SparkSession, judging: Judging, nominated: list[Summary]) -> dict[str, Any]:
@@ -58,18 +62,17 @@ def write_findings(spark: SparkSession, judging: Judging, nominated: list[Summar
     bands = in_bands(spark, judging.scratch, nominated, judging.scratch)
 
     def write() -> dict[str, Any]:
-        kept = [each.drop_columns(_LISTS) for each in chosen(judging, bands)]
-        return write_ranked(judging.tables, kept)[1]
+        kept = chosen(judging.algorithm, judging.options.max_overlap, bands)
+        return write_ranked(judging.tables, [each.drop_columns(_LISTS) for each in kept])[1]
 
     return in_one_task(spark, write) if bands else write()
 
 
-def chosen(judging: Judging, bands: list[Band]) -> Iterator[pa.Table]:
+def chosen(algorithm: Algorithm, max_overlap: float, bands: list[Band]) -> Iterator[pa.Table]:
     """Of each band, the candidates that are findings."""
     read = functools.lru_cache(1)(lambda band: read_band(bands[band]))
-    offers = functools.lru_cache(1)(lambda band: _offers(judging.algorithm, read(band)))
-    sizes = judging.algorithm.plane.rows, judging.algorithm.store.vertices
-    rules = judging.options.max_overlap, judging.algorithm.finds_blocks
+    offers = functools.lru_cache(1)(lambda band: _offers(algorithm, read(band)))
+    sizes, rules = (algorithm.plane.rows, algorithm.store.vertices), (max_overlap, algorithm.finds_blocks)
     for band, kept in enumerate(choose(offers, len(bands), *sizes, *rules) if bands else ()):
         yield take_rows(read(band), np.flatnonzero(kept))
 

@@ -36,8 +36,7 @@ def write_flat(
 
 def _write(merge: Merge, firsts: np.ndarray, box: int, elected: Elected) -> Iterator[Letter]:
     runs, clusters, results = elected
-    write_part(merge.tables.stage / "runs", box, runs)
-    if clusters and results:
-        yield merge.tables.write_clusters(box, clusters)
-        yield from nominate(merge, box, results, clusters)
-        yield from send_members(firsts, merge.algorithm.shape.sided, results)
+    write_part(merge.tables.stage / "runs", merge.first_part + box, runs)
+    yield merge.tables.write_clusters(box, clusters)
+    yield from nominate(merge, box, results, clusters)
+    yield from send_members(firsts, merge.algorithm.shape.sided, results)

@@ -10,13 +10,12 @@ import pyarrow.compute as pc
 from pyspark.sql import SparkSession
 
 from densecut_spark.jobs.sweep.aggregate.components import components_file
-from densecut_spark.jobs.sweep.aggregate.links import Merge
+from densecut_spark.jobs.sweep.aggregate.links import Merge, run_rows
 from densecut_spark.merging.lists import take_rows
 from densecut_spark.merging.selection import precedence
 from densecut_spark.merging.similarity import Sets, leaders
 from densecut_spark.methods import Algorithm
-from densecut_spark.methods.outcomes import STATUSES
-from densecut_spark.results.tables import as_table, cluster_ids, coded
+from densecut_spark.results.tables import cluster_ids, coded
 from densecut_spark.runtime.bundle import read_bundle
 from densecut_spark.runtime.exchange import Inbox, Letter, Mail, to_boxes
 from densecut_spark.steps.tables.clusters import cluster_rows, merit
@@ -28,9 +27,9 @@ class Elected(NamedTuple):
     """What one box has of the tables `runs` and `clusters`."""
 
     runs: pa.Table
-    clusters: pa.Table | None = None
+    clusters: pa.Table
     """Best first."""
-    results: pa.Table | None = None
+    results: pa.Table
     """Beside `clusters`, as the chunks have them."""
 
 
@@ -45,56 +44,37 @@ def elect(
 
 def _gather(merge: Merge, box: int, files: frozenset[str]) -> Iterator[Letter]:
     tables = read_bundle(merge.box_file(box))
-    runs = tables["runs"]
-    targets = np.full(len(runs), box, np.uint64)
-    if "results" in tables:
-        keys = tables["results"]["key"].to_numpy()
-        components = keys.copy()
-        if components_file(merge, box).name in files:
-            linked = read_bundle(components_file(merge, box))["components"]
-            components[np.searchsorted(keys, linked["key"].to_numpy())] = linked["component"].to_numpy()
-        results = tables["results"].append_column("component", pa.array(components))
-        yield from to_boxes("results", results, merge.box_of(components))
-        kept = runs["kept"].to_numpy()
-        targets[kept] = merge.box_of(components[np.searchsorted(keys, runs["key"].to_numpy()[kept])])
-    yield from to_boxes("runs", runs, targets)
+    keys = tables["results"]["key"].to_numpy()
+    components = keys.copy()
+    if components_file(merge, box).name in files:
+        linked = read_bundle(components_file(merge, box))["components"]
+        components[np.searchsorted(keys, linked["key"].to_numpy())] = linked["component"].to_numpy()
+    runs, boxes = tables["runs"], merge.box_of(components)
+    yield from to_boxes("results", tables["results"].append_column("component", pa.array(components)), boxes)
+    yield from to_boxes("runs", runs, boxes[np.searchsorted(keys, runs["key"].to_numpy())])
 
 
 def _elect(
     merge: Merge, use: Callable[[int, Elected], Iterable[Letter]], box: int, inbox: Inbox
 ) -> Iterable[Letter]:
-    algorithm = merge.algorithm
+    algorithm, results = merge.algorithm, inbox["results"]
     runs = inbox["runs"].sort_by([(name, "ascending") for name in ("seed", "group", "target_volume")])
-    cluster_of_run, ids, found_here = np.full(len(runs), -1), pa.array([], pa.string()), (None, None)
-    if "results" in inbox:
-        results, kept = inbox["results"], runs["kept"].to_numpy()
-        keys, components = results["key"].to_numpy(), results["component"].to_numpy()
-        by_score = np.lexsort((keys, merit(results["score"])))
-        order = np.lexsort((keys, precedence(results))) if algorithm.auto else by_score
-        sets = Sets(*ragged(results["tokens"]))
-        led_by = leaders(sets, order, components, merge.threshold, algorithm.shape.mirrored)
-        leading = by_score[led_by[by_score] == by_score]
-        cluster_of = np.full(len(results), -1)
-        cluster_of[leading] = np.arange(len(leading))
-        found = pc.index_in(runs["key"].filter(kept), results["key"]).to_numpy()
-        cluster_of_run[kept], ids = cluster_of[led_by[found]], cluster_ids(keys[leading])
+    keys, components = results["key"].to_numpy(), results["component"].to_numpy()
+    by_score = np.lexsort((keys, merit(results["score"])))
+    order = np.lexsort((keys, precedence(results))) if algorithm.auto else by_score
+    sets = Sets(*ragged(results["tokens"]))
+    led_by = leaders(sets, order, components, merge.threshold, algorithm.shape.mirrored)
+    leading = by_score[led_by[by_score] == by_score]
+    cluster_of = np.full(len(results), -1)
+    cluster_of[leading] = np.arange(len(leading))
+    found = pc.index_in(runs["key"], results["key"]).to_numpy()
+    cluster_of_run = cluster_of[led_by[found]]
 
-        finders = runs.filter(kept).select(["seed", "vertex"])
-        seeds = finders["vertex"].to_numpy()
-        support = np.bincount(np.unique(cluster_of_run[kept] << 32 | seeds) >> 32)
-        own = np.flatnonzero(cluster_of[found] >= 0)
-        best = finders.take(own[np.unique(cluster_of[found[own]], return_index=True)[1]])
-        found_here = described(algorithm, take_rows(results, leading), best, support)
-
-    empty = runs["size"].to_numpy() == 0
-    columns = {name: runs[name] for name in ("seed", "group", "target_volume", "work")}
-    columns |= {name: pa.array(runs[name].to_numpy(), mask=empty) for name in ("score", "size")}
-    columns |= {
-        "status": coded(runs["status"].to_numpy(), STATUSES),
-        "cluster_id": coded(cluster_of_run, ids),
-        "method": coded(np.zeros(len(runs)), [algorithm.label]),
-    }
-    return use(box, Elected(as_table("runs", algorithm.store.id_type, columns), *found_here))
+    support = np.bincount(np.unique(cluster_of_run << 32 | runs["vertex"].to_numpy()) >> 32)
+    own = np.flatnonzero(cluster_of[found] >= 0)
+    best = runs.take(own[np.unique(cluster_of[found[own]], return_index=True)[1]])
+    runs = run_rows(algorithm, runs, coded(cluster_of_run, cluster_ids(keys[leading])))
+    return use(box, Elected(runs, *described(algorithm, take_rows(results, leading), best, support)))
 
 
 def described(

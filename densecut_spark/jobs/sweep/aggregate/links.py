@@ -6,7 +6,7 @@ chunks -> boxes -> MinHash buckets -> the box of one result of a pair -> the box
 
 import dataclasses
 import functools
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator
 
 import numpy as np
 import pyarrow as pa
@@ -16,7 +16,9 @@ from pyspark.sql import SparkSession
 from densecut_spark.jit import mixed
 from densecut_spark.merging.lists import take_rows
 from densecut_spark.merging.similarity import Sets, buckets, candidates, spanning_links
+from densecut_spark.methods import Algorithm
 from densecut_spark.methods.outcomes import OK, STATUSES, Bar
+from densecut_spark.results.tables import as_table, coded
 from densecut_spark.results.upgrade import upgraded_chunk
 from densecut_spark.runtime.bundle import read_bundle, write_bundle
 from densecut_spark.runtime.exchange import Inbox, Letter, Mail, note, to_boxes
@@ -41,6 +43,8 @@ class Merge(Judging):
     """About the most members of other boxes' results that one task compares with those of its own."""
     part_members: int
     """About the most rows in a part of `members`."""
+    first_part: int
+    """Of `runs`. Each box has a part for the runs that are kept, and after all those one for the others."""
 
     @property
     def lanes(self) -> int:
@@ -55,7 +59,7 @@ class Merge(Judging):
         return np.asarray(keys) % np.uint64(self.boxes)
 
     def box_file(self, box: int) -> Location:
-        """Holds the box's `runs`, and its `results` in the order of their keys."""
+        """Holds the box's kept `runs`, and its `results` in the order of their keys."""
         return self.scratch / f"box-{box:05d}"
 
     @property
@@ -65,14 +69,18 @@ class Merge(Judging):
 
 
 def find_links(spark: SparkSession, merge: Merge, chunks: int, file_of: Callable[[int], Location]) -> Inbox:
-    """Write the boxes and the links.
+    """Write the boxes, the links, and the runs that are not kept: with --size auto, nearly all.
 
     The notes are `chunk` (counts), `box` (numbers), `results` and `links` (counts), and `members` (samples).
     """
 
     def sort_out(task: int) -> Iterator[Letter]:
+        others = []
         for chunk in range(task, chunks, merge.boxes):
-            yield from _sort_out(merge, task, file_of(chunk))
+            others.append((yield from _sort_out(merge, file_of(chunk))))
+        if others and len(runs := pa.concat_tables(others)):
+            part = merge.first_part + merge.boxes + task
+            write_part(merge.tables.stage / "runs", part, run_rows(merge.algorithm, runs.combine_chunks()))
 
     mail = Mail.from_tasks(spark, merge.boxes, sort_out)
     for stage in (_collapse, _pair, _introduce):
@@ -80,14 +88,25 @@ def find_links(spark: SparkSession, merge: Merge, chunks: int, file_of: Callable
     return mail.deliver(merge.boxes * merge.lanes, functools.partial(_confirm, merge)).collect()
 
 
-def _sort_out(merge: Merge, task: int, file: Location) -> Iterator[Letter]:
+def run_rows(algorithm: Algorithm, runs: pa.Table, cluster_ids: pa.Array | None = None) -> pa.Table:
+    """As the table `runs` has them."""
+    empty = runs["size"].to_numpy() == 0
+    columns = {name: runs[name] for name in ("seed", "group", "target_volume", "work")}
+    columns |= {name: pa.array(runs[name].to_numpy(), mask=empty) for name in ("score", "size")}
+    columns |= {"status": coded(runs["status"].to_numpy(), STATUSES), "cluster_id": cluster_ids}
+    columns |= {"method": coded(np.zeros(len(runs)), [algorithm.label])}
+    return as_table("runs", algorithm.store.id_type, columns)
+
+
+def _sort_out(merge: Merge, file: Location) -> Generator[Letter, None, pa.Table]:
+    """Send on what is kept of a chunk, and return its other runs."""
     tables, bar = upgraded_chunk(read_bundle(file)), Bar.of(merge.algorithm, merge.options.min_evidence)
     runs, results, skipped = tables["runs"], tables["results"], tables["runs"]["skipped"].to_numpy()
     status, kept = np.where(skipped == OK, bar.statuses(runs), skipped), bar.cleared_by(runs)
     scores = runs["score"].to_numpy()[runs["size"].to_numpy() > 0]
     runs = runs.drop_columns(["cut_short", "skipped", "scale", "evidence"])
-    runs = runs.append_column("status", pa.array(status, pa.int8())).append_column("kept", pa.array(kept))
-    yield from to_boxes("runs", runs, np.where(kept, merge.box_of(runs["key"]), np.uint64(task)))
+    runs = runs.append_column("status", pa.array(status, pa.int8()))
+    yield from to_boxes("runs", runs.filter(kept), merge.box_of(runs["key"].filter(kept)))
     results = take_rows(results, np.flatnonzero(bar.cleared_by(results)))
     yield from to_boxes("results", results, merge.box_of(results["key"]))
     counts = {"statuses": np.bincount(status, minlength=len(STATUSES)).tolist()}
@@ -95,23 +114,23 @@ def _sort_out(merge: Merge, task: int, file: Location) -> Iterator[Letter]:
         "chunk",
         counts | tables["costs"].to_pylist()[0] | {"best": float(scores.min()) if len(scores) else None},
     )
+    return runs.filter(~kept)
 
 
 def _collapse(merge: Merge, box: int, inbox: Inbox) -> Iterator[Letter]:
-    if "results" in inbox:
-        order = np.argsort(inbox["results"]["cramped"].to_numpy(), kind="stable")  # see `versions`
-        keys, firsts = np.unique(inbox["results"]["key"].to_numpy()[order], return_index=True)
-        results = inbox["results"] = take_rows(inbox["results"], order[firsts])
-        sets = Sets(*ragged(results["tokens"]))
-        yield note("results", len(results))
-        yield note("members", _sample(sets.tokens, merge.part_members, box))
-        if merge.threshold < 1:
-            found = buckets(sets, merge.threshold)
-            entries = {"key": keys, "score": results["score"].to_numpy().astype(np.float32)}
-            entries = {name: np.repeat(values, found.shape[1]) for name, values in entries.items()}
-            yield from to_boxes(
-                "entries", pa.table(entries | {"bucket": found.ravel()}), merge.box_of(found.ravel())
-            )
+    order = np.argsort(inbox["results"]["cramped"].to_numpy(), kind="stable")  # see `versions`
+    keys, firsts = np.unique(inbox["results"]["key"].to_numpy()[order], return_index=True)
+    results = inbox["results"] = take_rows(inbox["results"], order[firsts])
+    sets = Sets(*ragged(results["tokens"]))
+    yield note("results", len(results))
+    yield note("members", _sample(sets.tokens, merge.part_members, box))
+    if merge.threshold < 1:
+        found = buckets(sets, merge.threshold)
+        entries = {"key": keys, "score": results["score"].to_numpy().astype(np.float32)}
+        entries = {name: np.repeat(values, found.shape[1]) for name, values in entries.items()}
+        yield from to_boxes(
+            "entries", pa.table(entries | {"bucket": found.ravel()}), merge.box_of(found.ravel())
+        )
     write_bundle(merge.box_file(box), inbox)
     yield note("box", box)
 

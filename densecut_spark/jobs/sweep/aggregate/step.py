@@ -47,13 +47,13 @@ def aggregate_chunks(
             f"For --min-evidence {options.min_evidence:g}, sweep again with that option."
         )
     searches = [each for each in algorithm.searches if SEARCHES in swept.settings or not each.finds_blocks]
-    merges, linked, engines = zip(
-        *(_link(work, *search, folder, swept, options) for search in enumerate(searches)),
-        strict=True,
-    )
+    done: list[tuple[Merge, Inbox, str]] = []
+    for search in searches:
+        done.append(_link(work, [merge for merge, _, _ in done], search, folder, swept, options))
+    merges, linked, engines = zip(*done, strict=True)
     if options.nested:
         nesting = Nesting.of(algorithm, options.min_evidence, options.max_overlap)
-        written, found = write_nested(spark, nesting, merges, linked, swept.settings["cache_mb"])
+        written, found = write_nested(spark, nesting, merges, linked, swept.settings)
     else:
         written, found = write_flat(spark, merges[0], linked[0], judged=floor is not None)
     work.tables.fill_empty(TABLES)
@@ -81,18 +81,20 @@ def aggregate_chunks(
 
 
 def _link(
-    work: Work, number: int, search: Algorithm, folder: Location, swept: Swept, options: MergeOptions
+    work: Work, earlier: list[Merge], search: Algorithm, folder: Location, swept: Swept, options: MergeOptions
 ) -> tuple[Merge, Inbox, str]:
     """Group the alike results of one search. Return the notes of `find_links`, and the engine used."""
-    spark, output = work.spark, work.output
+    spark, output, number = work.spark, work.output, len(earlier)
     files = [chunk_name(chunk, wave, number) for wave in range(swept.waves) for chunk in range(swept.chunks)]
     sizes = folder.sizes()
     size = sum(sizes.get(name, 0) for name in files) * (COMPRESSION if is_compressed(swept.settings) else 1)
     boxes = max(-(-size // BOX_BYTES), min(swept.chunks, cores(spark), 2 + size // LEAST_BOX_BYTES))
     scratch = output.scratch / "merge" / search.name
-    merge = Merge(
-        search, options, scratch, work.tables, boxes, size // MEMBER_BYTES, GUEST_MEMBERS, PART_MEMBERS
+    members, first_part = (
+        (size // MEMBER_BYTES, GUEST_MEMBERS, PART_MEMBERS),
+        sum(2 * each.boxes for each in earlier),
     )
+    merge = Merge(search, options, scratch, work.tables, boxes, *members, first_part)
     linked = find_links(spark, merge, len(files), lambda place: folder / files[place])
     results, links = (sum(notes(linked, topic)) for topic in ("results", "links"))
     return merge, linked, label_components(spark, merge, results, links, options.merge_engine)
