@@ -168,10 +168,8 @@ class Nesting:
 def _bits_inside(cache: HoodCache, vertices: np.ndarray, guests: Finished) -> tuple[np.ndarray, ...]:
     """The evidence of each in the subgraph of these vertices: as a plain set, and as a pair if more."""
     members = vertex_of(guests.tokens)
-    tokens, is_linked = (
-        token_for(vertices.searchsorted(members), side_of(guests.tokens)),
-        np.isin(members, vertices),
-    )
+    tokens = token_for(vertices.searchsorted(members), side_of(guests.tokens))
+    is_linked = np.isin(members, vertices)
     sided = [tokens[start:stop][is_linked[start:stop]] for start, stop in itertools.pairwise(guests.offsets)]
     as_sets = _measure(cache, [token_for(vertex_of(each), LEFT) for each in sided], False).runs["evidence"]
     as_pairs = _measure(cache, sided, True).runs

@@ -5,7 +5,7 @@ import itertools
 
 import numpy as np
 
-from densecut_spark.jit import Int64s, int64, kernel, step, uint64
+from densecut_spark.jit import Int32s, Int64s, int64, kernel, step, uint64
 from densecut_spark.local.edges import weight_at
 from densecut_spark.local.hood import WANTED, Hood
 from densecut_spark.local.hood_cache import HoodCache
@@ -18,8 +18,8 @@ from densecut_spark.store.writing.memory import store_of_rows
 from densecut_spark.store.writing.writer import Rows
 from densecut_spark.tables import run_starts
 
-SHARD_ENTRIES = 1 << 19
-"""The rows of a shard have about so many edges in the whole graph. A hood holds them with their ends."""
+SHARD_ENTRIES, BATCH_ROWS = 1 << 20, 64
+"""In a folder: about the edges that a shard's rows have in the whole graph, and the rows loaded at once."""
 
 
 def subgraph(
@@ -35,12 +35,16 @@ def subgraph(
     ends = np.cumsum(records["edges"], dtype=np.int64)
     bounds = np.append(run_starts(ends // SHARD_ENTRIES) if folder else 0, len(vertices))
     spans = list(itertools.pairwise(bounds.tolist()))
+    places = np.full(store.vertices if ends[-1] > store.vertices else 0, -1, np.int32)  # where it pays
+    if len(places):
+        places[vertices] = np.arange(len(vertices))
 
     @functools.lru_cache(1)
     def read(start: int, stop: int) -> Block:
         room, offsets = int(records["edges"][start:stop].sum()), np.zeros(stop - start + 1, np.int64)
         rows = Block(start, offsets, np.empty(room, np.uint32), np.empty(room * store.weighted))
-        cache.run(lambda hood: _copy_inner_edges(hood, vertices, rows), lambda: 0)
+        cursor, batch = np.zeros(1, np.int64), BATCH_ROWS if folder else stop
+        cache.run(lambda hood: _copy_inner_edges(hood, vertices, places, rows, cursor, batch), cursor.item)
         return rows._replace(neighbours=rows.neighbours[: offsets[-1]], weights=rows.weights[: offsets[-1]])
 
     def measure(rows: Block) -> tuple[np.ndarray, np.ndarray]:
@@ -63,23 +67,28 @@ def subgraph(
 
 
 @kernel
-def _copy_inner_edges(hood: Hood, vertices: Int64s, rows: Block) -> None:
+def _copy_inner_edges(
+    hood: Hood, vertices: Int64s, places: Int32s, rows: Block, cursor: Int64s, batch: int
+) -> None:
     """Those of the vertices from the place `rows.first` on. Neighbours are named by their place."""
-    nodes, count = hood.lists[WANTED][: len(rows.offsets) - 1], 0
-    for place in range(len(rows.offsets) - 1):
-        node = node_for(hood, vertices[rows.first + place], 0.0)
-        nodes[place] = node
-    load(hood, nodes, np.inf)
-    for place in range(len(nodes)):
-        row = hood.nodes[nodes[place]]
-        for entry in range(uint64(row.start), uint64(row.stop)):
-            column = _place_among(vertices, int64(hood.nodes[hood.targets[entry]].row))
-            if column >= 0:
-                rows.neighbours[count] = column
-                if len(rows.weights):
-                    rows.weights[count] = weight_at(hood, entry)
-                count += 1
-        rows.offsets[place + 1] = count
+    while cursor[0] < len(rows.offsets) - 1:
+        nodes, count = hood.lists[WANTED], rows.offsets[cursor[0]]
+        wanted = min(batch, len(rows.offsets) - 1 - cursor[0])
+        for place in range(wanted):
+            node = node_for(hood, vertices[rows.first + cursor[0] + place], 0.0)
+            nodes[place] = node
+        load(hood, nodes[:wanted], np.inf)
+        for node in nodes[:wanted]:
+            for entry in range(uint64(hood.nodes[node].start), uint64(hood.nodes[node].stop)):
+                other = int64(hood.nodes[hood.targets[entry]].row)
+                column = int64(places[other]) if len(places) else _place_among(vertices, other)
+                if column >= 0:
+                    rows.neighbours[count] = column
+                    if len(rows.weights):
+                        rows.weights[count] = weight_at(hood, entry)
+                    count += 1
+            cursor[0] += 1
+            rows.offsets[cursor[0]] = count
 
 
 @step

@@ -214,7 +214,7 @@ def unit_tags(seeds: pa.Table) -> np.ndarray:
 def chunk_count(runs: int, edges_per_run: float, cores: int) -> int:
     """Enough chunks to keep the cores busy, each a few seconds' to a minute's work."""
     work = runs * max(edges_per_run, 100)
-    worth_a_task = min(math.ceil(work / 2e5), 8 + int(work / 5e6))
+    worth_a_task = min(math.ceil(work / 2e5), 8 + int(work / 1e7))
     busy = min(4 * cores, worth_a_task)
     chunks = busy if work < busy * 2e7 else cores * math.ceil(work / 2e7 / cores)
     return min(runs, 10**6, chunks)

@@ -23,4 +23,5 @@ def warm_cache(algorithm: Algorithm, cache_mb: float, nonce: str) -> HoodCache:
 
 
 def drop_warm_cache() -> None:
+    """Once the seeds have run, the next steps need its memory."""
     _warm.clear()

@@ -30,7 +30,6 @@ from densecut_spark.runtime.bands import Band, in_bands, write_sets
 from densecut_spark.runtime.bundle import read_bundle, write_bundle
 from densecut_spark.runtime.exchange import Inbox, Letter, Mail, note, notes, to_boxes
 from densecut_spark.runtime.progress import log
-from densecut_spark.steps.chunks.warm import drop_warm_cache
 from densecut_spark.steps.tables.clusters import results_table
 from densecut_spark.steps.tables.findings import chosen
 from densecut_spark.storage.location import Location
@@ -41,6 +40,8 @@ from densecut_spark.store.transport.fetch import Caching
 
 GIANT_LOTS, SMALLEST_GIANT = 2, 500_000
 """A giant would fill so many lots, and has so many edge ends. A level of giants costs four stages."""
+_COPYING_BYTES = 4 << 20
+"""A hood that needs no row twice may as well fit the processor's cache."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -64,8 +65,6 @@ class Lots:
         return read_bundle(self.folder / name / FINDINGS)
 
     def hoods(self, store: Store) -> Callable[[str], HoodCache]:
-        """A hood for each plane, in the place of that which the worker has kept from the sweep."""
-        drop_warm_cache()
         return functools.cache(lambda name: HoodCache(store, store.plane(name), int(self.cache_mb * 2**20)))
 
     def settle(self, spark: SparkSession, outermost: Mail) -> list[tuple[str, bool]]:
@@ -87,7 +86,8 @@ class Lots:
         edge_ends = family.head.runs["held_share"][0] * 2 * self.store.edges
         if edge_ends > max(GIANT_LOTS * self.size, SMALLEST_GIANT) and self.nesting.is_searched(family):
             members = np.unique(vertex_of(family.head.tokens))
-            graph, vertices = subgraph(self.hoods(self.store)(BOTH), members, self.folder / name)
+            cache = HoodCache(self.store, self.store.plane(BOTH), _COPYING_BYTES)
+            graph, vertices = subgraph(cache, members, self.folder / name)
             tables["vertices"], manifest = pa.table({"vertex": vertices}), graph.manifest
         write_bundle(self.folder / name / FINDINGS, tables)
         yield note("lot", [name, manifest])
@@ -124,17 +124,12 @@ class _Giant:
     def deal_children(self, bands: list[Band]) -> Iterator[Letter]:
         (search, cache), nesting, tables = self._search(), self.lots.nesting, self.lots.read(self.name)
         found = Finished.joined(as_found(each) for each in chosen(search, nesting.max_overlap, bands) if each)
-        family, inside = (
-            next(families_in(tables[FINDINGS])),
-            Inside(cache, tables["vertices"][0].to_numpy(), found),
-        )
+        lot, inside = tables[FINDINGS], Inside(cache, tables["vertices"][0].to_numpy(), found)
+        family = next(families_in(lot))
         level, heads, marks, bits = nesting.level(family, self.lots.hoods(self.lots.store), inside)
         if len(places := np.arange(len(heads))):
             children = [nesting.child_of(family, level.take(places[[at]]), bits[at]) for at in places]
-            rows, homes = (
-                rows_of(nesting, children, tables[FINDINGS]),
-                lots_of(level.runs, heads, self.lots.in_graph),
-            )
+            rows, homes = rows_of(nesting, children, lot), lots_of(level.runs, heads, self.lots.in_graph)
             yield from to_lots(rows, places, level.runs["key"][heads], marks, homes)
 
 
@@ -148,10 +143,8 @@ def _open(spark: SparkSession, giants: list[_Giant]) -> Mail:
             yield from to_boxes("results", results, task - part + results["key"].to_numpy() % giant.tasks)
 
     def collapse(box: int, inbox: Inbox) -> Iterator[Letter]:
-        giant, part = parts[box]
-        yield note(
-            giant.name, write_sets(giant.folder / f"candidates-{part:05d}", _each_once(inbox["results"]))
-        )
+        (giant, part), results = parts[box], _each_once(inbox["results"])
+        yield note(giant.name, write_sets(giant.folder / f"candidates-{part:05d}", results))
 
     def deal(number: int) -> Iterator[Letter]:
         for lots, topic, rows in giants[number].deal_children(bands[number]):

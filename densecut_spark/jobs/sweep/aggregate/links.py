@@ -22,6 +22,7 @@ from densecut_spark.results.tables import as_table, coded
 from densecut_spark.results.upgrade import upgraded_chunk
 from densecut_spark.runtime.bundle import read_bundle, write_bundle
 from densecut_spark.runtime.exchange import Inbox, Letter, Mail, note, to_boxes
+from densecut_spark.steps.chunks.warm import drop_warm_cache
 from densecut_spark.steps.tables.findings import Judging
 from densecut_spark.steps.tables.members import SAMPLES_PER_PART
 from densecut_spark.storage.location import Location
@@ -75,6 +76,7 @@ def find_links(spark: SparkSession, merge: Merge, chunks: int, file_of: Callable
     """
 
     def sort_out(task: int) -> Iterator[Letter]:
+        drop_warm_cache()
         others = []
         for chunk in range(task, chunks, merge.boxes):
             others.append((yield from _sort_out(merge, file_of(chunk))))

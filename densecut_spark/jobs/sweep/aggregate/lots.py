@@ -1,7 +1,8 @@
 """Findings on their way to be searched, dealt into *lots*: one task looks inside those of each.
 
 A lot is a table of whole families. It has their rows as candidates, with these columns more: `head`, a key,
-and `marks`, from `arrange`; `parent_id` and `local_evidence`; and `runs_part`, if the sweep found them.
+and `marks`, from `arrange`; `place` in the level; `parent_id` and `local_evidence`; and `runs_part`, if the
+sweep found them.
 """
 
 from collections.abc import Iterator, Sequence
@@ -26,6 +27,7 @@ from densecut_spark.runtime.exchange import Letter, to_boxes
 from densecut_spark.steps.tables.clusters import results_table
 from densecut_spark.steps.tables.findings import as_candidates
 from densecut_spark.storage.location import Location
+from densecut_spark.store.graph import Store
 from densecut_spark.store.tokens import vertex_of
 from densecut_spark.tables import ragged
 
@@ -35,8 +37,8 @@ LOTS_PER_CORE = 8
 _OF_LEVEL = ["head", "marks", "place", "parent_id", "local_evidence"]
 
 
-def lot_size(edge_ends: int, cores: int) -> int:
-    return int(np.clip(edge_ends // (LOTS_PER_CORE * cores), SMALLEST_LOT, LOT_EDGES))
+def lot_size(store: Store, cores: int) -> int:
+    return int(np.clip(2 * store.edges // (LOTS_PER_CORE * cores), SMALLEST_LOT, LOT_EDGES))
 
 
 def deal_outermost(files: Sequence[Location], vertices: int, lots: float) -> Iterator[Letter]:
@@ -52,12 +54,8 @@ def deal_outermost(files: Sequence[Location], vertices: int, lots: float) -> Ite
         first = 0
         for file in files:
             found = as_found(rows := read_bundle(file)[FINDINGS])
-            yield (
-                rows,
-                found,
-                vertex_of(found.tokens),
-                np.arange(first, first + len(rows)).repeat(found.runs["size"]),
-            )
+            owners = np.arange(first, first + len(rows)).repeat(found.runs["size"])
+            yield rows, found, vertex_of(found.tokens), owners
             first += len(rows)
 
     def holding_of(members: np.ndarray, owners: np.ndarray) -> np.ndarray:
@@ -115,7 +113,7 @@ def heads_of(lot: pa.Table) -> pa.Table:
 
 
 def rows_of(nesting: Nesting, children: Sequence[Child], lot: pa.Table) -> pa.Table:
-    """A guest keeps its row of the lot. No seed found any other, so its best is its most tied member."""
+    """A guest keeps its row of the lot. No seed found the others, so their best is their most tied member."""
     found = Finished.joined(child.result for child in children)
     is_guest = found.runs["last_seed"] == 0  # as it was not measured here
     places = [np.flatnonzero(is_guest)]
@@ -126,18 +124,15 @@ def rows_of(nesting: Nesting, children: Sequence[Child], lot: pa.Table) -> pa.Ta
         if len(own := np.flatnonzero(~is_guest & (finders == algorithm))):
             best = centres_of(found.take(own).without_values(algorithm.store))
             seeds = pa.table({"seed": algorithm.store.ids(best), "vertex": best})
-            clusters, results = described(
-                algorithm, results_table(found, own, np.ones(len(own), bool)), seeds, None
-            )
+            results = results_table(found, own, np.ones(len(own), bool))
+            clusters, results = described(algorithm, results, seeds, None)
             parts.append(as_candidates(clusters, results).drop_columns("degrees"))
             places.append(own)
     rows = take_rows(pa.concat_tables(parts, promote_options="default"), np.argsort(np.concatenate(places)))
     parents = cluster_ids(np.array([child.parent_key or 0 for child in children], np.uint64))
-    is_nested = pa.array([child.parent_key is not None for child in children], pa.bool_())
+    is_nested = pa.array([child.parent_key is not None for child in children])
     rows = rows.append_column("parent_id", pc.if_else(is_nested, parents, None))
-    return rows.append_column(
-        "local_evidence", pa.array([child.local_evidence for child in children], pa.float64())
-    )
+    return rows.append_column("local_evidence", pa.array([child.local_evidence for child in children]))
 
 
 def as_found(findings: pa.Table) -> Finished:

@@ -47,22 +47,17 @@ def write_nested(
     for merge, inbox in zip(merges, linked, strict=True):
         if boxes := notes(inbox, "box"):
             elected = elect(spark, merge, boxes, functools.partial(_nominate, merge)).collect()
-            nominated.append(
-                (merge, in_bands(spark, merge.scratch, notes(elected, "candidates"), merge.scratch))
-            )
+            bands = in_bands(spark, merge.scratch, notes(elected, "candidates"), merge.scratch)
+            nominated.append((merge, bands))
             waiting += sorted(notes(elected, "runs"))
     store, folder = merges[0].algorithm.store, merges[0].scratch.parent
-    caching, size = (
-        Caching.up_to(settings["disk_cache_mb"], eagerly=True),
-        lot_size(2 * store.edges, cores(spark)),
-    )
-    lots, named = Lots(nesting, store, folder, size, settings["cache_mb"], caching), []
-    log.info("looking inside the findings")
+    caching = Caching.up_to(settings["disk_cache_mb"], eagerly=True)
+    lots = Lots(nesting, store, folder, lot_size(store, cores(spark)), settings["cache_mb"], caching)
     by_search = in_tasks(spark, len(nominated), lambda number: _choose(*nominated[number]))
-    if files := [folder / name for names in by_search for name in names]:
-        named = lots.settle(
-            spark, Mail.from_tasks(spark, 1, lambda _: deal_outermost(files, store.vertices, lots.in_graph))
-        )
+    files = [folder / name for names in by_search for name in names]
+    log.info("looking inside the findings")
+    dealt = Mail.from_tasks(spark, 1, lambda _: deal_outermost(files, store.vertices, lots.in_graph))
+    named = lots.settle(spark, dealt) if files else []
     tasks = _Tasks(lots, merges[0].tables, waiting, part_firsts(store, np.zeros(0, np.int64)))
     mail = Mail.from_tasks(
         spark, len(named) + 1, lambda lot: tasks.descend(*named[lot]) if lot < len(named) else tasks.start()
@@ -75,9 +70,8 @@ def _nominate(merge: Merge, box: int, elected: Elected) -> Iterator[Letter]:
     (runs, clusters, results), part = elected, merge.first_part + box
     write_bundle(merge.scratch.parent / f"runs-{part:05d}", {"runs": runs})
     yield note("runs", part)
-    yield from nominate(
-        merge, box, results, clusters.append_column("runs_part", pa.repeat(part, len(clusters)))
-    )
+    clusters = clusters.append_column("runs_part", pa.repeat(part, len(clusters)))
+    yield from nominate(merge, box, results, clusters)
 
 
 def _choose(merge: Merge, bands: list[Band]) -> list[str]:
@@ -105,15 +99,10 @@ class _Tasks:
         return to_boxes("start", pa.table({"box": boxes}), boxes)
 
     def descend(self, name: str, searching: bool) -> Iterator[Letter]:
-        lot, nesting, hoods = (
-            self.lots.read(name)[FINDINGS],
-            self.lots.nesting,
-            self.lots.hoods(self.lots.store),
-        )
+        lot, nesting = self.lots.read(name)[FINDINGS], self.lots.nesting
         yield from self._hand_on(heads_of(lot))
-        found = (
-            child for family in families_in(lot) if searching for child in nesting.descendants(family, hoods)
-        )
+        families, hoods = families_in(lot) if searching else (), self.lots.hoods(self.lots.store)
+        found = (child for family in families for child in nesting.descendants(family, hoods))
         if children := {child.result.runs["key"][0]: child for child in found}:
             yield from self._hand_on(rows_of(nesting, list(children.values()), lot))
 

@@ -90,10 +90,8 @@ def _link(
     size = sum(sizes.get(name, 0) for name in files) * (COMPRESSION if is_compressed(swept.settings) else 1)
     boxes = max(-(-size // BOX_BYTES), min(swept.chunks, cores(spark), 2 + size // LEAST_BOX_BYTES))
     scratch = output.scratch / "merge" / search.name
-    members, first_part = (
-        (size // MEMBER_BYTES, GUEST_MEMBERS, PART_MEMBERS),
-        sum(2 * each.boxes for each in earlier),
-    )
+    members = size // MEMBER_BYTES, GUEST_MEMBERS, PART_MEMBERS
+    first_part = sum(2 * each.boxes for each in earlier)
     merge = Merge(search, options, scratch, work.tables, boxes, *members, first_part)
     linked = find_links(spark, merge, len(files), lambda place: folder / files[place])
     results, links = (sum(notes(linked, topic)) for topic in ("results", "links"))
