@@ -55,6 +55,11 @@ LOWERED = {
 """Limits, so that a small graph meets the stages of a large one."""
 IN_BOXES = {"steps.diff.boxes.ONE_TASK_ROWS": 0, "steps.diff.boxes.BOX_ROWS": 400}
 LOWERED_FOR = {
+    "method auto": {
+        "jobs.sweep.aggregate.lots.LOT_EDGES": 700,
+        "jobs.sweep.aggregate.giants.SMALLEST_GIANT": 0,
+        "nesting.subgraph.SHARD_ENTRIES": 500,
+    },
     "communities in passes": {"jobs.communities.labels.IN_ONE_TASK_BYTES": 0},
     "leads": {"steps.leads.step.IN_ONE_TASK_ENTRIES": 0, "steps.leads.ranking.BAND_ROWS": 80},
     "links": {"steps.build.links.BOX_USES": 1024},
