@@ -5,6 +5,7 @@ among their results, and deals the children into the lots of the next level. Tho
 one task would find, so what counts as a giant may depend on the cores.
 """
 
+import bisect
 import dataclasses
 import functools
 import math
@@ -15,7 +16,14 @@ import numpy as np
 import pyarrow as pa
 from pyspark.sql import SparkSession
 
-from densecut_spark.jobs.sweep.aggregate.lots import as_found, families_in, lots_of, rows_of, to_lots
+from densecut_spark.jobs.sweep.aggregate.lots import (
+    as_found,
+    boxes_for,
+    families_in,
+    lots_of,
+    rows_of,
+    to_lots,
+)
 from densecut_spark.local.hood_cache import HoodCache
 from densecut_spark.merging.lists import take_rows
 from densecut_spark.merging.selection import precedence
@@ -71,7 +79,7 @@ class Lots:
         """From the letters of `to_lots`. Return each lot's name, and whether it is yet to be searched."""
         mail, level, lots = outermost, 0, list[tuple[str, bool]]()
         while True:
-            filed = mail.deliver(math.ceil(self.in_graph / 4), functools.partial(self._file, level)).collect()
+            filed = mail.deliver(boxes_for(self.store.edges), functools.partial(self._file, level)).collect()
             named = sorted(notes(filed, "lot"), key=lambda each: each[0])
             lots += [(name, not manifest) for name, manifest in named]
             if not (giants := [_Giant(self, *each) for each in named if each[1]]):
@@ -135,22 +143,24 @@ class _Giant:
 
 def _open(spark: SparkSession, giants: list[_Giant]) -> Mail:
     """Sweep the giants of a level, and deal their children. Equal results meet in a box of their giant."""
-    parts = [(giant, part) for giant in giants for part in range(giant.tasks)]
+    parts = [(number, part) for number, giant in enumerate(giants) for part in range(giant.tasks)]
+    firsts = np.cumsum([0, *(boxes_for(2 * giant.manifest["edges"]) for giant in giants)]).tolist()
 
     def sweep(task: int) -> Iterator[Letter]:
-        giant, part = parts[task]
-        for results in giant.sweep(part):
-            yield from to_boxes("results", results, task - part + results["key"].to_numpy() % giant.tasks)
+        number, part = parts[task]
+        first, end = firsts[number : number + 2]
+        for results in giants[number].sweep(part):
+            yield from to_boxes("results", results, first + results["key"].to_numpy() % (end - first))
 
     def collapse(box: int, inbox: Inbox) -> Iterator[Letter]:
-        (giant, part), results = parts[box], _each_once(inbox["results"])
-        yield note(giant.name, write_sets(giant.folder / f"candidates-{part:05d}", results))
+        giant, results = giants[bisect.bisect(firsts, box) - 1], _each_once(inbox["results"])
+        yield note(giant.name, write_sets(giant.folder / f"candidates-{box:05d}", results))
 
     def deal(number: int) -> Iterator[Letter]:
         for lots, topic, rows in giants[number].deal_children(bands[number]):
             yield lots * len(giants) + number, topic, rows
 
-    nominated = Mail.from_tasks(spark, len(parts), sweep).deliver(len(parts), collapse).collect()
+    nominated = Mail.from_tasks(spark, len(parts), sweep).deliver(firsts[-1], collapse).collect()
     bands = [in_bands(spark, giant.folder, notes(nominated, giant.name), giant.folder) for giant in giants]
     return Mail.from_tasks(spark, len(giants), deal)
 

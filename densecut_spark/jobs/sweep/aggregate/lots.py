@@ -31,7 +31,7 @@ from densecut_spark.store.graph import Store
 from densecut_spark.store.tokens import vertex_of
 from densecut_spark.tables import ragged
 
-LOT_EDGES, SMALLEST_LOT = 2 << 20, 100_000
+LOT_EDGES, SMALLEST_LOT = 2 << 20, 200_000
 """Edge ends within the findings of a lot: half a minute's work, and the least that is worth a task."""
 LOTS_PER_CORE = 8
 _OF_LEVEL = ["head", "marks", "place", "parent_id", "local_evidence"]
@@ -39,6 +39,11 @@ _OF_LEVEL = ["head", "marks", "place", "parent_id", "local_evidence"]
 
 def lot_size(store: Store, cores: int) -> int:
     return int(np.clip(2 * store.edges // (LOTS_PER_CORE * cores), SMALLEST_LOT, LOT_EDGES))
+
+
+def boxes_for(edges: int) -> int:
+    """The tasks that only hold and write down the sets of so many edges."""
+    return -(-edges // LOT_EDGES)
 
 
 def deal_outermost(files: Sequence[Location], vertices: int, lots: float) -> Iterator[Letter]:
