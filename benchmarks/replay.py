@@ -9,7 +9,7 @@ alone. Linux only.
 
 This is a model. Stages run one after another, each task goes to the core that is free first, a task with
 nothing to do costs what it took, and the driver's time between stages is serial. It leaves out the network,
-and the start of a worker on each core.
+the start of Spark and of a worker on each core, and what the driver does after the last stage.
 """
 
 import argparse

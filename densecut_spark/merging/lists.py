@@ -15,6 +15,11 @@ def take_rows(table: pa.Table, places: np.ndarray) -> pa.Table:
     return pa.Table.from_arrays(list(columns), schema=table.schema)
 
 
+def each_once(results: pa.Table, order: np.ndarray) -> pa.Table:
+    """Of the rows with one `key`, the first in this order. They come by key."""
+    return take_rows(results, order[np.unique(results["key"].to_numpy()[order], return_index=True)[1]])
+
+
 def _holds_words(column: pa.ChunkedArray) -> bool:
     if not pa.types.is_large_list(column.type) or not len(column):
         return False

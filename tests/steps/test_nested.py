@@ -15,6 +15,7 @@ import densecut_spark as dc
 from densecut_spark.cli.main import main
 from densecut_spark.jobs.sweep.aggregate import giants, lots
 from densecut_spark.nesting import subgraph
+from densecut_spark.nesting.children import Nesting
 from densecut_spark.runtime import bands
 
 pytestmark = pytest.mark.usefixtures("here")
@@ -120,6 +121,18 @@ def test_giants_have_the_children_that_one_task_would_find(tmp_path, monkeypatch
     assert len(levels) >= 2 and all(giant.tasks > 1 for giant in levels[0])
     assert_same_tables(tmp_path / "whole", tmp_path / "spread")
     pd.testing.assert_frame_equal(*(table(tmp_path / out, "findings") for out in ("whole", "spread")))
+
+
+def test_a_set_that_is_found_in_two_findings_is_listed_once(swept, tmp_path, monkeypatch):
+    def twice(nesting, family, cache_of, descendants=Nesting.descendants):
+        for child in descendants(nesting, family, cache_of):
+            yield from (child, child._replace(parent_key=1, local_evidence=child.local_evidence - 1))
+
+    monkeypatch.setattr(Nesting, "descendants", twice)
+    monkeypatch.setattr(lots, "LOT_EDGES", 3000)
+    dc.aggregate(shutil.copytree(swept.path, tmp_path / "out"))
+    assert_same_tables(swept.path, tmp_path / "out")
+    pd.testing.assert_frame_equal(table(swept.path, "findings"), table(tmp_path / "out", "findings"))
 
 
 def test_merging_again_applies_the_bar_to_children_too(swept, tmp_path, here):

@@ -25,7 +25,7 @@ from densecut_spark.jobs.sweep.aggregate.lots import (
     to_lots,
 )
 from densecut_spark.local.hood_cache import HoodCache
-from densecut_spark.merging.lists import take_rows
+from densecut_spark.merging.lists import each_once, take_rows
 from densecut_spark.merging.selection import precedence
 from densecut_spark.methods import Algorithm
 from densecut_spark.methods.outcomes import Bar
@@ -166,6 +166,4 @@ def _open(spark: SparkSession, giants: list[_Giant]) -> Mail:
 
 
 def _each_once(results: pa.Table) -> pa.Table:
-    """Of those with one key, the first by precedence."""
-    order = np.argsort(results["precedence"].to_numpy(), kind="stable")
-    return take_rows(results, order[np.unique(results["key"].to_numpy()[order], return_index=True)[1]])
+    return each_once(results, np.argsort(results["precedence"], kind="stable"))

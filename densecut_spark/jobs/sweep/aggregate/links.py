@@ -14,7 +14,7 @@ import pyarrow.compute as pc
 from pyspark.sql import SparkSession
 
 from densecut_spark.jit import mixed
-from densecut_spark.merging.lists import take_rows
+from densecut_spark.merging.lists import each_once, take_rows
 from densecut_spark.merging.similarity import Sets, buckets, candidates, spanning_links
 from densecut_spark.methods import Algorithm
 from densecut_spark.methods.outcomes import OK, STATUSES, Bar
@@ -121,9 +121,8 @@ def _sort_out(merge: Merge, file: Location) -> Generator[Letter, None, pa.Table]
 
 def _collapse(merge: Merge, box: int, inbox: Inbox) -> Iterator[Letter]:
     order = np.argsort(inbox["results"]["cramped"].to_numpy(), kind="stable")  # see `versions`
-    keys, firsts = np.unique(inbox["results"]["key"].to_numpy()[order], return_index=True)
-    results = inbox["results"] = take_rows(inbox["results"], order[firsts])
-    sets = Sets(*ragged(results["tokens"]))
+    results = inbox["results"] = each_once(inbox["results"], order)
+    keys, sets = results["key"].to_numpy(), Sets(*ragged(results["tokens"]))
     yield note("results", len(results))
     yield note("members", _sample(sets.tokens, merge.part_members, box))
     if merge.threshold < 1:

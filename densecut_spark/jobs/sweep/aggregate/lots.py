@@ -34,7 +34,7 @@ from densecut_spark.tables import ragged
 LOT_EDGES, SMALLEST_LOT = 2 << 20, 200_000
 """Edge ends within the findings of a lot: half a minute's work, and the least that is worth a task."""
 LOTS_PER_CORE = 8
-_OF_LEVEL = ["head", "marks", "place", "parent_id", "local_evidence"]
+_OF_LEVEL = ["head", "marks", "place"]
 
 
 def lot_size(store: Store, cores: int) -> int:
@@ -114,7 +114,7 @@ def families_in(lot: pa.Table) -> Iterator[Family]:
 
 
 def heads_of(lot: pa.Table) -> pa.Table:
-    return take_rows(lot, np.flatnonzero(pc.equal(lot["key"], lot["head"])))
+    return take_rows(lot.drop_columns(_OF_LEVEL), np.flatnonzero(pc.equal(lot["key"], lot["head"])))
 
 
 def rows_of(nesting: Nesting, children: Sequence[Child], lot: pa.Table) -> pa.Table:
@@ -123,7 +123,7 @@ def rows_of(nesting: Nesting, children: Sequence[Child], lot: pa.Table) -> pa.Ta
     is_guest = found.runs["last_seed"] == 0  # as it was not measured here
     places = [np.flatnonzero(is_guest)]
     guests = pc.index_in(pa.array(found.runs["key"][is_guest]), lot["key"]).to_numpy()
-    parts = [take_rows(lot.drop_columns(_OF_LEVEL), guests)]
+    parts = [take_rows(lot.drop_columns([*_OF_LEVEL, "parent_id", "local_evidence"]), guests)]
     finders = np.array([nesting.algorithm_of(child.result) for child in children])
     for algorithm in filter(None, (nesting.pairs, nesting.communities)):
         if len(own := np.flatnonzero(~is_guest & (finders == algorithm))):

@@ -4,7 +4,8 @@
 2. A task for each search chooses its outermost findings, and one deals them into lots (lots.py).
 3. Giants are opened, and their children are dealt into further lots (giants.py).
 4. A task for each lot finds the descendants of its findings (nesting/children.py).
-5. The members, the findings and the runs each go to tasks that write them.
+5. Findings that overlap may have the same child. So equal sets meet, and one is kept.
+6. The members, the findings and the runs each go to tasks that write them.
 """
 
 import dataclasses
@@ -20,7 +21,15 @@ from pyspark.sql import SparkSession
 from densecut_spark.jobs.sweep.aggregate.giants import Lots
 from densecut_spark.jobs.sweep.aggregate.leaders import Elected, elect
 from densecut_spark.jobs.sweep.aggregate.links import Merge
-from densecut_spark.jobs.sweep.aggregate.lots import deal_outermost, families_in, heads_of, lot_size, rows_of
+from densecut_spark.jobs.sweep.aggregate.lots import (
+    boxes_for,
+    deal_outermost,
+    families_in,
+    heads_of,
+    lot_size,
+    rows_of,
+)
+from densecut_spark.merging.lists import each_once
 from densecut_spark.methods import shape_of
 from densecut_spark.nesting.children import Nesting
 from densecut_spark.report.outline import sections_of
@@ -37,6 +46,10 @@ from densecut_spark.steps.tables.members import part_firsts, send_members, write
 from densecut_spark.steps.tables.writer import TableWriter
 from densecut_spark.storage.table_parts import PART_ROWS, write_part
 from densecut_spark.store.transport.fetch import Caching
+
+_START = "start", pa.table({"start": [True]})
+"""The boxes of the findings and the runs must run, even if there is no finding."""
+_LISTED_FIRST = [("support", "descending"), ("local_evidence", "descending"), ("parent_id", "ascending")]
 
 
 def write_nested(
@@ -58,11 +71,13 @@ def write_nested(
     log.info("looking inside the findings")
     dealt = Mail.from_tasks(spark, 1, lambda _: deal_outermost(files, store.vertices, lots.in_graph))
     named = lots.settle(spark, dealt) if files else []
-    tasks = _Tasks(lots, merges[0].tables, waiting, part_firsts(store, np.zeros(0, np.int64)))
+    firsts = part_firsts(store, np.zeros(0, np.int64))
+    tasks = _Tasks(lots, merges[0].tables, waiting, firsts, boxes_for(store.edges))
     mail = Mail.from_tasks(
-        spark, len(named) + 1, lambda lot: tasks.descend(*named[lot]) if lot < len(named) else tasks.start()
+        spark, len(named) + 1, lambda lot: tasks.descend(*named[lot]) if lot < len(named) else [(0, *_START)]
     )
-    written = mail.deliver(len(tasks.firsts) + 1 + len(waiting), tasks.write).collect()
+    mail = mail.deliver(tasks.boxes, tasks.hand_on)
+    written = mail.deliver(len(firsts) + 1 + len(waiting), tasks.write).collect()
     return written, dict(notes(written, FINDINGS)[0])
 
 
@@ -92,19 +107,29 @@ class _Tasks:
     waiting: list[int]
     """The parts of `runs` that are yet to be written, ascending."""
     firsts: np.ndarray
-
-    def start(self) -> Iterator[Letter]:
-        """The boxes of the findings and the runs must run, even if there is no finding."""
-        boxes = len(self.firsts) + np.arange(1 + len(self.waiting))
-        return to_boxes("start", pa.table({"box": boxes}), boxes)
+    boxes: int
+    """Those in which equal sets meet."""
 
     def descend(self, name: str, searching: bool) -> Iterator[Letter]:
         lot, nesting = self.lots.read(name)[FINDINGS], self.lots.nesting
-        yield from self._hand_on(heads_of(lot))
         families, hoods = families_in(lot) if searching else (), self.lots.hoods(self.lots.store)
-        found = (child for family in families for child in nesting.descendants(family, hoods))
-        if children := {child.result.runs["key"][0]: child for child in found}:
-            yield from self._hand_on(rows_of(nesting, list(children.values()), lot))
+        children = [child for family in families for child in nesting.descendants(family, hoods)]
+        for rows in [heads_of(lot), rows_of(nesting, children, lot)] if children else [heads_of(lot)]:
+            yield from to_boxes(FINDINGS, rows, rows["key"].to_numpy() % self.boxes)
+
+    def hand_on(self, box: int, inbox: Inbox) -> Iterator[Letter]:
+        first = len(self.firsts)
+        if box == 0:
+            yield from ((first + other, *_START) for other in range(1 + len(self.waiting)))
+        if FINDINGS in inbox:
+            rows = each_once(inbox[FINDINGS], pc.sort_indices(inbox[FINDINGS], _LISTED_FIRST).to_numpy())
+            sided = np.array([shape_of(method).sided for method in rows["method"].to_pylist()])
+            yield from send_members(self.firsts, sided, rows)
+            names = schema_of("clusters", self.tables.id_type).names
+            yield first, FINDINGS, rows.select([*names, "key", "parent_id", "local_evidence"])
+            swept = rows.select(["cluster_id", "runs_part"]).drop_null()
+            homes = np.searchsorted(self.waiting, swept["runs_part"].to_numpy())
+            yield from to_boxes("kept", swept.select(["cluster_id"]), first + 1 + homes)
 
     def write(self, box: int, inbox: Inbox) -> Iterator[Letter]:
         if box < len(self.firsts):
@@ -113,15 +138,6 @@ class _Tasks:
             yield from self._write_findings(inbox)
         else:
             self._write_runs(self.waiting[box - len(self.firsts) - 1], inbox)
-
-    def _hand_on(self, findings: pa.Table) -> Iterator[Letter]:
-        sided = np.array([shape_of(method).sided for method in findings["method"].to_pylist()])
-        yield from send_members(self.firsts, sided, findings)
-        names = [*schema_of("clusters", self.tables.id_type).names, "key", "parent_id", "local_evidence"]
-        yield len(self.firsts), FINDINGS, findings.select(names)
-        swept = findings.select(["cluster_id", "runs_part"]).drop_null()
-        homes = np.searchsorted(self.waiting, swept["runs_part"].to_numpy())
-        yield from to_boxes("kept", swept.select(["cluster_id"]), len(self.firsts) + 1 + homes)
 
     def _write_findings(self, inbox: Inbox) -> Iterator[Letter]:
         tables = self.tables
