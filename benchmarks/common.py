@@ -21,12 +21,13 @@ from densecut_spark.store.writing import assemble
 from densecut_spark.store.writing.memory import assemble_here, store_in_memory
 
 
-def arguments(about: str | None, parts: Iterable[str]) -> argparse.Namespace:
+def arguments(about: str | None, parts: Iterable[str], only_if_named: str = "") -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=about, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument(
         "--data", type=Path, default=os.environ.get("DENSECUT_DATA"), help="the public graphs"
     )
-    parser.add_argument("--only", nargs="+", choices=list(parts), default=list(parts), help="run just these")
+    usual = [part for part in parts if part != only_if_named]
+    parser.add_argument("--only", nargs="+", choices=list(parts), default=usual, help="run just these")
     parser.add_argument("--keep", type=Path, help="keep stores and results here, if the text above says so")
     parsed = parser.parse_args()
     if parsed.data is None:

@@ -1,8 +1,9 @@
 """`densecut communities` with no setting, beside igraph's label propagation, Infomap and Leiden.
 
-python -m benchmarks.communities --data DIR [--only quality steadiness noise graphframes speed large shapes]
+python -m benchmarks.communities --data DIR [--only quality steadiness noise graphframes large shapes]
 
-It needs igraph, networkit and scikit-learn. Times are seconds on the clock, so leave the machine alone.
+It needs igraph and scikit-learn. Times are seconds on the clock, so leave the machine alone.
+`--only billion` runs only if named. It needs 60 GB in the temporary folder ($TMPDIR), and about an hour.
 """
 
 import functools
@@ -197,50 +198,50 @@ def graphframes(data: Path, folder: Path) -> None:
     spark.stop()
 
 
-def speed(data: Path, folder: Path) -> None:
-    scale.densecut(folder, "build", Path(data, "campus/edges.parquet").resolve(), "campus-store")
-    _, usage = scale.densecut(folder, "communities", "campus-store", "campus-timed")
-    ours = Partition(
-        pd.read_parquet(folder / "campus-timed/vertices").set_index("vertex").cluster_id, usage.seconds
-    )
-    what = "`campus` from its store, with Spark's start"
-    row = _against(what, "Infomap", labelled(data, "campus"), ours, by_peer("Infomap", data, "campus"))
-    show("Speed", SPEED_HEADER, [row])
-
-
 def _against(what: str, peer: str, graph: Labelled, ours: Partition, theirs: Partition) -> list[Any]:
     cells = [f"{each.seconds:.1f} s, F1 {graph.f1(each.parts):.3f}" for each in (ours, theirs)]
     return [what, cells[0], f"{peer}: {cells[1]}", f"{theirs.seconds / ours.seconds:.1f} ×"]
 
 
-def _whole_command(name: str, folder: Path, edges: Any, judge: Callable[[], str] = str) -> list[Any]:
-    """The command alone, on a store that is built first."""
-    scale.densecut(folder, "build", edges, "graph", "--overwrite")
+def _whole_command(name: str, folder: Path, judge: Callable[[], str] = str) -> list[Any]:
+    """On the store `graph`."""
     result, usage = scale.densecut(folder, "communities", "graph", "out", "--overwrite")
     made = f"{scale.found(result)}{judge()}; {1e6 * usage.seconds / result['graph']['edges']:.2f} µs an edge"
     return scale.row(name, "communities", made, result, usage)
 
 
-def large(data: Path, folder: Path) -> None:
+def _planted(name: str, folder: Path, *flags: Any) -> Rows:
     def f1() -> str:
         truth = pd.read_parquet(folder / "drawn/truth").set_index("vertex").label
-        found = pd.read_parquet(folder / "out/vertices").set_index("vertex").cluster_id
+        found = pd.read_parquet(folder / "out/vertices", columns=["vertex", "cluster_id"])
         both = pd.DataFrame(
-            {"pair": (truth.astype(int) + 1) // 2, "found": pd.Series(pd.factorize(found)[0], found.index)}
+            {
+                "pair": (truth.astype(int) + 1) // 2,
+                "found": pd.Series(pd.factorize(found.cluster_id)[0], found.vertex),
+            }
         )
         shared = both.value_counts().reset_index(name="shared")
         sizes = sum(shared[name].map(both[name].value_counts()) for name in ("pair", "found"))
         return f", F1 {(2 * shared.shared / sizes).groupby(shared.pair).max().mean():.4f}"
 
-    def rows() -> Rows:
-        for pairs in (12_000, 120_000):
-            scale.densecut(
-                folder, "generate", "pairs", "drawn", "--pairs", pairs, "--background", 0, "--overwrite"
-            )
-            yield _whole_command(f"{pairs // 1000} million edges", folder, "drawn/edges", f1)
-        shutil.rmtree(folder / "drawn")
+    scale.densecut(folder, "generate", "pairs", "drawn", *flags, "--background", 0, "--overwrite")
+    yield scale.built(name, folder, folder / "drawn/edges", "--overwrite")
+    shutil.rmtree(folder / "drawn/edges")
+    yield _whole_command(name, folder, f1)
+    shutil.rmtree(folder / "drawn")
 
-    show("Planted pairs", scale.HEADER, rows())
+
+def large(data: Path, folder: Path) -> None:
+    for millions in (12, 120):
+        show(
+            "Planted pairs", scale.HEADER, _planted(f"{millions} million", folder, "--pairs", 1000 * millions)
+        )
+
+
+def billion(data: Path, folder: Path) -> None:
+    """25 million vertices, in pairs of 200."""
+    flags = "--pairs", 125_100, "--n", 100, "--degree", 72, "--noise", 8
+    show("Planted pairs", scale.HEADER, _planted("a billion", folder, *flags))
 
 
 def shapes(data: Path, folder: Path) -> None:
@@ -254,7 +255,8 @@ def shapes(data: Path, folder: Path) -> None:
         for name, (most, of) in ends.items():
             for count in (most // 4, most):
                 pq.write_table(pa.table(of(np.arange(count)), ["src", "dst"]), folder / "shape.parquet")
-                yield _whole_command(f"{name}, {count:,} edges", folder, "shape.parquet")
+                scale.densecut(folder, "build", "shape.parquet", "graph", "--overwrite")
+                yield _whole_command(f"{name}, {count:,} edges", folder)
 
     show("Lopsided graphs", scale.HEADER, rows())
 
@@ -283,10 +285,10 @@ def noise(data: Path, folder: Path) -> None:
     show("Noise", header, map(row, ("unweighted", "log-normal weights"), (False, True)))
 
 
-PARTS = {each.__name__: each for each in (quality, steadiness, noise, graphframes, speed, large, shapes)}
+PARTS = {each.__name__: each for each in (quality, steadiness, noise, graphframes, large, billion, shapes)}
 
 if __name__ == "__main__":
-    asked = arguments(__doc__, PARTS)
+    asked = arguments(__doc__, PARTS, only_if_named="billion")
     for part in asked.only:
         with tempfile.TemporaryDirectory() as scratch:
             PARTS[part](asked.data, Path(scratch))

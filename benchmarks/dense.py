@@ -1,6 +1,6 @@
 """Whole commands on `campus`, a real graph with a mean degree of 76, beside Infomap and Louvain.
 
-python -m benchmarks.dense --data DIR [--only pagerank auto peers] [--keep FOLDER]
+python -m benchmarks.dense --data DIR [--only pagerank auto communities peers] [--keep FOLDER]
 
 It needs infomap and networkit. With --keep, the store stays in that folder. With DENSECUT_BASELINE, the
 folder of another version's source, that version's `pagerank` is timed too.
@@ -33,28 +33,31 @@ def _sweep(home: Path, flags: list[str], **variables: str) -> tuple[float, str, 
     assert cache
     timed(*words, "--sample", 100, "--max-size", 100, cache=cache, **variables)  # compiles the kernels
     seconds = timed(*words, cache=cache, **variables).seconds
-    manifest = json.loads((home / "timed/manifest.json").read_text())
+    return seconds, _steps(home / "timed"), read_findings(home / "timed").members.tolist()
+
+
+def _communities(home: Path) -> tuple[float, str, list[np.ndarray]]:
+    words, cache = ("communities", home / "store", home / "grouped", "--overwrite"), cache_folder()
+    assert cache
+    seconds = [timed(*words, cache=cache).seconds for _ in range(2)][-1]  # the first compiles the kernels
+    members = pd.read_parquet(home / "grouped/members").groupby("cluster_id").vertex.unique()
+    return seconds, _steps(home / "grouped"), members.tolist()
+
+
+def _steps(result: Path) -> str:
+    manifest = json.loads((result / "manifest.json").read_text())
     steps = ", ".join(f"{step} {taken:.0f} s" for step, taken in manifest["seconds"].items())
-    return (
-        seconds,
-        f"{steps}; {manifest['clusters']:,} clusters",
-        read_findings(home / "timed").members.tolist(),
-    )
+    return f"{steps}; {manifest['clusters']:,} clusters"
 
 
 def _peers(known: Labelled) -> Iterator[tuple[str, float, str, list[np.ndarray]]]:
     """From a graph in memory to the parts in memory."""
-    import networkit
-
     src, dst = (known.edges[end].to_numpy() for end in ("src", "dst"))
     started = time.perf_counter()
     parts = rivals.infomap(sparse.csr_array((np.ones(len(src)), (src, dst)), (known.span, known.span)))
     yield "Infomap", time.perf_counter() - started, "one thread", parts
-    graph = networkit.GraphFromCoo((src.astype(np.uint64), dst.astype(np.uint64)), n=known.span)
-    started = time.perf_counter()
-    labels = np.array(networkit.community.PLM(graph).run().getPartition().getVector())
-    seconds = time.perf_counter() - started
-    yield "NetworKit's Louvain", seconds, "", [np.flatnonzero(labels == each) for each in np.unique(labels)]
+    parts, seconds = rivals.louvain(src, dst)
+    yield "NetworKit's Louvain", seconds, "", parts
 
 
 def measured(data: Path, home: Path, parts: list[str]) -> Iterator[list[Any]]:
@@ -71,12 +74,14 @@ def measured(data: Path, home: Path, parts: list[str]) -> Iterator[list[Any]]:
         yield row(f"`sweep {' '.join(SWEEPS[name])}`", *_sweep(home, SWEEPS[name]))
         if name == "pagerank" and (baseline := os.environ.get("DENSECUT_BASELINE")):
             yield row("the baseline's", *_sweep(home, SWEEPS[name], PYTHONPATH=baseline))
+    if "communities" in parts:
+        yield row("`communities`", *_communities(home))
     if "peers" in parts:
         yield from (row(*peer) for peer in _peers(years))
 
 
 if __name__ == "__main__":
-    asked = arguments(__doc__, [*SWEEPS, "peers"])
+    asked = arguments(__doc__, [*SWEEPS, "communities", "peers"])
     with tempfile.TemporaryDirectory() as temporary:
         folder = Path(asked.keep or temporary, "campus").resolve()
         header = ["what", "time", "details", "sets", "F1 of class years", "F1 of dorms"]

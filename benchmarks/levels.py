@@ -1,8 +1,9 @@
 """The levels of `densecut communities`, beside Leiden at many resolutions and multi-level Infomap.
 
-python -m benchmarks.levels --data DIR [--only quality nested steadiness giants cost large]
+python -m benchmarks.levels --data DIR [--only quality nested steadiness giants cost louvain large]
 
-It needs igraph, infomap and scikit-learn. Times are seconds on the clock, so leave the machine alone.
+It needs igraph, infomap, networkit and scikit-learn.
+Times are seconds on the clock, so leave the machine alone.
 """
 
 import shutil
@@ -17,7 +18,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from benchmarks import scale
+from benchmarks import rivals, scale
 from benchmarks.common import arguments, show
 from benchmarks.communities import Partition, Rows, as_igraph, by_us, check_connected, labelled, matched
 from benchmarks.labelled import MORE_GRAPHS, Labelled
@@ -134,6 +135,19 @@ def cost(data: Path, folder: Path) -> None:
     show("Cost", COST, [_cost_row("campus", folder, Path(data, "campus/edges.parquet").resolve())])
 
 
+def louvain(data: Path, folder: Path) -> None:
+    _nested_row(folder, 160_000)  # compiles the kernels
+    ours = _nested_row(folder, 2_800_000)
+    show("Cost", [*COST, "groups", "districts", "regions"], [ours])
+    edges = pq.read_table(folder / "nested.parquet")
+    parts, seconds = rivals.louvain(edges["src"].to_numpy(), edges["dst"].to_numpy())
+    show(
+        "NetworKit's Louvain",
+        ["communities", "seconds", "ours over it"],
+        [[len(parts), seconds, ours[2] / seconds]],
+    )
+
+
 def large(data: Path, folder: Path) -> None:
     show("Cost", [*COST, "groups", "districts", "regions"], [_nested_row(folder, 12_000_000)])
     shutil.rmtree(folder / "graph")
@@ -183,7 +197,7 @@ def giants(data: Path, folder: Path) -> None:
     show("Giants", ["graph", "F1", "communities", "at each level"], rows())
 
 
-PARTS = {each.__name__: each for each in (quality, nested, steadiness, giants, cost, large)}
+PARTS = {each.__name__: each for each in (quality, nested, steadiness, giants, cost, louvain, large)}
 
 if __name__ == "__main__":
     asked = arguments(__doc__, PARTS)

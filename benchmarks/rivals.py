@@ -1,6 +1,7 @@
 """What else an analyst might run to find rings and communities. Each returns sets of vertex numbers."""
 
 import random
+import time
 
 import numba
 import numpy as np
@@ -29,6 +30,18 @@ def infomap(matrix: sparse.csr_array) -> list[np.ndarray]:
     modules, labels = search.get_modules(), np.zeros(matrix.shape[0], np.int64)
     labels[list(modules)] = list(modules.values())
     return _parts(labels)
+
+
+def louvain(src: np.ndarray, dst: np.ndarray) -> tuple[list[np.ndarray], float]:
+    """NetworKit's, on all cores, and the seconds that it takes once its graph is in memory."""
+    import networkit
+
+    graph = networkit.GraphFromCoo((src.astype(np.uint64), dst.astype(np.uint64)))
+    graph.removeMultiEdges()
+    started = time.perf_counter()
+    labels = networkit.community.PLM(graph).run().getPartition().getVector()
+    seconds = time.perf_counter() - started
+    return _parts(np.array(labels)), seconds
 
 
 def fraudar(matrix: sparse.csr_array) -> list[np.ndarray]:
