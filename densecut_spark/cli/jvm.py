@@ -5,6 +5,7 @@ leaves behind a process that saves them in the cache, as an archive that later J
 """
 
 import contextlib
+import glob
 import hashlib
 import os
 import subprocess
@@ -24,7 +25,7 @@ LIGHT_BYTES = 16 << 20
 RETRY_SECONDS = 3600
 """After so long, an archive that was begun and never finished is begun again."""
 
-_READ_BY_SPARK = ("edges", "source", "into", "truth")
+_READ_BY_SPARK = ("edges", "source", "into", "truth", "seeds", "clusters", "attributes", "names")
 _ALWAYS = (
     "-XX:MetaspaceSize=256m"  # or loading classes sets off full collections
     " -Dspark.sql.artifact.isolation.enabled=false"  # or each query compiles its code anew
@@ -63,9 +64,12 @@ def is_light(arguments: Mapping[str, Any]) -> bool:
     """Whether the JVM will do little but carry letters. It reads nothing of a store itself."""
     named = (arguments.get(name) or () for name in _READ_BY_SPARK)
     paths = [path for each in named for path in ([each] if isinstance(each, str) else each)]
-    files = [path for path in paths if not os.path.isdir(os.path.join(path, "shards"))]
+    if arguments.get("truth"):
+        paths += glob.glob(f"{glob.escape(arguments['out'])}/members/*") or [arguments["out"]]
+    files = [path for path in paths if path != "all" and not os.path.isdir(os.path.join(path, "shards"))]
     few = all(map(os.path.isfile, files)) and sum(map(os.path.getsize, files)) <= LIGHT_BYTES
-    return few and arguments.get("merge_engine") != "graphframes"
+    is_local = (arguments.get("master") or "local").startswith("local")
+    return few and is_local and arguments.get("merge_engine") != "graphframes"
 
 
 def archive_file() -> Path | None:

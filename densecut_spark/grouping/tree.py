@@ -68,9 +68,10 @@ def grow(
     grains = np.append(sums[:0:-1], below) / layout.sizes.sum()
     room, whole_grain = max(UPPER_ENTRIES // graph.rows, FEWEST_UPPER), math.log2(layout.sizes.sum())
     choices = (
-        _worth_keeping(grains, len(above), whole_grain, APART * 1.2**wider) for wider in itertools.count()
+        _worth_keeping(grains, len(above), whole_grain, len(steps), APART * 1.2**wider)
+        for wider in itertools.count()
     )
-    kept = next(each for each in choices if (each < len(above)).sum() <= room)
+    kept = next(each for each in choices if (each < len(steps)).sum() <= room)
     levels = [
         numbered(each) for height, each in enumerate(_of_atoms(graph, steps)) if len(steps) - height in kept
     ]
@@ -115,18 +116,18 @@ def _of_atoms(graph: Block, steps: list[_Step]) -> Iterator[np.ndarray]:
     return itertools.accumulate(steps, lambda roots, step: step.apply(roots), initial=alone(graph))
 
 
-def _worth_keeping(grains: np.ndarray, middle: int, whole: float, apart: float) -> np.ndarray:
+def _worth_keeping(grains: np.ndarray, middle: int, whole: float, atoms: int, apart: float) -> np.ndarray:
     """The middle level, and others that are APART from it, from each other and from the two trivial ones.
 
     A level's grain is the bits of its typical size, and `whole` is that of the undivided graph. After the
     steady levels come those at an even distance from the middle, as they will on another night. The
-    levels above the middle are `apart`.
+    levels above that of the `atoms` are `apart`.
     """
     beside, distances = np.pad(grains, 1, "edge"), abs(np.arange(len(grains)) - middle)
     kept = [middle]
     for level in np.lexsort((distances, distances % 2, np.minimum(beside[:-2] - beside[2:], STEADY))):
         if abs(np.append(grains[kept], [0, whole]) - grains[level]).min() >= (
-            apart if level < middle else APART
+            apart if level < atoms else APART
         ):
             kept.append(level)
     return np.sort(kept)

@@ -19,7 +19,12 @@ GENERATED = "@lambda-form-invoker [SPECIES_RESOLVE] java.lang.invoke.BoundMethod
         ({"store": "store"}, True),
         ({"source": ["store"]}, True),
         ({"edges": ["six"], "merge_engine": "driver"}, True),
-        ({"truth": "six", "into": None}, True),
+        ({"truth": "six", "out": "small", "into": None}, True),
+        ({"store": "store", "seeds": "all", "master": "local[2]"}, True),
+        ({"truth": "six", "out": "large"}, False),
+        ({"truth": "six", "out": "s3a://bucket/result"}, False),
+        ({"seeds": "six", "attributes": ("six",)}, False),
+        ({"store": "store", "master": "yarn"}, False),
         ({"edges": ["six", "six"]}, False),
         ({"edges": ["."]}, False),
         ({"into": ["table:edges"]}, False),
@@ -29,6 +34,9 @@ GENERATED = "@lambda-form-invoker [SPECIES_RESOLVE] java.lang.invoke.BoundMethod
 def test_only_a_jvm_with_little_to_do_goes_without_optimising(tmp_path, monkeypatch, arguments, light):
     (tmp_path / "six").write_text("123456")
     (tmp_path / "store/shards").mkdir(parents=True)
+    for result, rows in ("small", "1"), ("large", "123456"):
+        (tmp_path / result / "members").mkdir(parents=True)
+        (tmp_path / result / "members/part").write_text(rows)
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(jvm, "LIGHT_BYTES", 10)
     assert jvm.is_light(arguments) == light

@@ -47,7 +47,7 @@ def run_communities(
     write_result(job, graph, lambda work: _find(work, options), needs, COMMUNITIES, resuming)
 
 
-def is_store(source: Any) -> bool:
+def _is_store(source: Any) -> bool:
     """Whether it is one or is the path of one, even of a damaged one. Edges may have a manifest.json too."""
     folders = [Location.of(path) for path in paths_of(source) or ()]
     if (
@@ -65,7 +65,7 @@ def is_store(source: Any) -> bool:
 
 def _store_in(source: Any, reading: EdgeOptions, layout: BuildOptions) -> Store | None:
     """The store that the source is, if it is one. Options for building it again would be lost on it."""
-    if not is_store(source):
+    if not _is_store(source):
         return None
     store = source if isinstance(source, Store) else Store(Location.of(*paths_of(source) or ()))
     fields = [(group, field) for group in (reading, layout) for field in dataclasses.fields(group)]
