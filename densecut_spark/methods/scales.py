@@ -16,15 +16,14 @@ from densecut_spark.methods.algorithm import AUTO_CAP, Algorithm
 from densecut_spark.methods.outcomes import MIN_EVIDENCE
 from densecut_spark.methods.recentre import recentred
 from densecut_spark.methods.runner import Finished, Starts, finish, id_counts, runs_for, take_runs
-from densecut_spark.methods.shapes import PAIR
 from densecut_spark.store.degrees import read_degrees, read_records
 from densecut_spark.store.format import BOTH
 from densecut_spark.tables import run_starts
 
 STOP_FACTOR = 3
 """After a result that `_ends_climb`, a seed runs no scale of this many times that result or more."""
-WAYS_OUT, ASTRAY = 0.1003, 0.2003
-"""There, the most of a tree's edge ends that lead out, and the least of a set's inner edges within sides."""
+WAYS_OUT = 0.1003
+"""There, the largest share of a tree's edge ends that lead out."""
 FIRST_PROBE, PROBE_GAP = 3, 3
 """So that it finds such a result in time, a seed also runs the scale PROBE_GAP steps below each of its own,
 down to the one numbered FIRST_PROBE."""
@@ -130,19 +129,16 @@ def climb(
 
 
 def _ends_climb(algorithm: Algorithm, done: np.ndarray, scales: np.ndarray) -> np.ndarray:
-    """Whether each result leaves its seed nothing to find at far larger scales. There are three kinds.
+    """Whether each result leaves its seed nothing to find at far larger scales. There are two kinds.
 
     Beyond a clean cluster with evidence, runs mostly find unions of clusters. A tree that fills its scale and
-    has hardly a way out, such as a stretch of a path, adds no evidence to any cluster. And a larger pair
-    would have to hold the dense set with no sides that a search for pairs has found.
+    has hardly a way out, such as a stretch of a path, adds no evidence to any cluster.
     """
     evidence, edges, inner = done["evidence"], done["edges"], done["inner_edges"]
     last = algorithm.suits(id_counts(done)) & (evidence >= MIN_EVIDENCE)
     last &= 2 * done["observed"] >= (1 - CLEAN) * done["volume"] * (1 - 1e-9)
-    is_futile = (inner < done["size"]) & (edges >= scales) & (2 * inner > (1 - WAYS_OUT) * edges)
-    if algorithm.shape == PAIR:
-        is_futile |= (done["density"] > 0) & ((1 - ASTRAY) * done["astray"] > ASTRAY * done["observed"])
-    return last | is_futile & (evidence < 0)
+    is_stretch = (inner < done["size"]) & (edges >= scales) & (2 * inner > (1 - WAYS_OUT) * edges)
+    return last | is_stretch & (evidence < 0)
 
 
 def total_volume(algorithm: Algorithm, seeds: int) -> float:

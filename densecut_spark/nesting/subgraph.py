@@ -19,7 +19,7 @@ from densecut_spark.store.writing.writer import Rows
 from densecut_spark.tables import run_starts
 
 SHARD_ENTRIES, BATCH_ROWS = 1 << 20, 64
-"""In a folder: about the edges that a shard's rows have in the whole graph, and the rows loaded at once."""
+"""In a folder: about the edges of a shard's rows in the whole graph, and the local rows loaded at once."""
 
 
 def subgraph(
@@ -43,7 +43,7 @@ def subgraph(
     def read(start: int, stop: int) -> Block:
         room, offsets = int(records["edges"][start:stop].sum()), np.zeros(stop - start + 1, np.int64)
         rows = Block(start, offsets, np.empty(room, np.uint32), np.empty(room * store.weighted))
-        cursor, batch = np.zeros(1, np.int64), BATCH_ROWS if folder else stop
+        cursor, batch = np.zeros(1, np.int64), BATCH_ROWS if folder and store.location.is_local else stop
         cache.run(lambda hood: _copy_inner_edges(hood, vertices, places, rows, cursor, batch), cursor.item)
         return rows._replace(neighbours=rows.neighbours[: offsets[-1]], weights=rows.weights[: offsets[-1]])
 

@@ -81,16 +81,14 @@ def test_seeds_on_a_path_stop_early_and_a_block_on_it_is_found(tmp_path, method)
     assert set(range(3000, 3020)) <= set(found) and len(found) < 25
 
 
-def test_seeds_in_communities_seek_no_large_pair_and_a_pair_among_them_is_found(tmp_path):
-    rng = np.random.default_rng(0)
-    groups = [rng.integers(first, first + 20, (2, 150)) for first in range(0, 4000, 20)]
-    pair = [rng.integers(4000, 4300, 3000), rng.integers(4300, 4600, 3000)]
-    src, dst = np.hstack([*groups, pair, rng.integers(0, 4600, (2, 8000))])
+def test_a_pair_is_found_though_each_member_is_also_in_a_clique_of_others(tmp_path):
+    rng, cliques = np.random.default_rng(0), np.arange(10_000).reshape(-1, 10)
+    members, (lefts, rights) = cliques[:200, 0], np.nonzero(rng.random((100, 100)) < 0.12)
+    inside = [cliques[:, ends].ravel() for ends in np.triu_indices(10, 1)]
+    src, dst = np.hstack(
+        [inside, [members[lefts], members[100 + rights]], rng.integers(0, 10_000, (2, 5000))]
+    )
     search = algorithm_for(
         dc.Bipartite(size="auto"), store_of(stored(tmp_path, src[src != dst], dst[src != dst]))
     )
-    runs = runs_of(search)
-    large = runs[runs["target_volume"] >= 4096]
-    assert np.mean(large["evidence"] > 10) > 0.9  # the pair has only an eighth of the edges
-    (found,) = found_by(search)
-    assert len(set(found) ^ set(range(4000, 4600))) < 6
+    assert min(len(set(found) ^ set(members)) for found in found_by(search)) < 50

@@ -139,6 +139,18 @@ def test_a_sweep_and_queries_speak_of_the_ids_alone(tmp_path):
         dc.partition(graph, tmp_path / "parts", parts=2)
 
 
+def test_a_core_that_shares_more_is_a_child_of_its_ring(tmp_path):
+    rng, core = np.random.default_rng(0), list(range(10))
+    uses = [(each, f"r{card}", None) for each in range(120) for card in rng.choice(40, 12, replace=False)]
+    uses += [(each, None, f"d{device}") for each in core for device in range(20)]
+    uses += [(each, f"c{each // 2}", None) for each in range(1000, 9000)]
+    graph = dc.build(pd.DataFrame(uses, columns=["account", "card", "device"]), tmp_path / "graph", **LINKS)
+    dc.sweep(graph, out := tmp_path / "out")
+    findings = table(out, "findings").set_index("size")
+    assert groups(out) == [core, list(range(120))]
+    assert findings.parent_id[10] == findings.cluster_id[120]
+
+
 def ties(source, folder, **options):
     dc.build(source, folder / "graph", overwrite=True, **options)
     return rows(table(folder, "graph/values"), ["value", "holders"])

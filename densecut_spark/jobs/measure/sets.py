@@ -91,7 +91,7 @@ class Sets:
                 f"{row['seed']!r} is on both sides of {row['group']!r}. Give each member one side."
             )
         bounds = np.append(run_starts(sets[known]), len(tokens))
-        cache = warm_cache(algorithm, self.cache_mb, self.nonce + algorithm.plane.name)
+        cache = warm_cache(algorithm, self.cache_mb, self.nonce)
         whole = algorithm.measure(cache, bounds, tokens)
         found = whole.without_values(self.store)
 

@@ -49,7 +49,7 @@ from densecut_spark.store.transport.fetch import Caching
 GIANT_LOTS, SMALLEST_GIANT = 2, 500_000
 """A giant would fill so many lots, and has so many edge ends. A level of giants costs four stages."""
 _COPYING_BYTES = 4 << 20
-"""A hood that needs no row twice may as well fit the processor's cache."""
+"""A hood that needs no row twice may as well fit the processor's cache, unless each load is a request."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -94,7 +94,8 @@ class Lots:
         edge_ends = family.head.runs["held_share"][0] * 2 * self.store.edges
         if edge_ends > max(GIANT_LOTS * self.size, SMALLEST_GIANT) and self.nesting.is_searched(family):
             members = np.unique(vertex_of(family.head.tokens))
-            cache = HoodCache(self.store, self.store.plane(BOTH), _COPYING_BYTES)
+            room = _COPYING_BYTES if self.store.location.is_local else int(self.cache_mb * 2**20)
+            cache = HoodCache(self.store, self.store.plane(BOTH), room)
             graph, vertices = subgraph(cache, members, self.folder / name)
             tables["vertices"], manifest = pa.table({"vertex": vertices}), graph.manifest
         write_bundle(self.folder / name / FINDINGS, tables)

@@ -28,7 +28,7 @@ from densecut_spark.steps.tables.clusters import results_table
 from densecut_spark.steps.tables.findings import as_candidates
 from densecut_spark.storage.location import Location
 from densecut_spark.store.graph import Store
-from densecut_spark.store.tokens import vertex_of
+from densecut_spark.store.tokens import side_of, vertex_of
 from densecut_spark.tables import ragged
 
 LOT_EDGES, SMALLEST_LOT = 2 << 20, 200_000
@@ -143,9 +143,12 @@ def rows_of(nesting: Nesting, children: Sequence[Child], lot: pa.Table) -> pa.Ta
 def as_found(findings: pa.Table) -> Finished:
     """With the fields that nesting reads."""
     runs, (offsets, tokens) = np.zeros(len(findings), RUN), ragged(findings["tokens"])
-    for name in ("key", "right_size", "density", "evidence", "held_share", "observed", "astray"):
+    for name in ("key", "density", "evidence", "held_share", "observed", "astray"):
         runs[name] = findings[name].fill_null(0).to_numpy()
     runs["size"] = np.diff(offsets)
+    runs["right_size"] = np.diff(
+        np.flatnonzero(side_of(tokens)).searchsorted(offsets)
+    )  # a linked table has none
     runs["values"] = runs["size"] - findings["size"].to_numpy()  # the table counts only the ids
     runs["is_block"] = pc.is_in(findings["method"].cast(pa.string()), pa.array(list(BLOCKS)))
     runs["first_token"], unread = offsets[:-1], np.zeros(len(tokens), np.float32)
