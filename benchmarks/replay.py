@@ -90,6 +90,12 @@ def report(stages: list[Stage], cores: int, listed: int) -> None:
 
 def main(asked: argparse.Namespace, folder: Path) -> None:
     many, usage = logged(asked.command, folder / "many", asked.cores)
+    sizes = (f"{size / 1e6:,.0f} MB" for size in (usage.python, usage.java))
+    show(
+        "As it ran",
+        ["time", "CPU", "largest Python", "JVM"],
+        [[f"{usage.seconds:,.0f} s", f"{usage.cpu:,.0f} s", *sizes]],
+    )
     report(many, asked.cores, asked.stages)
     if asked.beside:
         own, own_usage = logged(asked.command, folder / "own", None)

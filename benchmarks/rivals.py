@@ -36,7 +36,8 @@ def louvain(src: np.ndarray, dst: np.ndarray) -> tuple[list[np.ndarray], float]:
     """NetworKit's, on all cores, and the seconds that it takes once its graph is in memory."""
     import networkit
 
-    graph = networkit.GraphFromCoo((src.astype(np.uint64), dst.astype(np.uint64)))
+    ends = src.astype(np.uint64), dst.astype(np.uint64)
+    graph = networkit.GraphFromCoo(ends, n=int(np.max(ends)) + 1)
     graph.removeMultiEdges()
     started = time.perf_counter()
     labels = networkit.community.PLM(graph).run().getPartition().getVector()

@@ -27,6 +27,8 @@ _ROOMS = (
 """The most edges and members of one cluster, tried in turn. So pictures shrink before a search can miss."""
 _OPTIONAL_ROOM = 10_000
 """Before a finding gets fewer edges than these, the optional clusters lose their members."""
+_CARD_BULK, _MEMBER_BULK, _LEAST_RATE = 20.0, 2.5, 1.0
+"""A card and a member take the room of about so many edges, and an edge at least so many characters."""
 _LONGEST_NAME = 200
 _EFFORT = 5
 """zlib's usual level takes twice as long, to save 2%."""
@@ -34,16 +36,15 @@ _EFFORT = 5
 
 def packed(cards: list[dict[str, Any]], entries: list[Entry], room: int) -> str:
     """JSON, deflated, in at most so many characters of base64. As a last resort it drops the last cards."""
-    text, held = "", np.ones(2)
+    rate = _LEAST_RATE
     for limits in _ROOMS:
-        bulk = _bulk(entries, *limits)
-        # A try is slow. The text cannot shrink by more than its members or its edges do.
-        if len(text) * (bulk / held).min() <= room or limits == _ROOMS[-1]:
-            text, held = _pack(cards, entries, *limits), bulk
-            if len(text) <= room:
+        bulk = _bulks(entries, *limits).cumsum()
+        if rate * bulk[-1] <= room or limits == _ROOMS[-1]:  # a try is slow
+            if len(text := _pack(cards, entries, *limits)) <= room:
                 break
+            rate = 0.9 * len(text) / bulk[-1]
     while len(text) > room and cards:
-        cards = cards[: int(len(cards) * 0.95 * room / len(text))]
+        cards = cards[: bulk[1:].searchsorted(0.95 * bulk[len(cards)] * room / len(text))]
         text = _pack(cards, entries, *_ROOMS[-1])
     return text
 
@@ -55,13 +56,13 @@ def _drawn(entries: list[Entry], edges: int) -> Iterator[tuple[int, Subject, int
             yield place, entry.subject, min(10 * edges, _ROOMS[0][0]) if place < FAVOURED else edges
 
 
-def _bulk(entries: list[Entry], edges: int, members: float) -> np.ndarray:
-    """About how many members and edges would be sent; at least one of each."""
-    counts = [
-        (min(len(subject.ids), members), min(len(subject.network.edges.src), most) if subject.network else 0)
-        for _, subject, most in _drawn(entries, edges)
-    ]
-    return np.sum([(1, 1), *counts], axis=0)
+def _bulks(entries: list[Entry], edges: int, members: float) -> np.ndarray:
+    """About what the page takes, and then each entry, in edges."""
+    bulks = np.full(1 + len(entries), _CARD_BULK)
+    for place, subject, most in _drawn(entries, edges):
+        drawn = min(len(subject.network.edges.src), most) if subject.network else 0
+        bulks[1 + place] += drawn + _MEMBER_BULK * min(len(subject.ids), members)
+    return bulks
 
 
 def _pack(cards: list[dict[str, Any]], entries: list[Entry], edges: int, members: float) -> str:
