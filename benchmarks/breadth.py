@@ -87,7 +87,7 @@ class Inputs:
             "edges": self.frame,
             "night": self.frame.sample(frac=0.99, random_state=0),
             "signs": self.frame.assign(weight=np.where(groups[src] == groups[dst], 1, -1)),
-            "records": pd.DataFrame({"id": ids[src], "device": dst, "address": groups[dst]}),
+            "records": pd.DataFrame({"id": ids[dst], "device": src, "address": groups[src]}),
             "truth": known,
             "seeds": pd.DataFrame({"vertex": self.sample}),
             "traits": pd.DataFrame({"vertex": known.vertex, "town": "t" + (known.label % 50).astype(str)}),

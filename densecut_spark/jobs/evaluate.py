@@ -27,7 +27,7 @@ LISTED = 10
 _DIGITS = 12
 """Of a mean. Those beyond depend on the order in which Spark adds."""
 LISTED_SETS = 50
-SMALL_ROWS = 1 << 16
+SMALL_ROWS = 1 << 18
 _SIDE = " [LR]$"
 """Labels that differ only in this ending are the sides of one true pair."""
 
