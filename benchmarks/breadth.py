@@ -131,7 +131,7 @@ MADE: dict[str, Callable[[Inputs, Path], Any]] = {
     "copy": lambda given, out: out if out.exists() else shutil.copytree(given.output_of("sweep"), out),
     "graph": lambda given, out: dc.open_graph(given.output_of("build")),
     "arrows": lambda given, out: dc.as_graph(given.frame, directed=True),
-    "signed": lambda given, out: dc.as_graph(pd.read_parquet(given.signs), signed=True),
+    "signed": lambda given, out: dc.as_graph(pd.read_parquet(given.folder / "signs.parquet"), signed=True),
     "result": lambda given, out: dc.open_result(given.output_of("communities")),
     "largest": lambda given, out: (
         pd.read_parquet(given.output_of("communities") / "clusters").set_index("cluster_id")["size"].idxmax()
@@ -148,7 +148,7 @@ class Row(NamedTuple):
 
 
 def _of_method(name: str) -> Row:
-    method = METHODS[name](size=GROUP)  # type: ignore[call-arg]
+    method = METHODS[name](size=GROUP)
     if name == "directed":
         return Row(call=lambda arrows, sample: dc.cluster_each(arrows, sample, method))
     if name == "signed":
