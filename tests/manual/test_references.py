@@ -13,7 +13,7 @@ ROOT = DOCS.parent
 MANUAL = [ROOT / "README.md", *sorted(DOCS.glob("*.md"))]
 OF_OTHER_PROGRAMS = {
     *("--archives", "--files", "--load-spark-defaults", "--properties-file", "--py-files"),  # spark-submit
-    *("--data", "--make", "--only"),  # the benchmarks
+    *("--data", "--make", "--beside", "--edges", "--only"),  # the benchmarks
     *("--glob", "--no-deps"),  # hadoop and pip
 }
 
